@@ -1,0 +1,58 @@
+"""The bundled year of load and wind, and how episodes are split."""
+
+import functools
+from importlib import resources
+
+import numpy as np
+
+from aos_gym import _checks
+
+EPISODE_STEPS = 384
+SPLITS = ("train", "test", "fit", "validation")
+PEAK_LOAD_MW, TURBINE_MW = 12.0, 8.0
+
+# The share of rated power at 2, 3, ... 14 m/s for an IEC class 2 turbine. The figures are those
+# of WTK_Validation_IEC-2_normalized.csv in NREL's turbine-models 0.2.2.
+CURVE = np.divide([0, 52, 423, 1031, 1909, 3127, 4731, 6693, 8554, 9641, 9942, 9994, 1e4], 1e4)
+CUT_OUT = 25.0
+
+
+def turbine_share(speed: np.ndarray) -> np.ndarray:
+    return np.interp(speed, np.arange(2, 15), CURVE) * ~(speed > CUT_OUT)
+
+
+@functools.cache
+def _column(name: str) -> np.ndarray:
+    return np.array(
+        resources.files(__package__).joinpath(name).read_text().split("\n")[1:-1], float
+    )
+
+
+def bundled_load() -> np.ndarray:
+    """A year of load in MW, every 15 minutes, with a peak of 12."""
+    values = _column("load.csv")
+    return PEAK_LOAD_MW * values / values.max()
+
+
+def bundled_wind() -> np.ndarray:
+    """A year of an 8 MW turbine's output in MW, every 15 minutes."""
+    return TURBINE_MW * turbine_share(_column("wind.csv"))
+
+
+def cut(values: np.ndarray, steps: int = EPISODE_STEPS) -> np.ndarray:
+    """Whole episodes, a row each."""
+    return values[: len(values) // steps * steps].reshape(-1, steps)
+
+
+def split_of(episodes: np.ndarray, split: str) -> np.ndarray:
+    """Every fourth episode is for testing, and every fifth of the rest for validation.
+
+    With too few episodes the last one is held out, and a single episode serves every purpose.
+    """
+
+    def hold_out(rows: np.ndarray, every: int, held: bool) -> np.ndarray:
+        every = min(every, len(rows))
+        return rows if every == 1 else rows[(np.arange(len(rows)) % every == every - 1) == held]
+
+    chosen = hold_out(episodes, 4, _checks.choice("split", split, SPLITS) == "test")
+    return chosen if split in ("train", "test") else hold_out(chosen, 5, split == "validation")
