@@ -1,0 +1,112 @@
+"""Files that are written whole or not at all, and carry the version of their format."""
+
+import csv
+import io
+import json
+import math
+import os
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# Raise a number here only together with a migration from the one before.
+VERSIONS = {
+    "agent": 1,
+    "certificate": 1,
+    "checkpoint": 1,
+    "guard-state": 1,
+    "results": 1,
+    "run": 1,
+}
+
+
+def write_atomic(path: Path, content: str | bytes) -> None:
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON can hold. Infinity becomes the text "inf"."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def dumps(kind: str, content: Mapping[str, Any]) -> str:
+    stamped = {"format": f"aos-gym/{kind}", "version": VERSIONS[kind], **content}
+    return json.dumps(plain(stamped), indent=1, allow_nan=False) + "\n"
+
+
+def loads(kind: str, text: str | bytes, source: object) -> dict[str, Any]:
+    try:
+        content = json.loads(text)
+    except ValueError as error:
+        raise ValueError(f"{source} is damaged: it is not valid JSON ({error})") from None
+    if not isinstance(content, dict) or content.pop("format", None) != f"aos-gym/{kind}":
+        raise ValueError(f"{source} is not in the aos-gym {kind} format")
+    if (version := content.pop("version", None)) != VERSIONS[kind]:
+        raise ValueError(
+            f"{source} has format version {version}, and this release reads {VERSIONS[kind]}: "
+            "upgrade aos-gym"
+        )
+    return content
+
+
+def write_arrays(
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> None:
+    """Write an `.npz` of plain arrays beside a JSON header. No pickle is involved."""
+    buffer = io.BytesIO()
+    members: dict[str, Any] = {"header": np.array(dumps(kind, header)), **arrays}
+    np.savez_compressed(buffer, **members)
+    write_atomic(path, buffer.getvalue())
+
+
+def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    content = path.read_bytes()
+    try:
+        arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
+        header = str(arrays.pop("header"))
+    except Exception:  # zipfile, zlib and numpy each have their own errors for a broken file
+        raise ValueError(f"{path} is damaged, or is not an aos-gym {kind} file") from None
+    return loads(kind, header, path), arrays
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    """Write rows; text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value
+
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    write_atomic(path, buffer.getvalue())
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
+    """Describe where two sets of settings disagree; empty if nowhere."""
+    stored, wanted = plain(stored), plain(wanted)
+    return "; ".join(
+        f"{key} was {stored.get(key)!r:.80}, now {wanted.get(key)!r:.80}"
+        for key in {**stored, **wanted}
+        if stored.get(key) != wanted.get(key)
+    )

@@ -1,0 +1,78 @@
+"""Solvers for continuous domains."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from aos_gym._domain import Domain
+from aos_gym._solvers import Objective, Solution
+
+
+class LocalSearch:
+    """Nelder-Mead from the best of the candidates and a fixed sample. It proves no bound."""
+
+    def minimize(self, objective: Objective) -> Solution:
+        from scipy.optimize import Bounds, minimize
+
+        domain = objective.domain
+        sample = domain._sample(np.random.default_rng(0), 32)
+        start = min([*objective._candidates, *sample], key=objective._value)
+        if objective._value(start) == math.inf:
+            return Solution(None)
+        # Each first step points inwards, so that no corner of the simplex is clipped flat.
+        steps = np.ptp(sample, axis=0) / 10 * np.where(start > sample.mean(axis=0), -1, 1)
+        result = minimize(
+            lambda x: objective._value(domain._nearest(x)),
+            start,
+            method="Nelder-Mead",
+            bounds=Bounds(domain.low, domain.high),
+            options={
+                "initial_simplex": np.vstack([start, start + np.diag(steps)]),
+                "xatol": 1e-6,
+                "fatol": 1e-6,
+            },
+        )
+        return Solution(domain._action(domain._nearest(result.x)))
+
+
+class ConvexLine:
+    """Golden-section search, exact to rounding if the objective is convex in one dimension."""
+
+    def minimize(self, objective: Objective) -> Solution:
+        domain = objective.domain
+
+        def value(x: float) -> float:
+            return float(objective._value(domain._nearest(np.array([x]))))
+
+        grid = line_grid(domain, [point[0] for point in objective._candidates])
+        i = int(np.argmin([value(x) for x in grid]))
+        # A neighbour that is one rounding error away would not bracket the minimum.
+        best = _golden(value, grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)])
+        return Solution(domain._action(domain._nearest(np.array([best]))), value(best))
+
+
+def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
+    """Sorted points that span a one-dimensional domain, bounded or not, and hold the seeds."""
+    low, high = domain.low[0], domain.high[0]
+    if math.isfinite(high - low):
+        spread = np.linspace(low, high, 33)
+    else:
+        reach = 4.0 ** np.arange(-2, 21)
+        spread = seeds[0] + np.concatenate([-reach, reach])
+    return np.unique(domain._nearest(np.concatenate([spread, seeds])[:, None]))
+
+
+def _golden(value: Callable[[float], float], low: float, best: float, high: float) -> float:
+    """Narrow a bracket round its best point. Unlike SciPy's, it copes with infinite values."""
+    for _ in range(200):
+        far = high if high - best > best - low else low
+        trial = best + 0.381966 * (far - best)
+        if trial == best:
+            break
+        if value(trial) < value(best):
+            low, high = (best, high) if trial > best else (low, best)
+            best = trial
+        else:
+            low, high = (low, trial) if trial > best else (trial, high)
+    return best

@@ -1,0 +1,163 @@
+"""The guards as wrappers of one environment."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym._aobd import AOBD
+from aos_gym._certificate import Certificate
+from aos_gym._fleet import DispatchProblem
+from aos_gym._guard import Guard
+from aos_gym._rules import AOS, Budget
+from aos_gym.wrappers._declare import declared_problem, own_task
+from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
+
+
+class CostOptions(Options, total=False):
+    hitting_cost: Callable[[Any, Any], float] | None
+    switching_cost: Callable[[Any, Any], float] | None
+    initial_action: Any
+    alpha: float | None
+
+
+class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env, rule: Any, **arguments: Any) -> None:
+        if isinstance(env, gym.vector.VectorEnv):
+            raise TypeError("for a vector environment, use the wrappers in aos_gym.wrappers.vector")
+        gym.utils.RecordConstructorArgs.__init__(
+            self, _disable_deepcopy=True, **vars(rule), **arguments
+        )
+        gym.Wrapper.__init__(self, env)
+        choices: dict[str, Any] = {
+            key: arguments.pop(key)
+            for key in ("advice_filter", "fallback", "solver")
+            if key in arguments
+        }
+        hitting, switching, initial, alpha = (
+            arguments.pop(key, None)
+            for key in ("hitting_cost", "switching_cost", "initial_action", "alpha")
+        )
+        choices |= self._configure(**arguments)
+        if all(given is None for given in (hitting, switching, initial, alpha)):
+            self._task = own_task(env)
+        if self._task is not None:
+            problem = self._task.problem
+        else:
+            fallback = choices.get("fallback")
+            problem = declared_problem(env, hitting, switching, initial, fallback, alpha)
+            if hitting is None:
+                self._trusted, choices["fallback"] = fallback, "minimizer"
+        self.guard = Guard(problem, rule, **choices)
+        if self._observe_guard:
+            self.observation_space = extended(env.observation_space)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._restart(observation), info
+
+    def step(self, action: Any) -> Transition:
+        """Take `action` as a proposal, and play what the guard decides."""
+        return self._step(action)
+
+    def certificate(self) -> Certificate:
+        """What this episode has cost so far, and which bounds on that hold."""
+        return self.guard.certificate()
+
+    def _report(self, entries: dict[str, Any], ended: bool, info: dict[str, Any]) -> None:
+        info |= entries
+        info["following"] = "advice" if self.guard._ledger.following else "fallback"
+        if ended:
+            info["certificate"] = self.certificate()
+
+    def _extend(self, observation: Any, extra: np.ndarray) -> np.ndarray:
+        flat: Any = gym.spaces.flatten(self.env.observation_space, observation)
+        return np.concatenate([flat, extra], dtype=np.float32)
+
+
+class AOSWrapper(GuardWrapper):
+    """Adaptive Online Switching (Rutten, Christianson, Mukherjee and Wierman, Algorithm 2).
+
+    At every step, the cost so far is at most 1 + δ + γ times that of the policy's proposals.
+
+    Args:
+        env: one of ours, or any other whose costs you declare below.
+        delta: δ > 0. The larger, the sooner the guard leaves the advice.
+        gamma: γ > 0. The larger, the longer it stays away.
+        advice_filter: "smooth", "ftp" or "none".
+        fallback: "minimizer", "work_function", or a controller `observation -> action`.
+        solver: "auto", "cpsat", "enumerate", an `aos_gym.CpSat`, or your own.
+        hitting_cost: `(observation, action) -> cost`, or an `aos_gym.StructuredCost`. Without
+            it, a controller as `fallback` gives the cost α·d(action, the controller's action).
+        switching_cost: a metric: `aos_gym.L1(...)` and its like, or a function of two actions.
+        initial_action: by default the action nearest to zero.
+        alpha: the α of a trusted controller; by default 1.
+        reward: that of the "executed" action, or minus the cost of the "proposal".
+        previous_action: which one our environments show: the "proposed" or the "executed".
+        observe_guard: append the guard's mode and its lead over advice and fallback.
+        query_every: one `step` plays this many steps, and sums their rewards and costs.
+        hold: what is held between queries: the "proposal", or the guard's whole "decision".
+
+    >>> env = AOSWrapper(gym.make("aos_gym/Microgrid-v0", net_load=[3.9, 4.2]))
+    >>> observation, info = env.reset(seed=0)
+    >>> env.step(np.ones(6))[4]["executed_action"].tolist()
+    [1, 1, 0, 0, 0, 0]
+    """
+
+    def __init__(
+        self,
+        env: gym.Env,
+        delta: float = 0.1,
+        gamma: float = 0.01,
+        advice_filter: str = "smooth",
+        fallback: str | Callable[[Any], Any] = "minimizer",
+        solver: Any = "auto",
+        **options: Unpack[CostOptions],
+    ) -> None:
+        choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
+        super().__init__(env, AOS(delta, gamma), **choices, **options)
+
+
+class BudgetWrapper(GuardWrapper):
+    """The budget guard: never more than (1 + slack) × the fallback's cost + allowance.
+
+    The fallback is by default "work_function" on the microgrid, and "minimizer" elsewhere. Other
+    arguments are as for `AOSWrapper`.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env,
+        slack: float = 0.05,
+        allowance: float = 48.0,
+        advice_filter: str = "smooth",
+        fallback: str | Callable[[Any], Any] | None = None,
+        solver: Any = "auto",
+        **options: Unpack[CostOptions],
+    ) -> None:
+        if fallback is None:
+            on_fleet = isinstance(getattr(env.unwrapped, "problem", None), DispatchProblem)
+            declared = options.get("hitting_cost") is not None
+            fallback = "work_function" if on_fleet and not declared else "minimizer"
+        choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
+        super().__init__(env, Budget(slack, allowance), **choices, **options)
+
+
+class AOBDWrapper(GuardWrapper):
+    """Adaptive Online Balanced Descent (Algorithm 3), for one continuous action and convex costs.
+
+    It costs at most 1 + δ times the advice, and 1 + 3/δ + 2/δ² times the optimum, for 0 < δ ≤ 2.
+    Costs are declared as for `AOSWrapper`; a controller as `fallback` only stands in for them.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env,
+        delta: float = 0.5,
+        fallback: str | Callable[[Any], Any] = "minimizer",
+        **options: Unpack[CostOptions],
+    ) -> None:
+        super().__init__(env, AOBD(delta), fallback=fallback, **options)
