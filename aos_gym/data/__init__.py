@@ -1,1 +1,21 @@
-"""Data."""
+"""The bundled year of data, and readers for your own load, wind and fleet."""
+
+from typing import TYPE_CHECKING, Any
+
+from aos_gym.data._bundled import bundled_load, bundled_wind
+
+if TYPE_CHECKING:
+    from aos_gym.data._episodes import Source, read_episodes
+    from aos_gym.data._fleet import read_fleet
+    from aos_gym.data._series import read_series
+
+__all__ = ["Source", "bundled_load", "bundled_wind", "read_episodes", "read_fleet", "read_series"]
+
+
+def __getattr__(name: str) -> Any:
+    """Load pandas only when a reader is asked for: it would double the time to import us."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from aos_gym.data import _episodes, _fleet, _series
+
+    return getattr({"read_fleet": _fleet, "read_series": _series}.get(name, _episodes), name)

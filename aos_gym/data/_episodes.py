@@ -1,0 +1,172 @@
+"""From files of load and wind to episodes of net load in MW."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aos_gym import _checks
+from aos_gym.data._bundled import EPISODE_STEPS, TURBINE_MW, cut, turbine_share
+from aos_gym.data._errors import Unsettled
+from aos_gym.data._series import read_series
+from aos_gym.data._stamps import HOUR
+from aos_gym.data._timeline import check_span, describe, parse_step
+
+ENV_STEP, MAX_GAP = "15min", "2h"
+MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
+METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / HOUR}
+UNITS = (*MEGAWATTS, *(f"{unit}h" for unit in MEGAWATTS), *METRES_A_SECOND)
+
+
+class Source:
+    """A file, and how to read it.
+
+    Args:
+        unit: overrides the header's: a power, an energy per interval, or a wind speed.
+        peak: scale so that the largest value is this many MW. For a wind speed it is the
+            turbine's rating, by default 8 MW.
+        options: those of `read_series`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        unit: str | None = None,
+        peak: float | None = None,
+        **options: Any,
+    ) -> None:
+        self.path, self.options = path, options
+        spellings = {name.lower(): name for name in UNITS}
+        unit = spellings.get(str(unit).lower(), unit)
+        self.unit = None if unit is None else _checks.choice("unit", unit, UNITS)
+        self.peak = None if peak is None else _checks.positive("peak", peak)
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """The start and end of each run of true values, a row each."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.Series:
+    """MW at the environment's step, indexed by seconds, with NaN in long gaps."""
+    own, values = int(series.attrs["step"].total_seconds()), series.to_numpy(copy=True)
+    gaps = runs(np.isnan(values))
+    short = [(a, b) for a, b in gaps if (b - a) * own <= max_gap and a > 0 and b < len(values)]
+    for a, b in short:
+        values[a - 1 : b + 1] = np.linspace(values[a - 1], values[b], b - a + 2)
+    if len(gaps):
+        filled, left = sum(b - a for a, b in short), len(gaps) - len(short)
+        warnings.warn(
+            f"{source.path}: filled {len(short)} short gaps ({filled} values) by interpolation"
+            + (f"; no episode spans the {left} long gaps" if left else ""),
+            stacklevel=4,
+        )
+    unit = source.unit or series.attrs["unit"]
+    if unit is None and "speed" in str(series.name).lower():
+        raise Unsettled(f"{source.path}: {series.name!r} states no unit of speed", "unit", "m/s")
+    if unit is None and source.peak is None:
+        warnings.warn(f"{source.path}: {series.name!r} states no unit; taken as MW", stacklevel=4)
+    if unit in METRES_A_SECOND:
+        if np.nanmin(values) < 0:
+            raise ValueError(f"{source.path}: a wind speed is negative, {np.nanmin(values)}")
+        values = (source.peak or TURBINE_MW) * turbine_share(values * METRES_A_SECOND[unit])
+    else:
+        unit = unit or "MW"
+        values *= MEGAWATTS[unit.rstrip("h")] * (HOUR / own if unit.endswith("h") else 1)
+    check_span(own * len(values), own * len(values) // step, f" for {source.path}")
+    power = _resample(values, int(series.index.as_unit("s").asi8[0]), own, step)
+    if source.peak is not None and unit not in METRES_A_SECOND:
+        if not power.max() > 0:
+            raise ValueError(
+                f"{source.path}: no value is positive, so it cannot be scaled to a peak"
+            )
+        power *= source.peak / power.max()
+    power.attrs["clock"] = "none" if series.index.dtype.kind == "m" else str(series.index.tz)
+    return power
+
+
+def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
+    """Mean power over each whole step, which conserves energy."""
+    old = start + own * np.arange(len(values) + 1)
+    new = np.arange(-(-start // step) * step, old[-1] + 1, step)
+    if len(new) < 2:
+        return pd.Series([], dtype=float)
+    edges = np.union1d(old[(old > new[0]) & (old < new[-1])], new)
+    shares = values[(edges[:-1] - start) // own] * (np.diff(edges) / step)
+    return pd.Series(np.add.reduceat(shares, np.searchsorted(edges, new[:-1])), new[:-1])
+
+
+def to_episodes(net_load: np.ndarray, steps: int) -> np.ndarray:
+    stretches = [cut(net_load[a:b], steps) for a, b in runs(~np.isnan(net_load))]
+    return np.concatenate([np.empty((0, steps)), *stretches])
+
+
+def read_episodes(
+    load: Source | str | os.PathLike[str] | None = None,
+    wind: Source | str | os.PathLike[str] | None = None,
+    net_load: Source | str | os.PathLike[str] | None = None,
+    *,
+    episode_steps: int = EPISODE_STEPS,
+    env_step: Any = ENV_STEP,
+    max_gap: Any = MAX_GAP,
+    align: str = "time",
+) -> np.ndarray:
+    """Net load in MW, of shape (episodes, episode_steps), for the microgrid's `net_load`.
+
+    Args:
+        load, wind, net_load: a load, with or without wind; or else a net load.
+        env_step: the length of one step. Data is resampled to it, conserving energy.
+        max_gap: gaps up to this long are filled, with a warning. No episode spans a longer one.
+        align: pair load and wind by "time", or by "row" from the start of each.
+    """
+    if (load is None) == (net_load is None) or (wind is not None and load is None):
+        raise ValueError("give a load file, with or without a wind file; or a net-load file alone")
+    _checks.whole("episode_steps", episode_steps, 1)
+    _checks.choice("align", align, ("time", "row"))
+    step, longest = parse_step("env_step", env_step), parse_step("max_gap", max_gap, True)
+
+    def power(role: str, given: Any) -> pd.Series:
+        source = given if isinstance(given, Source) else Source(given)
+        try:
+            series = read_series(source.path, **source.options)
+            if role != "wind" and (source.unit or series.attrs["unit"]) in METRES_A_SECOND:
+                raise ValueError(
+                    f"{source.path} holds a wind speed, not a {role.replace('_', ' ')}"
+                )
+            return to_power(series, source, step, longest)
+        except Unsettled as error:
+            raise error.of(role) from None
+
+    demand = power("net_load", net_load) if load is None else power("load", load)
+    net = demand.to_numpy()
+    if wind is not None:
+        supply = power("wind", wind)
+        if align == "row":
+            net = net[: len(supply)] - supply.to_numpy()[: len(net)]
+        else:
+            net = _by_time(demand, supply)
+    if not len(episodes := to_episodes(net, episode_steps)):
+        most = np.diff(runs(~np.isnan(net))).max(initial=0)
+        raise Unsettled(
+            f"the data's longest unbroken stretch is {most} steps of {describe(step)}, too short "
+            f"for an episode of {episode_steps}",
+            "episode_steps",
+            "N",
+        )
+    return episodes
+
+
+def _by_time(load: pd.Series, wind: pd.Series) -> np.ndarray:
+    clocks = {load.attrs["clock"], wind.attrs["clock"]}
+    if "none" in clocks:
+        raise Unsettled("a file has no times to pair load and wind by", "align", "row")
+    if len(clocks) > 1:
+        local = "wind" if load.attrs["clock"] == "UTC" else "load"
+        doubt = f"one file's times are in UTC, and the {local}'s are in an unknown zone"
+        raise Unsettled(doubt, "timezone", "ZONE", local)
+    if load.index.intersection(wind.index).empty:
+        raise Unsettled("the load and the wind have no times in common", "align", "row")
+    return (load - wind).to_numpy()

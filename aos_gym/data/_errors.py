@@ -1,0 +1,25 @@
+"""The error for a file that can be read in more than one way."""
+
+from collections.abc import Iterable
+
+
+class Unsettled(ValueError):
+    """Says what is in doubt, and which argument or flag settles it."""
+
+    def __init__(self, doubt: str, option: str, example: str = "", role: str = "") -> None:
+        super().__init__(doubt, option, example, role)
+
+    def of(self, role: str) -> "Unsettled":
+        """The same doubt, about the file that plays this role in a command."""
+        return Unsettled(self.args[0], self.args[1], self.args[2], role)
+
+    def __str__(self) -> str:
+        doubt, option, example, role = self.args
+        flag = f"--{role}-{option}" if role else f"--{option}"
+        given = f" {example}" if example else ""
+        return f"{doubt}. Settle it with {flag.replace('_', '-')}{given} (in Python, {option}=)"
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    names = [repr(str(item)) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,0 +1,152 @@
+"""From a file's bytes to rows of text: encodings, separators and workbooks."""
+
+import codecs
+import csv
+import datetime
+import io
+import itertools
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from aos_gym.data._errors import Unsettled, listing
+
+MAX_BYTES = 512 * 2**20
+SAMPLE = 400  # rows from which the layout is worked out
+
+Rows = Callable[[], Iterator[tuple[int, list[str]]]]  # line numbers and cells, anew at each call
+
+
+def open_rows(
+    path: Path, encoding: str | None, sheet: str | None, notes: list[str]
+) -> tuple[Rows, str]:
+    """The file's rows, and its separator, which is empty if it has none."""
+    if path.exists() and not path.is_file():
+        raise ValueError("it is not a regular file")
+    _check_size(path.stat().st_size)
+    content = path.read_bytes()
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook(content, sheet), ""
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
+        raise ValueError("it is an old .xls, an archive or another binary: save it as CSV or .xlsx")
+    encoding = _encoding(content, encoding, notes)
+
+    def lines() -> Iterator[str]:
+        # Joined files leave byte-order marks in the middle, and DOS a Ctrl-Z at the end.
+        text = io.TextIOWrapper(io.BytesIO(content), encoding)
+        return (line.strip("\ufeff\x1a") for line in text)
+
+    separator = _separator(list(itertools.islice(filter(str.strip, lines()), SAMPLE)))
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        for number, line in enumerate(lines(), 1):
+            yield number, _split(line, separator)
+
+    def quoted_rows() -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(lines(), delimiter=separator or "\x1f", skipinitialspace=True)
+        try:
+            for cells in reader:
+                yield reader.line_num, cells
+        except csv.Error as error:
+            raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+    return (quoted_rows if b'"' in content and separator != " " else rows), separator
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"it holds {size / 2**20:,.0f} MiB, and the limit is {MAX_BYTES >> 20} MiB"
+        )
+
+
+def _encoding(content: bytes, given: str | None, notes: list[str]) -> str:
+    if given:
+        trials = [given]
+    elif content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        trials = ["utf-32"]
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        trials = ["utf-16"]
+    elif 0 in content[:200]:
+        trials = ["utf-16-be" if content[:200:2].count(0) > 50 or not content[0] else "utf-16-le"]
+    else:
+        trials = ["utf-8", "cp1252"]
+    for trial in trials:
+        try:
+            if "\0" in content.decode(trial):
+                break
+        except (UnicodeError, LookupError):
+            continue
+        if trial == "cp1252" and not given:
+            notes.append(
+                "not UTF-8, so read as Windows-1252; if names look wrong, give an encoding"
+            )
+        return trial
+    raise Unsettled(f"it is not text in {' or '.join(trials)}", "encoding", "cp1250")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":  # columns set apart by spaces; one between a date and a time stays
+        return re.split(r"\s+(?!\s|\d\d?:\d\d|[\[(]|[AP]M\b)", line.strip())
+    return line.rstrip("\n").split(separator) if separator else [line.rstrip("\n")]
+
+
+def _separator(lines: list[str]) -> str:
+    body = [line for line in lines if not line.startswith("#")]
+    tail = body[len(body) // 2 :]
+    for separator in ("\t", ";", "|", ","):
+        try:
+            widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in tail)
+        except csv.Error:
+            raise ValueError("a line is too long to be a row of a table") from None
+        if sum(count for width, count in widths.items() if width > 1) * 2 > len(tail):
+            numbers = sum(bool(re.fullmatch(r"\s*-?[\d.]+(,[\d.]+)?\s*", line)) for line in body)
+            header = [line for line in body if re.search(r"[^\W\d]{2}", line)]
+            if separator == "," and numbers + len(header) == len(body) and numbers > len(header):
+                return "," if not header or "," in header[-1] else ""  # a column of decimal commas
+            return separator
+    spaced = [line for line in tail if len(_split(line, " ")) > 1]
+    grouped = all(re.fullmatch(r"\s*-?\d{1,3}(\s\d{3})+([.,]\d+)?\s*", line) for line in spaced)
+    return " " if len(spaced) * 2 > len(tail) and not grouped else ""
+
+
+def _workbook(content: bytes, sheet: str | None) -> Rows:
+    import openpyxl
+
+    damaged = "it is damaged, or is an archive and not an .xlsx workbook"
+    try:
+        size = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    except zipfile.BadZipFile:
+        raise ValueError(damaged) from None
+    _check_size(size)
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for page in book.worksheets:
+            page.reset_dimensions()  # many writers state them wrongly
+        filled = [p.title for p in book.worksheets if any(map(any, p.values))]
+    except Exception:  # openpyxl passes on whatever its XML and ZIP readers raise
+        raise ValueError(damaged) from None
+    if sheet not in filled and (sheet is not None or len(filled) > 1):
+        raise Unsettled(f"its sheets with data are {listing(filled)}", "sheet", "NAME")
+
+    def rows() -> Iterator[tuple[int, list[str]]]:
+        try:
+            for number, cells in enumerate(book[sheet or filled[0]].values if filled else (), 1):
+                yield number, [_text(cell) for cell in cells]
+        except Exception:
+            raise ValueError(damaged) from None
+
+    return rows
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, datetime.datetime):
+        return f"{cell + datetime.timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
+    if isinstance(cell, datetime.timedelta):
+        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
+    if isinstance(cell, float) and not cell.is_integer():
+        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell))  # so that 1.234 cannot mean 1234
+    return "" if cell is None else str(int(cell) if isinstance(cell, float) else cell)

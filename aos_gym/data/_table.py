@@ -1,0 +1,161 @@
+"""Find the table in a file: its header, and its rows of data."""
+
+import itertools
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from aos_gym.data._errors import Unsettled, listing
+from aos_gym.data._numbers import MISSING, looks_numeric
+from aos_gym.data._rows import SAMPLE, open_rows
+from aos_gym.data._stamps import time_kind
+
+MAX_ROWS = 5_000_000
+UNIT_CELL = re.compile(r"[\[(]?\s*(in )?([kMG]?Wh?|m/s|-|[\w$€£]*/\w+|[$€£])?\s*[\])]?", re.I)
+
+
+def normal(name: object) -> str:
+    """A name without its case, spacing and punctuation."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return " ".join(re.findall(r"[^\W_]+", text))
+
+
+def _kind(cell: str) -> str:
+    if cell.casefold() in MISSING:
+        return "empty"
+    return time_kind(cell) or ("number" if looks_numeric(cell) else "text")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first = cells[0].lstrip()
+    return first.startswith(("#", "//")) and first.casefold() not in MISSING
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except Unsettled as error:
+        raise Unsettled(f"{path}: {error.args[0]}", *error.args[1:]) from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+class Table:
+    """`names` and `kinds` describe the columns, and `sample` holds the first rows."""
+
+    def __init__(self, path: Path, encoding: str | None, sheet: str | None) -> None:
+        self.notes: list[str] = []
+        self._rows, self.separator = open_rows(path, encoding, sheet, self.notes)
+        filled = ((n, [c.strip() for c in row]) for n, row in self._rows() if "".join(row).strip())
+        head = list(itertools.islice(filled, SAMPLE))
+        for _, row in head:
+            while not row[-1]:
+                row.pop()
+        body = [(n, row) for n, row in head if not _is_comment(row)]
+        numeric = [row for _, row in body if any(_kind(c) not in ("text", "empty") for c in row)]
+        if not numeric:
+            raise ValueError("it has no rows of numbers" if head else "it is empty")
+        typical = numeric[len(numeric) // 3 :]
+        self.kinds = [
+            _commonest(column) for column in itertools.zip_longest(*typical, fillvalue="")
+        ]
+        self._first = next((n for n, row in body if self._is_data(row)), body[-1][0])
+        self.names = self._header([(n, row) for n, row in head if n < self._first])
+        self.kinds = (self.kinds + ["empty"] * len(self.names))[: len(self.names)]
+        padding = [""] * len(self.names)
+        self.sample = [row + padding[len(row) :] for n, row in body if n >= self._first]
+
+    def _is_data(self, row: list[str]) -> bool:
+        pairs = list(zip(map(_kind, row), self.kinds, strict=False))
+        if len(row) > len(self.kinds) and "text" in map(_kind, row):
+            return False
+        if dated := [got for got, kind in pairs if kind in ("date", "datetime")]:
+            return dated[0] in ("date", "datetime")
+        numbers = [got for got, kind in pairs if kind == "number"]
+        return bool(numbers) and "text" not in numbers
+
+    def _header(self, above: list[tuple[int, list[str]]]) -> list[str]:
+        width = max(i for i, kind in enumerate(self.kinds) if kind != "empty") + 1
+        needed = sum(kind != "empty" for kind in self.kinds)
+
+        def merit(item: tuple[int, list[str]]) -> tuple[bool, bool, bool, int]:
+            line, row = item
+            units = all(UNIT_CELL.fullmatch(cell) for cell in row[len(row) > 1 :])
+            full = sum(map(bool, row)) >= needed - 1 and len(row) >= min(width, 2)
+            return full, not _is_comment(row), not units, line
+
+        self._header_row: list[str] = []
+        if above:
+            # A row of units, such as "time,MW", is the header only if nothing above names more.
+            line, names = max(above, key=merit)
+            if (len(names), len(above[-1][1])) != (width, width) and merit(above[-1])[:2] == (1, 1):
+                line, names = above[-1]
+            if merit((line, names))[0] and (len(names) == width or not _is_comment(names)):
+                self._header_row = names
+        if not self._header_row:
+            return [f"column {i + 1}" for i in range(len(self.kinds))]
+        names = [name.lstrip("# ") for name in names]
+        for number, row in above:
+            if number <= line or _is_comment(row):
+                continue
+            if all(UNIT_CELL.fullmatch(cell) for cell in row[len(row) > 1 :]):
+                pairs = itertools.zip_longest(names, row, fillvalue="")
+                names = [f"{name} {unit}".strip() for name, unit in pairs]
+            elif re.search(r"\w", "".join(row)):  # not a ruled line, so data that is faulty
+                self._first = min(self._first, number)
+        return [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(names)]
+
+    def find(self, name: object, option: str = "column") -> int:
+        """The column of this name, whatever its case and spacing, and with or without its unit."""
+        for form in (str, normal, lambda text: normal(re.sub(r"[\[(].*?[\])]", "", str(text)))):
+            found = [i for i, own in enumerate(self.names) if form(own) == form(name) != ""]
+            if len(found) == 1 and form in (str, normal):
+                return found[0]
+            if len(found) == 1 and form(name) == normal(name):
+                return found[0]
+        count = "several columns" if len(found) > 1 else "no column"
+        doubt = f"it has {count} named {str(name)!r}; its columns are {listing(self.names)}"
+        raise Unsettled(doubt, option, "NAME")
+
+    def read(
+        self, columns: Sequence[int], where: dict[int, str]
+    ) -> tuple[list[int], list[list[str]]]:
+        """The line numbers of the rows that pass the filter, and their cells in each column."""
+        width, header, first = len(self.names), self._header_row, self._first
+        lines: list[int] = []
+        cells: list[list[str]] = [[] for _ in columns]
+        wanted = [(i, value.strip().casefold()) for i, value in where.items()]
+        for line, row in self._rows():
+            if line < first or not "".join(row).strip() or _is_comment(row):
+                continue
+            if line - first >= MAX_ROWS:
+                raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
+            if (
+                header
+                and row[0].strip() == header[0]
+                and [c.strip() for c in row[:width]] == header
+            ):
+                continue
+            if len(row) > width and "".join(row[width:]).strip():
+                raise ValueError(
+                    f"line {line} has {len(row)} cells for {width} columns. If a number holds the "
+                    "separator, put it in quotes"
+                )
+            row += [""] * (width - len(row))
+            if not wanted or all(row[i].strip().casefold() == value for i, value in wanted):
+                lines.append(line)
+                for kept, i in zip(cells, columns, strict=True):
+                    kept.append(row[i].strip())
+        return lines, cells
+
+
+def _commonest(cells: Sequence[str]) -> str:
+    kinds = Counter(kind for kind in map(_kind, cells) if kind != "empty")
+    if kinds["date"] and kinds["datetime"]:  # spreadsheets drop the time at midnight
+        kinds["datetime"] += kinds.pop("date")
+    return kinds.most_common(1)[0][0] if kinds.total() else "empty"
