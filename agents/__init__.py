@@ -1,0 +1,22 @@
+"""Baselines and trained agents, all behind Stable-Baselines3's `predict`.
+
+Running an agent needs no torch. It is loaded only to train, or to open a `.zip`.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from aos_gym.agents._baselines import MPC, Agent
+from aos_gym.agents._run import load
+
+if TYPE_CHECKING:
+    from aos_gym.agents._vec_env import SB3VecEnv
+
+__all__ = ["MPC", "Agent", "SB3VecEnv", "load"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "SB3VecEnv":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from aos_gym.agents._vec_env import SB3VecEnv
+
+    return SB3VecEnv

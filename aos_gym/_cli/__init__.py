@@ -1,0 +1,51 @@
+"""The `aos-gym` command. Each subcommand imports what is heavy only once it runs."""
+
+import argparse
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+
+from aos_gym._cli import bounds, evaluate, inspect, train
+from aos_gym._version import VERSION
+
+COMMANDS = {"train": train, "evaluate": evaluate, "bounds": bounds, "inspect": inspect}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    parser = argparse.ArgumentParser(
+        prog="aos-gym", description="Reinforcement learning with worst-case guarantees."
+    )
+    parser.add_argument("--version", action="version", version=VERSION)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in COMMANDS.items():
+        # No abbreviations: a flag added later must not change what an old command means.
+        module.add_flags(
+            commands.add_parser(
+                name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+            )
+        )
+    flags = parser.parse_args(arguments)
+    flags.command_line = shlex.join(["aos-gym", *arguments])
+    if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not stop a run
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"note: {message}", file=sys.stderr
+            )
+            COMMANDS[flags.command].run(flags)
+    except KeyboardInterrupt:
+        print("Interrupted. What was saved is intact.", file=sys.stderr)
+        return 130
+    except (OSError, ValueError, MemoryError) as error:
+        print(f"aos-gym {flags.command}: error: {_cause(error)}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) or "out of memory"

@@ -1,0 +1,1 @@
+"""Sweeps over policies and guards, and their report."""

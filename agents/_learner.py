@@ -1,0 +1,82 @@
+"""What reinforcement learning and imitation have in common."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import torch
+
+from aos_gym.agents._adapter import adapter_for
+from aos_gym.agents._baselines import uniformly_random
+from aos_gym.agents._network import Network
+from aos_gym.agents._play import play
+from aos_gym.agents._run import Recipe
+from aos_gym.agents._scenario import Scenario
+
+
+class Learner:
+    """Learns from the "fit" episodes. Its scaling constants are fixed before it starts."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+        # On networks this small more threads only cost time, and change the rounding.
+        torch.set_num_threads(1)
+        torch.manual_seed(recipe.seed)
+        self.scenario, self.recipe = scenario, recipe
+        self.env = scenario.make("fit", recipe.noise, recipe.bias)
+        self.adapter = adapter_for(recipe.algorithm, self.env.problem)
+        episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
+        traces = play(scenario, uniformly_random, "fit", episodes)
+        seen = np.concatenate([trace.observations for trace in traces])
+        spread = seen.std(axis=0)
+        self.shift, self.scale = seen.mean(axis=0), np.where(spread > 1e-6, spread, 1)
+        self.reward_scale = float(np.mean([trace.costs.mean() for trace in traces])) / 4 or 1.0
+        self.steps = 0
+        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        """Learn up to step `until` or a little past it, asking `keep_going` along the way."""
+        raise NotImplementedError
+
+    def _modules(self) -> Iterable[torch.nn.Module]:
+        """The layers from an observation to the action."""
+        raise NotImplementedError
+
+    def _parts(self) -> dict[str, Any]:
+        """All that has a `state_dict` to keep."""
+        raise NotImplementedError
+
+    def network(self) -> Network:
+        layers: list[Any] = []
+        for module in self._modules():
+            if isinstance(module, torch.nn.Linear):
+                weights, biases = (p.detach().numpy().copy() for p in module.parameters())
+                layers.append((weights, biases, "none"))
+            else:
+                layers[-1] = (*layers[-1][:2], type(module).__name__.lower())
+        return Network(self.shift, self.scale, layers, self.adapter)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Weights and optimizer moments as plain arrays, since `torch.save` would pickle them."""
+        arrays: dict[str, np.ndarray] = {}
+        for name, part in self._parts().items():
+            values = part.state_dict()
+            if isinstance(part, torch.optim.Optimizer):
+                moments = values["state"].items()
+                values = {f"{i}.{key}": x for i, own in moments for key, x in own.items()}
+            arrays |= {f"{name}:{key}": x.detach().numpy() for key, x in values.items()}
+        return arrays
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        for name, part in self._parts().items():
+            values: Any = {
+                key.partition(":")[2]: torch.tensor(array)
+                for key, array in arrays.items()
+                if key.startswith(f"{name}:")
+            }
+            if isinstance(part, torch.optim.Optimizer):
+                moments: dict[int, Any] = {}
+                for key, tensor in values.items():
+                    index, _, moment = key.partition(".")
+                    moments.setdefault(int(index), {})[moment] = tensor
+                values = part.state_dict() | {"state": moments}
+            part.load_state_dict(values)

@@ -1,0 +1,103 @@
+"""Stable-Baselines3's learners, learning through a guard."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorWrapper
+from stable_baselines3.common.logger import Logger
+
+from aos_gym.agents._learner import Learner
+from aos_gym.agents._run import Recipe
+from aos_gym.agents._scenario import MICROGRID, Scenario
+from aos_gym.agents._vec_env import SB3VecEnv
+
+_ON_POLICY = {"gamma": 0.95, "gae_lambda": 0.9, "ent_coef": 0.01}
+_OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
+# For each algorithm: environments, first learning rate, and other settings.
+SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
+    "ppo": (64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
+    "a2c": (64, 3e-3, {**_ON_POLICY, "n_steps": 8, "normalize_advantage": True}),
+    "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
+    "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
+}
+
+
+class _Lesson(VectorWrapper):
+    """Scales what the learner sees, adapts its actions, and adds up what the plant pays."""
+
+    def __init__(self, envs: Any, learner: Learner) -> None:
+        super().__init__(envs)
+        self.learner = learner
+        self.single_observation_space = spaces.Box(-np.inf, np.inf, learner.shift.shape)
+        self.single_action_space = learner.adapter.space
+
+    def _scaled(self, observations: np.ndarray) -> np.ndarray:
+        return (observations - self.learner.shift) / self.learner.scale
+
+    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        observations, info = self.env.reset(**arguments)
+        return self._scaled(observations), info
+
+    def step(self, actions: np.ndarray) -> Any:
+        learner = self.learner
+        observations, rewards, *ends, info = self.env.step(learner.adapter.actions(actions))
+        for costs in (info, info.get("final_info", {})):
+            if "hitting_cost" in costs:
+                learner.paid += float((costs["hitting_cost"] + costs["switching_cost"]).sum())
+        learner.proposed -= float(rewards.sum())
+        learner.steps += self.num_envs
+        if "final_obs" in info:
+            info["final_obs"] = [x if x is None else self._scaled(x) for x in info["final_obs"]]
+        return self._scaled(observations), rewards / learner.reward_scale, *ends, info
+
+
+class Reinforcement(Learner):
+    """The learner is rewarded for its own proposals, while the plant pays for the guard's."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
+        super().__init__(scenario, recipe)
+        size, rate, settings = SETTINGS[recipe.algorithm]
+        guarding, mode = recipe.guarding, AutoresetMode.SAME_STEP
+        if scenario.env == MICROGRID:
+            envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
+            envs = guarding.wrap(envs, reward="proposal")
+        else:
+            makers = [lambda: guarding.wrap(scenario.make("fit"), reward="proposal")] * 16
+            envs = SyncVectorEnv(makers, autoreset_mode=mode)
+        self.model = getattr(sb3, recipe.algorithm.upper())(
+            "MlpPolicy",
+            SB3VecEnv(_Lesson(envs, self), infos=False),
+            learning_rate=lambda _: rate * self._remaining(),
+            seed=(recipe.seed + resumed_at) % 2**32,
+            device="cpu",
+            **settings,
+        )
+        self.model.set_logger(Logger(None, []))
+        self.model.num_timesteps = resumed_at
+        if "learning_starts" in settings:  # a checkpoint holds no replay buffer, so it refills
+            self.model.learning_starts += resumed_at
+        if recipe.algorithm == "dqn":
+            self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
+
+    def _remaining(self) -> float:
+        return max(1 - self.steps / self.recipe.steps, 0.01)
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
+
+    def _modules(self) -> Iterable[torch.nn.Module]:
+        policy = self.model.policy
+        if self.recipe.algorithm == "dqn":
+            return policy.q_net.q_net
+        if self.recipe.algorithm == "sac":
+            return [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
+        return [*policy.mlp_extractor.policy_net, policy.action_net]
+
+    def _parts(self) -> dict[str, Any]:
+        policy = self.model.policy
+        owners = (policy.actor, policy.critic) if self.recipe.algorithm == "sac" else (policy,)
+        return {"policy": policy, **{f"optimizer{i}": x.optimizer for i, x in enumerate(owners)}}

@@ -1,0 +1,133 @@
+"""Run folders: what training writes and evaluation reads."""
+
+import csv
+import dataclasses
+import importlib.metadata
+import os
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aos_gym import _checks, _files
+from aos_gym._version import VERSION
+from aos_gym.agents._baselines import Agent
+from aos_gym.agents._network import Network
+from aos_gym.agents._scenario import Guarding, Scenario
+
+SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED_NAMES = ("imitation", "ppo", "robust")
+DEFAULT_STEPS = {
+    "ppo": 2_000_000,
+    "a2c": 2_000_000,
+    "dqn": 300_000,
+    "sac": 150_000,
+    "imitation": 2_000_000,
+}
+# Costs are means per step: of the plant since the row before, and alone on validation episodes.
+CURVE = ("steps", "paid", "proposed", "validation")
+FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "net_load.npz", "run.json")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. Forecast noise and bias are ranges, drawn from once an episode."""
+
+    algorithm: str
+    steps: int
+    seed: int
+    noise: tuple[float, float]
+    bias: tuple[float, float]
+    guarding: Guarding
+
+    def __post_init__(self) -> None:
+        _checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
+        _checks.whole("steps", self.steps, 1)
+        _checks.whole("seed", self.seed, 0, 2**32 - 1)
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    scenario: Scenario
+    recipe: Recipe
+
+    def require_free(self, overwrite: bool) -> None:
+        if not overwrite and any(self.folder.glob("[!.]*")):
+            raise ValueError(
+                f"{self.folder} already exists. Choose another --out, or pass --resume or "
+                "--overwrite"
+            )
+
+    def record_steps(self) -> None:
+        """Keep the step count that a resumed run aims for."""
+        path = self.folder / "run.json"
+        record = _files.loads("run", path.read_bytes(), path)
+        record["recipe"]["steps"] = self.recipe.steps
+        _files.write_atomic(path, _files.dumps("run", record))
+
+    def create(self, command: str) -> None:
+        """Write the settings. An earlier run's files are removed, and no others."""
+        folder = self.folder
+        folder.mkdir(parents=True, exist_ok=True)
+        packages = ("gymnasium", "numpy", "ortools", "stable-baselines3", "torch")
+        versions = {name: importlib.metadata.version(name) for name in packages}
+        record = {
+            "command": command,
+            "scenario": self.scenario.describe(),
+            "sources": self.scenario.sources,
+            "recipe": dataclasses.asdict(self.recipe),
+            "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
+        }
+        # Written aside first, so that a full disk is found before an earlier run is removed.
+        _files.write_atomic(folder / ".run.json", _files.dumps("run", record))
+        for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
+            path.unlink(missing_ok=True)
+        if (loads := self.scenario.net_load) is not None:
+            _files.write_arrays(folder / "net_load.npz", "run", {}, {"net_load": loads})
+        (folder / ".run.json").replace(folder / "run.json")
+
+    @classmethod
+    def open(cls, folder: Path) -> "Run":
+        if not (path := folder / "run.json").is_file():
+            why = "it has no run.json" if folder.exists() else "it does not exist"
+            raise ValueError(f"{folder} is not a run folder: {why}")
+        record = _files.loads("run", path.read_bytes(), path)
+        try:
+            stored, recipe, loads = record["scenario"], record["recipe"], None
+            if stored["net_load_sha256"] is not None:
+                loads = _files.read_arrays(folder / "net_load.npz", "run")[1]["net_load"]
+            scenario = Scenario(stored["env"], dict(stored["arguments"]), loads, record["sources"])
+            if changed := _files.differences(stored, scenario.describe()):
+                raise ValueError(changed)
+            scenario.make("test")
+            return cls(
+                folder, scenario, Recipe(**recipe | {"guarding": Guarding(**recipe["guarding"])})
+            )
+        except Exception as error:  # whatever a changed value makes an environment raise
+            raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
+
+    def agent(self) -> Network:
+        if not (path := self.folder / "agent.npz").is_file():
+            raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
+        return Network.open(path)
+
+    def curve(self) -> list[dict[str, Any]]:
+        if not (path := self.folder / "curve.csv").is_file():
+            return []
+        try:
+            rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+            return [{key: float(row[key] or "nan") for key in CURVE} for row in rows]
+        except (KeyError, ValueError, csv.Error) as error:
+            raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def load(source: str | os.PathLike[str]) -> Agent:
+    """A shipped agent ("ppo", "imitation" or "robust"), or that of a run folder. No pickle runs.
+
+    >>> import numpy as np
+    >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()
+    [1, 1, 0, 0, 0, 0]
+    """
+    path = SHIPPED / source if source in SHIPPED_NAMES else Path(source)
+    return Network.open(path) if path.is_file() else Run.open(path).agent()

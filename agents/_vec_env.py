@@ -1,0 +1,78 @@
+"""A Gymnasium vector environment, as Stable-Baselines3 wants it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from stable_baselines3.common.vec_env import VecEnv
+
+
+class SB3VecEnv(VecEnv):
+    """Lets Stable-Baselines3 train on a batched, and perhaps guarded, environment.
+
+    Args:
+        envs: made with `autoreset_mode="SameStep"`, as Stable-Baselines3 resets.
+        infos: whether each step's `info` is split into a dict for each environment. That is slow,
+            and learning does not need it. An episode's last step is always split.
+
+    >>> import gymnasium as gym
+    >>> from aos_gym.wrappers.vector import AOSWrapper
+    >>> envs = gym.make_vec("aos_gym/Microgrid-v0", 64, autoreset_mode="SameStep")
+    >>> SB3VecEnv(AOSWrapper(envs, reward="proposal")).reset().shape
+    (64, 17)
+    """
+
+    def __init__(self, envs: VectorEnv, infos: bool = True) -> None:
+        if envs.metadata.get("autoreset_mode") != AutoresetMode.SAME_STEP:
+            raise ValueError(
+                "Stable-Baselines3 resets within the last step: make the environments with "
+                f"autoreset_mode='SameStep', not {envs.metadata.get('autoreset_mode')}"
+            )
+        self.envs, self._infos = envs, infos
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Any:
+        seeds: Any = None if self._seeds[0] is None else self._seeds
+        options = {key: [own[key] for own in self._options] for key in self._options[0]}
+        observations, info = self.envs.reset(seed=seeds, options=options or None)
+        self.reset_infos = [_entry(info, i) for i in range(self.num_envs)]
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> Any:
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended = terminated | truncated
+        infos = [_entry(info, i) if self._infos else {} for i in range(self.num_envs)]
+        for i in np.flatnonzero(ended).tolist():
+            infos[i] = _entry(info["final_info"], i)
+            infos[i]["terminal_observation"] = info["final_obs"][i]
+            infos[i]["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
+        return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise TypeError("a batch has no separate environments: set the attribute on `.envs`")
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        raise TypeError("a batch has no separate environments: call the method on `.envs`")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _entry(info: dict[str, Any], i: int) -> dict[str, Any]:
+    return {
+        key: _entry(value, i) if isinstance(value, dict) else value[i]
+        for key, value in info.items()
+        if f"_{key}" in info and info[f"_{key}"][i]
+    }

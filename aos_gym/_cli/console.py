@@ -1,0 +1,22 @@
+"""Progress bars and tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def progress_bar() -> Any:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    return Progress(*columns, console=Console(stderr=True), refresh_per_second=2)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Never cut to the terminal's width, so that no figure is lost. Two text columns come first."""
+    table = [list(headings), *map(list, rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    table.insert(1, ["-" * width for width in widths])
+    for row in table:
+        cells = enumerate(zip(row, widths, strict=True))
+        print("  ".join(text.ljust(n) if i < 2 else text.rjust(n) for i, (text, n) in cells))

@@ -1,0 +1,62 @@
+"""Flags that choose guards."""
+
+import argparse
+import itertools
+from typing import Any
+
+from aos_gym import _checks
+from aos_gym._guard import FALLBACKS, FILTERS
+from aos_gym.agents._scenario import GUARDS, MICROGRID, Guarding, Scenario
+
+TUNING = ("delta", "gamma", "slack", "allowance")
+
+
+def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> None:
+    group = parser.add_argument_group("guard")
+    count: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {"nargs": 1}
+    group.add_argument("--guard", choices=GUARDS, help=f"default: {default}", **count)
+    helps = (
+        "of AOS (default: 0.1) and AOBD (0.5)",
+        "of AOS (default: 0.01)",
+        "of the budget guard (default: 0.05)",
+        "of the budget guard (default: the cost of switching everything, 48 on the microgrid)",
+    )
+    for name, text in zip(TUNING, helps, strict=True):
+        group.add_argument(f"--{name}", type=float, help=text, **count)
+    group.add_argument("--advice-filter", choices=FILTERS, help="default: smooth")
+    group.add_argument(
+        "--fallback",
+        choices=FALLBACKS,
+        help="default: minimizer, but work_function for the budget guard on a fleet",
+    )
+    group.add_argument(
+        "--work-limit", type=float, metavar="TIME", help="CP-SAT's deterministic time for one solve"
+    )
+
+
+def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
+    """Every combination of the settings that each guard uses, checked against the environment."""
+    env = scenario.make("test")
+    for name in TUNING:  # also where no guard uses them
+        for value in getattr(flags, name) or ():
+            _checks.number(name, value if name in TUNING[2:] else _checks.positive(name, value), 0)
+    domain = env.problem.domain
+    widest = env.problem.switching_cost(domain.low, domain.high)
+    defaults: dict[str, dict[str, Any]] = {
+        "none": {},
+        "aos": {"delta": 0.1, "gamma": 0.01},
+        "budget": {"slack": 0.05, "allowance": widest},
+        "aobd": {"delta": 0.5},
+    }
+    chosen = []
+    for guard in guards:
+        common: dict[str, Any] = {"work_limit": flags.work_limit}
+        if guard in ("aos", "budget"):
+            on_fleet = guard == "budget" and scenario.env == MICROGRID
+            common["fallback"] = flags.fallback or ("work_function" if on_fleet else "minimizer")
+            common["advice_filter"] = flags.advice_filter or "smooth"
+        grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}
+        for values in itertools.product(*grid.values()):
+            chosen.append(Guarding(guard, **dict(zip(grid, values, strict=True)), **common))
+            chosen[-1].wrap(env)
+    return list(dict.fromkeys(chosen))

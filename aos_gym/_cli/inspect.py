@@ -1,0 +1,60 @@
+"""Say how a data file is read: its column, unit, step, span, gaps and episodes."""
+
+import argparse
+
+import numpy as np
+
+from aos_gym import _checks, data
+from aos_gym._cli import data_flags
+from aos_gym.data._bundled import EPISODE_STEPS, split_of
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV or .xlsx")
+    parser.add_argument("--fleet", action="store_true", help="the file is a fleet")
+    for name, options in (data_flags.FILE_OPTIONS | data_flags.EPISODE_OPTIONS).items():
+        if name != "align":
+            parser.add_argument(data_flags.flag(name), **options)
+
+
+def run(flags: argparse.Namespace) -> None:
+    for label, text in (_fleet(flags) if flags.fleet else _series(flags)).items():
+        print(f"{label:<10} {text}")
+
+
+def _fleet(flags: argparse.Namespace) -> dict[str, str]:
+    fleet = data.read_fleet(flags.file, **data_flags.given(flags, data_flags.FLEET_OPTIONS))
+    columns = {
+        "capacity": fleet.capacity,
+        "fuel": fleet.fuel_cost,
+        "switching": fleet.switching_cost,
+    }
+    spreads = {k: f"{min(v):.12g} to {max(v):.12g}, sum {sum(v):.12g}" for k, v in columns.items()}
+    return {"units": f"{len(fleet)}, from {fleet.names[0]} to {fleet.names[-1]}", **spreads}
+
+
+def _series(flags: argparse.Namespace) -> dict[str, str]:
+    from aos_gym.data import _episodes
+    from aos_gym.data._timeline import describe, parse_step
+
+    source = data.Source(flags.file, **data_flags.file_options(flags))
+    step = parse_step("--env-step", flags.env_step or _episodes.ENV_STEP)
+    longest = parse_step("--max-gap", flags.max_gap or _episodes.MAX_GAP, allow_zero=True)
+    steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
+    _checks.whole("--episode-steps", steps, 1)
+    series = data.read_series(source.path, **source.options)
+    power = _episodes.to_power(series, source, step, longest)
+    episodes, own = _episodes.to_episodes(power.to_numpy(), steps), series.attrs["step"]
+    gaps = np.diff(_episodes.runs(series.isna().to_numpy()))
+    tests = len(split_of(episodes, "test")) if len(episodes) else 0
+    return {
+        "column": str(series.name),
+        "unit": source.unit or series.attrs["unit"] or "not stated; taken as MW",
+        "step": describe(int(own.total_seconds())),
+        "span": f"{series.index[0]} to {series.index[-1] + own}",
+        "values": f"{series.count():,}, sum {series.sum():.13g}",
+        "gaps": f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max(initial=0):,}",
+        "power": f"{power.min():.6g} to {power.max():.6g} MW, mean {power.mean():.6g}",
+        "episodes": f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing",
+        "read as": "; ".join(series.attrs["notes"]) or "rows in order",
+    }

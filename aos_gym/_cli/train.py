@@ -1,0 +1,162 @@
+"""Train an agent through a guard, and save it in a run folder."""
+
+import argparse
+import contextlib
+import dataclasses
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aos_gym._cli import console, data_flags, guard_flags
+from aos_gym._files import differences
+from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Run
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="the run folder (default: runs/ALGORITHM-TIME)")
+    add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
+    steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
+    add("--steps", type=int, metavar="N", help=f"default: {steps}")
+    add("--seed", type=int, help="default: 0")
+    for name in ("noise", "bias"):
+        text = "one value, or a range to draw from each episode (default: 0)"
+        add(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
+    add("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--resume", action="store_true", help="go on with the run in --out")
+    group.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    guard_flags.add_flags(parser, "aos", several=False)
+    data_flags.add_flags(parser)
+
+
+def _range(name: str, values: list[float] | None) -> tuple[float, float]:
+    values = values or [0.0]
+    if len(values) > 2:
+        raise ValueError(f"--forecast-{name} takes one value or two, got {len(values)}")
+    return values[0], values[-1]
+
+
+def _new_run(flags: argparse.Namespace) -> Run:
+    scenario, algorithm = data_flags.scenario(flags), flags.algorithm or "ppo"
+    recipe = Recipe(
+        algorithm,
+        DEFAULT_STEPS[algorithm] if flags.steps is None else flags.steps,
+        flags.seed or 0,
+        _range("noise", flags.forecast_noise),
+        _range("bias", flags.forecast_bias),
+        guard_flags.guardings(flags, scenario, flags.guard or ["aos"])[0],
+    )
+    folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
+    return Run(folder, scenario, recipe)
+
+
+def _resumed_run(flags: argparse.Namespace) -> Run:
+    """Flags may be repeated, and `--steps` changed. Any other change would make another run."""
+    if flags.out is None:
+        raise ValueError("--resume needs the run folder, as --out")
+    run = Run.open(flags.out)
+    recipe = run.recipe
+    stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
+    wanted = data_flags.scenario(flags, run.scenario).describe()
+    wanted |= data_flags.given(
+        flags, ("algorithm", "seed", "advice_filter", "fallback", "work_limit")
+    )
+    wanted |= {k: v[0] for k, v in data_flags.given(flags, ("guard", *guard_flags.TUNING)).items()}
+    ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
+    wanted |= {name: _range(name, values) for name, values in ranges.items()}
+    if changed := differences({key: stored[key] for key in wanted}, wanted):
+        raise ValueError(f"--resume keeps the settings of {run.folder}, but {changed}")
+    if flags.steps is None:
+        return run
+    return dataclasses.replace(run, recipe=dataclasses.replace(recipe, steps=flags.steps))
+
+
+@contextlib.contextmanager
+def _stop_requests() -> Iterator[list[int]]:
+    """Collect the first Ctrl-C or termination signal. A second one acts at once."""
+    requests: list[int] = []
+
+    def note(number: int, _: Any) -> None:
+        requests.append(number)
+        signal.signal(number, before[number])
+
+    before: dict[int, Any] = {n: signal.signal(n, note) for n in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield requests
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _tensorboard() -> Any:
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+    except ImportError:
+        raise ValueError("--tensorboard needs its package: pip install tensorboard") from None
+    return SummaryWriter
+
+
+def run(flags: argparse.Namespace) -> None:
+    chosen = _resumed_run(flags) if flags.resume else _new_run(flags)
+    folder, recipe = chosen.folder, chosen.recipe
+    if not flags.resume:
+        chosen.require_free(flags.overwrite)
+    from aos_gym.agents._training import Training
+
+    writer = _tensorboard() if flags.tensorboard else None
+    training = Training(chosen, flags.resume)
+    learner = training.learner
+    guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
+    with (
+        _stop_requests() as requests,
+        console.progress_bar() as bar,
+        contextlib.ExitStack() as stack,
+    ):
+        if flags.resume:
+            chosen.record_steps()
+        else:
+            chosen.create(flags.command_line)
+        log = writer and stack.enter_context(writer(folder / "tensorboard"))
+        print(
+            f"Training {recipe.algorithm} on {chosen.scenario.env}{guard}, into {folder}",
+            flush=True,
+        )
+        task = bar.add_task("training", total=recipe.steps, completed=learner.steps)
+
+        def keep_going() -> bool:
+            bar.update(task, completed=min(learner.steps, recipe.steps))
+            return not requests
+
+        def on_stage(row: dict[str, Any]) -> None:
+            bar.update(task, description=f"validation cost {row['validation']:.4g} a step")
+            for name in ("paid", "proposed", "validation") if log else ():
+                if log and row[name] is not None:
+                    log.add_scalar(f"cost/{name}", row[name], row["steps"])
+            if not bar.console.is_terminal:  # a log file shows no bar
+                print(
+                    f"{row['steps']:>12,} steps: validation cost {row['validation']:.4g}",
+                    file=sys.stderr,
+                )
+
+        training.train(keep_going, on_stage)
+        keep_going()
+
+    if learner.proposed:
+        print(f"In {learner.steps:,} steps of training the plant paid {learner.paid:,.0f}.")
+        print(
+            f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
+            f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much."
+        )
+    best = training.best
+    print(
+        f"Saved the agent of step {best['steps']:,} in {folder}: it costs "
+        f"{best['validation']:.4g} a step on the validation episodes."
+    )
+    if learner.steps < recipe.steps:
+        print(f"Interrupted. To go on: aos-gym train --resume --out {folder}")
+    else:
+        print(f"Next: aos-gym evaluate {folder}")

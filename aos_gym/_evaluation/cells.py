@@ -1,0 +1,129 @@
+"""One cell of a sweep: a policy, under a guard, on every test episode."""
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aos_gym._evaluation.policies import BLIND, Policy
+from aos_gym._optimum import Optimum
+from aos_gym.agents._play import Trace, play
+from aos_gym.agents._scenario import Guarding, Scenario
+
+CERTIFIED = (
+    "proposal_cost",
+    "advice_cost",
+    "fallback_cost",
+    "switches",
+    "advice_steps",
+    "alpha",
+    "diameter",
+    "epsilon",
+    "solver_failures",
+)
+COLUMNS = (
+    "policy",
+    *(field.name for field in dataclasses.fields(Guarding)),
+    "forecast_noise",
+    "forecast_bias",
+    "seed",
+    "episode",
+    "cost",
+    "optimum",
+    "optimum_lower",
+    "eta",
+    *CERTIFIED,
+    "format_version",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    policy: Policy
+    guarding: Guarding
+    noise: float
+    bias: float
+    seed: int
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        forecast = {"forecast_noise": self.noise, "forecast_bias": self.bias, "seed": self.seed}
+        return {"policy": self.policy.name, **dataclasses.asdict(self.guarding), **forecast}
+
+    @property
+    def key(self) -> str:
+        """Cells that must come out alike share a key, and are played once."""
+        labels, policy = self.labels, self.policy
+        if policy.kind in BLIND:
+            labels |= {"forecast_noise": 0.0, "forecast_bias": 0.0}
+        if labels["forecast_noise"] == 0 and policy.kind != "random" and not policy.foreign:
+            labels["seed"] = 0
+        return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
+
+
+def solve_episode(scenario: Scenario, episode: int) -> dict[str, Any]:
+    return dataclasses.asdict(scenario.make("test").optimum(episode))
+
+
+def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> dict[str, Any]:
+    """A row for each episode, the first episode to draw, and the worst one's certificate.
+
+    An optimum of None depends on the play, and is found after it.
+    """
+    try:
+        traces = play(
+            scenario,
+            lambda env, seeds: cell.policy.agent(env, seeds, cell.guarding.solver),
+            "test",
+            range(len(optima)),
+            guarding=cell.guarding,
+            noise=cell.noise,
+            bias=cell.bias,
+            seed=cell.seed,
+            batched=not cell.policy.foreign,
+        )
+    except Exception as error:
+        if not cell.policy.foreign:
+            raise
+        raise ValueError(f"the policy {cell.policy.name} failed: {error!r}") from None
+    env, rows, certificates = scenario.make("test"), [], []
+    for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):
+        optimum = known or trace.env.optimum()
+        eta = _eta(env, trace, optimum)
+        row = {"episode": episode, "cost": trace.cost, "eta": eta}
+        rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
+        if trace.certificate is not None:
+            certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
+            rows[-1] |= {name: getattr(trace.certificate, name) for name in CERTIFIED}
+    first = traces[0]
+    result: dict[str, Any] = {
+        "rows": rows,
+        "demand": (first.env if optima[0] is None else env)._demand().round(4),
+        "levels": env._level(first.executed).round(4),
+        "on_fallback": np.flatnonzero(first.on_fallback),
+    }
+    if certificates:
+        episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
+        result["worst"] = {
+            "episode": episode,
+            "text": str(worst),
+            "data": json.loads(worst.to_json()),
+        }
+    return result
+
+
+def _eta(env: Any, trace: Trace, optimum: Optimum) -> float | None:
+    steps = len(trace.proposed)
+    proposed, best = (
+        np.reshape(x, (steps, -1)).astype(float) for x in (trace.proposed, optimum.actions)
+    )
+    between = env.problem.switching_cost._between
+    error = (
+        between(proposed, best).sum()
+        if env.problem.domain.shape
+        else sum(map(between, proposed, best))
+    )
+    return float(error / optimum.cost) if optimum.cost else None

@@ -1,0 +1,170 @@
+"""The figures of the report. Each is None if the sweep holds nothing for it to show."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from aos_gym._evaluation.policies import BASELINES, BLIND
+from aos_gym._evaluation.summary import Score
+from aos_gym._evaluation.sweep import Results, Sweep
+
+STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a policy's name may hold dollar signs
+}
+RATIO = "cost / optimum"
+
+
+def to_png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()
+
+
+def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, bytes]:
+    with matplotlib.rc_context(STYLE):
+        figures = {
+            "figure2": _dispatch(sweep, results),
+            "figure3a": _against_forecasts(sweep, scores, 0, "forecast noise σ (MW)"),
+            "figure3b": _against_forecasts(sweep, scores, 1, "forecast bias μ (MW)"),
+            "tradeoff": _tradeoff(sweep, scores),
+            "training": _training(sweep),
+        }
+        return {name: to_png(figure) for name, figure in figures.items() if figure is not None}
+
+
+def _featured(sweep: Sweep) -> list[str]:
+    """The policies, trained ones first."""
+    ranked = sorted(
+        sweep.policies, key=lambda p: (p.kind in BASELINES, p.kind in BLIND, p.kind != "random")
+    )
+    return [policy.name for policy in ranked]
+
+
+def _panels(count: int, height: float, **options: Any) -> tuple[Figure, Iterator[Any]]:
+    columns = min(count, 2 if count == 4 else 3)
+    rows = -(-count // columns)
+    figure = Figure((10, rows * height))
+    panels = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, iter(panels)
+
+
+def _log_scale(axes: Any) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(
+        LogLocator(subs=(1, 1.25, 1.5, 2, 3, 5) if high / low < 20 else (1, 2, 5))
+    )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _dispatch(sweep: Sweep, results: Results) -> Figure:
+    """The paper's Figure 2, and below it the same policy under each kind of guard."""
+    star, shown = _featured(sweep)[0], dict[tuple[str, str], Any]()
+    for cell, result in results:
+        if cell.policy.name == star or (cell.policy.name, cell.guarding.guard) == (
+            "minimizer",
+            "none",
+        ):
+            shown.setdefault((cell.policy.name, cell.guarding.guard), (cell, result))
+    demand, level, unit = sweep.scenario.make("test")._labels
+    figure = Figure((10, 0.4 + 1.8 * len(shown)))
+    panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
+    ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != "minimizer")
+    for axes, (cell, result) in zip(panels, ordered, strict=True):
+        axes.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
+        axes.plot(result["levels"], drawstyle="steps-mid", linewidth=1.4, label=level)
+        shaded = np.isin(np.arange(2 * len(result["levels"]) + 1) // 2, result["on_fallback"])
+        edges = (np.arange(len(shaded)) + 1) // 2 - 0.5
+        style = {"color": "C1", "alpha": 0.22, "linewidth": 0, "label": "guard on the fallback"}
+        axes.fill_between(edges, 0, 1, where=shaded, transform=axes.get_xaxis_transform(), **style)
+        guard = "alone" if cell.guarding.guard == "none" else f"under {cell.guarding}"
+        costs = (float(result["rows"][0][key]) for key in ("cost", "optimum"))
+        title = "{} {}: cost {:,.1f}, optimum {:,.1f}".format(cell.policy.name, guard, *costs)
+        axes.set(title=title, ylabel=unit)
+    panels[-1].set_xlabel("step of the first test episode")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure
+
+
+def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str) -> Figure | None:
+    """The paper's Figure 3, with a panel for each policy that reads the forecasts."""
+    scores = [score for score in scores if score.forecast[1 - axis] == 0]
+    readers = {policy.name for policy in sweep.policies if policy.kind not in BLIND}
+    if len({score.forecast for score in scores}) < 2 or not readers:
+        return None
+    # To stay legible: the first γ, and the first budget.
+    gamma = next((g.gamma for g in sweep.guardings if g.gamma), None)
+    budgets = [g for g in sweep.guardings if g.guard == "budget"]
+    guardings = [g for g in sweep.guardings if g.gamma in (None, gamma) and g not in budgets[1:]]
+    figure, panels = _panels(len(readers), 3.2, sharey=True)
+    for name in (name for name in _featured(sweep) if name in readers):
+        axes = next(panels)
+        for guarding in guardings:
+            own = [s for s in scores if (s.policy, s.guarding) == (name, guarding)]
+            x, ratio, low, high = np.transpose(
+                sorted((s.forecast[axis], s.ratio, s.interval_low, s.interval_high) for s in own)
+            )
+            if guarding.guard == "none":
+                axes.plot(x, ratio, "k.-", label="alone", zorder=3)
+                axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
+            else:
+                axes.plot(x, ratio, ".-", label=str(guarding))
+        for baseline, dashes in (("minimizer", "--"), ("work_function", ":")):
+            for score in [s for s in scores if (s.policy, s.guarding.guard) == (baseline, "none")][
+                :1
+            ]:
+                axes.axhline(score.ratio, color="0.5", linestyle=dashes, label=baseline)
+        axes.set(title=name, xlabel=label, ylabel=RATIO)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def _tradeoff(sweep: Sweep, scores: list[Score]) -> Figure | None:
+    """Each guard's cost on the best advice in the sweep, against its cost on the worst."""
+    guarded = [score for score in scores if score.guarding.guard != "none"]
+    if not guarded or len(sweep.policies) * len(sweep.forecasts) < 2:
+        return None
+    figure = Figure((10, 4.5))
+    axes = figure.subplots()
+    for guarding in sweep.guardings:
+        if own := [score.ratio for score in guarded if score.guarding == guarding]:
+            marker = {"aos": "o", "budget": "s"}.get(guarding.guard, "^")
+            axes.plot(min(own), max(own), marker, markersize=8, alpha=0.85, label=str(guarding))
+    alone = [score.ratio for score in scores if score.guarding.guard == "none"]
+    axes.set(xlabel=f"{RATIO} on the best advice", ylabel=f"{RATIO} on the worst advice")
+    if alone:
+        axes.set_title(f"With no guard: {min(alone):.3f} at best, and {max(alone):.3f} at worst")
+    axes.margins(0.12)
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def _training(sweep: Sweep) -> Figure | None:
+    curves = {p.name: [row for row in p.curve if not np.isnan(row["paid"])] for p in sweep.policies}
+    if not (curves := {name: rows for name, rows in curves.items() if rows}):
+        return None
+    figure, panels = _panels(len(curves), 3.4)
+    for (name, rows), axes in zip(curves.items(), panels, strict=False):
+        for key, label in (("proposed", "raw proposals, unguarded"), ("paid", "paid by the plant")):
+            axes.plot(
+                [row["steps"] / 1e3 for row in rows], [row[key] for row in rows], ".-", label=label
+            )
+        axes.set(title=name, xlabel="thousands of training steps", ylabel="cost a step")
+        _log_scale(axes)
+        axes.legend()
+    return figure

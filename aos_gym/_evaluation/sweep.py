@@ -1,0 +1,149 @@
+"""Run a sweep's cells in parallel, keeping each as it ends so that the sweep can resume."""
+
+import contextlib
+import dataclasses
+import hashlib
+import itertools
+import shutil
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from aos_gym import _files
+from aos_gym._evaluation.cells import Cell, play_cell, solve_episode
+from aos_gym._evaluation.policies import Policy
+from aos_gym._optimum import Optimum
+from aos_gym._version import VERSION
+from aos_gym.agents._scenario import ADVERSARY, Guarding, Scenario
+
+OUTPUTS = ("results.csv", "summary.csv", "certificates.json", "report.html")
+FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training")
+
+Results = list[tuple[Cell, dict[str, Any]]]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    scenario: Scenario
+    policies: list[Policy]
+    guardings: list[Guarding]
+    forecasts: list[tuple[float, float]]  # noise σ and bias μ; the first is the headline
+    seeds: list[int]
+    episodes: int
+
+    @property
+    def cells(self) -> list[Cell]:
+        grid = itertools.product(self.forecasts, self.policies, self.guardings, self.seeds)
+        return [
+            Cell(policy, guarding, *forecast, seed) for forecast, policy, guarding, seed in grid
+        ]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.scenario.describe() | {
+            "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
+            "guards": [dataclasses.asdict(guarding) for guarding in self.guardings],
+            "forecasts": self.forecasts,
+            "seeds": self.seeds,
+            "episodes": self.episodes,
+        }
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(_files.dumps("results", self.settings).encode()).hexdigest()[:8]
+
+
+def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
+    """Make `folder` this sweep's. Return whether another release started it."""
+    path = folder / "sweep.json"
+    if overwrite:
+        if path.exists() and (folder / "cells").exists():
+            shutil.rmtree(folder / "cells")
+        for name in (*OUTPUTS, *(f"{figure}.png" for figure in FIGURES)):
+            (folder / name).unlink(missing_ok=True)
+    elif path.exists():
+        stored = _files.loads("results", path.read_bytes(), path)
+        if changed := _files.differences(stored.get("settings", {}), sweep.settings):
+            raise ValueError(
+                f"{folder} holds a sweep with other settings ({changed}). Choose another --out, "
+                "or pass --overwrite"
+            )
+        return stored.get("release") != VERSION
+    elif taken := [name for name in (*OUTPUTS, "cells") if (folder / name).exists()]:
+        raise ValueError(f"{folder} already holds {taken[0]}. Choose another --out, or --overwrite")
+    folder.mkdir(parents=True, exist_ok=True)
+    record = {"release": VERSION, "settings": sweep.settings, "sources": sweep.scenario.sources}
+    _files.write_atomic(path, _files.dumps("results", record))
+    return False
+
+
+@contextlib.contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        with joblib.parallel_config(n_jobs=jobs):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs the dask extra: pip install 'distributed'") from None
+    with Client(scheduler, timeout=10), joblib.parallel_config("dask", n_jobs=-1):
+        yield
+
+
+def run(
+    sweep: Sweep, folder: Path, overwrite: bool, progress: Callable[[str, int, int], None]
+) -> Results:
+    """Every cell with its result. Call it inside `workers`."""
+    other_release, store, scenario = (
+        claim(folder, sweep, overwrite),
+        folder / "cells",
+        sweep.scenario,
+    )
+    store.mkdir(exist_ok=True)
+
+    def complete(title: str, function: Any, tasks: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+        done = {key: kept for key in tasks if (kept := _kept(store, key, sweep)) is not None}
+        left = [joblib.delayed(_keyed)(k, function, *tasks[k]) for k in tasks if k not in done]
+        if left and other_release:
+            raise ValueError(f"another release of aos-gym started {folder}: pass --overwrite")
+        progress(title, len(done), len(tasks))
+        results = (
+            joblib.Parallel(return_as="generator_unordered", batch_size=1)(left) if left else ()
+        )
+        for key, result in results:
+            # Read back, so that a fresh result and a resumed one are the same to the last bit.
+            text = _files.dumps("results", {"sweep": sweep.fingerprint, "key": key, **result})
+            _files.write_atomic(store / f"{key}.json", text)
+            done[key] = _files.loads("results", text, key)
+            progress(title, len(done), len(tasks))
+        return done
+
+    optima: list[Optimum | None] = [None] * sweep.episodes
+    if scenario.env != ADVERSARY:
+        episodes = {f"optimum-{i}": (scenario, i) for i in range(sweep.episodes)}
+        solved = complete("optima", solve_episode, episodes)
+        optima = [
+            Optimum(np.array(best["actions"], np.float32), best["cost"], best["lower"])
+            for best in map(solved.__getitem__, episodes)
+        ]
+    cells = sweep.cells
+    played = complete("cells", play_cell, {cell.key: (scenario, cell, optima) for cell in cells})
+    return [(cell, played[cell.key]) for cell in cells]
+
+
+def _keyed(key: str, function: Any, *arguments: Any) -> tuple[str, Any]:
+    return key, function(*arguments)
+
+
+def _kept(store: Path, key: str, sweep: Sweep) -> dict[str, Any] | None:
+    """An earlier result, unless it is missing, damaged or another sweep's."""
+    try:
+        result = _files.loads("results", (store / f"{key}.json").read_bytes(), key)
+    except (FileNotFoundError, ValueError):
+        return None
+    return result if (result.get("sweep"), result.get("key")) == (sweep.fingerprint, key) else None
