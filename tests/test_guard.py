@@ -1,0 +1,119 @@
+"""Certificates and saved state."""
+
+import itertools
+import json
+import pickle
+
+import numpy as np
+import pytest
+from helpers import microgrid, play
+
+from aos_gym import AOBD, AOS, L1, Budget, DispatchProblem, Domain, Fleet, Guard, Problem
+from aos_gym.wrappers import AOSWrapper, BudgetWrapper
+
+RANDOM = np.random.default_rng(0).integers(2, size=(384, 6))
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def line(signal, x):
+    return np.inf if x > 8 else abs(x - signal)
+
+
+def test_the_default_microgrid_declines_alpha_and_gives_the_diameter_bound():
+    infos = play(AOSWrapper(microgrid(split="test")), RANDOM, options={"episode": 0})
+    run, modes = infos[-1]["certificate"], ["advice", *(info["following"] for info in infos)]
+    assert 0 < run.alpha < 0.01 and "feasible" in run.bounds["alpha"].reason
+    assert run.bounds["diameter"].value == pytest.approx(222 * run.fallback_cost + 21 * run.diameter)
+    assert run.switches == sum(a != b for a, b in itertools.pairwise(modes))
+    assert run.fallback_steps == modes.count("fallback") and run.steps == 384
+    assert "withheld: α =" in str(run) and strict(run.to_json())["cost"] == run.cost
+    assert not any("certificate" in info for info in infos[:-1])
+
+
+def test_the_budget_over_the_work_function_certifies_a_ratio():
+    env = BudgetWrapper(microgrid(), slack=0.1, allowance=20)
+    bound = play(env, RANDOM, seed=0)[-1]["certificate"].bounds["work_function"]
+    assert (bound.factor, bound.reference, bound.term) == (pytest.approx(3.3), "optimum", 20)
+    assert bound.value is None and str(bound) == "at most 3.3 × optimum + 20"
+
+
+def test_alpha_is_measured_as_defined():
+    guard = Guard(DispatchProblem())
+    guard.step(0.4, np.zeros(6))  # one unit costs 1, none 1.2, and they are 8 apart
+    assert guard.certificate().alpha == pytest.approx(0.2 / 16)  # the next unit costs 1.2 too
+    guard.step(0.34, np.zeros(6))
+    assert guard.certificate().alpha == pytest.approx(0.02 / 8)
+
+
+def test_a_tie_or_an_unknown_alpha_withholds_the_bound():
+    tied = Guard(Problem(Domain(0, 3, int), lambda s, x: 1.0, L1()), AOS(5, 1))
+    searched = Guard(Problem(Domain(0.0, 3.0), lambda s, x: 1 + 3 * abs(x - 1), L1()), AOS(5, 1))
+    for guard, reason in ((tied, "α is 0"), (searched, "α was not measured")):
+        assert guard.certificate().steps == 0
+        guard.step(None, 2)
+        assert reason in guard.certificate().bounds["alpha"].reason
+    assert searched.certificate().epsilon is None
+
+
+def test_aobd_withholds_everything_on_a_cost_that_is_not_convex():
+    guard = Guard(Problem(Domain(-3.0, 3.0), lambda s, x: 1.5 + np.cos(3 * x), L1()), AOBD())
+    guard.step(None, 1.0)
+    assert {b.reason for b in guard.certificate().bounds.values()} == {"a hitting cost was not convex"}
+
+
+GUARDS = {
+    "aos": lambda: Guard(DispatchProblem()),
+    "budget": lambda: Guard(DispatchProblem(), Budget(), fallback="work_function"),
+    "held": lambda: Guard(DispatchProblem(), query_every=3, hold="decision"),
+    "forbidding": lambda: Guard(Problem(Domain(0, 12, int), line, L1(2))),
+    "aobd": lambda: Guard(Problem(Domain(0.0, 12.0), line, L1(2)), AOBD()),
+}
+
+
+@pytest.mark.parametrize("name", GUARDS)
+def test_saved_state_resumes_with_identical_decisions(name, tmp_path):
+    rng, guard = np.random.default_rng(0), GUARDS[name]()
+    domain = guard._problem.domain
+    for point, signal in zip(domain._sample(rng, 40), rng.uniform(0, 8, 40), strict=True):
+        guard.save(tmp_path / "guard.json")
+        resumed = GUARDS[name]()
+        resumed.load(tmp_path / "guard.json")
+        mine, theirs = (each.step(signal, domain._action(point)) for each in (guard, resumed))
+        assert np.array_equal(mine.action, theirs.action) and mine[1:] == theirs[1:]
+        assert strict(guard.to_json()) == strict(resumed.to_json())
+    assert guard.certificate() == resumed.certificate()
+
+
+def test_state_does_not_grow():
+    guard, sizes = Guard(DispatchProblem()), []
+    for load in np.random.default_rng(0).uniform(0, 12, 3000):
+        guard.step(load, RANDOM[0])
+        sizes.append(len(pickle.dumps(guard._ledger)))
+    assert sizes[-1] <= sizes[0] + 16
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda text: text[:50], "not valid JSON"),
+        (lambda text: "[]", "not in the aos-gym guard-state format"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade"),
+        (lambda text: text.replace('"paid": 0.0', '"paid": NaN'), "damaged"),
+        (lambda text: text.replace('"paid"', '"owed"'), "damaged"),
+        (lambda text: Guard(DispatchProblem(), AOS(0.5)).to_json(), "delta was 0.5, now 0.1"),
+        (lambda text: Guard(DispatchProblem(Fleet(3))).to_json(), "capacity was"),
+    ],
+)
+def test_a_bad_state_is_refused_and_nothing_is_lost(change, cause):
+    guard = Guard(DispatchProblem())
+    text = change(guard.to_json())
+    guard.step(3.0, RANDOM[0])
+    before = guard.to_json()
+    with pytest.raises(ValueError, match=cause):
+        guard.load_json(text)
+    with pytest.raises(ValueError, match="net load must be a finite"):
+        guard.step(float("nan"), RANDOM[0])
+    assert guard.to_json() == before
