@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/ppo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: run test bench
+.PHONY: run test bench agents
 
 run: .venv/.installed
 	$(BIN)/python train.py --out $(RUN)
@@ -27,3 +27,11 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
 	touch $@ .venv/.installed
+
+# Train the agents that ship in the package. Their checkpoints do not ship.
+agents: .venv/.installed
+	$(BIN)/python train.py --overwrite --out agents/shipped/ppo
+	$(BIN)/python train.py --overwrite --out agents/shipped/imitation --algorithm imitation
+	$(BIN)/python train.py --overwrite --out agents/shipped/robust --algorithm imitation \
+		--steps 5000000 --forecast-noise 0 4 --forecast-bias -5 5
+	rm agents/shipped/*/checkpoint.npz

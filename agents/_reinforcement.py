@@ -15,7 +15,10 @@ from aos_gym.agents._run import Recipe
 from aos_gym.agents._scenario import MICROGRID, Scenario
 from aos_gym.agents._vec_env import SB3VecEnv
 
-_ON_POLICY = {"gamma": 0.95, "gae_lambda": 0.9, "ent_coef": 0.01}
+# The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
+# stuck on whichever generators it tried first, instead of the cheapest.
+ENTROPY = 0.1
+_ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
 _OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
 # For each algorithm: environments, first learning rate, and other settings.
 SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
@@ -87,6 +90,8 @@ class Reinforcement(Learner):
         return max(1 - self.steps / self.recipe.steps, 0.01)
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":
+            self.model.ent_coef = ENTROPY * self._remaining()
         self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
 
     def _modules(self) -> Iterable[torch.nn.Module]:

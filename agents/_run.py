@@ -18,8 +18,8 @@ from aos_gym.agents._scenario import Guarding, Scenario
 SHIPPED = Path(__file__).parent / "shipped"
 SHIPPED_NAMES = ("imitation", "ppo", "robust")
 DEFAULT_STEPS = {
-    "ppo": 2_000_000,
-    "a2c": 2_000_000,
+    "ppo": 1_500_000,
+    "a2c": 1_500_000,
     "dqn": 300_000,
     "sac": 150_000,
     "imitation": 2_000_000,

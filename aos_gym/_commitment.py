@@ -7,6 +7,7 @@ from aos_gym._optimum import Optimum, shortest_path
 
 EXACT_UNITS = 12
 EXACT_CELLS = 2**26  # steps × dispatches that the exact method may store
+SMALL_FLEET = 8  # up to this many units, all dispatches are cheap to compare at every step
 BLOCK = 7  # units replanned together in a larger fleet
 BRANCHED_VARIABLES = 20_000  # beyond this, only the linear relaxation is solved
 
@@ -31,7 +32,7 @@ def plan_ahead(
 ) -> np.ndarray:
     """Plans (batch, steps, units) for loads (batch, steps): exact for a small fleet."""
     units = len(problem.fleet)
-    if units <= BLOCK + 1:
+    if units <= SMALL_FLEET:
         return _exact(problem, np.arange(units), loads, previous)
     return _improve(problem, loads, previous, previous[:, None].repeat(loads.shape[1], 1), rounds)
 
@@ -55,23 +56,34 @@ def _cheapest_first(problem: DispatchProblem, loads: np.ndarray) -> np.ndarray:
     return (order.argsort() < path[:, None]).astype(np.int8)
 
 
-def _exact(
-    problem: DispatchProblem, units: np.ndarray, loads: np.ndarray, previous: np.ndarray
-) -> np.ndarray:
-    """Shortest paths over every dispatch of `units`. Flipping one unit at a time costs n·2ⁿ."""
+def costs_to_go(
+    problem: DispatchProblem, units: np.ndarray, loads: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cost from step t on, as [t, the dispatch at t, batch], for each dispatch of `units`.
+
+    With it come each dispatch's bits and its switching cost from all off. Trying the flips one
+    unit at a time makes a step cost n·2ⁿ.
+    """
     fleet, masks = problem.fleet, np.arange(2 ** len(units))
     bits = (masks[:, None] >> np.arange(len(units)) & 1).astype(np.int8)
     given = np.array([fleet.fuel_cost, fleet.capacity, fleet.switching_cost])[:, units]
     fuel, supply, switching = (bits * given[:, None]).sum(axis=-1)
-    # to_go[t, dispatch, batch] is the cost from step t on, if step t runs this dispatch.
-    unmet = np.maximum(loads.T[:, None] - supply[:, None], 0)
-    to_go = fuel[:, None] + problem.penalty * unmet
+    to_go = fuel[:, None] + problem.penalty * np.maximum(loads.T[:, None] - supply[:, None], 0)
     for t in range(len(to_go) - 1, 0, -1):
         reach = to_go[t].copy()
         for i, cost in enumerate(given[2]):
             pairs = reach.reshape(-1, 2, len(loads) << i)
             np.minimum(pairs, pairs[:, ::-1] + cost, out=pairs)
         to_go[t - 1] += reach
+    return to_go, bits, switching
+
+
+def _exact(
+    problem: DispatchProblem, units: np.ndarray, loads: np.ndarray, previous: np.ndarray
+) -> np.ndarray:
+    """The best plans for `units` alone."""
+    to_go, bits, switching = costs_to_go(problem, units, loads)
+    masks = np.arange(len(bits))
     path = [previous[:, units] @ 2 ** np.arange(len(units))]
     for values in to_go:
         # The nudge settles ties in favour of staying, which waits for more information.

@@ -17,7 +17,9 @@ def greedy(now):
 
 @pytest.mark.parametrize("share", np.linspace(0, 1, 11))
 def test_two_steps_beats_every_first_move(share):
-    outcome = two_steps(lambda now: now.advice * (share if now.hitting_cost([0]) == 0.2 else 1), 0.1)
+    outcome = two_steps(
+        lambda now: now.advice * (share if now.hitting_cost([0]) == 0.2 else 1), 0.1
+    )
     assert outcome.attacked == ("robustness" if share >= 0.5 else "consistency")
     assert outcome.ratio > (5 - 1e-9 if share >= 0.5 else 1.1)
 

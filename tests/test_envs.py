@@ -14,7 +14,9 @@ from aos_gym.wrappers import AOBDWrapper, AOSWrapper, BudgetWrapper
 
 IDS = [name for name in gym.registry if name.startswith("aos_gym/")]
 STACKS = [(name, w) for name in IDS for w in (None, AOSWrapper, BudgetWrapper)]
-stacks = pytest.mark.parametrize(("name", "wrapper"), [*STACKS, ("aos_gym/DataCenter-v0", AOBDWrapper)])
+stacks = pytest.mark.parametrize(
+    ("name", "wrapper"), [*STACKS, ("aos_gym/DataCenter-v0", AOBDWrapper)]
+)
 
 
 def make(name, wrapper, **arguments):
@@ -28,7 +30,9 @@ def rollout(env, steps=2):
 
 
 @stacks
-@pytest.mark.filterwarnings("ignore:.*different from the unwrapped", "ignore:.*symmetric and normal")
+@pytest.mark.filterwarnings(
+    "ignore:.*different from the unwrapped", "ignore:.*symmetric and normal"
+)
 def test_both_checkers(name, wrapper):
     env = make(name, wrapper)
     check_env(env if wrapper else env.unwrapped)
@@ -117,7 +121,9 @@ def test_the_polyhedral_cost_is_polyhedral_and_not_convex_and_earns_the_alpha_bo
 
 def test_a_black_box_on_a_continuous_space_gets_bounds():
     costs = [lambda x, v=v: 1 + 3 * np.abs(x - v).sum() for v in (0.5, -0.5)]
-    env = gym.make("aos_gym/Smoothed-v0", hitting_costs=costs, action_space=gym.spaces.Box(-1, 1, (2,)))
+    env = gym.make(
+        "aos_gym/Smoothed-v0", hitting_costs=costs, action_space=gym.spaces.Box(-1, 1, (2,))
+    )
     optimum = env.unwrapped.optimum()
     assert not optimum.exact and optimum.lower <= 5 and optimum.cost == pytest.approx(5, abs=1e-3)
 

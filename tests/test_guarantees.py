@@ -60,7 +60,9 @@ class Game:
             alone, last = alone + self.hitting[t, proposal] + d[last, proposal], proposal
             proposals.append(proposal)
             error = d[shortest_path(self.hitting[: t + 1], d, d[0])[0], proposals].sum()
-            run = guard.certificate().with_optimum(optima[t], error / optima[t] if optima[t] else None)
+            run = guard.certificate().with_optimum(
+                optima[t], error / optima[t] if optima[t] else None
+            )
             assert (run.cost, run.proposal_cost) == pytest.approx((paid, alone))
             assert paid < np.inf and run.advice_cost <= alone + 1e-9
             for name, bound in run.bounds.items():
@@ -119,7 +121,9 @@ def test_the_alpha_bound(style, seed, advice_filter, alpha, sloppy):
     rng = np.random.default_rng(seed)
     game = table_game(rng, alpha)
     rule = AOS(theory.smallest_delta(alpha) + 0.3, 1.0)
-    guard = Guard(game.problem, rule, advice_filter=advice_filter, solver=Sloppy() if sloppy else "auto")
+    guard = Guard(
+        game.problem, rule, advice_filter=advice_filter, solver=Sloppy() if sloppy else "auto"
+    )
     assert "alpha" in game.check(guard, style, rng)
     run = game.last
     assert run.alpha >= alpha and (run.epsilon > 0) == sloppy

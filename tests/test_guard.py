@@ -26,7 +26,9 @@ def test_the_default_microgrid_declines_alpha_and_gives_the_diameter_bound():
     infos = play(AOSWrapper(microgrid(split="test")), RANDOM, options={"episode": 0})
     run, modes = infos[-1]["certificate"], ["advice", *(info["following"] for info in infos)]
     assert 0 < run.alpha < 0.01 and "feasible" in run.bounds["alpha"].reason
-    assert run.bounds["diameter"].value == pytest.approx(222 * run.fallback_cost + 21 * run.diameter)
+    assert run.bounds["diameter"].value == pytest.approx(
+        222 * run.fallback_cost + 21 * run.diameter
+    )
     assert run.switches == sum(a != b for a, b in itertools.pairwise(modes))
     assert run.fallback_steps == modes.count("fallback") and run.steps == 384
     assert "withheld: α =" in str(run) and strict(run.to_json())["cost"] == run.cost
@@ -61,7 +63,9 @@ def test_a_tie_or_an_unknown_alpha_withholds_the_bound():
 def test_aobd_withholds_everything_on_a_cost_that_is_not_convex():
     guard = Guard(Problem(Domain(-3.0, 3.0), lambda s, x: 1.5 + np.cos(3 * x), L1()), AOBD())
     guard.step(None, 1.0)
-    assert {b.reason for b in guard.certificate().bounds.values()} == {"a hitting cost was not convex"}
+    assert {b.reason for b in guard.certificate().bounds.values()} == {
+        "a hitting cost was not convex"
+    }
 
 
 GUARDS = {

@@ -39,7 +39,9 @@ def test_fleet_solvers_agree_with_brute_force(solver, seed, units, scale):
             assert values[found] <= (1 + error + 1e-9) * min(values.values())
 
 
-@pytest.mark.parametrize("metric", [L1([1, 0.3, 2]), LInf([1, 2, 0.5]), AnyChange(1.7), L2(1)], ids=str)
+@pytest.mark.parametrize(
+    "metric", [L1([1, 0.3, 2]), LInf([1, 2, 0.5]), AnyChange(1.7), L2(1)], ids=str
+)
 @settings(max_examples=15)
 @given(seeds)
 def test_every_term_has_the_same_value_in_cpsat(metric, seed):

@@ -56,7 +56,9 @@ def test_the_papers_examples():
 @given(st.floats(-12, 3), st.floats(-12, 3), st.sampled_from([None, 1, 50, 10**12]))
 def test_extreme_arguments_give_ordered_numbers(log_alpha, log_delta, t):
     alpha, delta = 10**log_alpha, 10**log_delta
-    assert 0 < (theory.lower_lp(alpha, delta, t) or 1e-99) <= theory.upper_lp(alpha, delta) * 1.000001
+    assert (
+        0 < (theory.lower_lp(alpha, delta, t) or 1e-99) <= theory.upper_lp(alpha, delta) * 1.000001
+    )
     assert theory.upper_closed_form(alpha, delta) >= theory.upper_lp(alpha, delta, t)
 
 

@@ -107,7 +107,10 @@ def test_refusals_change_nothing():
     envs.reset(seed=0)
     envs.step(np.ones((2, 6)))
     before = envs.certificates()
-    for actions, cause in ((np.zeros(6), "shape"), ([[0] * 6, [np.nan] * 6], "action 1 must be finite")):
+    for actions, cause in (
+        (np.zeros(6), "shape"),
+        ([[0] * 6, [np.nan] * 6], "action 1 must be finite"),
+    ):
         with pytest.raises(ValueError, match=cause):
             envs.step(actions)
     with pytest.raises(ValueError, match="resets all its copies together"):
@@ -128,7 +131,9 @@ def test_every_cache_is_bounded():
     assert caches and all(isinstance(cache, Memo) for cache in caches)
     for cache in caches:
         cache.size = 20
-    for load, (a, b) in zip(rng.uniform(0, 12, 200).tolist(), rng.integers(64, size=(200, 2)).tolist(), strict=True):
+    for load, (a, b) in zip(
+        rng.uniform(0, 12, 200).tolist(), rng.integers(64, size=(200, 2)).tolist(), strict=True
+    ):
         oracle.filter(load, a, b, oracle.minimizer(load, 0, 0)[0])
         oracle.alpha(load)
     assert max(map(len, caches)) <= 20

@@ -83,7 +83,9 @@ def test_the_guards_state_can_be_observed():
 
 
 def test_the_spec_keeps_every_argument():
-    env = AOSWrapper(microgrid(), 0.3, 0.2, "ftp", "work_function", query_every=2, reward="proposal")
+    env = AOSWrapper(
+        microgrid(), 0.3, 0.2, "ftp", "work_function", query_every=2, reward="proposal"
+    )
     assert gym.make(env.spec).guard.to_json() == env.guard.to_json()
 
 
@@ -112,7 +114,9 @@ def test_subprocesses():
     envs.reset()
     infos = [envs.step(np.array([action, action], np.float32))[3][0] for action in RANDOM]
     envs.close()
-    assert infos[-1]["certificate"] == play(AOSWrapper(microgrid()), RANDOM, seed=0)[-1]["certificate"]
+    assert (
+        infos[-1]["certificate"] == play(AOSWrapper(microgrid()), RANDOM, seed=0)[-1]["certificate"]
+    )
 
 
 def test_ctrl_c_still_raises_after_a_solve():
@@ -145,11 +149,15 @@ def test_any_space_and_any_declaration(space, wrapper, declared):
     size, target = int(np.prod(space.shape)), np.ones(space.shape, space.dtype)
     costs = {
         "callable": {"hitting_cost": lambda obs, a: 9 * np.abs(a - target.astype(float)).sum()},
-        "structured": {"hitting_cost": aos_gym.StructuredCost(aos_gym.Absolute(np.eye(size), -1, 9))},
+        "structured": {
+            "hitting_cost": aos_gym.StructuredCost(aos_gym.Absolute(np.eye(size), -1, 9))
+        },
         "controller": {"fallback": lambda obs: target, "alpha": 9},
     }
     inner = gym.wrappers.TimeLimit(Foreign(space), 4)
-    env = gym.wrappers.RecordEpisodeStatistics(wrapper(inner, switching_cost=L1(), **costs[declared]))
+    env = gym.wrappers.RecordEpisodeStatistics(
+        wrapper(inner, switching_cost=L1(), **costs[declared])
+    )
     space.seed(0)
     infos = play(env, [space.sample() for _ in range(4)])
     assert np.allclose([info["executed_action"] for info in infos], 1, atol=1e-4)

@@ -45,7 +45,7 @@ def read_fleet(
         )
         for line, name, row in zip(lines, names, values.T, strict=True):
             if normal(name) in ("", "total", "sum", "summe", "gesamt", "grand total"):
-                raise ValueError(f"line {line}: {name!r} is no unit's name. Remove rows of totals")
+                raise ValueError(f"line {line}: {name!r} is not the name of a unit")
             for column, value in zip(COLUMNS[1:], row, strict=True):
                 if not (value > 0 if column == "capacity" else value >= 0):
                     fault = "missing" if np.isnan(value) else f"{value:g}, which is too low"

@@ -6,6 +6,7 @@ import datetime
 import io
 import itertools
 import re
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,9 +21,7 @@ SAMPLE = 400  # rows from which the layout is worked out
 Rows = Callable[[], Iterator[tuple[int, list[str]]]]  # line numbers and cells, anew at each call
 
 
-def open_rows(
-    path: Path, encoding: str | None, sheet: str | None, notes: list[str]
-) -> tuple[Rows, str]:
+def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows, str]:
     """The file's rows, and its separator, which is empty if it has none."""
     if path.exists() and not path.is_file():
         raise ValueError("it is not a regular file")
@@ -32,7 +31,7 @@ def open_rows(
         return _workbook(content, sheet), ""
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
         raise ValueError("it is an old .xls, an archive or another binary: save it as CSV or .xlsx")
-    encoding = _encoding(content, encoding, notes)
+    encoding = _encoding(path, content, encoding)
 
     def lines() -> Iterator[str]:
         # Joined files leave byte-order marks in the middle, and DOS a Ctrl-Z at the end.
@@ -63,14 +62,14 @@ def _check_size(size: int) -> None:
         )
 
 
-def _encoding(content: bytes, given: str | None, notes: list[str]) -> str:
+def _encoding(path: Path, content: bytes, given: str | None) -> str:
     if given:
         trials = [given]
     elif content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         trials = ["utf-32"]
     elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         trials = ["utf-16"]
-    elif 0 in content[:200]:
+    elif content[:200].count(0) * 4 > len(content[:200]):
         trials = ["utf-16-be" if content[:200:2].count(0) > 50 or not content[0] else "utf-16-le"]
     else:
         trials = ["utf-8", "cp1252"]
@@ -81,9 +80,8 @@ def _encoding(content: bytes, given: str | None, notes: list[str]) -> str:
         except (UnicodeError, LookupError):
             continue
         if trial == "cp1252" and not given:
-            notes.append(
-                "not UTF-8, so read as Windows-1252; if names look wrong, give an encoding"
-            )
+            note = "is not UTF-8: read as Windows-1252. If names look wrong, give its encoding"
+            warnings.warn(f"{path} {note}", stacklevel=1)
         return trial
     raise Unsettled(f"it is not text in {' or '.join(trials)}", "encoding", "cp1250")
 

@@ -65,7 +65,7 @@ def read_series(
         wanted = _value_columns(table, column, reserved | set(filters))
         lines, cells = table.read([*wanted, *roles.values()], filters)
         if not lines:
-            raise Unsettled(f"no row passes the filter{_choices(table, filters)}", "where")
+            raise Unsettled(f"no row passes the filter{_choices(table, filters, 1)}", "where")
         if roles:
             _drop_footer(lines, cells, cells[len(wanted)], table.notes)
         numeric = [
@@ -91,7 +91,7 @@ def read_series(
                 )
             except Repeated as error:
                 others = [i for i in range(len(table.names)) if i not in {*reserved, *wanted}]
-                if choices := _choices(table, others):
+                if choices := _choices(table, others, 2):
                     raise Unsettled(f"{error}{choices}", "where", "COLUMN=VALUE") from None
                 doubt = f"{error}. Remove the repeats, unless a clock change explains them"
                 raise Unsettled(doubt, "timezone", "ZONE") from None
@@ -139,12 +139,12 @@ def _drop_footer(
             column.pop()
 
 
-def _choices(table: Table, columns: Any) -> str:
+def _choices(table: Table, columns: Any, fewest: int) -> str:
     options = {i: dict.fromkeys(row[i] for row in table.sample) for i in columns}
     return "".join(
         f"; {table.names[i]!r} has {listing(values)}"
         for i, values in options.items()
-        if len(values) > 1
+        if len(values) >= fewest
         and table.kinds[i] in ("text", "number")
         and (table.kinds[i] == "text" or len(values) <= len(table.sample) / 2)
     )

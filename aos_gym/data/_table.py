@@ -19,8 +19,7 @@ UNIT_CELL = re.compile(r"[\[(]?\s*(in )?([kMG]?Wh?|m/s|-|[\w$€£]*/\w+|[$€£
 
 def normal(name: object) -> str:
     """A name without its case, spacing and punctuation."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
-    return " ".join(re.findall(r"[^\W_]+", text))
+    return " ".join(re.findall(r"[^\W_]+", _folded(str(name))))
 
 
 def _kind(cell: str) -> str:
@@ -30,8 +29,19 @@ def _kind(cell: str) -> str:
 
 
 def _is_comment(cells: list[str]) -> bool:
+    """Not so a spreadsheet's #DIV/0!, nor a unit named "#1 diesel"."""
     first = cells[0].lstrip()
-    return first.startswith(("#", "//")) and first.casefold() not in MISSING
+    return first.startswith(("#", "//")) and not re.fullmatch(
+        r"#[A-Z/0]+[!?]|#N/A|#\d\d?( .*)?", first
+    )
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(UNIT_CELL.fullmatch(cell) for cell in cells[len(cells) > 1 :])
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 @contextmanager
@@ -50,7 +60,7 @@ class Table:
 
     def __init__(self, path: Path, encoding: str | None, sheet: str | None) -> None:
         self.notes: list[str] = []
-        self._rows, self.separator = open_rows(path, encoding, sheet, self.notes)
+        self._rows, self.separator = open_rows(path, encoding, sheet)
         filled = ((n, [c.strip() for c in row]) for n, row in self._rows() if "".join(row).strip())
         head = list(itertools.islice(filled, SAMPLE))
         for _, row in head:
@@ -60,7 +70,7 @@ class Table:
         numeric = [row for _, row in body if any(_kind(c) not in ("text", "empty") for c in row)]
         if not numeric:
             raise ValueError("it has no rows of numbers" if head else "it is empty")
-        typical = numeric[len(numeric) // 3 :]
+        typical = numeric[(len(numeric) + 1) // 3 :]
         self.kinds = [
             _commonest(column) for column in itertools.zip_longest(*typical, fillvalue="")
         ]
@@ -83,17 +93,22 @@ class Table:
         width = max(i for i, kind in enumerate(self.kinds) if kind != "empty") + 1
         needed = sum(kind != "empty" for kind in self.kinds)
 
-        def merit(item: tuple[int, list[str]]) -> tuple[bool, bool, bool, int]:
+        def merit(item: tuple[int, list[str]]) -> tuple[bool, bool, bool, bool, int]:
+            """The header is the last full row that is no comment, faulty data, or row of units."""
             line, row = item
-            units = all(UNIT_CELL.fullmatch(cell) for cell in row[len(row) > 1 :])
             full = sum(map(bool, row)) >= needed - 1 and len(row) >= min(width, 2)
-            return full, not _is_comment(row), not units, line
+            return (
+                full,
+                not _is_comment(row),
+                not _is_units(row),
+                "number" not in map(_kind, row),
+                line,
+            )
 
         self._header_row: list[str] = []
         if above:
-            # A row of units, such as "time,MW", is the header only if nothing above names more.
             line, names = max(above, key=merit)
-            if (len(names), len(above[-1][1])) != (width, width) and merit(above[-1])[:2] == (1, 1):
+            if len(above[-1][1]) == width > len(names):  # a title, above columns named 1, 2, 3
                 line, names = above[-1]
             if merit((line, names))[0] and (len(names) == width or not _is_comment(names)):
                 self._header_row = names
@@ -103,7 +118,7 @@ class Table:
         for number, row in above:
             if number <= line or _is_comment(row):
                 continue
-            if all(UNIT_CELL.fullmatch(cell) for cell in row[len(row) > 1 :]):
+            if _is_units(row):
                 pairs = itertools.zip_longest(names, row, fillvalue="")
                 names = [f"{name} {unit}".strip() for name, unit in pairs]
             elif re.search(r"\w", "".join(row)):  # not a ruled line, so data that is faulty
@@ -129,7 +144,7 @@ class Table:
         width, header, first = len(self.names), self._header_row, self._first
         lines: list[int] = []
         cells: list[list[str]] = [[] for _ in columns]
-        wanted = [(i, value.strip().casefold()) for i, value in where.items()]
+        wanted = [(i, _folded(value)) for i, value in where.items()]
         for line, row in self._rows():
             if line < first or not "".join(row).strip() or _is_comment(row):
                 continue
@@ -147,7 +162,7 @@ class Table:
                     "separator, put it in quotes"
                 )
             row += [""] * (width - len(row))
-            if not wanted or all(row[i].strip().casefold() == value for i, value in wanted):
+            if not wanted or all(_folded(row[i]) == value for i, value in wanted):
                 lines.append(line)
                 for kept, i in zip(cells, columns, strict=True):
                     kept.append(row[i].strip())

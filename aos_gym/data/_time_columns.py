@@ -28,6 +28,7 @@ class Times(NamedTuple):
     seconds: np.ndarray  # since 1970
     utc: bool  # or else as on the wall clock
     ending: bool  # whether a stamp is the end of its interval
+    elapsed: bool  # whether clock changes are undone already, so that times count from the first
 
 
 def time_columns(table: Table, chosen: str | None) -> tuple[dict[str, int], set[int]]:
@@ -65,15 +66,16 @@ def time_columns(table: Table, chosen: str | None) -> tuple[dict[str, int], set[
         roles |= {role: named[role][0] for role in ("hour", "minute") if named[role]}
     elif named["period"]:
         roles["period"] = named["period"][0]
-    elif (
-        sum(bool(re.fullmatch(r"(h|he|hour)? ?\d+( \d\d)*", normal(n))) for n in table.names) >= 23
-    ):
-        if "stamp" not in roles or roles["stamp"] not in stamps:
-            raise ValueError(
-                "it has a wide layout, with a row a day and a column a period. Reshape it to one "
-                "row a timestamp, for example with pandas.melt"
-            )
+    elif roles.get("stamp") not in stamps and sum(map(_names_a_period, table.names)) >= 23:
+        raise ValueError(
+            "it has a wide layout, with a row a day and a column a period. Reshape it to one row "
+            "a timestamp, for example with pandas.melt"
+        )
     return roles, others | set(roles.values())
+
+
+def _names_a_period(name: str) -> bool:
+    return bool(re.fullmatch(r"(h|he|hour)? ?\d+( \d\d)*", normal(name)))
 
 
 def read_times(
@@ -91,7 +93,7 @@ def read_times(
             np.where((values >= low) & (values <= high), values, np.nan), cells[role], lines
         )
 
-    offset, clock = None, np.zeros(len(lines), np.int64)
+    offset, elapsed, clock = None, False, np.zeros(len(lines), np.int64)
     if "stamp" in cells:
         column = cells["stamp"]
         days, clock, offset = numeric_stamps(column, lines) or parse_stamps(
@@ -108,7 +110,7 @@ def read_times(
     if used == ["clock"]:
         clock = parse_stamps(cells["clock"], lines, None).clock
     elif used == ["period"]:
-        clock = _period_starts(days, whole("period", 1, DAY), step)
+        clock, elapsed = _period_starts(days, whole("period", 1, DAY), step)
     elif used:
         clock = whole("hour", 0, 24) * HOUR + (
             whole("minute", 0, 60) * 60 if "minute" in cells else 0
@@ -118,10 +120,12 @@ def read_times(
     # Days that run up to 24:00 and never hold 00:00 are stamped at the ends of their intervals.
     ending = ending or bool(clock.max() == DAY and clock.min() > 0 and clock[days.argmin()] < DAY)
     utc = offset is not None or bool(re.search(r"\b(utc|gmt)$", name))
-    return Times(days + clock - (0 if offset is None else offset), utc, ending)
+    return Times(days + clock - (0 if offset is None else offset), utc, ending, elapsed)
 
 
-def _period_starts(days: np.ndarray, periods: np.ndarray, step: int | None) -> np.ndarray:
+def _period_starts(
+    days: np.ndarray, periods: np.ndarray, step: int | None
+) -> tuple[np.ndarray, bool]:
     lengths = pd.Series(periods).groupby(days).max()
     if step is None:
         usual = [n for n in (24, 48, 96, 144, 288, 1440) if n <= lengths.max() <= n + n // 24]
@@ -133,4 +137,6 @@ def _period_starts(days: np.ndarray, periods: np.ndarray, step: int | None) -> n
     # When the clocks change, a Sunday has an hour more or less, which moves all later days.
     dates, excess = pd.DatetimeIndex(lengths.index.to_numpy("datetime64[s]")), lengths * step - DAY
     excess *= (excess.abs() == HOUR) & (dates.dayofweek == 6) & dates.month.isin([3, 4, 9, 10, 11])
-    return (periods - 1) * step + (excess.cumsum() - excess).loc[days].to_numpy()
+    return (periods - 1) * step + (excess.cumsum() - excess).loc[days].to_numpy(), bool(
+        excess.any()
+    )

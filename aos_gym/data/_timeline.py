@@ -79,7 +79,12 @@ def regular(
         seconds = seconds - step
         notes.append("each stamp is the end of its interval")
     known = ~np.isnan(values)
-    if not times.utc:
+    if times.elapsed:
+        first = seconds.min(keepdims=True)
+        seconds = (
+            seconds - first + _undo_clock_changes(first, np.array([True]), step, timezone, notes)
+        )
+    elif not times.utc:
         seconds = _undo_clock_changes(seconds, known, step, timezone, notes)
     order = np.flatnonzero(known)[np.argsort(seconds[known], kind="stable")]
     seconds, values, lines = seconds[order], values[order], lines[order]

@@ -1,0 +1,229 @@
+"""Speed, as ratios within one run. `make bench` prints the tables of docs/performance.md.
+
+Each pair is warmed up once, then timed in turns. A ratio is the median over those turns.
+"""
+
+import argparse
+import itertools
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym import CpSat, DispatchProblem, Fleet, Guard, agents, data
+from aos_gym.wrappers import AOSWrapper, vector
+
+MICROGRID = "aos_gym/Microgrid-v0"
+RNG = np.random.default_rng(0)
+Work = Callable[[], float]  # does some work, and returns how many units it did
+
+
+def clock(work: Work) -> float:
+    start = time.perf_counter()
+    units = work()
+    return (time.perf_counter() - start) / units
+
+
+def compare(name: str, ours: Work, theirs: Work, target: str, turns: int = 7) -> None:
+    """A target with ≥ is on our speed over theirs, and one with ≤ on our time over theirs."""
+    warm_up, _ = clock(ours), clock(theirs)
+    pairs = [(clock(ours), clock(theirs)) for _ in range(turns)]
+    speed, limit = target.startswith("≥"), float(target[1:])
+    ratio = median(b / a if speed else a / b for a, b in pairs)
+    own, other = (median(times) for times in zip(*pairs, strict=True))
+    met = "met" if (ratio >= limit if speed else ratio <= limit) else "**missed**"
+    figures = " | ".join(f"{seconds * 1e6:,.1f}" for seconds in (own, other, warm_up))
+    print(f"| {name} | {ratio:.2f}× | {target}× {met} | {figures} |", flush=True)
+
+
+def cartpole() -> Work:
+    env, actions = gym.make("CartPole-v1"), RNG.integers(2, size=20_000).tolist()
+    env.reset(seed=0)
+
+    def work() -> float:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def replay(env: gym.Env, episodes: Any) -> Work:
+    episodes = [list(actions) for actions in episodes]
+
+    def work() -> float:
+        for i, actions in enumerate(episodes):
+            env.reset(options={"episode": i})
+            for action in actions:
+                env.step(action)
+        return sum(map(len, episodes))
+
+    return work
+
+
+def batched(envs: Any, choices: tuple[int, ...]) -> Work:
+    actions = RNG.integers(2, size=(770, *choices)).astype(envs.action_space.dtype)
+    envs.reset(seed=0)
+
+    def work() -> float:
+        for action in actions:
+            envs.step(action)
+        return len(actions)
+
+    return work
+
+
+def trained_proposals() -> np.ndarray:
+    """What the shipped PPO agent proposes on each training episode, so that it is not timed."""
+    envs, agent, steps = gym.make_vec(MICROGRID, 69), agents.load("ppo"), []
+    observations, _ = envs.reset(options={"episode": list(range(69))})
+    for _ in range(384):
+        steps.append(agent.predict(observations)[0])
+        observations = envs.step(steps[-1])[0]
+    return np.stack(steps, axis=1)
+
+
+def training(guard: str) -> Work:
+    from aos_gym.agents._reinforcement import Reinforcement
+    from aos_gym.agents._run import Recipe
+    from aos_gym.agents._scenario import Guarding, Scenario
+
+    learner = Reinforcement(Scenario(), Recipe("ppo", 10**6, 0, (0, 0), (0, 0), Guarding(guard)))
+
+    def work() -> float:
+        before = learner.steps
+        learner.learn(before + 49_152, lambda: True)
+        return learner.steps - before
+
+    return work
+
+
+def speed() -> None:
+    print("| work, and what it stands beside | ratio | target | µs | beside, µs | warm-up, µs |")
+    print("|---|---|---|---|---|---|")
+    trained, random = trained_proposals(), RNG.integers(2, size=(69, 384, 6)).astype(np.int8)
+
+    def guarded(proposals: np.ndarray, **options: Any) -> Work:
+        return replay(AOSWrapper(gym.make(MICROGRID), **options), proposals)
+
+    def unaided() -> float:  # a new guard each time, so that no answer is remembered
+        class Fresh(CpSat):
+            pass
+
+        return guarded(trained[:1], solver=Fresh(shortcuts=False))()
+
+    compare("bare step; CartPole", replay(gym.make(MICROGRID), random), cartpole(), "≥1.0")
+    compare("AOS step, trained agent; CartPole", guarded(trained), cartpole(), "≥0.4")
+    compare("AOS step, random proposals; CartPole", guarded(random), cartpole(), "≥0.25")
+    compare("AOS step, trained agent; a CP-SAT model each time", guarded(trained), unaided, "≥100")
+    compare(
+        "AOS step of 1,024, random proposals; 1,024 CartPoles",
+        batched(vector.AOSWrapper(gym.make_vec(MICROGRID, 1024)), (1024, 6)),
+        batched(gym.make_vec("CartPole-v1", 1024), (1024,)),
+        "≥0.25",
+    )
+    compare("PPO step under AOS; with no guard", training("aos"), training("none"), "≤1.15")
+    year = gym.make(MICROGRID, net_load=data.bundled_load() - data.bundled_wind())
+    plan = year.unwrapped.optimum().actions
+    compare(
+        "optimum of a year, a step; a bare pass",
+        lambda: len(year.unwrapped.optimum().actions),
+        replay(year, [plan]),
+        "≤3",
+    )
+
+
+def step_times(units: int) -> list[float]:
+    """Seconds for each step of one day under AOS, with random proposals."""
+    rng, fleet = np.random.default_rng(units), Fleet()
+    if units != 6:
+        capacity = rng.uniform(1, 4, units).round(1)
+        fuel, switching = (rng.uniform(*ends, units) * capacity for ends in ((0.5, 1), (1, 6)))
+        fleet = Fleet(capacity, fuel.round(2), switching.round(2))
+    guard, loads = (
+        Guard(DispatchProblem(fleet)),
+        data.bundled_load()[:96] * sum(fleet.capacity) / 12,
+    )
+    steps = zip(loads, rng.integers(2, size=(96, units)), strict=True)
+    return [clock(lambda step=step: bool(guard.step(*step))) for step in steps]
+
+
+def fleets() -> None:
+    print("| units | median step, ms | over 6 units | slowest step from cold, ms | the next, ms |")
+    print("|---|---|---|---|---|")
+    medians = []
+    for units in (6, 20, 73, 200):
+        command = [sys.executable, __file__, "--cold", str(units)]  # in a new process
+        times = sorted(1e3 * float(t) for t in subprocess.check_output(command).split())
+        medians.append(median(times))
+        figures = f"{medians[-1]:.2f} | {medians[-1] / medians[0]:,.0f}× | {times[-1]:,.0f}"
+        print(f"| {units} | {figures} | {times[-2]:,.0f} |", flush=True)
+
+
+def resident_mb(field: str = "VmRSS") -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def memory() -> None:
+    """Ten million steps of one guard, on loads that never repeat, so that every cache fills."""
+    guard, proposals = Guard(DispatchProblem()), itertools.cycle(RNG.integers(2, size=(9973, 6)))
+    sizes = []
+    for _ in range(10):
+        for _ in range(1_000):
+            for load in RNG.uniform(-8, 12, 1_000).tolist():
+                guard.step(load, next(proposals))
+        sizes.append(resident_mb())
+    print("Resident MB after each million guarded steps:", *(f"{size:.0f}" for size in sizes))
+    print(f"The largest is {max(sizes) / sizes[0]:.2f}× the first.")
+
+
+def reading() -> None:
+    """Five-minute data, with clock changes."""
+    import pandas as pd
+
+    with tempfile.TemporaryDirectory() as folder:
+        path, seconds = Path(folder, "load.csv"), []
+        for years in (1, 10):
+            times = pd.date_range("2010", periods=years * 105_120, freq="5min", tz="Europe/Berlin")
+            load = pd.Series(RNG.uniform(3e4, 8e4, len(times)).round(2), times.tz_localize(None))
+            load.rename("load (MW)").rename_axis("time").to_csv(path)
+            command = [sys.executable, __file__, "--read", str(path)]
+            took, peak = map(float, subprocess.check_output(command).split())
+            print(f"Reading {years} year(s) of 5-minute data: {took:.1f} s, peak {peak:.0f} MB")
+            seconds.append(took)
+    print(f"Ten years take {seconds[1] / seconds[0]:.1f}× as long as one.")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (speed, fleets, reading, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--cold", type=int, help=argparse.SUPPRESS)
+    parser.add_argument("--read", help=argparse.SUPPRESS)
+    flags = parser.parse_args()
+    if flags.cold:
+        print(*step_times(flags.cold))
+    elif flags.read:
+        read = data.read_episodes  # loads pandas, which is not what we time
+        print(clock(lambda: bool(len(read(flags.read)))), resident_mb("VmHWM"))
+    else:
+        for name in flags.only:
+            if name in ("reading", "memory") and sys.platform != "linux":
+                print(f"Skipped {name}: it reads memory use from Linux's /proc.")
+            else:
+                parts[name]()
+            print()
+
+
+if __name__ == "__main__":
+    main()
