@@ -33,5 +33,5 @@ agents: .venv/.installed
 	$(BIN)/python train.py --overwrite --out agents/shipped/ppo
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation --algorithm imitation
 	$(BIN)/python train.py --overwrite --out agents/shipped/robust --algorithm imitation \
-		--steps 5000000 --forecast-noise 0 4 --forecast-bias -5 5
+		--forecast-noise 0 4 --forecast-bias -5 5
 	rm agents/shipped/*/checkpoint.npz

@@ -1,6 +1,5 @@
 """The paper's three-layer network, trained to imitate the hindsight optimum."""
 
-import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -39,29 +38,23 @@ class Imitation(Learner):
         self._plans: list[np.ndarray] = []
         self._rounds: list[list[torch.Tensor]] = []
 
-    def _seen_by(self, agent: Agent) -> np.ndarray:
+    def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
         """Every episode's observations, through fresh forecast errors."""
         recipe, episodes = self.recipe, range(self.env.episodes)
         forecasts = {"noise": recipe.noise, "bias": recipe.bias, "seed": recipe.seed + self.steps}
-        traces = play(self.scenario, lambda *_: agent, "fit", episodes, **forecasts)
+        traces = play(scenario, lambda *_: agent, "fit", episodes, **forecasts)
         return np.concatenate([trace.observations for trace in traces])
 
     def _copy(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Examples along the optimum's own path."""
         labels, table = np.concatenate(self._plans), self.adapter.table
         actions = iter(np.stack(self._plans, axis=1) if self.scenario.env == MICROGRID else labels)
-        seen = self._seen_by(Acting(lambda _: next(actions)))
+        seen = self._seen_by(Acting(lambda _: next(actions)), self.scenario)
         if self.adapter.kind == "menu":
             return seen, (labels[:, None] == table).astype(float), np.ones(len(labels))
         if self.adapter.kind == "box":
             labels = 2 * (labels - table[0]) / (table[1] - table[0]) - 1
         return seen, labels, np.ones(labels.shape)
-
-    @functools.cached_property
-    def _hindsight(self) -> tuple[np.ndarray, ...]:
-        units = np.arange(self.adapter.outputs)
-        to_go, bits, switching = costs_to_go(self.env.problem, units, self.env.net_load)
-        return to_go.transpose(2, 0, 1).reshape(-1, len(bits)), bits, switching
 
     def _coach(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Examples along the network's path, each unit weighted by what a wrong choice costs.
@@ -70,7 +63,13 @@ class Imitation(Learner):
         optimum's path that is nearly always right. So where the optimum from any state is cheap
         to find, it corrects the network's own mistakes instead.
         """
-        seen, (to_go, bits, switching) = self._seen_by(self.network()), self._hindsight
+        problem, loads = self.env.problem, self.env.net_load
+        # Shifting each episode by up to half a unit keeps the network from learning it by heart.
+        shifts = (torch.rand(len(loads), 1).numpy() - 0.5) * np.mean(problem.fleet.capacity)
+        arguments = self.scenario.arguments | {"net_load": loads + shifts}
+        seen = self._seen_by(self.network(), Scenario(MICROGRID, arguments))
+        to_go, bits, switching = costs_to_go(problem, np.arange(len(problem.fleet)), loads + shifts)
+        to_go = to_go.transpose(2, 0, 1).reshape(len(seen), -1)
         previous = seen[:, -self.adapter.outputs :].astype(int) @ 2 ** np.arange(bits.shape[1])
         costs = to_go + switching[previous[:, None] ^ np.arange(len(bits))]
         gains = np.transpose([costs[:, on == 0].min(1) - costs[:, on == 1].min(1) for on in bits.T])

@@ -19,11 +19,12 @@ from aos_gym.agents._vec_env import SB3VecEnv
 # stuck on whichever generators it tried first, instead of the cheapest.
 ENTROPY = 0.1
 _ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
+_LIKE_PPO = {"normalize_advantage": True, "use_rms_prop": False}
 _OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
 # For each algorithm: environments, first learning rate, and other settings.
 SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
     "ppo": (64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
-    "a2c": (64, 3e-3, {**_ON_POLICY, "n_steps": 8, "normalize_advantage": True}),
+    "a2c": (64, 7e-4, {**_ON_POLICY, "n_steps": 8, "vf_coef": 0.1, **_LIKE_PPO}),
     "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
     "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
 }

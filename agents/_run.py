@@ -19,10 +19,10 @@ SHIPPED = Path(__file__).parent / "shipped"
 SHIPPED_NAMES = ("imitation", "ppo", "robust")
 DEFAULT_STEPS = {
     "ppo": 1_500_000,
-    "a2c": 1_500_000,
+    "a2c": 3_000_000,
     "dqn": 300_000,
     "sac": 150_000,
-    "imitation": 2_000_000,
+    "imitation": 5_000_000,
 }
 # Costs are means per step: of the plant since the row before, and alone on validation episodes.
 CURVE = ("steps", "paid", "proposed", "validation")

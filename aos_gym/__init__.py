@@ -3,6 +3,9 @@
 Importing the package registers the `aos_gym/...` environments. It loads neither torch nor OR-Tools.
 """
 
+import importlib
+from types import ModuleType
+
 from aos_gym import data, envs, theory
 from aos_gym._aobd import AOBD
 from aos_gym._certificate import Certificate
@@ -44,3 +47,10 @@ __all__ = [
     "envs",
     "theory",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load the outer layers on first use, so that `aos_gym.wrappers` works after a plain import."""
+    if name not in ("adversaries", "agents", "wrappers"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")

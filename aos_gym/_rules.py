@@ -5,7 +5,7 @@ branches through `oracle.where`, so one statement serves a single plant and a ba
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 from aos_gym import _checks
 from aos_gym._oracles import Oracle
@@ -28,13 +28,6 @@ class Situation(NamedTuple):
 
 
 Choice = tuple[Any, Any, Any]  # the next state, the point to play, and whether it is the advice
-
-
-class Rule(Protocol):
-    name: ClassVar[str]
-    _start: ClassVar[Any]
-
-    def _choose(self, state: Any, now: Situation, oracle: Oracle) -> Choice: ...
 
 
 class Stage(NamedTuple):

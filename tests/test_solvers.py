@@ -90,7 +90,7 @@ def test_answers_do_not_depend_on_earlier_questions_and_ties_are_settled():
     forward, backward = (DispatchOracle(problem, "auto") for _ in range(2))
     answers = [forward.minimizer(load, 0, 0)[0] for load in loads]
     assert answers == [backward.minimizer(load, 0, 0)[0] for load in loads[::-1]][::-1]
-    assert {answer & 7 for answer in answers} <= {0, 0b010, 0b110, 0b111}
+    assert {answer & 7 for answer in answers} <= {0, 0b001, 0b011, 0b111}
 
 
 @pytest.mark.parametrize("solver", SOLVERS, ids=str)
@@ -123,6 +123,7 @@ def test_an_unfinished_solve_takes_epsilon_from_its_proven_bound():
 
 
 @pytest.mark.parametrize("answer", [None, "nonsense", aos_gym.Solution(99), aos_gym.Solution(None)])
+@pytest.mark.filterwarnings("ignore:the solver failed")
 def test_a_broken_solver_is_counted(answer):
     class Broken:
         def minimize(self, objective):

@@ -1,6 +1,7 @@
 """The `aos-gym` command. Each subcommand imports what is heavy only once it runs."""
 
 import argparse
+import os
 import shlex
 import sys
 import warnings
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not stop a run
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(action="default", category=UserWarning):
             warnings.showwarning = lambda message, *_, **__: print(
                 f"note: {message}", file=sys.stderr
             )
@@ -39,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. What was saved is intact.", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, ValueError, MemoryError) as error:
         print(f"aos-gym {flags.command}: error: {_cause(error)}", file=sys.stderr)
         return 2

@@ -13,7 +13,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--alpha", type=float, required=True, help="α of your costs; a certificate measures it")
     add("--consistency", type=float, default=1.11, help="the wanted 1 + δ + γ (default: 1.11)")
-    add("--figure", type=Path, metavar="FILE.png", help="draw the paper's Figure 1")
+    text = "where to draw the paper's Figure 1 (default: %(default)s)"
+    add("--figure", type=Path, default=Path("results/figure1.png"), metavar="FILE.png", help=text)
 
 
 def recommend(alpha: float, consistency: float) -> tuple[float, float] | None:
@@ -60,9 +61,9 @@ def run(flags: argparse.Namespace) -> None:
         print(f"No deterministic algorithm of better consistency has a ratio below {floor:.6g}.")
     if not best:
         print("For a small bound against the fallback instead, use the budget guard.")
-    if flags.figure:
-        _files.write_atomic(flags.figure, _figure(alpha, delta))
-        print(f"Drew Figure 1 in {flags.figure}")
+    flags.figure.parent.mkdir(parents=True, exist_ok=True)
+    _files.write_atomic(flags.figure, _figure(alpha, delta))
+    print(f"Drew Figure 1 in {flags.figure}")
 
 
 def _figure(alpha: float, delta: float) -> bytes:

@@ -12,7 +12,7 @@ from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._evaluation import policies
 from aos_gym._evaluation.policies import Policy
 from aos_gym.agents._run import SHIPPED_NAMES, Run
-from aos_gym.agents._scenario import MICROGRID, Scenario
+from aos_gym.agents._scenario import MICROGRID, Guarding, Scenario
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -67,6 +67,14 @@ def _policies(specs: list[str] | None, own: Run | None, scenario: Scenario) -> l
     return chosen
 
 
+def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
+    """With no guard flags, a run is measured under the settings that it was trained with."""
+    chosen = guard_flags.guardings(flags, scenario, flags.guard or ["none", "aos", "budget"])
+    if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
+        return chosen
+    return list({guarding.guard: guarding for guarding in [*chosen, own.recipe.guarding]}.values())
+
+
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
     noises, biases = flags.forecast_noise, flags.forecast_bias
     forecasts = list(itertools.product(noises or [0.0], biases or [0.0]))
@@ -90,7 +98,7 @@ def run(flags: argparse.Namespace) -> None:
     plan = sweep.Sweep(
         scenario,
         _policies(flags.policy, own, scenario),
-        guard_flags.guardings(flags, scenario, flags.guard or ["none", "aos", "budget"]),
+        _guardings(flags, own, scenario),
         _forecasts(flags, scenario),
         [_checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
         episodes,
@@ -118,7 +126,7 @@ def run(flags: argparse.Namespace) -> None:
 
     shown = plan.forecasts if len(scores) <= LONGEST_TABLE else plan.forecasts[:1]
     rows = (score.texts() for forecast in shown for score in summary.leaderboard(scores, forecast))
-    print(f"Cost over the hindsight optimum, on {episodes} test episodes of {scenario.env}\n")
+    print(f"Cost over the hindsight optimum, on {episodes} test episode(s) of {scenario.env}\n")
     console.print_table(summary.HEADINGS, rows)
     print(f"\nWrote results.csv, summary.csv, figure2.png and more to {folder}")
     print(f"Open {folder / 'report.html'} for all figures and the certificates.")

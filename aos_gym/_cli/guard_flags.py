@@ -9,6 +9,7 @@ from aos_gym._guard import FALLBACKS, FILTERS
 from aos_gym.agents._scenario import GUARDS, MICROGRID, Guarding, Scenario
 
 TUNING = ("delta", "gamma", "slack", "allowance")
+CHOICES = ("advice_filter", "fallback", "work_limit")
 
 
 def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> None:

@@ -62,9 +62,7 @@ def _resumed_run(flags: argparse.Namespace) -> Run:
     recipe = run.recipe
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
     wanted = data_flags.scenario(flags, run.scenario).describe()
-    wanted |= data_flags.given(
-        flags, ("algorithm", "seed", "advice_filter", "fallback", "work_limit")
-    )
+    wanted |= data_flags.given(flags, ("algorithm", "seed", *guard_flags.CHOICES))
     wanted |= {k: v[0] for k, v in data_flags.given(flags, ("guard", *guard_flags.TUNING)).items()}
     ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
     wanted |= {name: _range(name, values) for name, values in ranges.items()}

@@ -116,9 +116,8 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
         axes = next(panels)
         for guarding in guardings:
             own = [s for s in scores if (s.policy, s.guarding) == (name, guarding)]
-            x, ratio, low, high = np.transpose(
-                sorted((s.forecast[axis], s.ratio, s.interval_low, s.interval_high) for s in own)
-            )
+            points = [(s.forecast[axis], s.ratio, s.interval_low, s.interval_high) for s in own]
+            x, ratio, low, high = np.array(sorted(points), float).T
             if guarding.guard == "none":
                 axes.plot(x, ratio, "k.-", label="alone", zorder=3)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)

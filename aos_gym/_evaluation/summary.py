@@ -23,8 +23,8 @@ class Score:
     forecast_bias: float
     ratio: float
     ratio_at_most: float
-    interval_low: float
-    interval_high: float
+    interval_low: float | None  # None for a single episode
+    interval_high: float | None
     worst_ratio: float
     worst_episode: int
 
@@ -44,7 +44,7 @@ class Score:
             str(self.guarding),
             *(f"{value:g}" for value in self.forecast),
             f"{self.ratio:.3f}{bounded}",
-            f"{self.interval_low:.3f}–{self.interval_high:.3f}",
+            f"{self.interval_low:.3f}–{self.interval_high:.3f}" if self.interval_low else "",
             f"{self.worst_ratio:.3f} (#{self.worst_episode})",
         )
 
@@ -72,13 +72,9 @@ def summarize(results: Results) -> list[Score]:
             for optimum, q in ((upper, 0.025), (lower, 0.975))
         ]
         worst = _ratio(costs, lowers).max(axis=0)
-        figures = [
-            _ratio(cost.sum(), upper.sum()),
-            _ratio(cost.sum(), lower.sum()),
-            *ends,
-            worst.max(),
-        ]
-        fields: list[Any] = [*key, *map(float, figures), int(worst.argmax())]
+        ratios = [float(_ratio(cost.sum(), optimum.sum())) for optimum in (upper, lower)]
+        interval = [float(end) if len(cost) > 1 else None for end in ends]
+        fields: list[Any] = [*key, *ratios, *interval, float(worst.max()), int(worst.argmax())]
         scores.append(Score(*fields))
     return scores
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import hashlib
 import itertools
-import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,8 +19,8 @@ from aos_gym._optimum import Optimum
 from aos_gym._version import VERSION
 from aos_gym.agents._scenario import ADVERSARY, Guarding, Scenario
 
-OUTPUTS = ("results.csv", "summary.csv", "certificates.json", "report.html")
-FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training")
+FIGURES = ("figure2.png", "figure3a.png", "figure3b.png", "tradeoff.png", "training.png")
+OUTPUTS = ("results.csv", "summary.csv", "certificates.json", "report.html", *FIGURES)
 
 Results = list[tuple[Cell, dict[str, Any]]]
 
@@ -60,12 +59,8 @@ class Sweep:
 def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
     """Make `folder` this sweep's. Return whether another release started it."""
     path = folder / "sweep.json"
-    if overwrite:
-        if path.exists() and (folder / "cells").exists():
-            shutil.rmtree(folder / "cells")
-        for name in (*OUTPUTS, *(f"{figure}.png" for figure in FIGURES)):
-            (folder / name).unlink(missing_ok=True)
-    elif path.exists():
+    was_a_sweep = path.exists()
+    if was_a_sweep and not overwrite:
         stored = _files.loads("results", path.read_bytes(), path)
         if changed := _files.differences(stored.get("settings", {}), sweep.settings):
             raise ValueError(
@@ -73,11 +68,15 @@ def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
                 "or pass --overwrite"
             )
         return stored.get("release") != VERSION
-    elif taken := [name for name in (*OUTPUTS, "cells") if (folder / name).exists()]:
-        raise ValueError(f"{folder} already holds {taken[0]}. Choose another --out, or --overwrite")
+    taken = [folder / name for name in OUTPUTS if (folder / name).exists()]
+    if taken and not overwrite:
+        raise ValueError(f"{taken[0]} already exists. Choose another --out, or pass --overwrite")
     folder.mkdir(parents=True, exist_ok=True)
+    # Written first, so that a full disk is found before anything is removed.
     record = {"release": VERSION, "settings": sweep.settings, "sources": sweep.scenario.sources}
     _files.write_atomic(path, _files.dumps("results", record))
+    for old in [*taken, *(folder.glob("cells/*.json") if was_a_sweep else ())]:
+        old.unlink()
     return False
 
 

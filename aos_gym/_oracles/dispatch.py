@@ -57,10 +57,6 @@ class DispatchOracle(Prices):
         fleet = problem.fleet
         self._capacity, self._fuel = np.array(fleet.capacity), np.array(fleet.fuel_cost)
         self._switching, self._order = np.array(fleet.switching_cost), fleet._merit_order
-        twins: dict[tuple[float, float], list[int]] = {}
-        for unit in np.argsort(self._switching, kind="stable"):
-            twins.setdefault((fleet.capacity[unit], fleet.fuel_cost[unit]), []).append(unit)
-        self._twins = [units for units in twins.values() if len(units) > 1]
         self._solved = Memo(self._solve_minimizer, 2**14)
         self._minimizers = Memo(self._minimizer, 2**16)
         self._alphas = Memo(self._alpha, 2**16)
@@ -150,11 +146,7 @@ class DispatchOracle(Prices):
         short = np.maximum(load - np.cumsum([0, *self._capacity[self._order]]), 0)
         count = (np.cumsum([0, *self._fuel[self._order]]) + self.penalty * short).argmin()
         known = sum(1 << unit for unit in self._order[:count].tolist())
-        mask, gap, failed = self._solve(load, (), [known], self.problem.domain)
-        bits = self.decode(mask)
-        for units in self._twins:  # settle ties: of equal units, the cheapest to start run first
-            bits[units] = np.arange(len(units)) < bits[units].sum()
-        return Solved(to_mask(bits), gap, failed)
+        return self._solve(load, (), [known], self.problem.domain)
 
     def _solve(
         self, load: float, anchors: tuple[int, ...], known: list[int], bounds: Domain

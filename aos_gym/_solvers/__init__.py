@@ -1,6 +1,7 @@
 """What a solver is given, and what it returns."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -83,9 +84,10 @@ def solve(solver: Solver, objective: Objective) -> Answer:
             points.append(objective.domain._point(solution.action, "the solver's action"))
         bound = None if solution.lower_bound is None else float(solution.lower_bound)
         failed = solution.action is None or not solution.finished
-    except Exception:
+    except Exception as error:
         if objective._cost_error is not None:
             raise objective._cost_error from None
+        warnings.warn(f"the solver failed, and a known action stands in: {error!r}", stacklevel=1)
     best, value = points[0], objective._value(points[0])
     for point in points[1:]:
         if (other := objective._value(point)) < value * (1 - TIE):

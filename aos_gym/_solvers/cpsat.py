@@ -46,9 +46,10 @@ class CpSat:
         solver.parameters.num_workers = 1
         solver.parameters.max_deterministic_time = self.work_limit
         solver.parameters.catch_sigint_signal = False  # or Ctrl-C would kill Python outright
-        # On models this small, a thorough presolve takes longer than the search.
+        # On models this small, a thorough presolve and these cuts take longer than the search.
         solver.parameters.max_presolve_iterations = 1
         solver.parameters.cp_model_probing_level = solver.parameters.symmetry_level = 0
+        solver.parameters.add_cg_cuts = solver.parameters.add_zero_half_cuts = False
         status = solver.solve(model.model)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Solution(None, finished=False)
@@ -102,7 +103,18 @@ class _Model:
         parts += [self._distance(metric, anchor) for anchor in anchors]
         for row in terms.constraints:
             self._constrain(row[:-2], row[-2], row[-1], loosen)
+        if not anchors:
+            traits = [domain.low, domain.high, linear, terms.charges]
+            self._order_twins(np.vstack([*traits, terms.hinges[:, :-1], terms.constraints[:, :-2]]))
         self.model.minimize(sum(parts))
+
+    def _order_twins(self, traits: np.ndarray) -> None:
+        """Keep interchangeable variables in order, which settles ties and shortens the search."""
+        latest: dict[bytes, Any] = {}
+        for x, column in zip(self.x, traits.T, strict=True):
+            if (key := column.tobytes()) in latest:
+                self.model.add(latest[key] >= x)
+            latest[key] = x
 
     def _variable(self, low: float, high: float) -> Any:
         return self.model.new_int_var(int(low), int(high), "")

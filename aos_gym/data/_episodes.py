@@ -94,7 +94,7 @@ def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
     new = np.arange(-(-start // step) * step, old[-1] + 1, step)
     if len(new) < 2:
         return pd.Series([], dtype=float)
-    edges = np.union1d(old[(old > new[0]) & (old < new[-1])], new)
+    edges = np.sort(np.r_[old[(old > new[0]) & (old < new[-1]) & (old % step != 0)], new])
     shares = values[(edges[:-1] - start) // own] * (np.diff(edges) / step)
     return pd.Series(np.add.reduceat(shares, np.searchsorted(edges, new[:-1])), new[:-1])
 

@@ -1,5 +1,6 @@
 """Numbers as any locale writes them."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +13,7 @@ from aos_gym.data._errors import Unsettled
 MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "#n/a", "nan", "null", "none", "n.a.", "?"}
 _TIDY = str.maketrans("−", "-", "$€£¥")
 _GROUPS = " \u00a0\u202f\u2009'’"
+_PLAIN_POINT = re.compile(r"\.(\d{1,2}|\d{4,})$", re.M)
 _STYLES = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other}{_GROUPS}]\d{{2,3}})*[{other}{_GROUPS}]\d{{3}})"
@@ -43,6 +45,11 @@ def parse_numbers(
     neighbours: Iterable[str],
 ) -> np.ndarray:
     """Floats, with NaN where a value is missing. `neighbours` are cells of other columns."""
+    # The usual file, of plain numbers whose points cannot be thousands marks, needs no more care.
+    joined = "\n".join(cells)
+    if decimal != "," and not re.search(r"[^-0-9.\n]", joined) and _PLAIN_POINT.search(joined):
+        with contextlib.suppress(ValueError):
+            return np.array([float(cell) if cell.strip("-") else np.nan for cell in cells])
     codes, distinct = pd.factorize(np.array(cells, object))
     texts = {i: _tidy(cell) for i, cell in enumerate(distinct) if cell.casefold() not in MISSING}
     marks = _marks(texts.values())

@@ -1,6 +1,7 @@
 """Dates and times of day, as text, to seconds."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -85,9 +86,11 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], date_order: str | N
     """Each distinct date and time of day is parsed once, which keeps a long file quick."""
     dates: dict[str, int] = {}
     clocks: dict[str, int] = {}
-    which = np.empty((len(cells), 2), np.int64)
-    for row, (date, clock) in enumerate(map(_halves, cells)):
-        which[row] = dates.setdefault(date, len(dates)), clocks.setdefault(clock, len(clocks))
+    codes = (
+        (dates.setdefault(date, len(dates)), clocks.setdefault(clock, len(clocks)))
+        for date, clock in map(_halves, cells)
+    )
+    which = np.fromiter(itertools.chain.from_iterable(codes), np.int64).reshape(-1, 2)
     days = _days(list(dates), date_order)[which[:, 0]] if any(dates) else np.zeros(len(cells))
     seconds, offsets = np.array([_clock(text) for text in clocks]).T
     # In "00:00-01:00", what looks like an offset is the end of a range, and keeps changing.
@@ -147,6 +150,8 @@ def numeric_stamps(cells: Sequence[str], lines: Sequence[int]) -> Stamps | None:
             f"{d[:4]}-{d[4:6]}-{d[6:8]} {d[8:10]}:{d[10:12]}:{d[12:]}{layout[4]}" for d in digits
         ]
         return parse_stamps(texts, lines, None)
+    if not re.fullmatch(r"\d+([.,]\d+)?", first):
+        return None
     values = pd.to_numeric(pd.Series([c.replace(",", ".") for c in cells]), errors="coerce")
     for low, high, scale, origin in (
         (2e4, 8e4, DAY, 25_569),

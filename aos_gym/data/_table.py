@@ -142,31 +142,28 @@ class Table:
     ) -> tuple[list[int], list[list[str]]]:
         """The line numbers of the rows that pass the filter, and their cells in each column."""
         width, header, first = len(self.names), self._header_row, self._first
-        lines: list[int] = []
-        cells: list[list[str]] = [[] for _ in columns]
         wanted = [(i, _folded(value)) for i, value in where.items()]
+        lines: list[int] = []
+        cells: list[str] = []
         for line, row in self._rows():
-            if line < first or not "".join(row).strip() or _is_comment(row):
-                continue
             if line - first >= MAX_ROWS:
                 raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
-            if (
-                header
-                and row[0].strip() == header[0]
-                and [c.strip() for c in row[:width]] == header
-            ):
+            if line < first:
                 continue
-            if len(row) > width and "".join(row[width:]).strip():
-                raise ValueError(
-                    f"line {line} has {len(row)} cells for {width} columns. If a number holds the "
-                    "separator, put it in quotes"
-                )
-            row += [""] * (width - len(row))
+            # Most rows start with a digit and are as wide as the table, and need no more checks.
+            if len(row) != width or not row[0][:1].isdigit():
+                row = [cell.strip() for cell in row] + [""] * (width - len(row))
+                if not any(row) or _is_comment(row) or row[:width] == header:
+                    continue
+                if any(row[width:]):
+                    raise ValueError(
+                        f"line {line} has {len(row)} cells for {width} columns. If a number holds "
+                        "the separator, put it in quotes"
+                    )
             if not wanted or all(_folded(row[i]) == value for i, value in wanted):
                 lines.append(line)
-                for kept, i in zip(cells, columns, strict=True):
-                    kept.append(row[i].strip())
-        return lines, cells
+                cells.extend(map(row.__getitem__, columns))
+        return lines, [list(map(str.strip, cells[i :: len(columns)])) for i in range(len(columns))]
 
 
 def _commonest(cells: Sequence[str]) -> str:

@@ -70,7 +70,7 @@ def regular(
     seconds = times.seconds
     if np.sign(np.diff(seconds)).sum() < 0:
         seconds, values, lines = seconds[::-1], values[::-1], lines[::-1]
-    step = _step(np.unique(seconds), step)
+    step = _step(np.sort(seconds), step)
     span, stray = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
     check_span(
         span, span // step, f". The farthest is {_show(seconds[stray])}, on line {lines[stray]}"
@@ -109,11 +109,11 @@ def regular(
 
 
 def _step(seconds: np.ndarray, given: int | None) -> int:
-    if len(seconds) < 2:
+    jumps = np.diff(seconds)
+    if not len(jumps := jumps[jumps > 0]):
         if given is None:
             raise Unsettled("all its rows have one time, so its step is unknown", "step", "15min")
         return given
-    jumps = np.diff(seconds)
     # Loggers' stamps wander by a second or two round a step of whole minutes.
     rounded = np.where(jumps > 55, (jumps + 3) // 60 * 60, jumps)
     jumps = np.where(np.abs(rounded - jumps) <= 3, rounded, jumps)
