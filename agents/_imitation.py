@@ -41,7 +41,11 @@ class Imitation(Learner):
     def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
         """Every episode's observations, through fresh forecast errors."""
         recipe, episodes = self.recipe, range(self.env.episodes)
-        forecasts = {"noise": recipe.noise, "bias": recipe.bias, "seed": recipe.seed + self.steps}
+        forecasts: dict[str, Any] = {
+            "noise": recipe.noise,
+            "bias": recipe.bias,
+            "seed": recipe.seed + self.steps,
+        }
         traces = play(scenario, lambda *_: agent, "fit", episodes, **forecasts)
         return np.concatenate([trace.observations for trace in traces])
 

@@ -54,6 +54,7 @@ FORMS = {
     "up to 24:00": table(row="{t:%Y-%m-%d} {h:02}:00,{v}"),
     "newest first": table(times=TIMES[::-1], values=VALUES[::-1]),
     "offset": table(row="{end:%Y-%m-%dT%H:%M:%S}+01:00,{v}"),
+    "clock offset": table("date,time,load", "{end:%Y-%m-%d},{end:%H:%M}+01:00,{v}"),
     "unix": table("timestamp,load", "{unix},{v}"),
     "compact": table(row="{t:%Y%m%d%H%M},{v}"),
     "pandas index": table(",time,load", "{h},{t:%Y-%m-%d %H:%M},{v}"),
@@ -63,6 +64,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.filterwarnings("ignore:.*has no time")
 def test_every_form_reads_as_the_same_series(file, form, encoding):
     series = read_series(file(FORMS[form], encoding))
     assert series.tolist() == VALUES.tolist()
@@ -127,7 +129,8 @@ LONG = "time,area,mw\n" + "".join(f"{t},{a},{i}\n" for t in TIMES for i, a in en
         ("t,x\n01/02/2024 00:00,1\n01/02/2024 01:00,2", "--date-order", {"date_order": "dmy"}, 3),
         (table(row='{t},"1,234"'), "'1,234'.*--decimal", {"decimal": "."}, 30 * 1234),
         (table("time;x", "{t};1.234"), "'1.234'.*--decimal", {"decimal": ","}, 30 * 1234),
-        ("load\n1,5\n2,25\n", "no column of dates.*--step", {"step": "1h"}, 3.75),
+        ("load\n1 001,5\n2,25\n", "no column of dates.*--step", {"step": "1h"}, 1003.75),
+        (table(row="{t:%y-%m-%d %H:%M},1"), "year may come first", {"date_order": "ymd"}, 30),
         ("Year,Month,Day,Period,x\n2020,1,1,1,5\n2020,1,1,2,6", "--step", {"step": "5min"}, 11),
     ],
 )
@@ -211,6 +214,21 @@ def test_load_and_wind_pair_by_time_or_row(file):
         read_episodes(wind(TIMES[0]), **hourly)
     with pytest.raises(ValueError, match=r"too short.*--episode-steps"):
         read_episodes(load)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("MW\n1\n\n3\n", "left out 1 empty"),
+        ("MW\n1\n-9999\n", "marks for missing data"),
+        ("W Texas\n1\n", "taken as MW"),
+        (table() + "Total,5\n", "line 32 has no time"),
+    ],
+    ids=range(4),
+)
+def test_what_may_be_a_misreading_is_pointed_out(file, text, note):
+    with pytest.warns(UserWarning, match=note):
+        read_episodes(Source(file(text), step="1h"), episode_steps=4)
 
 
 def test_a_missing_unit_is_not_assumed_silently(file):

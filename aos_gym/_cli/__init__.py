@@ -13,8 +13,7 @@ from aos_gym._version import VERSION
 COMMANDS = {"train": train, "evaluate": evaluate, "bounds": bounds, "inspect": inspect}
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else list(arguments)
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="aos-gym", description="Reinforcement learning with worst-case guarantees."
     )
@@ -27,7 +26,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
             )
         )
-    flags = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    flags = _parser().parse_args(arguments)
     flags.command_line = shlex.join(["aos-gym", *arguments])
     if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not stop a run
         sys.stdout.reconfigure(errors="replace")

@@ -21,7 +21,7 @@ FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "peak": {"type": float, "metavar": "MW", "help": "scale to this peak, or a turbine's rating"},
     "step": {"metavar": "15min", "help": "of a file that has no times"},
     "time_column": {"metavar": "NAME", "help": "by default the first, or one in UTC"},
-    "date_order": {"choices": ("dmy", "mdy"), "help": "if the dates do not show it"},
+    "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "if the dates do not show it"},
     "timezone": {"metavar": "ZONE", "help": "of times that have no offset"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
     "encoding": {"metavar": "NAME", "help": "by default UTF-8, UTF-16 or Windows-1252"},

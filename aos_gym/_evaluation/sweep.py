@@ -4,7 +4,10 @@ import contextlib
 import dataclasses
 import hashlib
 import itertools
-from collections.abc import Callable, Iterator
+import signal
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -111,15 +114,13 @@ def run(
         if left and other_release:
             raise ValueError(f"another release of aos-gym started {folder}: pass --overwrite")
         progress(title, len(done), len(tasks))
-        results = (
-            joblib.Parallel(return_as="generator_unordered", batch_size=1)(left) if left else ()
-        )
-        for key, result in results:
-            # Read back, so that a fresh result and a resumed one are the same to the last bit.
-            text = _files.dumps("results", {"sweep": sweep.fingerprint, "key": key, **result})
-            _files.write_atomic(store / f"{key}.json", text)
-            done[key] = _files.loads("results", text, key)
-            progress(title, len(done), len(tasks))
+        with _as_finished(left) as results:
+            for key, result in results:
+                # Read back, so that a fresh result and a resumed one agree to the last bit.
+                text = _files.dumps("results", {"sweep": sweep.fingerprint, "key": key, **result})
+                _files.write_atomic(store / f"{key}.json", text)
+                done[key] = _files.loads("results", text, key)
+                progress(title, len(done), len(tasks))
         return done
 
     optima: list[Optimum | None] = [None] * sweep.episodes
@@ -133,6 +134,27 @@ def run(
     cells = sweep.cells
     played = complete("cells", play_cell, {cell.key: (scenario, cell, optima) for cell in cells})
     return [(cell, played[cell.key]) for cell in cells]
+
+
+@contextlib.contextmanager
+def _as_finished(tasks: list[Any]) -> Iterator[Iterable[Any]]:
+    """Start tasks, and cancel those that are left if anything goes wrong."""
+    if not tasks:
+        yield ()
+        return
+    # Workers that start now inherit this, so that only this process answers Ctrl-C.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        results = joblib.Parallel(return_as="generator_unordered", batch_size=1)(tasks)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield results
+    except BrokenExecutor:
+        raise OSError("a worker process died, perhaps out of memory; try fewer --jobs") from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of cancelled tasks
+            results.close()
 
 
 def _keyed(key: str, function: Any, *arguments: Any) -> tuple[str, Any]:

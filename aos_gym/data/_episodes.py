@@ -53,6 +53,9 @@ def runs(flags: np.ndarray) -> np.ndarray:
 def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.Series:
     """MW at the environment's step, indexed by seconds, with NaN in long gaps."""
     own, values = int(series.attrs["step"].total_seconds()), series.to_numpy(copy=True)
+    if markers := np.isin(values, (-999, -9999, -99999, 99999, 999999)).sum():
+        note = f"{markers} values such as -9999 look like marks for missing data; blank them if so"
+        warnings.warn(f"{source.path}: {note}", stacklevel=4)
     gaps = runs(np.isnan(values))
     short = [(a, b) for a, b in gaps if (b - a) * own <= max_gap and a > 0 and b < len(values)]
     for a, b in short:

@@ -49,7 +49,9 @@ def parse_numbers(
     joined = "\n".join(cells)
     if decimal != "," and not re.search(r"[^-0-9.\n]", joined) and _PLAIN_POINT.search(joined):
         with contextlib.suppress(ValueError):
-            return np.array([float(cell) if cell.strip("-") else np.nan for cell in cells])
+            values = np.array([float(cell) if cell.strip("-") else np.nan for cell in cells])
+            if not np.isinf(values).any():
+                return values
     codes, distinct = pd.factorize(np.array(cells, object))
     texts = {i: _tidy(cell) for i, cell in enumerate(distinct) if cell.casefold() not in MISSING}
     marks = _marks(texts.values())

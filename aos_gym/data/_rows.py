@@ -101,7 +101,9 @@ def _separator(lines: list[str]) -> str:
         except csv.Error:
             raise ValueError("a line is too long to be a row of a table") from None
         if sum(count for width, count in widths.items() if width > 1) * 2 > len(tail):
-            numbers = sum(bool(re.fullmatch(r"\s*-?[\d.]+(,[\d.]+)?\s*", line)) for line in body)
+            numbers = sum(
+                bool(re.fullmatch(r"\s*-?[\d.]+(\s\d{3})*(,[\d.]+)?\s*", line)) for line in body
+            )
             header = [line for line in body if re.search(r"[^\W\d]{2}", line)]
             if separator == "," and numbers + len(header) == len(body) and numbers > len(header):
                 return "," if not header or "," in header[-1] else ""  # a column of decimal commas

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ def unit_in(name: str) -> str | None:
     if not (found := _UNIT.findall(name)):
         return None
     unit = found[-1].lower()
+    if unit == "w" and not re.search(r"[\[(]w[\])]|(^|power|load|demand|in)[ _]?w$", name.lower()):
+        return None  # more likely the west than watts
     if re.fullmatch("[kmg]?wh?", unit):
         return unit.replace("w", "W").replace("m", "M").replace("g", "G")
     return "m/s" if unit in ("m s-1", "mps") else unit
@@ -51,7 +54,7 @@ def read_series(
         where: keep only the rows with these values, such as `{"area": "RTO"}`.
         step: such as "15min"; needed if the file has no times.
         time_column: by default the first, or one in UTC.
-        date_order: "dmy" or "mdy", if the dates do not show it.
+        date_order: "dmy", "mdy" or "ymd", if the dates do not show it.
         timezone: of times without an offset; they are then converted to UTC.
         decimal: "." or ",", if the numbers do not show it.
         encoding: by default UTF-8, UTF-16 or Windows-1252.
@@ -67,7 +70,10 @@ def read_series(
         if not lines:
             raise Unsettled(f"no row passes the filter{_choices(table, filters, 1)}", "where")
         if roles:
-            _drop_footer(lines, cells, cells[len(wanted)], table.notes)
+            _drop_footer(path, lines, cells, cells[len(wanted)])
+        elif not filters and (skipped := lines[-1] - lines[0] + 1 - len(lines)):
+            note = f"left out {skipped} empty or comment rows. Write NaN for a missing value"
+            warnings.warn(f"{path}: {note}", stacklevel=2)
         numeric = [
             i for i, kind in enumerate(table.kinds) if kind == "number" and i not in reserved
         ]
@@ -129,12 +135,10 @@ def _value_columns(table: Table, column: Any, reserved: set[int]) -> list[int]:
     return found
 
 
-def _drop_footer(
-    lines: list[int], cells: list[list[str]], stamps: list[str], notes: list[str]
-) -> None:
+def _drop_footer(path: object, lines: list[int], cells: list[list[str]], stamps: list[str]) -> None:
     """Rows at the end that carry words where the time belongs are totals or remarks."""
     while len(lines) > 1 and not re.match(r"\W*(\w+\W+)?\d+\W\w+\W+\d|\d", stamps[-1]):
-        notes.append(f"line {lines.pop()} has no time and is left out")
+        warnings.warn(f"{path}: line {lines.pop()} has no time and is left out", stacklevel=3)
         for column in cells:
             column.pop()
 

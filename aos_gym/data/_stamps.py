@@ -13,6 +13,7 @@ from aos_gym import _checks
 from aos_gym.data._errors import Unsettled
 
 HOUR, DAY = 3_600, 86_400
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _CLOCK_START = re.compile(r"\d\d?:\d\d|(?<= )\d\d?\.\d\d(?![\d.]{4}\d)|(?<= )\d\d? ?[AaPp][Mm]\b")
 _CLOCK = re.compile(
@@ -94,7 +95,7 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], date_order: str | N
     days = _days(list(dates), date_order)[which[:, 0]] if any(dates) else np.zeros(len(cells))
     seconds, offsets = np.array([_clock(text) for text in clocks]).T
     # In "00:00-01:00", what looks like an offset is the end of a range, and keeps changing.
-    is_range = not any(dates) or len(set(offsets[~np.isnan(offsets)])) > 3
+    is_range = len(set(offsets[~np.isnan(offsets)])) > (3 if any(dates) else min(len(cells) - 1, 2))
     offset = None
     if not is_range and not np.isnan(offsets).all():
         if len(bare := np.flatnonzero(np.isnan(offsets[which[:, 1]]))):
@@ -122,11 +123,17 @@ def _clock(text: str) -> tuple[float, float]:
 
 
 def _days(texts: list[str], date_order: str | None) -> np.ndarray:
+    if date_order is not None:
+        _checks.choice("date_order", date_order, DATE_ORDERS)
+    if date_order == "ymd":
+        texts = [re.sub(r"^\d\d(?=[-./])", lambda year: str(_year(year[0])), t) for t in texts]
+    elif date_order is None and re.fullmatch(r"\d\d-\d\d-\d\d\D*", texts[0]):
+        doubt = f"in {texts[0].strip()!r}, the year may come first or last"
+        raise Unsettled(doubt, "date_order", "dmy, mdy or ymd")
     dates = [_date(text) or (0, 0, 0, "") for text in texts]
     month_first = np.array([day_start(y, a, b) for y, a, b, _ in dates])
     day_first = np.array([day_start(y, *((b, a) if mark else (a, b))) for y, a, b, mark in dates])
     if date_order is not None:
-        _checks.choice("date_order", date_order, ("dmy", "mdy"))
         return day_first if date_order == "dmy" else month_first
     faults = np.isnan(day_first).sum(), np.isnan(month_first).sum()
     if faults[0] != faults[1]:

@@ -108,7 +108,7 @@ def read_times(
     name = normal(names[used[0]] if used else names.get("stamp", ""))
     ending = bool(ENDING.search(name)) and not re.search(r"\b(from|von|start)\b", name)
     if used == ["clock"]:
-        clock = parse_stamps(cells["clock"], lines, None).clock
+        _, clock, offset = parse_stamps(cells["clock"], lines, None)
     elif used == ["period"]:
         clock, elapsed = _period_starts(days, whole("period", 1, DAY), step)
     elif used:
