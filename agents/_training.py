@@ -15,6 +15,14 @@ STAGES = 25
 NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
 
 
+def tensorboard_writer() -> Any:
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+    except ImportError:
+        raise ValueError("--tensorboard needs its package: pip install tensorboard") from None
+    return SummaryWriter
+
+
 class Training:
     """Keeps the agent that is best on the validation episodes, and a checkpoint of the latest."""
 

@@ -205,7 +205,8 @@ def reading() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, fleets, reading, memory)}
+    # Memory goes first: what the other parts leave on the heap could hide growth.
+    parts = {part.__name__: part for part in (memory, speed, fleets, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--cold", type=int, help=argparse.SUPPRESS)

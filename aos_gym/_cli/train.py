@@ -90,22 +90,14 @@ def _stop_requests() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _tensorboard() -> Any:
-    try:
-        from torch.utils.tensorboard import SummaryWriter
-    except ImportError:
-        raise ValueError("--tensorboard needs its package: pip install tensorboard") from None
-    return SummaryWriter
-
-
 def run(flags: argparse.Namespace) -> None:
     chosen = _resumed_run(flags) if flags.resume else _new_run(flags)
     folder, recipe = chosen.folder, chosen.recipe
     if not flags.resume:
         chosen.require_free(flags.overwrite)
-    from aos_gym.agents._training import Training
+    from aos_gym.agents._training import Training, tensorboard_writer
 
-    writer = _tensorboard() if flags.tensorboard else None
+    writer = tensorboard_writer() if flags.tensorboard else None
     training = Training(chosen, flags.resume)
     learner = training.learner
     guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"

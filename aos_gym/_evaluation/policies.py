@@ -3,9 +3,7 @@
 import functools
 import hashlib
 import importlib
-import json
 import sys
-import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +13,7 @@ from aos_gym.agents import _baselines
 from aos_gym.agents._baselines import MPC, Acting, Agent
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Run
 from aos_gym.agents._scenario import MICROGRID, Scenario
+from aos_gym.agents._zip import open_zip
 
 BLIND = ("minimizer", "work_function", "always_off", "random")  # these ignore the forecasts
 BASELINES = (*BLIND, "mpc")
@@ -47,7 +46,7 @@ class Policy:
             case "mpc":
                 return MPC(env)
             case "zip":
-                return _open_zip(self.source)
+                return open_zip(self.source)
             case "callable":
                 target = _import(*self.source)
                 return target if hasattr(target, "predict") else Acting(target)
@@ -105,7 +104,7 @@ def resolve(spec: str, scenario: Scenario) -> Policy:
     if (path := Path(spec)).is_dir():
         return from_run(Run.open(path), scenario, path.resolve().name)
     if path.suffix == ".zip":
-        checksum, model, env = _checksum(path), _open_zip(path.resolve()), scenario.make("test")
+        checksum, model, env = _checksum(path), open_zip(path.resolve()), scenario.make("test")
         shapes = model.observation_space.shape, env.observation_space.shape
         if shapes[0] != shapes[1] or model.action_space != env.action_space:
             raise ValueError(
@@ -138,17 +137,3 @@ def _import(spec: str, folder: str) -> Any:
             f"{spec} is neither a function of the observation nor an agent with predict"
         )
     return target
-
-
-def _open_zip(path: Path) -> Any:
-    """This runs pickle, which the user chose by naming a `.zip`."""
-    import stable_baselines3 as sb3
-
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        family = data["policy_class"]["__module__"].split(".")[1].upper()
-        algorithm = family if family != "COMMON" else "PPO" if "clip_range" in data else "A2C"
-        return getattr(sb3, algorithm).load(path, device="cpu")
-    except Exception as error:  # unpickling may raise anything
-        raise ValueError(f"{path} is not a Stable-Baselines3 model that opens: {error!r}") from None

@@ -1,0 +1,78 @@
+"""The manual, the docstrings and the examples do what they say."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+import aos_gym
+from aos_gym._cli import _parser
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(aos_gym.__path__, "aos_gym.")]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(code, names)
+    for command in re.findall(
+        r"^(?:aos-gym|python) (.*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.S)), re.M
+    ):
+        _parser().parse_args(shlex.split(command.replace(".py", "", 1)))
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+        assert (page.parent / target).exists()
+        if anchor:
+            assert (
+                f"# {anchor.replace('-', ' ')}\n"
+                in (page.parent / target).read_text("utf-8").lower()
+            )
+
+
+def test_the_leaderboards_match_their_command(cli):
+    cli("evaluate", "--jobs", 1, "--out", "out")
+    ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)
+    for page in ("README.md", "docs/results.md"):
+        rows = re.findall(
+            r"^\| (\w+)" + r" \| ([\d.]+)" * 3, (ROOT / page).read_text("utf-8"), re.M
+        )
+        assert len(rows) >= 6
+        for policy, *figures in rows:
+            assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=6e-4), policy
+
+
+def test_the_reference_names_the_whole_public_interface():
+    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    public = [name for name in ["aos_gym", *MODULES] if "._" not in name and name != "aos_gym.envs"]
+    names = {name for module in public for name in importlib.import_module(module).__all__}
+    submodules = {name.rpartition(".")[2] for name in MODULES}
+    assert {name for name in names - submodules if f"`{name}`" not in text} == {"__version__"}
+
+
+def test_docstrings():
+    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    assert sum(r.attempted for r in results) > 20 and not any(r.failed for r in results)
+
+
+def example(name, capsys):
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["cliff_walking", "pendulum"])
+def test_the_guard_raises_the_real_return(name, capsys):
+    alone, guarded = map(float, re.findall(r"return (-\d+)", example(name, capsys)))
+    assert guarded > alone / 3
+
+
+def test_the_other_examples(capsys):
+    assert "At most 70 people" in example("staffing", capsys)
+    assert "240 steps" in example("control_loop", capsys)
