@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aos_gym import _checks, wrappers
+from aos_gym._commitment import EXACT_UNITS
 from aos_gym._fleet import Fleet
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym.data._bundled import split_of
@@ -50,6 +51,11 @@ class Scenario:
 
     def make_batch(self, size: int, split: str, noise: Any, bias: Any, **more: Any) -> Any:
         return gym.make_vec(self.env, size, **self._arguments(split, noise, bias), **more)
+
+    @property
+    def slow(self) -> bool:
+        """Whether the fleet is so large that each step and each optimum needs a solver."""
+        return self.env == MICROGRID and len(self.make("test").problem.fleet) > EXACT_UNITS
 
     def describe(self) -> dict[str, Any]:
         loads = self.net_load

@@ -76,7 +76,7 @@ def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, tmp_path):
     damaged, *kept = sorted(tmp_path.glob("resumed/cells/*.json"))
     damaged.write_text("{")
     written = [path.stat().st_mtime_ns for path in kept]
-    cli("evaluate", *SWEEP, "--jobs", 1, "--out", "resumed")
+    assert "already holds" in cli("evaluate", *SWEEP, "--jobs", 1, "--out", "resumed")
     assert written == [path.stat().st_mtime_ns for path in kept]
 
     tables = {path.read_bytes() for path in tmp_path.glob("*/results.csv")}

@@ -11,6 +11,7 @@ from aos_gym import _checks
 from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._evaluation import policies
 from aos_gym._evaluation.policies import Policy
+from aos_gym._version import VERSION
 from aos_gym.agents._run import SHIPPED_NAMES, Run
 from aos_gym.agents._scenario import MICROGRID, Guarding, Scenario
 
@@ -104,10 +105,9 @@ def run(flags: argparse.Namespace) -> None:
         episodes,
     )
     jobs = -1 if flags.jobs in (None, -1) else _checks.whole("--jobs", flags.jobs, 1)
-    folder = flags.out or Path(
-        "results", f"{flags.run.resolve().name if own else 'sweep'}-{plan.fingerprint}"
-    )
-    if scenario.env == MICROGRID and len(scenario.make("test").problem.fleet) > 12 and episodes > 2:
+    label = flags.run.resolve().name if own else "sweep"
+    folder = flags.out or Path("results", f"{label}-{VERSION}-{plan.fingerprint}")
+    if scenario.slow and episodes > 2:
         warnings.warn(
             f"a large fleet is slow over {episodes} episodes; see --episodes", stacklevel=1
         )

@@ -6,6 +6,7 @@ import dataclasses
 import signal
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -98,6 +99,9 @@ def run(flags: argparse.Namespace) -> None:
     from aos_gym.agents._training import Training, tensorboard_writer
 
     writer = tensorboard_writer() if flags.tensorboard else None
+    if chosen.scenario.slow and recipe.guarding.guard != "none" and recipe.algorithm != "imitation":
+        note = "on a fleet this large the guard takes milliseconds a step"
+        warnings.warn(f"{note}; --guard none learns the same agent much sooner", stacklevel=1)
     training = Training(chosen, flags.resume)
     learner = training.learner
     guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"

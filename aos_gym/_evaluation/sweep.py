@@ -113,6 +113,9 @@ def run(
         left = [joblib.delayed(_keyed)(k, function, *tasks[k]) for k in tasks if k not in done]
         if left and other_release:
             raise ValueError(f"another release of aos-gym started {folder}: pass --overwrite")
+        if done and function is play_cell:
+            note = f"kept {len(done)} of {len(tasks)} results that {folder} already holds"
+            warnings.warn(f"{note}; --overwrite plays them again", stacklevel=1)
         progress(title, len(done), len(tasks))
         with _as_finished(left) as results:
             for key, result in results:
