@@ -293,3 +293,11 @@ def test_inspect(file, cli):
         assert expected in text
     assert "sum 97.5" in cli("inspect", "--fleet", file(FLEET))
     assert "No such file" in cli("inspect", "absent.csv", code=2)
+
+
+def test_the_choices_for_a_filter_come_from_the_whole_file(file):
+    times = pd.date_range("2024-01-01", periods=500, freq="h")
+    path = file("time,area,mw\n" + "".join(f"{t},{a},1\n" for a in "AB" for t in times))
+    for where in (None, {"area": "C"}):
+        with pytest.raises(ValueError, match=r"'area' has 'A', 'B'.*--where"):
+            read_series(path, where=where)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from helpers import microgrid, play
 
-from aos_gym import AOBD, AOS, L1, Budget, DispatchProblem, Domain, Fleet, Guard, Problem
+from aos_gym import AOBD, AOS, L1, Budget, DispatchProblem, Domain, Fleet, Guard, Problem, Solution
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 RANDOM = np.random.default_rng(0).integers(2, size=(384, 6))
@@ -121,3 +121,24 @@ def test_a_bad_state_is_refused_and_nothing_is_lost(change, cause):
     with pytest.raises(ValueError, match="net load must be a finite"):
         guard.step(float("nan"), RANDOM[0])
     assert guard.to_json() == before
+
+
+def test_bounds_that_need_epsilon_are_withheld_without_it():
+    class Lucky:
+        def __init__(self, proves):
+            self.proves = proves
+
+        def minimize(self, objective):
+            best = min(range(4), key=objective)
+            return Solution(best, objective(best) / 2 if self.proves else None)
+
+    def bounds(solver):
+        problem = Problem(Domain(0, 3, int), lambda s, x: 1 + 3 * abs(x - s), L1())
+        guard = Guard(problem, solver=solver)
+        guard.step(2, 3)
+        return guard.certificate().with_optimum(3, eta=1 / 3).bounds
+
+    exact, loose, unknown = bounds("auto"), bounds(Lucky(True)), bounds(Lucky(False))
+    assert loose["alpha"].factor == pytest.approx((2 + 2 / 3) * exact["alpha"].factor)  # ε = 1
+    assert exact["accuracy"].holds and "not solved exactly" in loose["accuracy"].reason
+    assert all("ε is unknown" in unknown[name].reason for name in ("alpha", "accuracy"))

@@ -144,11 +144,15 @@ def _drop_footer(path: object, lines: list[int], cells: list[list[str]], stamps:
 
 
 def _choices(table: Table, columns: Any, fewest: int) -> str:
-    options = {i: dict.fromkeys(row[i] for row in table.sample) for i in columns}
-    return "".join(
-        f"; {table.names[i]!r} has {listing(values)}"
-        for i, values in options.items()
-        if len(values) >= fewest
-        and table.kinds[i] in ("text", "number")
-        and (table.kinds[i] == "text" or len(values) <= len(table.sample) / 2)
-    )
+    """The values that a filter could pick, in those of `columns` that look like labels."""
+    labels = [
+        i
+        for i in columns
+        if table.kinds[i] == "text"
+        or (
+            table.kinds[i] == "number"
+            and len({row[i] for row in table.sample}) * 2 <= len(table.sample)
+        )
+    ]
+    options = zip(labels, map(dict.fromkeys, table.read(labels, {})[1]), strict=True)
+    return "".join(f"; {table.names[i]!r} has {listing(x)}" for i, x in options if len(x) >= fewest)

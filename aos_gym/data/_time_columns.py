@@ -136,7 +136,9 @@ def _period_starts(
         step = DAY // usual[0]
     # When the clocks change, a Sunday has an hour more or less, which moves all later days.
     dates, excess = pd.DatetimeIndex(lengths.index.to_numpy("datetime64[s]")), lengths * step - DAY
-    excess *= (excess.abs() == HOUR) & (dates.day_of_week == 6) & dates.month.isin([3, 4, 9, 10, 11])
+    excess *= (
+        (excess.abs() == HOUR) & (dates.day_of_week == 6) & dates.month.isin([3, 4, 9, 10, 11])
+    )
     return (periods - 1) * step + (excess.cumsum() - excess).loc[days].to_numpy(), bool(
         excess.any()
     )
