@@ -199,3 +199,11 @@ def test_aobd_against_the_true_optimum(style, seed, delta):
         bounds = guard.certificate().with_optimum(optimum, eta).bounds
         assert bounds.keys() == {"advice", "proposals", "accuracy", "robustness"}
         assert all(paid <= bound.value + 1e-7 for bound in bounds.values())
+
+
+@pytest.mark.parametrize("delta", [0.5, 1, 2])
+def test_aobd_leaves_advice_that_never_moves(delta):
+    guard = Guard(Problem(Domain(0.0, 4.0), lambda _, x: abs(x - 3) / 2, L1()), AOBD(delta))
+    paid = sum(sum(guard.step(None, 0.0)[2:]) for _ in range(50))
+    run = guard.certificate().with_optimum(3)
+    assert paid <= run.bounds["robustness"].value < run.advice_cost
