@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/ppo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: run test bench agents
+.PHONY: run test quick bench agents
 
 run: .venv/.installed
 	$(BIN)/python train.py --out $(RUN)
@@ -13,6 +13,9 @@ test: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2
+
+quick: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 bench: .venv/.installed
 	$(BIN)/python benchmarks/bench.py

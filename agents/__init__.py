@@ -5,7 +5,8 @@ Running an agent needs no torch. It is loaded only to train, or to open a `.zip`
 
 from typing import TYPE_CHECKING, Any
 
-from aos_gym.agents._baselines import MPC, Agent
+from aos_gym._experiments.play import Agent
+from aos_gym.agents._baselines import MPC
 from aos_gym.agents._run import load
 
 if TYPE_CHECKING:

@@ -1,14 +1,14 @@
 """Between the actions that a learner can produce and those that a problem takes."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from aos_gym._fleet import DispatchProblem
-from aos_gym._problem import Problem
+from aos_gym.envs._single import TaskEnv
 
 MENU_SIZE = 256
 
@@ -57,16 +57,16 @@ class Adapter:
         return self.table[choices]
 
 
-def adapter_for(algorithm: str, problem: Problem) -> Adapter:
-    """DQN takes only a menu, and SAC only numbers. On a fleet they choose how many units run."""
-    domain, kind = problem.domain, {"dqn": "menu", "sac": "dial"}.get(algorithm)
-    points: Any
-    if isinstance(problem, DispatchProblem):
-        if kind is None:
-            return Adapter("bits", np.zeros(len(problem.fleet), np.int8))
-        points = problem.fleet._merit_order.argsort() < np.arange(len(problem.fleet) + 1)[:, None]
+def adapter_for(algorithm: str, env: TaskEnv) -> Adapter:
+    """DQN takes only a menu, and SAC only numbers. An environment may offer them its own menu."""
+    domain, kind = env.problem.domain, {"dqn": "menu", "sac": "dial"}.get(algorithm)
+    points: Iterable[ArrayLike]
+    if kind is None and isinstance(env.action_space, spaces.MultiBinary):
+        return Adapter("bits", np.zeros(env.action_space.shape, np.int8))
+    if (menu := env.profile.menu(env.task)) is not None:
+        points = menu
     elif domain.integer:
-        points = domain._points
+        points = domain.codec.points
     elif kind == "menu":
         levels = min(int(MENU_SIZE ** (1 / len(domain.low))), 41)
         if levels < 3:
@@ -74,4 +74,5 @@ def adapter_for(algorithm: str, problem: Problem) -> Adapter:
         points = itertools.product(*np.linspace(domain.low, domain.high, levels).T)
     else:
         kind, points = "box", [domain.low, domain.high]
-    return Adapter(kind or "menu", np.array([domain._action(np.array(p, float)) for p in points]))
+    actions = [domain.codec.decode(np.array(point, float)) for point in points]
+    return Adapter(kind or "menu", np.array(actions))

@@ -1,49 +1,42 @@
-"""The interface of an agent, and the agents that need no training."""
+"""The agents that need no training."""
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorEnv
 
-from aos_gym import _checks, wrappers
-from aos_gym._commitment import plan_ahead
-from aos_gym._fleet import DispatchProblem
-
-
-class Agent(Protocol):
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Any, Any]:
-        """The action for an observation, or the actions for a batch, and the next state."""
+from aos_gym._experiments.play import Agent, OurEnv
+from aos_gym._guards.engine import Engine
+from aos_gym._guards.oracle import Observation
+from aos_gym._guards.rules import AOS
+from aos_gym._problems.domain import Action
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym._support import checks
+from aos_gym.envs._batch import BatchEnv
 
 
 class Stateless:
     """An agent that is a function of the observation."""
 
-    def _act(self, observation: Any) -> Any:
+    def _act(self, observation: Observation) -> Action:
         raise NotImplementedError
 
     def predict(
         self,
-        observation: Any,
+        observation: Observation,
         state: Any = None,
-        episode_start: Any = None,
+        episode_start: np.ndarray | None = None,
         deterministic: bool = True,
-    ) -> tuple[Any, None]:
+    ) -> tuple[Action, None]:
         return self._act(observation), None
 
 
 class Acting(Stateless):
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[[Observation], Action]) -> None:
         self._function = function
 
-    def _act(self, observation: Any) -> Any:
+    def _act(self, observation: Observation) -> Action:
         return self._function(observation)
 
 
@@ -57,21 +50,19 @@ class MPC(Stateless):
     """
 
     def __init__(self, env: Any, rounds: int = 4) -> None:
-        problem = getattr(env.unwrapped, "problem", None)
-        if not isinstance(problem, DispatchProblem):
-            raise ValueError(f"MPC plans a fleet's dispatch, and does not fit {env.unwrapped}")
-        self._problem, self._loads = problem, 1 + env.unwrapped.lookahead
-        self._rounds = _checks.whole("rounds", rounds, 1)
+        bare, rounds = env.unwrapped, checks.whole("rounds", rounds, 1)
+        planner = bare.profile.planner(bare.task, rounds) if isinstance(bare, OurEnv) else None
+        if planner is None:
+            raise ValueError(f"MPC plans a fleet's dispatch, and does not fit {bare}")
+        self._plan, self._width = planner, bare.task.observation_space.shape[0]
 
-    def _act(self, observation: Any) -> np.ndarray:
-        rows = as_rows(observation, self._loads + len(self._problem.fleet))
-        loads, previous = rows[:, : self._loads], rows[:, self._loads :].astype(np.int8)
-        actions = plan_ahead(self._problem, loads, previous, self._rounds)[:, 0]
+    def _act(self, observation: Observation) -> np.ndarray:
+        actions = self._plan(as_rows(observation, self._width))
         return actions if np.ndim(observation) == 2 else actions[0]
 
 
-def as_rows(observation: Any, width: int) -> np.ndarray:
-    rows = _checks.finite("the observation", observation)
+def as_rows(observation: Observation, width: int) -> np.ndarray:
+    rows = checks.finite("the observation", observation)
     if rows.ndim not in (1, 2) or rows.shape[-1] != width:
         raise ValueError(
             f"the agent does not fit this environment: it takes observations of {width} values, "
@@ -80,33 +71,31 @@ def as_rows(observation: Any, width: int) -> np.ndarray:
     return np.atleast_2d(rows)
 
 
-def uniformly_random(env: Any, seeds: Sequence[int]) -> Agent:
-    batched = isinstance(env, VectorEnv)
-    spaces = [
-        copy.deepcopy(env.single_action_space if batched else env.action_space) for _ in seeds
-    ]
+def uniformly_random(env: OurEnv, seeds: Sequence[int]) -> Agent:
+    spaces = [copy.deepcopy(env.task.action_space) for _ in seeds]
     for space, seed in zip(spaces, seeds, strict=True):
         space.seed(seed + 2**40)  # not the stream that the forecast noise comes from
-    return Acting(
-        lambda _: np.array([s.sample() for s in spaces]) if batched else spaces[0].sample()
-    )
+    if isinstance(env, BatchEnv):
+        return Acting(lambda _: np.array([space.sample() for space in spaces]))
+    return Acting(lambda _: spaces[0].sample())
 
 
-def always_off(env: Any) -> Agent:
+def always_off(env: OurEnv) -> Agent:
     """Stays at the initial action."""
-    prices = env.unwrapped._prices
+    prices = env.task.prices
     return Acting(lambda _: prices.decode(prices.start))
 
 
-def fallback_alone(env: Any, fallback: str, solver: Any) -> Agent:
+def fallback_alone(env: OurEnv, fallback: str, solver: SolverChoice) -> Agent:
     """Plays a guard's fallback for one episode. It reads the exact cost, not the observation."""
-    task = env.unwrapped
-    kinds: Any = wrappers.vector if isinstance(env, VectorEnv) else wrappers
-    guard = kinds.AOSWrapper(task, advice_filter="none", fallback=fallback, solver=solver).guard
+    oracle = env.task.oracle(solver)
+    engine = Engine(oracle, AOS(), "none", fallback, query_every=1, hold="proposal")
 
-    def act(_: Any) -> Any:
-        stay = guard._oracle.decode(guard._ledger.fallback)
-        guard._ledger = guard._plan(task.signal, stay, None).ledger
-        return guard._oracle.decode(guard._ledger.fallback)
+    def latest() -> Action:
+        return oracle.decode(engine.ledger.shadows.fallback.point)
+
+    def act(_: Observation) -> Action:
+        engine.keep(engine.plan(env.signal, latest(), seen=None))
+        return latest()
 
     return Acting(act)

@@ -1,17 +1,19 @@
 """What reinforcement learning and imitation have in common."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
 
+from aos_gym._experiments.play import play
+from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._adapter import adapter_for
 from aos_gym.agents._baselines import uniformly_random
-from aos_gym.agents._network import Network
-from aos_gym.agents._play import play
+from aos_gym.agents._network import Layer, Network
 from aos_gym.agents._run import Recipe
-from aos_gym.agents._scenario import Scenario
+
+Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
 
 
 class Learner:
@@ -23,13 +25,14 @@ class Learner:
         torch.manual_seed(recipe.seed)
         self.scenario, self.recipe = scenario, recipe
         self.env = scenario.make("fit", recipe.noise, recipe.bias)
-        self.adapter = adapter_for(recipe.algorithm, self.env.problem)
+        self.adapter = adapter_for(recipe.algorithm, self.env)
         episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
         traces = play(scenario, uniformly_random, "fit", episodes)
-        seen = np.concatenate([trace.observations for trace in traces])
+        seen = np.concatenate([trace.steps.observations for trace in traces])
         spread = seen.std(axis=0)
         self.shift, self.scale = seen.mean(axis=0), np.where(spread > 1e-6, spread, 1)
-        self.reward_scale = float(np.mean([trace.costs.mean() for trace in traces])) / 4 or 1.0
+        random_cost = float(np.mean([trace.steps.costs.mean() for trace in traces]))
+        self.reward_scale = random_cost / 4 or 1.0
         self.steps = 0
         self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
 
@@ -41,18 +44,18 @@ class Learner:
         """The layers from an observation to the action."""
         raise NotImplementedError
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, Part]:
         """All that has a `state_dict` to keep."""
         raise NotImplementedError
 
     def network(self) -> Network:
-        layers: list[Any] = []
+        layers: list[Layer] = []
         for module in self._modules():
             if isinstance(module, torch.nn.Linear):
                 weights, biases = (p.detach().numpy().copy() for p in module.parameters())
-                layers.append((weights, biases, "none"))
+                layers.append(Layer(weights, biases, "none"))
             else:
-                layers[-1] = (*layers[-1][:2], type(module).__name__.lower())
+                layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
         return Network(self.shift, self.scale, layers, self.adapter)
 
     def state(self) -> dict[str, np.ndarray]:

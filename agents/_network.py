@@ -1,20 +1,29 @@
 """A trained agent: a small network in NumPy, stored without pickle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym import _checks, _files
+from aos_gym._guards.oracle import Observation
+from aos_gym._problems.domain import Action
+from aos_gym._support import checks, files
 from aos_gym.agents._adapter import Adapter
 from aos_gym.agents._baselines import Stateless, as_rows
 
-ACTIVATIONS: dict[str, Any] = {
+ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
     "none": np.asarray,
 }
+
+
+class Layer(NamedTuple):
+    weights: np.ndarray
+    biases: np.ndarray
+    activation: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +32,10 @@ class Network(Stateless):
 
     shift: np.ndarray
     scale: np.ndarray
-    layers: list[tuple[np.ndarray, np.ndarray, str]]  # weights, biases, activation
+    layers: list[Layer]
     adapter: Adapter
 
-    def _act(self, observation: Any) -> Any:
+    def _act(self, observation: Observation) -> Action:
         x = (as_rows(observation, len(self.shift)) - self.shift) / self.scale
         for weights, biases, activation in self.layers:
             x = ACTIVATIONS[activation](x @ weights.T + biases)
@@ -37,20 +46,21 @@ class Network(Stateless):
         arrays = {"shift": self.shift, "scale": self.scale, "table": self.adapter.table}
         for i, (weights, biases, _) in enumerate(self.layers):
             arrays |= {f"weights{i}": weights, f"biases{i}": biases}
-        header = {"adapter": self.adapter.kind, "activations": [layer[2] for layer in self.layers]}
-        _files.write_arrays(path, "agent", header, arrays)
+        activations = [layer.activation for layer in self.layers]
+        header = {"adapter": self.adapter.kind, "activations": activations}
+        files.write_arrays(path, "agent", header, arrays)
 
     @classmethod
     def open(cls, path: Path) -> "Network":
-        header, arrays = _files.read_arrays(path, "agent")
+        header, arrays = files.read_arrays(path, "agent")
         try:
             for name, array in arrays.items():
-                _checks.finite(name, array)
+                checks.finite(name, array)
             layers = [
-                (arrays[f"weights{i}"], arrays[f"biases{i}"], activation)
+                Layer(arrays[f"weights{i}"], arrays[f"biases{i}"], activation)
                 for i, activation in enumerate(header["activations"])
             ]
-            kind = _checks.choice("adapter", header["adapter"], ("bits", "menu", "dial", "box"))
+            kind = checks.choice("adapter", header["adapter"], ("bits", "menu", "dial", "box"))
             network = cls(arrays["shift"], arrays["scale"], layers, Adapter(kind, arrays["table"]))
             network.predict(network.shift)
         except (KeyError, IndexError, TypeError, ValueError) as error:

@@ -7,12 +7,12 @@ import numpy as np
 import stable_baselines3 as sb3
 import torch
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 from stable_baselines3.common.logger import Logger
 
-from aos_gym.agents._learner import Learner
+from aos_gym._experiments.scenario import Scenario
+from aos_gym.agents._learner import Learner, Part
 from aos_gym.agents._run import Recipe
-from aos_gym.agents._scenario import MICROGRID, Scenario
 from aos_gym.agents._vec_env import SB3VecEnv
 
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
@@ -33,7 +33,7 @@ SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
 class _Lesson(VectorWrapper):
     """Scales what the learner sees, adapts its actions, and adds up what the plant pays."""
 
-    def __init__(self, envs: Any, learner: Learner) -> None:
+    def __init__(self, envs: VectorEnv, learner: Learner) -> None:
         super().__init__(envs)
         self.learner = learner
         self.single_observation_space = spaces.Box(-np.inf, np.inf, learner.shift.shape)
@@ -66,7 +66,8 @@ class Reinforcement(Learner):
         super().__init__(scenario, recipe)
         size, rate, settings = SETTINGS[recipe.algorithm]
         guarding, mode = recipe.guarding, AutoresetMode.SAME_STEP
-        if scenario.env == MICROGRID:
+        envs: VectorEnv
+        if scenario.batched:
             envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
             envs = guarding.wrap(envs, reward="proposal")
         else:
@@ -84,7 +85,7 @@ class Reinforcement(Learner):
         self.model.num_timesteps = resumed_at
         if "learning_starts" in settings:  # a checkpoint holds no replay buffer, so it refills
             self.model.learning_starts += resumed_at
-        if recipe.algorithm == "dqn":
+        if recipe.algorithm == "dqn":  # exploration falls over the first quarter of the steps
             self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
 
     def _remaining(self) -> float:
@@ -103,7 +104,7 @@ class Reinforcement(Learner):
             return [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
         return [*policy.mlp_extractor.policy_net, policy.action_net]
 
-    def _parts(self) -> dict[str, Any]:
+    def _parts(self) -> dict[str, Part]:
         policy = self.model.policy
         owners = (policy.actor, policy.critic) if self.recipe.algorithm == "sac" else (policy,)
         return {"policy": policy, **{f"optimizer{i}": x.optimizer for i, x in enumerate(owners)}}

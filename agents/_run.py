@@ -7,16 +7,18 @@ import os
 import platform
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from aos_gym import _checks, _files
-from aos_gym._version import VERSION
-from aos_gym.agents._baselines import Agent
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.play import Agent
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._support import checks, files
+from aos_gym._support.version import VERSION
 from aos_gym.agents._network import Network
-from aos_gym.agents._scenario import Guarding, Scenario
+from aos_gym.envs._profile import from_every
 
 SHIPPED = Path(__file__).parent / "shipped"
-SHIPPED_NAMES = ("imitation", "ppo", "robust")
+SHIPPED_NAMES = from_every(lambda profile: profile.shipped)
 DEFAULT_STEPS = {
     "ppo": 1_500_000,
     "a2c": 3_000_000,
@@ -26,6 +28,7 @@ DEFAULT_STEPS = {
 }
 # Costs are means per step: of the plant since the row before, and alone on validation episodes.
 CURVE = ("steps", "paid", "proposed", "validation")
+Row: TypeAlias = dict[str, Any]  # of the curve
 FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "net_load.npz", "run.json")
 
 
@@ -41,9 +44,9 @@ class Recipe:
     guarding: Guarding
 
     def __post_init__(self) -> None:
-        _checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
-        _checks.whole("steps", self.steps, 1)
-        _checks.whole("seed", self.seed, 0, 2**32 - 1)
+        checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
+        checks.whole("steps", self.steps, 1)
+        checks.whole("seed", self.seed, 0, 2**32 - 1)
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,9 @@ class Run:
     def record_steps(self) -> None:
         """Keep the step count that a resumed run aims for."""
         path = self.folder / "run.json"
-        record = _files.loads("run", path.read_bytes(), path)
+        record = files.loads("run", path.read_bytes(), path)
         record["recipe"]["steps"] = self.recipe.steps
-        _files.write_atomic(path, _files.dumps("run", record))
+        files.write_atomic(path, files.dumps("run", record))
 
     def create(self, command: str) -> None:
         """Write the settings. An earlier run's files are removed, and no others."""
@@ -80,11 +83,11 @@ class Run:
             "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
         }
         # Written aside first, so that a full disk is found before an earlier run is removed.
-        _files.write_atomic(folder / ".run.json", _files.dumps("run", record))
+        files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
             path.unlink(missing_ok=True)
         if (loads := self.scenario.net_load) is not None:
-            _files.write_arrays(folder / "net_load.npz", "run", {}, {"net_load": loads})
+            files.write_arrays(folder / "net_load.npz", "run", {}, {"net_load": loads})
         (folder / ".run.json").replace(folder / "run.json")
 
     @classmethod
@@ -92,18 +95,17 @@ class Run:
         if not (path := folder / "run.json").is_file():
             why = "it has no run.json" if folder.exists() else "it does not exist"
             raise ValueError(f"{folder} is not a run folder: {why}")
-        record = _files.loads("run", path.read_bytes(), path)
+        record = files.loads("run", path.read_bytes(), path)
         try:
             stored, recipe, loads = record["scenario"], record["recipe"], None
             if stored["net_load_sha256"] is not None:
-                loads = _files.read_arrays(folder / "net_load.npz", "run")[1]["net_load"]
+                loads = files.read_arrays(folder / "net_load.npz", "run")[1]["net_load"]
             scenario = Scenario(stored["env"], dict(stored["arguments"]), loads, record["sources"])
-            if changed := _files.differences(stored, scenario.describe()):
+            if changed := files.differences(stored, scenario.describe()):
                 raise ValueError(changed)
             scenario.make("test")
-            return cls(
-                folder, scenario, Recipe(**recipe | {"guarding": Guarding(**recipe["guarding"])})
-            )
+            recipe["guarding"] = Guarding(**recipe["guarding"])
+            return cls(folder, scenario, Recipe(**recipe))
         except Exception as error:  # whatever a changed value makes an environment raise
             raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
 
@@ -112,7 +114,7 @@ class Run:
             raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
         return Network.open(path)
 
-    def curve(self) -> list[dict[str, Any]]:
+    def curve(self) -> list[Row]:
         if not (path := self.folder / "curve.csv").is_file():
             return []
         try:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from aos_gym import _files
+from aos_gym._experiments.play import play
+from aos_gym._support import files
 from aos_gym.agents._imitation import Imitation
 from aos_gym.agents._learner import Learner
-from aos_gym.agents._play import play
 from aos_gym.agents._reinforcement import Reinforcement
-from aos_gym.agents._run import CURVE, Run
+from aos_gym.agents._run import CURVE, Row, Run
 
 STAGES = 25
 NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
@@ -32,12 +32,12 @@ class Training:
         header: dict[str, Any] = {"steps": 0, "paid": 0.0, "proposed": 0.0, "curve": []}
         arrays = None
         if resume and path.exists():
-            header, arrays = _files.read_arrays(path, "checkpoint")
+            header, arrays = files.read_arrays(path, "checkpoint")
         elif resume and run.curve():
             raise ValueError(f"{run.folder} has no checkpoint.npz to resume from")
         recipe.guarding.wrap(scenario.make("fit"))  # refuses a guard that does not fit
         try:
-            self.curve: list[dict[str, Any]] = list(header["curve"])
+            self.curve: list[Row] = list(header["curve"])
             self.learner: Learner = (
                 Imitation(scenario, recipe)
                 if recipe.algorithm == "imitation"
@@ -51,26 +51,26 @@ class Training:
             raise ValueError(f"{path} does not fit its run: {error!r:.200}") from None
 
     @property
-    def best(self) -> dict[str, Any]:
+    def best(self) -> Row:
         return min(self.curve, key=lambda row: row["validation"], default={"validation": math.inf})
 
-    def train(self, keep_going: Callable[[], bool], on_stage: Callable[[dict], None]) -> None:
+    def train(self, keep_going: Callable[[], bool], on_stage: Callable[[Row], None]) -> None:
         learner, total = self.learner, self.run.recipe.steps
-        stage = -(-total // STAGES)
+        stage = math.ceil(total / STAGES)
         if not self.curve:
-            on_stage(self._save(None, None))
+            on_stage(self._save())
         while learner.steps < total and keep_going():
             steps, paid, proposed = learner.steps, learner.paid, learner.proposed
             learner.learn(min((steps // stage + 1) * stage, total), keep_going)
-            if (taken := learner.steps - steps) and isinstance(learner, Reinforcement):
-                on_stage(
-                    self._save((learner.paid - paid) / taken, (learner.proposed - proposed) / taken)
-                )
+            taken = learner.steps - steps
+            if taken and isinstance(learner, Reinforcement):
+                paid, proposed = learner.paid - paid, learner.proposed - proposed
+                on_stage(self._save(paid / taken, proposed / taken))
             elif taken:
-                on_stage(self._save(None, None))
-        _files.write_csv(self.run.folder / "curve.csv", CURVE, self.curve)
+                on_stage(self._save())
+        files.write_csv(self.run.folder / "curve.csv", CURVE, self.curve)
 
-    def _save(self, paid: float | None, proposed: float | None) -> dict[str, Any]:
+    def _save(self, paid: float | None = None, proposed: float | None = None) -> Row:
         learner, folder, recipe = self.learner, self.run.folder, self.run.recipe
         network, scenario = learner.network(), self.run.scenario
         episodes = list(range(scenario.make("validation").episodes))
@@ -83,7 +83,7 @@ class Training:
             noise=recipe.noise,
             bias=recipe.bias,
         )
-        cost = sum(trace.cost for trace in traces) / sum(len(trace.costs) for trace in traces)
+        cost = sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
         # The agent goes first: if the rest is cut off, a resumed run only repeats this stage.
         if cost < self.best["validation"] or not self.curve:
             network.save(folder / "agent.npz")
@@ -91,6 +91,6 @@ class Training:
         self.curve.append(row)
         totals = {name: getattr(learner, name) for name in ("steps", "paid", "proposed")}
         header = {**totals, "curve": self.curve}
-        _files.write_arrays(folder / "checkpoint.npz", "checkpoint", header, learner.state())
-        _files.write_csv(folder / "curve.csv", CURVE, self.curve)
+        files.write_arrays(folder / "checkpoint.npz", "checkpoint", header, learner.state())
+        files.write_csv(folder / "curve.csv", CURVE, self.curve)
         return row

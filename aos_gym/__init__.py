@@ -4,21 +4,34 @@ Importing the package registers the `aos_gym/...` environments. It loads neither
 """
 
 import importlib
+from pathlib import Path
 from types import ModuleType
 
 from aos_gym import data, envs, theory
-from aos_gym._aobd import AOBD
-from aos_gym._certificate import Certificate
-from aos_gym._domain import Domain
-from aos_gym._fleet import DispatchProblem, Fleet
-from aos_gym._guard import Guard
-from aos_gym._metrics import L1, L2, AnyChange, LInf
-from aos_gym._problem import Problem
-from aos_gym._rules import AOS, Budget
-from aos_gym._solvers import Solution
+from aos_gym._guards.aobd import AOBD
+from aos_gym._guards.certificate import Certificate
+from aos_gym._guards.guard import Guard
+from aos_gym._guards.rules import AOS, Budget
+from aos_gym._microgrid import DispatchProblem, Fleet
+from aos_gym._problems.domain import Domain
+from aos_gym._problems.metrics import L1, L2, AnyChange, LInf
+from aos_gym._problems.problem import Problem
+from aos_gym._problems.structured import (
+    Absolute,
+    Constraint,
+    FixedCharge,
+    Hinge,
+    Linear,
+    StructuredCost,
+)
 from aos_gym._solvers.cpsat import CpSat
-from aos_gym._structured import Absolute, Constraint, FixedCharge, Hinge, Linear, StructuredCost
-from aos_gym._version import VERSION as __version__
+from aos_gym._solvers.objective import Solution
+from aos_gym._support.version import VERSION as __version__
+
+# In a checkout, `agents` and `wrappers` lie beside this folder, and links lead to them. Where Git
+# has made no links, as on Windows, the import system is told to look there.
+if not Path(__file__).with_name("agents").is_dir():
+    __path__.append(str(Path(__file__).parents[1]))
 
 __all__ = [
     "AOBD",

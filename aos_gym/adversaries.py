@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from aos_gym import _checks
+from aos_gym._support import checks
 
 __all__ = ["Outcome", "Round", "memoryless", "squared_switching", "two_steps"]
 
@@ -55,7 +55,7 @@ class _Game:
 
     def play(self, cost: Callable[[np.ndarray], float], minimizer: Any, advice: Any) -> np.ndarray:
         now = Round(cost, np.array(minimizer, float), np.array(advice, float), self.path[-1].copy())
-        action = _checks.finite("the player's action", self.player(now)).ravel()
+        action = checks.finite("the player's action", self.player(now)).ravel()
         if action.shape != now.previous.shape:
             raise ValueError(f"the player's action must have shape {now.previous.shape}")
         self.rounds.append(now)
@@ -75,7 +75,7 @@ class _Game:
 
 def two_steps(player: Player, delta: float = 0.1) -> Outcome:
     """Theorem 3.10, on a line: the ratio is at least 1/(2δ), or above 1 + δ on perfect advice."""
-    _checks.number("delta", _checks.positive("delta", delta), 0, 0.5)
+    checks.number("delta", checks.positive("delta", delta), 0, 0.5)
     game = _Game(player, 1)
     trusted = bool(game.play(lambda x: 2 * delta * abs(x[0] - 1), [1], [1])[0] >= 0.5)
     target = 0 if trusted else 1
@@ -89,12 +89,12 @@ def memoryless(player: Player, alpha: float = 0.01, steps: int = 30) -> Outcome:
     A player without memory answers it alike each time. Its ratio then grows without bound, or
     tends to at least about 1/√(8α) on perfect advice.
     """
-    _checks.number("alpha", _checks.positive("alpha", alpha), 0, 0.25)
+    checks.number("alpha", checks.positive("alpha", alpha), 0, 0.25)
     game, trusted, height = _Game(player, 2), False, math.sqrt(2 * alpha)
     # Complex numbers are points. The valley through the minimizer and the advice has steep sides.
     here, minimizer = 0j, complex(alpha / 2 - 1, -height)
     advice = complex(math.sqrt(1 - 2 * alpha), -height)
-    for _ in range(_checks.whole("steps", steps, 1, 500)):
+    for _ in range(checks.whole("steps", steps, 1, 500)):
         along = (advice - minimizer) / abs(advice - minimizer)
 
         def cost(x: np.ndarray, origin: complex = minimizer, along: complex = along) -> float:
@@ -116,8 +116,8 @@ def squared_switching(
 
     The ratio is infinite, or on perfect advice tends to (1 + √(1 + 4/α)) / (2 + 2/β) at least.
     """
-    alpha, beta = _checks.positive("alpha", alpha), _checks.positive("beta", beta)
-    steps = _checks.whole("steps", steps, 2, 1000)
+    alpha, beta = checks.positive("alpha", alpha), checks.positive("beta", beta)
+    steps = checks.whole("steps", steps, 2, 1000)
     # The advice is optimal if the last cost pulls toward 1.
     system = (2 + alpha) * np.eye(steps) - np.eye(steps, k=1) - np.eye(steps, k=-1)
     system[-1, -1] = 1 + beta

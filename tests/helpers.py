@@ -61,3 +61,15 @@ def prefix_optima(hitting, distances, start=0):
 
 def all_dispatches(units):
     return np.array(list(itertools.product((0, 1), repeat=units)))
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple | list) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        assert np.array_equal(ours, theirs)

@@ -1,15 +1,37 @@
 """The package's shape: its layers, what importing it loads, and its wheel."""
 
 import ast
+import graphlib
 import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 
+import pytest
 from helpers import ROOT
 
-# A folder may import only from lower layers. All else is the core, layer 0.
-LAYERS = {"_cli": 4, "_evaluation": 3, "agents": 2, "wrappers": 1, "envs": 1}
+# Each folder may import only from those before it, as in docs/architecture.md.
+LAYERS = [
+    "_support",
+    "theory",
+    "adversaries",
+    "_problems",
+    "_solvers",
+    "_guards",
+    "plant",
+    "data",
+    "wrappers",
+    "envs",
+    "plant's environment",
+    "_experiments",
+    "agents",
+    "_evaluation",
+    "_cli",
+]
+PLANTS = ("_microgrid",)
+PACKAGE = ROOT / "aos_gym"
+SOURCES = [path for folder in PACKAGE.iterdir() if folder.is_dir() for path in folder.glob("*.py")]
 
 
 def imports(path):
@@ -21,20 +43,30 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
+def layer(folder, module="", *_):
+    if folder not in PLANTS:
+        return folder
+    return "plant's environment" if module in ("task", "profile", "env") else "plant"
+
+
 def test_imports_run_one_way():
-    files = {
-        p.resolve() for top in ("aos_gym", "agents", "wrappers") for p in (ROOT / top).rglob("*.py")
-    }
-    assert len(files) > 50
-    for path in files:
-        own = next(
-            (part for part in path.relative_to(ROOT.resolve()).parts if part in LAYERS), "core"
-        )
+    assert len(SOURCES) > 80
+    for path in SOURCES:
+        own = layer(path.parent.name, path.stem)
         for package, *inside in imports(path):
             assert package not in ("torch", "stable_baselines3") or own == "agents", path
-            if package == "aos_gym" and inside and inside[0] in LAYERS.keys() - {own}:
-                registers = (path.name, inside[0]) == ("__init__.py", "envs") and own == "core"
-                assert registers or LAYERS[inside[0]] < LAYERS.get(own, 0), (path, inside)
+            if package == "aos_gym":
+                other = layer(*inside)
+                assert LAYERS.index(other) <= LAYERS.index(own), (path, inside)
+                assert other != "wrappers" or own not in ("envs", "plant's environment"), path
+                # Only its own folder and its file reader know a plant.
+                assert inside[0] not in PLANTS or path.parent.name in (inside[0], "data"), path
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {(path.parent.name, path.stem): path for path in SOURCES}
+    graph = {name: {tuple(i[1:3]) for i in imports(path)} for name, path in modules.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(SOURCES)
 
 
 def test_importing_and_asking_for_help_load_nothing_heavy():
@@ -47,12 +79,43 @@ print({"torch", "ortools", "pandas", "scipy", "matplotlib"} & set(sys.modules))
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+def checkout(folder):
+    skipped = (".*", "*.egg-info", "build", "dist", "runs", "results", "tests")
+    return shutil.copytree(ROOT, folder, symlinks=True, ignore=shutil.ignore_patterns(*skipped))
+
+
+@pytest.mark.slow
+def test_a_checkout_without_links_installs_and_trains(tmp_path):
+    source = checkout(tmp_path / "source")
+    for name in ("agents", "wrappers"):  # as Git for Windows writes a link
+        (source / "aos_gym" / name).unlink()
+        (source / "aos_gym" / name).write_text(f"../{name}")
+    site = tmp_path / "site"
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", site, source], check=True
+    )
+    assert (site / "aos_gym/agents/shipped/ppo/agent.npz").exists()
+    # Without `site`, the editable install that runs these tests cannot stand in for the links.
+    paths = os.pathsep.join([str(site), sysconfig.get_path("purelib")])
+    command = [
+        sys.executable,
+        "-S",
+        "train.py",
+        "--env",
+        "smoothed",
+        "--steps",
+        "1",
+        "--out",
+        "run",
+    ]
+    subprocess.run(command, cwd=source, env=os.environ | {"PYTHONPATH": paths}, check=True)
+    assert (source / "run/agent.npz").exists()
+
+
+@pytest.mark.slow
 def test_the_wheel_built_from_the_sdist_runs_beside_a_users_own_agents(tmp_path):
     source, site, work = (tmp_path / name for name in ("source", "site", "work"))
-    skipped = shutil.ignore_patterns(
-        ".*", "*.egg-info", "build", "dist", "runs", "results", "tests"
-    )
-    shutil.copytree(ROOT, source, symlinks=True, ignore=skipped)
+    checkout(source)
     (work / "agents").mkdir(parents=True)
     for name in ("agents/__init__.py", "wrappers.py"):
         (work / name).write_text("raise SystemExit('the wrong module was imported')")

@@ -1,13 +1,17 @@
 """Find out an environment's costs: from the environment, or from the user."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import gymnasium as gym
 
-from aos_gym._metrics import L1, AnyChange
-from aos_gym._problem import CentredProblem, DistanceToSignal, Problem
-from aos_gym._spaces import domain_of
-from aos_gym._task import Task
+from aos_gym._guards.task import Task
+from aos_gym._problems.domain import Action
+from aos_gym._problems.metrics import L1, AnyChange, SwitchingCost, as_metric
+from aos_gym._problems.problem import CentredProblem, DistanceToSignal, HittingCost, Problem
+from aos_gym._problems.spaces import domain_of
+
+AnyEnv: TypeAlias = gym.Env | gym.vector.VectorEnv
 
 HOW = """Pass them to the wrapper:
     hitting_cost=lambda obs, action: ...,   # or an aos_gym.StructuredCost
@@ -17,48 +21,67 @@ or pass only a controller that you trust:
     fallback=lambda obs: ..."""
 
 
-def layers(env: Any) -> list[Any]:
+def layers(env: AnyEnv) -> list[AnyEnv]:
     """The wrappers round an environment, outermost first."""
-    return [] if env is env.unwrapped else [env, *layers(env.env)]
+    if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        return [env, *layers(env.env)]
+    return []
 
 
-def own_task(env: Any) -> Task | None:
-    """The environment inside, if it is ours and gets each action as the guard chose it."""
+def task_inside(env: AnyEnv) -> Task | None:
+    """The task, if the environment is ours."""
+    task = getattr(env.unwrapped, "task", None)
+    return task if isinstance(task, Task) else None
+
+
+def own_task(env: AnyEnv) -> Task | None:
+    """The task, if the environment is ours and gets each action as the guard chose it."""
     changes_actions = gym.ActionWrapper | gym.vector.VectorActionWrapper
-    if (
-        not isinstance(task := env.unwrapped, Task)
-        or env.action_space != env.unwrapped.action_space
-    ):
-        return None
-    return None if any(isinstance(layer, changes_actions) for layer in layers(env)) else task
+    changed = any(isinstance(layer, changes_actions) for layer in layers(env))
+    return None if changed or env.action_space != env.unwrapped.action_space else task_inside(env)
 
 
-def declared_problem(
-    env: gym.Env,
-    hitting_cost: Any,
-    switching_cost: Any,
-    initial_action: Any,
-    fallback: Any,
-    alpha: float | None,
-) -> Problem:
-    domain = domain_of(env.action_space)
-    if hitting_cost is None and callable(fallback):
-        if switching_cost is None:
-            labels = isinstance(env.action_space, gym.spaces.Discrete)
-            switching_cost = AnyChange() if labels else L1()
-        alpha = 1.0 if alpha is None else alpha
-        cost = DistanceToSignal(domain, switching_cost, alpha)
-        return CentredProblem(domain, cost, cost.metric, initial_action, alpha=alpha)
-    if hitting_cost is None and isinstance(env.unwrapped, Task) and own_task(env) is None:
-        raise ValueError(
-            "a wrapper inside the guard changes the actions, so the environment's own costs do not "
-            f"apply. Put that wrapper outside the guard, or declare the costs. {HOW}"
-        )
-    if hitting_cost is None or switching_cost is None:
-        missing = "hitting_cost" if hitting_cost is None else "switching_cost"
-        raise ValueError(f"the costs of {env.unwrapped} are not declared: no {missing}. {HOW}")
-    if alpha is not None:
-        raise ValueError(
-            "alpha is for a trusted controller alone; with a hitting_cost, leave it out"
-        )
-    return Problem(domain, hitting_cost, switching_cost, initial_action)
+def keeps_observations(env: AnyEnv) -> bool:
+    """Whether the environment's observations come out of its wrappers as they went in."""
+    reshapes = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
+    changed = any(isinstance(layer, reshapes) for layer in layers(env))
+    return not changed and env.observation_space == env.unwrapped.observation_space
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """The costs that a user has given to a wrapper. It is false if there are none."""
+
+    hitting_cost: HittingCost | None = None
+    switching_cost: SwitchingCost | None = None
+    initial_action: Action = None
+    alpha: float | None = None
+
+    def __bool__(self) -> bool:
+        return any(value is not None for value in vars(self).values())
+
+    def about_a_controller(self, env: gym.Env) -> Problem:
+        """The problem of staying near a trusted controller, whose action is the signal."""
+        domain, switching = domain_of(env.action_space), self.switching_cost
+        if switching is None:
+            switching = AnyChange() if isinstance(env.action_space, gym.spaces.Discrete) else L1()
+        metric, alpha = as_metric(switching, domain), 1.0 if self.alpha is None else self.alpha
+        cost = DistanceToSignal(metric, alpha)
+        return CentredProblem(domain, cost, metric, self.initial_action, alpha=alpha)
+
+    def problem(self, env: gym.Env) -> Problem:
+        """The problem of the declared costs, whose signal is the observation."""
+        domain = domain_of(env.action_space)
+        if self.hitting_cost is None and task_inside(env) and not own_task(env):
+            raise ValueError(
+                "a wrapper inside the guard changes the actions, so the environment's own costs do "
+                f"not apply. Put that wrapper outside the guard, or declare the costs. {HOW}"
+            )
+        if self.hitting_cost is None or self.switching_cost is None:
+            missing = "hitting_cost" if self.hitting_cost is None else "switching_cost"
+            raise ValueError(f"the costs of {env.unwrapped} are not declared: no {missing}. {HOW}")
+        if self.alpha is not None:
+            raise ValueError(
+                "alpha is for a trusted controller alone; with a hitting_cost, leave it out"
+            )
+        return Problem(domain, self.hitting_cost, self.switching_cost, self.initial_action)

@@ -2,18 +2,24 @@
 
 import copy
 import math
-from collections.abc import Callable
-from typing import Any, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym import _checks
-from aos_gym._guard import Guard
-from aos_gym._task import Task, no_episode
-from aos_gym.wrappers._declare import layers
+from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.guard import Guard
+from aos_gym._guards.ledger import Ledger
+from aos_gym._guards.oracle import Observation
+from aos_gym._guards.task import Task, no_episode
+from aos_gym._problems.domain import Action
+from aos_gym._support import checks
+from aos_gym._support.arithmetic import Amount, Flag
+from aos_gym._support.infos import Info
+from aos_gym.wrappers._declare import keeps_observations
 
-Transition = tuple[Any, Any, Any, Any, dict[str, Any]]
+# Gymnasium's five: the observation, the reward, terminated, truncated and the info.
+Transition: TypeAlias = tuple[Observation, Any, Any, Any, Info]
 
 
 class Options(TypedDict, total=False):
@@ -26,14 +32,21 @@ class Options(TypedDict, total=False):
     hold: str
 
 
+class Frugality(TypedDict):
+    """The options that go on to the guard."""
+
+    query_every: int
+    hold: str
+
+
 class Guarded:
     """A subclass supplies `env`, builds `guard`, and says how its `info` is laid out."""
 
     env: Any
     guard: Guard
-    _task: Task | None = None  # our own environment, when its costs are the guard's
-    _trusted: Callable[[Any], Any] | None = None  # the controller, when it defines the costs
-    _observation: Any = None
+    _task: Task | None = None  # our own environment's, when its costs are the guard's
+    _trusted: Controller | None = None  # the controller, when it defines the costs
+    _observation: Observation = None
     _running = False
 
     def _configure(
@@ -43,57 +56,53 @@ class Guarded:
         observe_guard: bool = False,
         query_every: int = 1,
         hold: str = "proposal",
-    ) -> dict[str, Any]:
+    ) -> Frugality:
         """Take the wrapper's options, and return the guard's."""
-        _checks.choice("reward", reward, ("executed", "proposal"))
-        _checks.choice("previous_action", previous_action, ("proposed", "executed"))
+        checks.choice("reward", reward, ("executed", "proposal"))
+        checks.choice("previous_action", previous_action, ("proposed", "executed"))
         self._rewards_proposal, self._observe_guard = reward == "proposal", observe_guard
         self._shows_proposal = previous_action == "proposed"
-        reshapes = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
-        self._plain_observation = self.env.observation_space == (
-            self.env.unwrapped.observation_space
-        ) and not any(isinstance(layer, reshapes) for layer in layers(self.env))
+        self._plain_observation = keeps_observations(self.env)
         return {"query_every": query_every, "hold": hold}
 
-    def _report(self, entries: dict[str, Any], ended: bool, info: dict[str, Any]) -> None:
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
         """Add a step's entries to `info`, with the mode and, at the end, the certificate."""
         raise NotImplementedError
 
-    def _extend(self, observation: Any, extra: np.ndarray) -> Any:
+    def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     @staticmethod
     def _ended(terminated: Any, truncated: Any) -> bool:
         return bool(terminated or truncated)
 
-    def _restart(self, observation: Any) -> Any:
+    def _restart(self, observation: Observation) -> Observation:
         self.guard.reset()
         self._running = True
         return self._remember(observation)
 
-    def _remember(self, observation: Any) -> Any:
+    def _remember(self, observation: Observation) -> Observation:
         """Keep what the next step needs, and return what the policy sees."""
-        needed = self._task is None or self.guard._controller is not None
+        needed = self._task is None or self.guard.engine.has_controller
         # A copy, since a policy may change its observation in place.
         self._observation = copy.deepcopy(observation) if needed else observation
-        return self._show(observation)
+        return self._with_guard(observation) if self._observe_guard else observation
 
-    def _show(self, observation: Any) -> Any:
-        if not self._observe_guard:
-            return observation
-        ledger = self.guard._ledger
-        paid, rivals = ledger.paid, (ledger.advice_cost, ledger.fallback_cost)
+    def _with_guard(self, observation: Observation) -> np.ndarray:
+        ledger = self.guard.engine.ledger
+        paid = ledger.executed.trail.total
+        rivals = ledger.shadows.advice.total, ledger.shadows.fallback.total
         leads = [(paid - cost) / (paid + cost + 1e-12) for cost in rivals]
-        return self._extend(observation, np.stack([ledger.following, *leads], axis=-1))
+        return self._extend(observation, np.stack([ledger.executed.following, *leads], axis=-1))
 
-    def _step(self, action: Any) -> Transition:
-        """One query: a step, and those that follow it before the next proposal is needed."""
+    def _query(self, action: Action) -> Transition:
+        """A step, and those that follow it before the next proposal is needed."""
         if not self._running:
-            raise no_episode(self._observation is not None)
-        result = self._once(action)
-        while self._running and not self.guard.needs_proposal:
+            raise no_episode(ended=self._observation is not None)
+        result = self._step(action)
+        while not self.guard.engine.needs_proposal and self._running:
             _, reward, _, _, info = result
-            observation, more, terminated, truncated, latest = self._once(None)
+            observation, more, terminated, truncated, latest = self._step(None)
             costs = latest.get("final_info", latest)
             for key in costs.keys() & info.keys():
                 if key.endswith("_cost") and not key.startswith("_"):
@@ -101,42 +110,51 @@ class Guarded:
             result = observation, reward + more, terminated, truncated, latest
         return result
 
-    def _once(self, action: Any) -> Transition:
-        guard, task, seen = self.guard, self._task, self._observation
-        oracle = guard._oracle
-        if task is not None:
-            signal = task.signal
-            if guard._controller is not None and self._plain_observation:
-                # A controller, too, acts as it would alone: it sees its own previous action.
-                seen = task._observe(guard._ledger.fallback)
-        elif self._trusted is not None:
-            if guard.needs_proposal:
-                oracle.encode(action)  # a rejected action must not advance the controller
-            signal = self._trusted(seen)
-        else:
-            signal = seen
-        ledger, hitting, switching, proposal_cost, advice_cost = guard._plan(signal, action, seen)
-
-        if task is not None and self._shows_proposal:
-            task._shown = ledger.proposal
-        executed = oracle.decode(ledger.executed)
+    def _step(self, action: Action) -> Transition:
+        """Plan a step, play it, and only then keep it."""
+        engine = self.guard.engine
+        ledger = self._plan(action)
+        played, proposed = ledger.executed.trail, ledger.shadows.proposal
+        if self._task is not None and self._shows_proposal:
+            self._task.show(proposed.point)
+        executed = engine.oracle.decode(played.point)
         observation, reward, terminated, truncated, info = self.env.step(executed)
-        guard._ledger = ledger
+        engine.keep(ledger)
 
         if self._rewards_proposal:
-            stand_in = advice_cost + oracle.distance(ledger.advice, ledger.proposal)
-            reward = -oracle.where(proposal_cost < math.inf, proposal_cost, stand_in)
+            reward = -self._proposal_cost(ledger)
         entries = {
-            "hitting_cost": hitting,
-            "switching_cost": switching,
-            "proposal_cost": proposal_cost,
-            "proposed_action": oracle.decode(ledger.proposal),
+            "hitting_cost": played.hitting,
+            "switching_cost": played.switching,
+            "proposal_cost": proposed.cost,
+            "proposed_action": engine.oracle.decode(proposed.point),
             "executed_action": executed,
         }
         ended, info = self._ended(terminated, truncated), dict(info)
         self._running = not ended
-        self._report(entries, ended, info)
+        self._report(entries, ledger.executed.following, ended, info)
         return self._remember(observation), reward, terminated, truncated, info
+
+    def _plan(self, action: Action) -> Ledger:
+        """Find the step's signal and what a controller sees, and ask the guard."""
+        engine, seen = self.guard.engine, self._observation
+        if self._task is not None:
+            if engine.has_controller and self._plain_observation:
+                # A controller, too, acts as it would alone: it sees its own previous action.
+                seen = self._task.observe(engine.ledger.shadows.fallback.point)
+            return engine.plan(self._task.signal, action, seen)
+        if self._trusted is None:
+            return engine.plan(seen, action, seen)
+        if engine.needs_proposal:
+            engine.oracle.encode(action)  # a rejected action must not advance the controller
+        return engine.plan(self._trusted(seen), action, seen)
+
+    def _proposal_cost(self, ledger: Ledger) -> Amount:
+        """For a forbidden proposal, the advice's cost plus the distance to it stands in."""
+        oracle, shadows = self.guard.engine.oracle, ledger.shadows
+        proposed, advice = shadows.proposal, shadows.advice
+        stand_in = advice.cost + oracle.distance(advice.point, proposed.point)
+        return oracle.where(proposed.cost < math.inf, proposed.cost, stand_in)
 
 
 def extended(space: gym.Space) -> gym.spaces.Box:

@@ -1,80 +1,84 @@
 """The guards as wrappers of one environment."""
 
-from collections.abc import Callable
+import dataclasses
 from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._aobd import AOBD
-from aos_gym._certificate import Certificate
-from aos_gym._fleet import DispatchProblem
-from aos_gym._guard import Guard
-from aos_gym._rules import AOS, Budget
-from aos_gym.wrappers._declare import declared_problem, own_task
+from aos_gym._guards.aobd import AOBD
+from aos_gym._guards.certificate import Certificate
+from aos_gym._guards.engine import Rule
+from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.guard import Guard
+from aos_gym._guards.oracle import Observation
+from aos_gym._guards.rules import AOS, Budget
+from aos_gym._problems.domain import Action
+from aos_gym._problems.metrics import SwitchingCost
+from aos_gym._problems.problem import HittingCost
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym._support.arithmetic import Flag
+from aos_gym._support.infos import Info
+from aos_gym.wrappers._declare import Declaration, own_task, task_inside
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
 
 
 class CostOptions(Options, total=False):
-    hitting_cost: Callable[[Any, Any], float] | None
-    switching_cost: Callable[[Any, Any], float] | None
-    initial_action: Any
+    hitting_cost: HittingCost | None
+    switching_cost: SwitchingCost | None
+    initial_action: Action
     alpha: float | None
 
 
+def _take(arguments: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    return {name: arguments.pop(name) for name in names if name in arguments}
+
+
 class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
-    def __init__(self, env: gym.Env, rule: Any, **arguments: Any) -> None:
+    def __init__(self, env: gym.Env, rule: Rule, **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("for a vector environment, use the wrappers in aos_gym.wrappers.vector")
         gym.utils.RecordConstructorArgs.__init__(
             self, _disable_deepcopy=True, **vars(rule), **arguments
         )
         gym.Wrapper.__init__(self, env)
-        choices: dict[str, Any] = {
-            key: arguments.pop(key)
-            for key in ("advice_filter", "fallback", "solver")
-            if key in arguments
-        }
-        hitting, switching, initial, alpha = (
-            arguments.pop(key, None)
-            for key in ("hitting_cost", "switching_cost", "initial_action", "alpha")
-        )
-        choices |= self._configure(**arguments)
-        if all(given is None for given in (hitting, switching, initial, alpha)):
-            self._task = own_task(env)
+        choices = _take(arguments, ["advice_filter", "fallback", "solver"])
+        costs = Declaration(**_take(arguments, [f.name for f in dataclasses.fields(Declaration)]))
+        frugality = self._configure(**arguments)
+        self._task = None if costs else own_task(env)
         if self._task is not None:
             problem = self._task.problem
+        elif costs.hitting_cost is None and callable(choices["fallback"]):
+            # The controller's action is then the signal, and so the minimizer.
+            problem, self._trusted = costs.about_a_controller(env), choices.pop("fallback")
         else:
-            fallback = choices.get("fallback")
-            problem = declared_problem(env, hitting, switching, initial, fallback, alpha)
-            if hitting is None:
-                self._trusted, choices["fallback"] = fallback, "minimizer"
-        self.guard = Guard(problem, rule, **choices)
+            problem = costs.problem(env)
+        self.guard = Guard(problem, rule, **choices, **frugality)
         if self._observe_guard:
             self.observation_space = extended(env.observation_space)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self._restart(observation), info
 
-    def step(self, action: Any) -> Transition:
+    def step(self, action: Action) -> Transition:
         """Take `action` as a proposal, and play what the guard decides."""
-        return self._step(action)
+        return self._query(action)
 
     def certificate(self) -> Certificate:
         """What this episode has cost so far, and which bounds on that hold."""
         return self.guard.certificate()
 
-    def _report(self, entries: dict[str, Any], ended: bool, info: dict[str, Any]) -> None:
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
         info |= entries
-        info["following"] = "advice" if self.guard._ledger.following else "fallback"
+        info["following"] = "advice" if following else "fallback"
         if ended:
             info["certificate"] = self.certificate()
 
-    def _extend(self, observation: Any, extra: np.ndarray) -> np.ndarray:
-        flat: Any = gym.spaces.flatten(self.env.observation_space, observation)
+    def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
+        flat = np.asarray(gym.spaces.flatten(self.env.observation_space, observation))
         return np.concatenate([flat, extra], dtype=np.float32)
 
 
@@ -113,8 +117,8 @@ class AOSWrapper(GuardWrapper):
         delta: float = 0.1,
         gamma: float = 0.01,
         advice_filter: str = "smooth",
-        fallback: str | Callable[[Any], Any] = "minimizer",
-        solver: Any = "auto",
+        fallback: str | Controller = "minimizer",
+        solver: SolverChoice = "auto",
         **options: Unpack[CostOptions],
     ) -> None:
         choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
@@ -134,14 +138,13 @@ class BudgetWrapper(GuardWrapper):
         slack: float = 0.05,
         allowance: float = 48.0,
         advice_filter: str = "smooth",
-        fallback: str | Callable[[Any], Any] | None = None,
-        solver: Any = "auto",
+        fallback: str | Controller | None = None,
+        solver: SolverChoice = "auto",
         **options: Unpack[CostOptions],
     ) -> None:
         if fallback is None:
-            on_fleet = isinstance(getattr(env.unwrapped, "problem", None), DispatchProblem)
-            declared = options.get("hitting_cost") is not None
-            fallback = "work_function" if on_fleet and not declared else "minimizer"
+            task = task_inside(env) if options.get("hitting_cost") is None else None
+            fallback = task.budget_fallback if task else "minimizer"
         choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
         super().__init__(env, Budget(slack, allowance), **choices, **options)
 
@@ -157,7 +160,7 @@ class AOBDWrapper(GuardWrapper):
         self,
         env: gym.Env,
         delta: float = 0.5,
-        fallback: str | Callable[[Any], Any] = "minimizer",
+        fallback: str | Controller = "minimizer",
         **options: Unpack[CostOptions],
     ) -> None:
         super().__init__(env, AOBD(delta), fallback=fallback, **options)

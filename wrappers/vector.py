@@ -1,6 +1,5 @@
-"""The guards as wrappers of the batched microgrid, `gym.make_vec("aos_gym/Microgrid-v0")`."""
+"""The guards as wrappers of a native batch, such as `gym.make_vec("aos_gym/Microgrid-v0")`."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
@@ -8,10 +7,18 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aos_gym._batch_guard import BatchGuard
-from aos_gym._certificate import Certificate
-from aos_gym._rules import AOS, Budget
-from aos_gym._task import with_masks
+from aos_gym._guards.certificate import Certificate, certify
+from aos_gym._guards.engine import Rule
+from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.guard import Guard
+from aos_gym._guards.oracle import Observation, Oracle
+from aos_gym._guards.rules import AOS, Budget
+from aos_gym._guards.task import Task
+from aos_gym._problems.domain import Action
+from aos_gym._problems.problem import Problem
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym._support.arithmetic import Flag
+from aos_gym._support.infos import Info, with_masks
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
 
@@ -20,40 +27,51 @@ __all__ = ["AOSWrapper", "BudgetWrapper"]
 _MODES = np.array(["fallback", "advice"], object)
 
 
-def _for_each(controller: Callable[[Any], Any], observations: np.ndarray) -> np.ndarray:
+def _for_each(controller: Controller, observations: np.ndarray) -> np.ndarray:
     return np.array([controller(observation) for observation in observations])
 
 
-class _VectorGuard(Guarded, VectorWrapper):
-    guard: BatchGuard
+def _batched_task(env: VectorEnv) -> Task:
+    if not isinstance(env, VectorEnv) or (task := own_task(env)) is None:
+        raise TypeError(
+            "the vector guards need a native batch, such as gym.make_vec('aos_gym/Microgrid-v0'), "
+            "with no wrapper that changes its actions. Guard other environments one by one: "
+            "gym.make_vec(id, vectorization_mode='sync', wrappers=[AOSWrapper]), with the "
+            "AOSWrapper of aos_gym.wrappers"
+        )
+    return task
 
+
+class _BatchGuard(Guard):
+    """The same guard, with an oracle that answers in arrays."""
+
+    def __init__(self, task: Task, rule: Rule, **choices: Any) -> None:
+        self._task = task
+        super().__init__(task.problem, rule, **choices)
+
+    def _oracle(self, problem: Problem, solver: SolverChoice) -> Oracle:
+        return self._task.oracle(solver)
+
+
+class _VectorGuard(Guarded, VectorWrapper):
     def __init__(
         self,
         env: VectorEnv,
-        rule: Any,
+        rule: Rule,
         advice_filter: str,
-        fallback: Any,
-        solver: Any,
-        options: Any,
+        fallback: str | Controller,
+        solver: SolverChoice,
+        options: Options,
     ) -> None:
-        task: Any = own_task(env) if isinstance(env, VectorEnv) else None
-        if task is None:
-            raise TypeError(
-                "the vector guards need gym.make_vec('aos_gym/Microgrid-v0'), with no wrapper that "
-                "changes its actions. Guard other environments one by one: "
-                "gym.make_vec(id, vectorization_mode='sync', wrappers=[AOSWrapper]), with the "
-                "AOSWrapper of aos_gym.wrappers"
-            )
+        self._task = _batched_task(env)
         VectorWrapper.__init__(self, env)
-        self._task, self._autoreset = task, task.metadata["autoreset_mode"]
-        self.guard = BatchGuard(
-            task.problem,
+        self._autoreset = env.unwrapped.metadata["autoreset_mode"]
+        self.guard = _BatchGuard(
+            self._task,
             rule,
             advice_filter=advice_filter,
             fallback=partial(_for_each, fallback) if callable(fallback) else fallback,
             solver=solver,
-            net_load=task.net_load,
-            size=env.num_envs,
             **self._configure(**options),
         )
         if self._observe_guard:
@@ -62,38 +80,40 @@ class _VectorGuard(Guarded, VectorWrapper):
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self._restart(observation), info
 
-    def step(self, actions: Any) -> Transition:
+    def step(self, actions: Action) -> Transition:
         """Take `actions` as proposals, and play what the guard decides."""
         started = self._observation is not None
         if started and not self._running and self._autoreset == AutoresetMode.NEXT_STEP:
             observation, reward, terminated, truncated, info = self.env.step(actions)
             return self._restart(observation), reward, terminated, truncated, info
-        observation, reward, terminated, truncated, info = self._step(actions)
+        observation, reward, terminated, truncated, info = self._query(actions)
         if not self._running and self._autoreset == AutoresetMode.SAME_STEP:
             if self._observe_guard:
-                info["final_obs"] = np.fromiter(self._show(np.stack(info["final_obs"])), object)
+                final = self._with_guard(np.stack(info["final_obs"]))
+                info["final_obs"] = np.fromiter(final, object)
             observation = self._restart(self._observation)
         return observation, reward, terminated, truncated, info
 
     def certificates(self) -> list[Certificate]:
         """For each environment, what its episode has cost so far and which bounds on that hold."""
-        return self.guard.certificates()
+        engine = self.guard.engine
+        return certify(engine.settings, engine.ledger, self.num_envs)
 
     @staticmethod
     def _ended(terminated: Any, truncated: Any) -> bool:
         return bool(truncated[0])
 
-    def _report(self, entries: dict[str, Any], ended: bool, info: dict[str, Any]) -> None:
-        entries["following"] = _MODES.take(self.guard._ledger.following.view(np.int8))
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
+        entries["following"] = _MODES.take(np.asarray(following).view(np.int8))
         if ended:
             entries["certificate"] = np.fromiter(self.certificates(), object)
         info.get("final_info", info).update(with_masks(entries))
 
-    def _extend(self, observation: Any, extra: np.ndarray) -> np.ndarray:
+    def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         extra = np.broadcast_to(extra, (self.num_envs, 3))
         return np.hstack([observation.reshape(self.num_envs, -1), extra], dtype=np.float32)
 
@@ -114,8 +134,8 @@ class AOSWrapper(_VectorGuard):
         delta: float = 0.1,
         gamma: float = 0.01,
         advice_filter: str = "smooth",
-        fallback: str | Callable[[Any], Any] = "minimizer",
-        solver: Any = "auto",
+        fallback: str | Controller = "minimizer",
+        solver: SolverChoice = "auto",
         **options: Unpack[Options],
     ) -> None:
         super().__init__(env, AOS(delta, gamma), advice_filter, fallback, solver, options)
@@ -130,9 +150,9 @@ class BudgetWrapper(_VectorGuard):
         slack: float = 0.05,
         allowance: float = 48.0,
         advice_filter: str = "smooth",
-        fallback: str | Callable[[Any], Any] | None = None,
-        solver: Any = "auto",
+        fallback: str | Controller | None = None,
+        solver: SolverChoice = "auto",
         **options: Unpack[Options],
     ) -> None:
-        fallback = "work_function" if fallback is None else fallback
+        fallback = _batched_task(env).budget_fallback if fallback is None else fallback
         super().__init__(env, Budget(slack, allowance), advice_filter, fallback, solver, options)

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from aos_gym._cli import bounds, evaluate, inspect, train
-from aos_gym._version import VERSION
+from aos_gym._support.version import VERSION
 
 COMMANDS = {"train": train, "evaluate": evaluate, "bounds": bounds, "inspect": inspect}
 

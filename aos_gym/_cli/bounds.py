@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aos_gym import _checks, _files, theory
+from aos_gym import theory
+from aos_gym._support import checks, files
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +29,8 @@ def recommend(alpha: float, consistency: float) -> tuple[float, float] | None:
 
 
 def run(flags: argparse.Namespace) -> None:
-    alpha, wanted = _checks.positive("--alpha", flags.alpha), flags.consistency
-    if _checks.number("--consistency", wanted) <= 1:
+    alpha, wanted = checks.positive("--alpha", flags.alpha), flags.consistency
+    if checks.number("--consistency", wanted) <= 1:
         raise ValueError(f"--consistency is a ratio, 1 + δ + γ, and must exceed 1; got {wanted:g}")
     least, best = theory.smallest_delta(alpha), recommend(alpha, wanted)
     print(f"For α = {alpha:g}, the feasible region is δ > {least:.6g}.")
@@ -62,7 +63,7 @@ def run(flags: argparse.Namespace) -> None:
     if not best:
         print("For a small bound against the fallback instead, use the budget guard.")
     flags.figure.parent.mkdir(parents=True, exist_ok=True)
-    _files.write_atomic(flags.figure, _figure(alpha, delta))
+    files.write_atomic(flags.figure, _figure(alpha, delta))
     print(f"Drew Figure 1 in {flags.figure}")
 
 

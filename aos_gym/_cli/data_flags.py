@@ -5,13 +5,15 @@ import dataclasses
 import hashlib
 import json
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from aos_gym import data
-from aos_gym.agents._scenario import MICROGRID, Scenario
+from aos_gym._experiments.scenario import DEFAULT_ENV, Scenario
+from aos_gym.envs._profile import offered_by, our_ids
 
 ROLES = ("load", "wind", "net_load")
 FILE_OPTIONS: dict[str, dict[str, Any]] = {
@@ -40,7 +42,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def given(flags: argparse.Namespace, names: Any, prefix: str = "") -> dict[str, Any]:
+def given(flags: argparse.Namespace, names: Iterable[str], prefix: str = "") -> dict[str, Any]:
     values = {name: getattr(flags, prefix + name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
 
@@ -53,9 +55,8 @@ def pairs(texts: list[str], name: str) -> dict[str, str]:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("environment")
-    group.add_argument(
-        "--env", help="microgrid (default), datacenter, polyhedral, adversary or smoothed"
-    )
+    names = ", ".join(gym.spec(env_id).name.lower() for env_id in our_ids())
+    group.add_argument("--env", help=f"{names} (default: microgrid)")
     group.add_argument(
         "--env-arg", action="append", metavar="NAME=JSON", help="an argument, such as dimension=3"
     )
@@ -85,7 +86,7 @@ def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
 
 
 def _env_id(name: str) -> str:
-    ids = [key for key in gym.registry if key.startswith("aos_gym/")]
+    ids = our_ids()
     for env_id in ids:
         spellings = (env_id, env_id.removeprefix("aos_gym/"), gym.spec(env_id).name)
         if name.lower() in map(str.lower, spellings):
@@ -95,27 +96,45 @@ def _env_id(name: str) -> str:
 
 def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenario:
     """The scenario that the flags describe, on top of a run's if there is one."""
-    from aos_gym.data._errors import Unsettled
+    base = base or Scenario(DEFAULT_ENV)
+    if flags.env and (env := _env_id(flags.env)) != base.env:
+        base = Scenario(env)
+    arguments = base.arguments | _env_arguments(flags)
+    chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
+    doubts = list(chosen.profile.doubts(chosen.make("test").task))
+    if chosen.net_load is not None and len(chosen.net_load) == 1:
+        doubts.append("the data makes one episode, which is both trained and tested on")
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=1)
+    return chosen
 
-    env = _env_id(flags.env) if flags.env else base.env if base else MICROGRID
-    base = base if base and base.env == env else Scenario(env)
-    arguments = base.arguments | given(flags, ("penalty", "lookahead"))
+
+def _env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
+    arguments = given(flags, ("penalty", "lookahead"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
+        if name in ("split", "net_load", "forecast_noise", "forecast_bias"):
+            raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
         try:
             arguments[name] = json.loads(text)
         except ValueError:
             raise ValueError(f"--env-arg {name} takes a JSON value, got {text!r}") from None
-    if own := {"split", "net_load", "forecast_noise", "forecast_bias"} & set(arguments):
-        raise ValueError(f"{own.pop()} is set by the command and its flags, not by --env-arg")
+    return arguments
+
+
+def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
+    """Read the files that the flags name, and note where each came from."""
+    from aos_gym.data._errors import Unsettled
 
     paths, episodes = given(flags, (*ROLES, "fleet")), given(flags, EPISODE_OPTIONS)
     options = {role: file_options(flags, f"{role}_") for role in (*ROLES, "fleet")}
     for role in options.keys() - paths.keys():
-        if options[role]:
-            raise ValueError(f"{flag(f'{role}_{next(iter(options[role]))}')} needs {flag(role)}")
-    if paths and env != MICROGRID:
-        raise ValueError(f"{flag(next(iter(paths)))} applies to the microgrid, not {env}")
-    net_load, sources = base.net_load, dict(base.sources)
+        for name in options[role]:
+            raise ValueError(f"{flag(f'{role}_{name}')} needs {flag(role)}")
+    if unusable := [role for role in paths if role not in base.profile.files]:
+        others = offered_by(lambda profile: unusable[0] in profile.files)
+        raise ValueError(f"{flag(unusable[0])} applies to {others}, not {base.env}")
+
+    arguments, net_load, sources = dict(base.arguments), base.net_load, dict(base.sources)
     if "fleet" in paths:
         try:
             fleet = data.read_fleet(paths["fleet"], **options["fleet"])
@@ -124,32 +143,11 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
         arguments["fleet"] = dataclasses.asdict(fleet)
     if series := {r: data.Source(paths[r], **options[r]) for r in ROLES if r in paths}:
         net_load = data.read_episodes(*map(series.get, ROLES), **episodes)
-        sources = {key: sources[key] for key in sources.keys() & {"fleet"}} | {"episodes": episodes}
+        sources = {role: source for role, source in sources.items() if role not in ROLES}
+        sources["episodes"] = episodes
     elif episodes:
         raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
     for role, path in paths.items():
         digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
         sources[role] = {"path": path, "sha256": digest, **options[role]}
-    chosen = Scenario(env, arguments, net_load, sources)
-    _check_sizes(chosen)
-    return chosen
-
-
-def _check_sizes(chosen: Scenario) -> None:
-    """Warn of flags that run but are unlikely to mean what the user wants."""
-    env = chosen.make("test")
-    if chosen.env != MICROGRID:
-        return
-    fleet, penalty = env.problem.fleet, env.problem.penalty
-    if all(f >= penalty * c for f, c in zip(fleet.fuel_cost, fleet.capacity, strict=True)):
-        warnings.warn(f"at --penalty {penalty:g}, no unit is worth running", stacklevel=1)
-    if (peak := env.net_load.max()) > 2 * sum(fleet.capacity):
-        warnings.warn(
-            f"the net load reaches {peak:,.0f} MW, and the fleet has {sum(fleet.capacity):,.0f}: "
-            "scale the load with --load-peak, or give a --fleet",
-            stacklevel=1,
-        )
-    if chosen.net_load is not None and len(chosen.net_load) == 1:
-        warnings.warn(
-            "the data makes one episode, which is both trained and tested on", stacklevel=1
-        )
+    return Scenario(base.env, arguments, net_load, sources)

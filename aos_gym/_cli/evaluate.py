@@ -7,13 +7,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from aos_gym import _checks
 from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._evaluation import policies
 from aos_gym._evaluation.policies import Policy
-from aos_gym._version import VERSION
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._support import checks
+from aos_gym._support.version import VERSION
 from aos_gym.agents._run import SHIPPED_NAMES, Run
-from aos_gym.agents._scenario import MICROGRID, Guarding, Scenario
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -49,14 +50,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _policies(specs: list[str] | None, own: Run | None, scenario: Scenario) -> list[Policy]:
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm)] if own else []
-    if specs is None:
-        on_fleet = scenario.env == MICROGRID
-        specs = [name for name in policies.BASELINES if on_fleet or name not in policies.FLEET_ONLY]
-        specs += SHIPPED_NAMES * on_fleet
-    shipped = [spec for spec in specs if spec in SHIPPED_NAMES]
-    if shipped and (reason := policies.shipped_misfit(scenario)):
-        warnings.warn(f"skipped the shipped agents ({', '.join(shipped)}): {reason}", stacklevel=1)
-        specs = [spec for spec in specs if spec not in shipped]
+    specs = specs or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
+    misfits: dict[str, list[str]] = {}
+    for spec in specs:
+        if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
+            misfits.setdefault(reason, []).append(spec)
+    for reason, names in misfits.items():
+        warnings.warn(f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1)
+        specs = [spec for spec in specs if spec not in names]
     for spec in dict.fromkeys(specs):
         policy = policies.resolve(spec, scenario)
         while any(policy.name == other.name for other in chosen):
@@ -79,7 +80,7 @@ def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
     noises, biases = flags.forecast_noise, flags.forecast_bias
     forecasts = list(itertools.product(noises or [0.0], biases or [0.0]))
-    if flags.study and not noises and not biases and scenario.env == MICROGRID:
+    if flags.study and not noises and not biases and scenario.profile.forecasts:
         forecasts = [(noise, 0.0) for noise in STUDY_NOISE] + [(0.0, bias) for bias in STUDY_BIAS]
     for forecast in forecasts:
         scenario.make("test", *forecast)
@@ -89,22 +90,23 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 def run(flags: argparse.Namespace) -> None:
     from aos_gym._evaluation import report, summary, sweep
 
-    for name, values in STUDY.items() if flags.study else ():
-        setattr(flags, name, getattr(flags, name) or values)
+    if flags.study:
+        for name, values in STUDY.items():
+            setattr(flags, name, getattr(flags, name) or values)
     own = Run.open(flags.run) if flags.run else None
     scenario = data_flags.scenario(flags, own.scenario if own else None)
     episodes = scenario.make("test").episodes
     if flags.episodes is not None:
-        episodes = min(episodes, _checks.whole("--episodes", flags.episodes, 1))
+        episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
     plan = sweep.Sweep(
         scenario,
         _policies(flags.policy, own, scenario),
         _guardings(flags, own, scenario),
         _forecasts(flags, scenario),
-        [_checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
+        [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
         episodes,
     )
-    jobs = -1 if flags.jobs in (None, -1) else _checks.whole("--jobs", flags.jobs, 1)
+    jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
     label = flags.run.resolve().name if own else "sweep"
     folder = flags.out or Path("results", f"{label}-{VERSION}-{plan.fingerprint}")
     if scenario.slow and episodes > 2:

@@ -4,9 +4,11 @@ import argparse
 import itertools
 from typing import Any
 
-from aos_gym import _checks
-from aos_gym._guard import FALLBACKS, FILTERS
-from aos_gym.agents._scenario import GUARDS, MICROGRID, Guarding, Scenario
+from aos_gym._evaluation.policies import FALLBACKS
+from aos_gym._experiments.guarding import GUARDS, Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.engine import FILTERS
+from aos_gym._support import checks
 
 TUNING = ("delta", "gamma", "slack", "allowance")
 CHOICES = ("advice_filter", "fallback", "work_limit")
@@ -40,21 +42,21 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
     env = scenario.make("test")
     for name in TUNING:  # also where no guard uses them
         for value in getattr(flags, name) or ():
-            _checks.number(name, value if name in TUNING[2:] else _checks.positive(name, value), 0)
-    domain = env.problem.domain
-    widest = env.problem.switching_cost(domain.low, domain.high)
+            if name in ("delta", "gamma"):
+                checks.positive(name, value)
+            checks.number(name, value, low=0)
     defaults: dict[str, dict[str, Any]] = {
         "none": {},
         "aos": {"delta": 0.1, "gamma": 0.01},
-        "budget": {"slack": 0.05, "allowance": widest},
+        "budget": {"slack": 0.05, "allowance": env.profile.allowance(env.task)},
         "aobd": {"delta": 0.5},
     }
     chosen = []
     for guard in guards:
         common: dict[str, Any] = {"work_limit": flags.work_limit}
         if guard in ("aos", "budget"):
-            on_fleet = guard == "budget" and scenario.env == MICROGRID
-            common["fallback"] = flags.fallback or ("work_function" if on_fleet else "minimizer")
+            usual = env.task.budget_fallback if guard == "budget" else "minimizer"
+            common["fallback"] = flags.fallback or usual
             common["advice_filter"] = flags.advice_filter or "smooth"
         grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}
         for values in itertools.product(*grid.values()):

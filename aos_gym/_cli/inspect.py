@@ -4,8 +4,9 @@ import argparse
 
 import numpy as np
 
-from aos_gym import _checks, data
+from aos_gym import data
 from aos_gym._cli import data_flags
+from aos_gym._support import checks
 from aos_gym.data._bundled import EPISODE_STEPS, split_of
 
 
@@ -41,7 +42,7 @@ def _series(flags: argparse.Namespace) -> dict[str, str]:
     step = parse_step("--env-step", flags.env_step or _episodes.ENV_STEP)
     longest = parse_step("--max-gap", flags.max_gap or _episodes.MAX_GAP, allow_zero=True)
     steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
-    _checks.whole("--episode-steps", steps, 1)
+    checks.whole("--episode-steps", steps, 1)
     series = data.read_series(source.path, **source.options)
     power = _episodes.to_power(series, source, step, longest)
     episodes, own = _episodes.to_episodes(power.to_numpy(), steps), series.attrs["step"]

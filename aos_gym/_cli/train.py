@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from aos_gym._cli import console, data_flags, guard_flags
-from aos_gym._files import differences
-from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Run
+from aos_gym._support.files import differences
+from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Row, Run
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +79,7 @@ def _stop_requests() -> Iterator[list[int]]:
     """Collect the first Ctrl-C or termination signal. A second one acts at once."""
     requests: list[int] = []
 
-    def note(number: int, _: Any) -> None:
+    def note(number: int, _: object) -> None:
         requests.append(number)
         signal.signal(number, before[number])
 
@@ -125,9 +125,9 @@ def run(flags: argparse.Namespace) -> None:
             bar.update(task, completed=min(learner.steps, recipe.steps))
             return not requests
 
-        def on_stage(row: dict[str, Any]) -> None:
+        def on_stage(row: Row) -> None:
             bar.update(task, description=f"validation cost {row['validation']:.4g} a step")
-            for name in ("paid", "proposed", "validation") if log else ():
+            for name in ("paid", "proposed", "validation"):
                 if log and row[name] is not None:
                     log.add_scalar(f"cost/{name}", row[name], row["steps"])
             if not bar.console.is_terminal:  # a log file shows no bar

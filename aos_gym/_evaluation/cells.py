@@ -4,15 +4,17 @@ import dataclasses
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from aos_gym._evaluation.policies import BLIND, Policy
-from aos_gym._optimum import Optimum
-from aos_gym.agents._play import Trace, play
-from aos_gym.agents._scenario import Guarding, Scenario
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.play import Trace, play
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._solvers.optimum import Optimum
 
+Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON
 CERTIFIED = (
     "proposal_cost",
     "advice_cost",
@@ -64,11 +66,11 @@ class Cell:
         return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
 
 
-def solve_episode(scenario: Scenario, episode: int) -> dict[str, Any]:
+def solve_episode(scenario: Scenario, episode: int) -> Result:
     return dataclasses.asdict(scenario.make("test").optimum(episode))
 
 
-def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> dict[str, Any]:
+def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> Result:
     """A row for each episode, the first episode to draw, and the worst one's certificate.
 
     An optimum of None depends on the play, and is found after it.
@@ -89,21 +91,21 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> d
         if not cell.policy.foreign:
             raise
         raise ValueError(f"the policy {cell.policy.name} failed: {error!r}") from None
-    env, rows, certificates = scenario.make("test"), [], []
+    rows, certificates = [], []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):
-        optimum = known or trace.env.optimum()
-        eta = _eta(env, trace, optimum)
+        optimum = known or trace.task.optimum(episode)
+        eta = _eta(trace, optimum)
         row = {"episode": episode, "cost": trace.cost, "eta": eta}
         rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
         if trace.certificate is not None:
             certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
             rows[-1] |= {name: getattr(trace.certificate, name) for name in CERTIFIED}
     first = traces[0]
-    result: dict[str, Any] = {
+    result: Result = {
         "rows": rows,
-        "demand": (first.env if optima[0] is None else env)._demand().round(4),
-        "levels": env._level(first.executed).round(4),
-        "on_fallback": np.flatnonzero(first.on_fallback),
+        "demand": first.task.demand(0).round(4),
+        "levels": first.task.level(first.steps.executed).round(4),
+        "on_fallback": np.flatnonzero(first.steps.on_fallback),
     }
     if certificates:
         episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
@@ -115,15 +117,14 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> d
     return result
 
 
-def _eta(env: Any, trace: Trace, optimum: Optimum) -> float | None:
-    steps = len(trace.proposed)
-    proposed, best = (
-        np.reshape(x, (steps, -1)).astype(float) for x in (trace.proposed, optimum.actions)
-    )
-    between = env.problem.switching_cost._between
-    error = (
-        between(proposed, best).sum()
-        if env.problem.domain.shape
-        else sum(map(between, proposed, best))
-    )
+def _eta(trace: Trace, optimum: Optimum) -> float | None:
+    """η: the distance between the proposals and the optimum's actions, over the optimum's cost."""
+    problem, steps = trace.task.problem, len(optimum.actions)
+    proposed = np.reshape(trace.steps.proposed, (steps, -1)).astype(float)
+    best = np.reshape(optimum.actions, (steps, -1)).astype(float)
+    between = problem.switching_cost.between
+    if problem.domain.shape:  # our norms take all the rows at once
+        error = between(proposed, best).sum()
+    else:
+        error = sum(map(between, proposed, best))
     return float(error / optimum.cost) if optimum.cost else None

@@ -1,15 +1,18 @@
 """The figures of the report. Each is None if the sweep holds nothing for it to show."""
 
 import io
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from aos_gym._evaluation.policies import BASELINES, BLIND
+from aos_gym._evaluation.cells import Cell, Result
+from aos_gym._evaluation.policies import BASELINES, BLIND, Policy
 from aos_gym._evaluation.summary import Score
 from aos_gym._evaluation.sweep import Results, Sweep
 
@@ -46,15 +49,16 @@ def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, b
 
 def _featured(sweep: Sweep) -> list[str]:
     """The policies, trained ones first."""
-    ranked = sorted(
-        sweep.policies, key=lambda p: (p.kind in BASELINES, p.kind in BLIND, p.kind != "random")
-    )
-    return [policy.name for policy in ranked]
+
+    def dullness(policy: Policy) -> tuple[bool, ...]:
+        return policy.kind in BASELINES, policy.kind in BLIND, policy.kind != "random"
+
+    return [policy.name for policy in sorted(sweep.policies, key=dullness)]
 
 
-def _panels(count: int, height: float, **options: Any) -> tuple[Figure, Iterator[Any]]:
+def _panels(count: int, height: float, **options: Any) -> tuple[Figure, Iterator[Axes]]:
     columns = min(count, 2 if count == 4 else 3)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = Figure((10, rows * height))
     panels = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for spare in panels[count:]:
@@ -62,7 +66,7 @@ def _panels(count: int, height: float, **options: Any) -> tuple[Figure, Iterator
     return figure, iter(panels)
 
 
-def _log_scale(axes: Any) -> None:
+def _log_scale(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(
@@ -72,26 +76,29 @@ def _log_scale(axes: Any) -> None:
     axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def _shade(axes: Axes, steps: list[int], label: str) -> None:
+    bars = [(step - 0.5, 1) for step in steps]
+    full_height = axes.get_xaxis_transform()
+    style: Any = {"color": "C1", "alpha": 0.22, "linewidth": 0, "antialiased": False}
+    axes.broken_barh(bars, (0, 1), transform=full_height, label=label, **style)
+
+
 def _dispatch(sweep: Sweep, results: Results) -> Figure:
     """The paper's Figure 2, and below it the same policy under each kind of guard."""
-    star, shown = _featured(sweep)[0], dict[tuple[str, str], Any]()
+    star = _featured(sweep)[0]
+    shown: dict[tuple[str, str], tuple[Cell, Result]] = {}
     for cell, result in results:
-        if cell.policy.name == star or (cell.policy.name, cell.guarding.guard) == (
-            "minimizer",
-            "none",
-        ):
-            shown.setdefault((cell.policy.name, cell.guarding.guard), (cell, result))
-    demand, level, unit = sweep.scenario.make("test")._labels
+        key = cell.policy.name, cell.guarding.guard
+        if cell.policy.name == star or key == ("minimizer", "none"):
+            shown.setdefault(key, (cell, result))
+    demand, level, unit = sweep.scenario.make("test").task.labels
     figure = Figure((10, 0.4 + 1.8 * len(shown)))
     panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
     ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != "minimizer")
     for axes, (cell, result) in zip(panels, ordered, strict=True):
         axes.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
         axes.plot(result["levels"], drawstyle="steps-mid", linewidth=1.4, label=level)
-        shaded = np.isin(np.arange(2 * len(result["levels"]) + 1) // 2, result["on_fallback"])
-        edges = (np.arange(len(shaded)) + 1) // 2 - 0.5
-        style = {"color": "C1", "alpha": 0.22, "linewidth": 0, "label": "guard on the fallback"}
-        axes.fill_between(edges, 0, 1, where=shaded, transform=axes.get_xaxis_transform(), **style)
+        _shade(axes, result["on_fallback"], "guard on the fallback")
         guard = "alone" if cell.guarding.guard == "none" else f"under {cell.guarding}"
         costs = (float(result["rows"][0][key]) for key in ("cost", "optimum"))
         title = "{} {}: cost {:,.1f}, optimum {:,.1f}".format(cell.policy.name, guard, *costs)
@@ -111,6 +118,7 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
     gamma = next((g.gamma for g in sweep.guardings if g.gamma), None)
     budgets = [g for g in sweep.guardings if g.guard == "budget"]
     guardings = [g for g in sweep.guardings if g.gamma in (None, gamma) and g not in budgets[1:]]
+    alone = {score.policy: score.ratio for score in scores if score.guarding.guard == "none"}
     figure, panels = _panels(len(readers), 3.2, sharey=True)
     for name in (name for name in _featured(sweep) if name in readers):
         axes = next(panels)
@@ -123,11 +131,9 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
             else:
                 axes.plot(x, ratio, ".-", label=str(guarding))
-        for baseline, dashes in (("minimizer", "--"), ("work_function", ":")):
-            for score in [s for s in scores if (s.policy, s.guarding.guard) == (baseline, "none")][
-                :1
-            ]:
-                axes.axhline(score.ratio, color="0.5", linestyle=dashes, label=baseline)
+        for fallback, dashes in zip(sweep.scenario.profile.fallbacks, ("--", ":"), strict=False):
+            if fallback in alone:
+                axes.axhline(alone[fallback], color="0.5", linestyle=dashes, label=fallback)
         axes.set(title=name, xlabel=label, ylabel=RATIO)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure

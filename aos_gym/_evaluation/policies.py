@@ -9,15 +9,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from aos_gym.agents import _baselines
-from aos_gym.agents._baselines import MPC, Acting, Agent
-from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Run
-from aos_gym.agents._scenario import MICROGRID, Scenario
+from aos_gym._experiments.play import Agent, OurEnv
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
+from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
 from aos_gym.agents._zip import open_zip
+from aos_gym.envs._profile import Profile, from_every, offered_by
 
-BLIND = ("minimizer", "work_function", "always_off", "random")  # these ignore the forecasts
-BASELINES = (*BLIND, "mpc")
-FLEET_ONLY = ("work_function", "mpc")
+
+def baselines_of(profile: Profile) -> tuple[str, ...]:
+    return profile.fallbacks + profile.baselines
+
+
+FALLBACKS = from_every(lambda profile: profile.fallbacks)
+BASELINES = FALLBACKS + from_every(lambda profile: profile.baselines)
+BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,21 +35,21 @@ class Policy:
     kind: str
     checksum: str = ""
     source: Any = None  # the network, the zip's path, or (module:callable, its folder)
-    curve: list[dict[str, Any]] = field(default_factory=list)
+    curve: list[Row] = field(default_factory=list)
 
     @property
     def foreign(self) -> bool:
         """Such a policy may keep state or be random, so it plays one episode at a time."""
         return self.kind in ("zip", "callable")
 
-    def agent(self, env: Any, seeds: Sequence[int], solver: Any) -> Agent:
+    def agent(self, env: OurEnv, seeds: Sequence[int], solver: SolverChoice) -> Agent:
         match self.kind:
-            case "minimizer" | "work_function":
-                return _baselines.fallback_alone(env, self.kind, solver)
+            case kind if kind in FALLBACKS:
+                return fallback_alone(env, kind, solver)
             case "always_off":
-                return _baselines.always_off(env)
+                return always_off(env)
             case "random":
-                return _baselines.uniformly_random(env, seeds)
+                return uniformly_random(env, seeds)
             case "mpc":
                 return MPC(env)
             case "zip":
@@ -57,71 +64,70 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
+def _form(scenario: Scenario) -> str:
+    env = scenario.make("test")
+    spaces = f"observations {env.observation_space.shape} and actions {env.action_space}"
+    return f"{scenario.env} with {spaces}"
+
+
 def from_run(run: Run, scenario: Scenario, name: str) -> Policy:
-    network, env = run.agent(), scenario.make("test")
-    trained = run.scenario.make("test")
-    theirs, ours = (
-        (s.env, e.observation_space.shape, e.action_space)
-        for s, e in ((run.scenario, trained), (scenario, env))
-    )
-    if theirs != ours or network.shift.shape != ours[1]:
-        form = "{} with observations {} and actions {}".format
+    network, shape = run.agent(), scenario.make("test").observation_space.shape
+    if _form(run.scenario) != _form(scenario) or network.shift.shape != shape:
         raise ValueError(
             f"the agent in {run.folder} does not fit: it takes {len(network.shift)} values, from "
-            f"{form(*theirs)}, and this is {form(*ours)}"
+            f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
     return Policy(name, "network", _checksum(run.folder / "agent.npz"), network, run.curve())
 
 
-def shipped_misfit(scenario: Scenario) -> str | None:
-    """Why the shipped agents do not fit this scenario, if they do not."""
-    if scenario.env != MICROGRID:
-        return "they were trained on the microgrid"
-
-    def traits(env: Any) -> tuple[Any, ...]:
-        fleet = env.problem.fleet
-        return (
-            fleet.capacity,
-            fleet.fuel_cost,
-            fleet.switching_cost,
-            env.problem.penalty,
-            env.lookahead,
-        )
-
-    if traits(scenario.make("test")) != traits(Scenario().make("test")):
-        return "they were trained on the paper's fleet, penalty and look-ahead"
+def shipped_misfit(name: str, scenario: Scenario) -> str | None:
+    """Why a shipped agent does not fit this scenario, if it does not."""
+    profile = scenario.profile
+    if name not in profile.shipped:
+        return f"they were trained on {offered_by(lambda other: name in other.shipped)}"
+    ours, usual = (each.make("test").task for each in (scenario, Scenario(scenario.env)))
+    if profile.traits(ours) != profile.traits(usual):
+        return f"they were trained on {profile.shipped_for}"
     return None
 
 
 def resolve(spec: str, scenario: Scenario) -> Policy:
     """A policy from its name, run folder, `.zip` or `module:callable`."""
     if spec in BASELINES:
-        if spec in FLEET_ONLY and scenario.env != MICROGRID:
-            raise ValueError(f"the policy {spec} needs the microgrid, not {scenario.env}")
+        if spec not in baselines_of(scenario.profile):
+            others = offered_by(lambda profile: spec in baselines_of(profile))
+            raise ValueError(f"the policy {spec} needs {others}, not {scenario.env}")
         return Policy(spec, spec)
     if spec in SHIPPED_NAMES:
         return from_run(Run.open(SHIPPED / spec), scenario, spec)
     if (path := Path(spec)).is_dir():
         return from_run(Run.open(path), scenario, path.resolve().name)
     if path.suffix == ".zip":
-        checksum, model, env = _checksum(path), open_zip(path.resolve()), scenario.make("test")
-        shapes = model.observation_space.shape, env.observation_space.shape
-        if shapes[0] != shapes[1] or model.action_space != env.action_space:
-            raise ValueError(
-                f"{path} does not fit: it has observations {shapes[0]} and actions "
-                f"{model.action_space}, and the environment {shapes[1]} and {env.action_space}"
-            )
-        return Policy(path.stem, "zip", checksum, path.resolve())
+        return _from_zip(path, scenario)
     if ":" in spec:
-        _import(spec, str(Path.cwd()))
-        file = Path(sys.modules[spec.partition(":")[0]].__file__ or "")
-        return Policy(
-            spec, "callable", _checksum(file) if file.is_file() else "", (spec, str(Path.cwd()))
-        )
+        return _from_module(spec)
     raise ValueError(
         f"unknown policy {spec!r}: give one of {', '.join(BASELINES + SHIPPED_NAMES)}, a run "
         "folder, a Stable-Baselines3 .zip, or module:callable"
     )
+
+
+def _from_zip(path: Path, scenario: Scenario) -> Policy:
+    checksum, model, env = _checksum(path), open_zip(path.resolve()), scenario.make("test")
+    theirs, ours = model.observation_space.shape, env.observation_space.shape
+    if theirs != ours or model.action_space != env.action_space:
+        raise ValueError(
+            f"{path} does not fit: it has observations {theirs} and actions "
+            f"{model.action_space}, and the environment {ours} and {env.action_space}"
+        )
+    return Policy(path.stem, "zip", checksum, path.resolve())
+
+
+def _from_module(spec: str) -> Policy:
+    folder = str(Path.cwd())
+    _import(spec, folder)
+    file = Path(sys.modules[spec.partition(":")[0]].__file__ or "")
+    return Policy(spec, "callable", _checksum(file) if file.is_file() else "", (spec, folder))
 
 
 def _import(spec: str, folder: str) -> Any:

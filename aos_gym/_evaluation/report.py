@@ -4,14 +4,13 @@ import base64
 from collections.abc import Iterable
 from html import escape
 from pathlib import Path
-from typing import Any
 
-from aos_gym import _files
 from aos_gym._evaluation.cells import COLUMNS
 from aos_gym._evaluation.figures import draw_all
 from aos_gym._evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard
 from aos_gym._evaluation.sweep import Results, Sweep
-from aos_gym._version import VERSION
+from aos_gym._support import files
+from aos_gym._support.version import VERSION
 
 SECTIONS = {
     "figure2": (
@@ -48,11 +47,11 @@ summary { cursor: pointer }
 
 
 def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score]) -> None:
-    version = {"format_version": _files.VERSIONS["results"]}
+    version = {"format_version": files.VERSIONS["results"]}
     rows = (cell.labels | row | version for cell, result in results for row in result["rows"])
-    _files.write_csv(folder / "results.csv", COLUMNS, rows)
+    files.write_csv(folder / "results.csv", COLUMNS, rows)
     summary = [score.row() | version for score in scores]
-    _files.write_csv(folder / "summary.csv", list(summary[0]), summary)
+    files.write_csv(folder / "summary.csv", list(summary[0]), summary)
     headline = (*sweep.forecasts[0], sweep.seeds[0])
     worst = [
         (cell, result["worst"])
@@ -60,21 +59,20 @@ def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score])
         if "worst" in result and (cell.noise, cell.bias, cell.seed) == headline
     ]
     kept = [c.labels | {"episode": w["episode"], "certificate": w["data"]} for c, w in worst]
-    _files.write_atomic(folder / "certificates.json", _files.dumps("results", {"worst": kept}))
+    files.write_atomic(folder / "certificates.json", files.dumps("results", {"worst": kept}))
     figures = draw_all(sweep, results, scores)
     for name, image in figures.items():
-        _files.write_atomic(folder / f"{name}.png", image)
-    _files.write_atomic(folder / "report.html", _page(sweep, scores, figures, worst))
+        files.write_atomic(folder / f"{name}.png", image)
+    files.write_atomic(folder / "report.html", _page(sweep, scores, figures, worst))
 
 
 def _table(scores: Iterable[Score]) -> str:
-    lines, before = (
-        ["<tr>" + "".join(f"<th>{heading}</th>" for heading in HEADINGS) + "</tr>"],
-        None,
-    )
+    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in HEADINGS) + "</tr>"]
+    before = None
     for score in scores:
         cells = "".join(f"<td>{escape(text)}</td>" for text in score.texts())
-        lines.append(f"<tr{' class=first' * (score.policy != before)}>{cells}</tr>")
+        opening = "<tr>" if score.policy == before else "<tr class=first>"
+        lines.append(f"{opening}{cells}</tr>")
         before = score.policy
     return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
 
@@ -83,7 +81,7 @@ def _details(title: str, content: str) -> str:
     return f"<details><summary>{escape(title)}</summary>{content}</details>"
 
 
-def _page(sweep: Sweep, scores: list[Score], figures: dict[str, bytes], worst: list[Any]) -> str:
+def _page(sweep: Sweep, scores: list[Score], figures: dict[str, bytes], worst: Results) -> str:
     board = leaderboard(scores, sweep.forecasts[0])
     files = ", ".join(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
     parts = [
@@ -119,5 +117,6 @@ def _page(sweep: Sweep, scores: list[Score], figures: dict[str, bytes], worst: l
             for cell, own in worst
             if cell.policy is policy
         ]
-        parts += [_details(policy.name, "".join(texts))] * bool(texts)
+        if texts:
+            parts.append(_details(policy.name, "".join(texts)))
     return "\n".join(parts) + "\n"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aos_gym._evaluation.sweep import Results
-from aos_gym.agents._scenario import Guarding
+from aos_gym._experiments.guarding import Guarding
 
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
@@ -56,27 +56,38 @@ def _ratio(cost: np.ndarray, optimum: np.ndarray) -> np.ndarray:
 
 def summarize(results: Results) -> list[Score]:
     """A score for each policy, guard and forecast. Seeds are averaged, and episodes resampled."""
-    groups: dict[tuple[Any, ...], list[Any]] = {}
+    groups: dict[tuple[str, Guarding, float, float], Results] = {}
     for cell, result in results:
-        columns = [[row[k] for row in result["rows"]] for k in ("cost", "optimum", "optimum_lower")]
-        groups.setdefault((cell.policy.name, cell.guarding, cell.noise, cell.bias), []).append(
-            columns
-        )
-    scores = []
-    for key, seeds in groups.items():
-        costs, uppers, lowers = np.array(seeds, float).swapaxes(0, 1)
-        cost, upper, lower = (x.mean(axis=0) for x in (costs, uppers, lowers))
-        picks = np.random.default_rng(0).integers(len(cost), size=(RESAMPLES, len(cost)))
-        ends = [
-            np.quantile(_ratio(cost[picks].sum(1), optimum[picks].sum(1)), q, method="nearest")
-            for optimum, q in ((upper, 0.025), (lower, 0.975))
-        ]
-        worst = _ratio(costs, lowers).max(axis=0)
-        ratios = [float(_ratio(cost.sum(), optimum.sum())) for optimum in (upper, lower)]
-        interval = [float(end) if len(cost) > 1 else None for end in ends]
-        fields: list[Any] = [*key, *ratios, *interval, float(worst.max()), int(worst.argmax())]
-        scores.append(Score(*fields))
-    return scores
+        key = cell.policy.name, cell.guarding, cell.noise, cell.bias
+        groups.setdefault(key, []).append((cell, result))
+    return [_score(seeds) for seeds in groups.values()]
+
+
+def _score(seeds: Results) -> Score:
+    costs, uppers, lowers = (
+        np.array([[row[name] for row in result["rows"]] for _, result in seeds], float)
+        for name in ("cost", "optimum", "optimum_lower")
+    )
+    cost, upper, lower = costs.mean(axis=0), uppers.mean(axis=0), lowers.mean(axis=0)
+    picks = np.random.default_rng(0).integers(len(cost), size=(RESAMPLES, len(cost)))
+
+    def quantile(optimum: np.ndarray, share: float) -> float | None:
+        resampled = _ratio(cost[picks].sum(axis=1), optimum[picks].sum(axis=1))
+        return float(np.quantile(resampled, share, method="nearest")) if len(cost) > 1 else None
+
+    (cell, _), worst = seeds[0], _ratio(costs, lowers).max(axis=0)
+    return Score(
+        policy=cell.policy.name,
+        guarding=cell.guarding,
+        forecast_noise=cell.noise,
+        forecast_bias=cell.bias,
+        ratio=float(_ratio(cost.sum(), upper.sum())),
+        ratio_at_most=float(_ratio(cost.sum(), lower.sum())),
+        interval_low=quantile(upper, 0.025),
+        interval_high=quantile(lower, 0.975),
+        worst_ratio=float(worst.max()),
+        worst_episode=int(worst.argmax()),
+    )
 
 
 def leaderboard(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:

@@ -15,17 +15,19 @@ from typing import Any
 import joblib
 import numpy as np
 
-from aos_gym import _files
-from aos_gym._evaluation.cells import Cell, play_cell, solve_episode
+from aos_gym._evaluation.cells import Cell, Result, play_cell, solve_episode
 from aos_gym._evaluation.policies import Policy
-from aos_gym._optimum import Optimum
-from aos_gym._version import VERSION
-from aos_gym.agents._scenario import ADVERSARY, Guarding, Scenario
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._solvers.optimum import Optimum
+from aos_gym._support import files
+from aos_gym._support.version import VERSION
 
 FIGURES = ("figure2.png", "figure3a.png", "figure3b.png", "tradeoff.png", "training.png")
 OUTPUTS = ("results.csv", "summary.csv", "certificates.json", "report.html", *FIGURES)
 
-Results = list[tuple[Cell, dict[str, Any]]]
+Results = list[tuple[Cell, Result]]
+Work = Callable[..., Result]
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Sweep:
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(_files.dumps("results", self.settings).encode()).hexdigest()[:8]
+        return hashlib.sha256(files.dumps("results", self.settings).encode()).hexdigest()[:8]
 
 
 def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
@@ -64,8 +66,8 @@ def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
     path = folder / "sweep.json"
     was_a_sweep = path.exists()
     if was_a_sweep and not overwrite:
-        stored = _files.loads("results", path.read_bytes(), path)
-        if changed := _files.differences(stored.get("settings", {}), sweep.settings):
+        stored = files.loads("results", path.read_bytes(), path)
+        if changed := files.differences(stored.get("settings", {}), sweep.settings):
             raise ValueError(
                 f"{folder} holds a sweep with other settings ({changed}). Choose another --out, "
                 "or pass --overwrite"
@@ -77,7 +79,7 @@ def claim(folder: Path, sweep: Sweep, overwrite: bool) -> bool:
     folder.mkdir(parents=True, exist_ok=True)
     # Written first, so that a full disk is found before anything is removed.
     record = {"release": VERSION, "settings": sweep.settings, "sources": sweep.scenario.sources}
-    _files.write_atomic(path, _files.dumps("results", record))
+    files.write_atomic(path, files.dumps("results", record))
     for old in [*taken, *(folder.glob("cells/*.json") if was_a_sweep else ())]:
         old.unlink()
     return False
@@ -101,14 +103,11 @@ def run(
     sweep: Sweep, folder: Path, overwrite: bool, progress: Callable[[str, int, int], None]
 ) -> Results:
     """Every cell with its result. Call it inside `workers`."""
-    other_release, store, scenario = (
-        claim(folder, sweep, overwrite),
-        folder / "cells",
-        sweep.scenario,
-    )
+    other_release = claim(folder, sweep, overwrite)
+    store, scenario = folder / "cells", sweep.scenario
     store.mkdir(exist_ok=True)
 
-    def complete(title: str, function: Any, tasks: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    def complete(title: str, function: Work, tasks: dict[str, tuple]) -> dict[str, Result]:
         done = {key: kept for key in tasks if (kept := _kept(store, key, sweep)) is not None}
         left = [joblib.delayed(_keyed)(k, function, *tasks[k]) for k in tasks if k not in done]
         if left and other_release:
@@ -120,14 +119,14 @@ def run(
         with _as_finished(left) as results:
             for key, result in results:
                 # Read back, so that a fresh result and a resumed one agree to the last bit.
-                text = _files.dumps("results", {"sweep": sweep.fingerprint, "key": key, **result})
-                _files.write_atomic(store / f"{key}.json", text)
-                done[key] = _files.loads("results", text, key)
+                text = files.dumps("results", {"sweep": sweep.fingerprint, "key": key, **result})
+                files.write_atomic(store / f"{key}.json", text)
+                done[key] = files.loads("results", text, key)
                 progress(title, len(done), len(tasks))
         return done
 
     optima: list[Optimum | None] = [None] * sweep.episodes
-    if scenario.env != ADVERSARY:
+    if not scenario.profile.adaptive:
         episodes = {f"optimum-{i}": (scenario, i) for i in range(sweep.episodes)}
         solved = complete("optima", solve_episode, episodes)
         optima = [
@@ -140,7 +139,7 @@ def run(
 
 
 @contextlib.contextmanager
-def _as_finished(tasks: list[Any]) -> Iterator[Iterable[Any]]:
+def _as_finished(tasks: list[object]) -> Iterator[Iterable[tuple[str, Result]]]:
     """Start tasks, and cancel those that are left if anything goes wrong."""
     if not tasks:
         yield ()
@@ -160,14 +159,14 @@ def _as_finished(tasks: list[Any]) -> Iterator[Iterable[Any]]:
             results.close()
 
 
-def _keyed(key: str, function: Any, *arguments: Any) -> tuple[str, Any]:
+def _keyed(key: str, function: Work, *arguments: object) -> tuple[str, Result]:
     return key, function(*arguments)
 
 
-def _kept(store: Path, key: str, sweep: Sweep) -> dict[str, Any] | None:
+def _kept(store: Path, key: str, sweep: Sweep) -> Result | None:
     """An earlier result, unless it is missing, damaged or another sweep's."""
     try:
-        result = _files.loads("results", (store / f"{key}.json").read_bytes(), key)
+        result = files.loads("results", (store / f"{key}.json").read_bytes(), key)
     except (FileNotFoundError, ValueError):
         return None
     return result if (result.get("sweep"), result.get("key")) == (sweep.fingerprint, key) else None

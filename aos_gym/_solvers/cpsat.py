@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from aos_gym import _checks
-from aos_gym._metrics import L1, AnyChange, LInf
-from aos_gym._solvers import Objective, Solution
-from aos_gym._structured import TOLERANCE
+from aos_gym._problems.metrics import L1, AnyChange, LInf
+from aos_gym._problems.structured import TOLERANCE
+from aos_gym._solvers.objective import Goal, Objective, Solution
+from aos_gym._support import checks
 
 # CP-SAT is most reliable while sums stay below 2³¹.
 LARGEST_SUM = 2.0**30
@@ -28,15 +28,15 @@ class CpSat:
     shortcuts: bool = True
 
     def __post_init__(self) -> None:
-        _checks.number("work_limit", self.work_limit, low=0)
+        checks.number("work_limit", self.work_limit, low=0)
 
     def minimize(self, objective: Objective) -> Solution:
         # Rounded constraints are first loosened, which keeps the bound true, and tightened only
         # if that lets a forbidden action through.
-        loose = self._solve(_Model(objective, loosen=True))
+        loose = self._solve(_Model(objective.goal, loosen=True))
         if loose.action is None or objective(loose.action) < math.inf:
             return loose
-        tight = self._solve(_Model(objective, loosen=False))
+        tight = self._solve(_Model(objective.goal, loosen=False))
         return Solution(tight.action, loose.lower_bound, tight.finished)
 
     def _solve(self, model: "_Model") -> Solution:
@@ -55,7 +55,7 @@ class CpSat:
             return Solution(None, finished=False)
         point = np.array([solver.value(x) for x in model.x], dtype=np.float64)
         bound = (solver.best_objective_bound - model.rounding) / model.scale + model.constant
-        return Solution(model.domain._action(point), bound, status == cp_model.OPTIMAL)
+        return Solution(model.domain.codec.decode(point), bound, status == cp_model.OPTIMAL)
 
 
 def can_model(metric: object) -> bool:
@@ -70,12 +70,12 @@ def _scale(magnitude: float) -> float:
 class _Model:
     """An objective in integers. `scale` times its value is within `rounding` of the model's."""
 
-    def __init__(self, objective: Objective, loosen: bool) -> None:
+    def __init__(self, goal: Goal, loosen: bool) -> None:
         from ortools.sat.python import cp_model
 
-        terms, metric, anchors = objective._cost.terms, objective._metric, objective._anchors
+        terms, metric, anchors = goal.cost.terms, goal.metric, goal.anchors
         assert terms is not None
-        self.domain = domain = objective.domain
+        self.domain = domain = goal.domain
         self.model: Any = cp_model.CpModel()
         self.dot = cp_model.LinearExpr.weighted_sum
         self.x = [self._variable(*ends) for ends in zip(domain.low, domain.high, strict=True)]
@@ -88,13 +88,13 @@ class _Model:
                 linear, self.constant = linear + slope, self.constant - float(slope @ anchor)
             anchors = ()
         elif anchors and not can_model(metric):  # the triangle inequality still gives a bound
-            self.constant += float(metric._between(anchors[0], anchors[-1]))
+            self.constant += float(metric.between(anchors[0], anchors[-1]))
             anchors = ()
         self.scale = _scale(
             np.abs(linear) @ self.reach
             + (np.abs(terms.hinges) @ np.append(self.reach, 1)).sum()
             + terms.charges.sum()
-            + len(anchors) * (metric._between(domain.low, domain.high) if anchors else 0)
+            + len(anchors) * (metric.between(domain.low, domain.high) if anchors else 0)
         )
         parts = [self.dot(self.x, self._whole(linear, self.reach))]
         parts += [self._hinge(row) for row in terms.hinges]

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from aos_gym._solvers import Objective, Solution
+from aos_gym._solvers.objective import Objective, Solution
 
 
 class Enumeration:
     """Prices every action of a finite domain."""
 
     def minimize(self, objective: Objective) -> Solution:
-        values = objective._value()
+        values, codec = objective.goal.table(), objective.domain.codec
         best = values.argmin()
-        return Solution(objective.domain._action(objective.domain._points[best]), values[best])
+        return Solution(codec.decode(codec.points[best]), values[best])
 
 
 class Kinks:
     """For a `CentredProblem` under L1, where each coordinate is best at the centre or an anchor."""
 
     def minimize(self, objective: Objective) -> Solution:
-        best = objective.domain._point(objective._cost.signal)
-        for i in range(len(best)):
-            coordinate = np.arange(len(best)) == i
-            trials = [best, *(np.where(coordinate, a, best) for a in objective._anchors)]
-            best = min(trials, key=objective._value)
-        return Solution(objective.domain._action(best), objective._value(best))
+        goal, codec = objective.goal, objective.domain.codec
+        best = codec.encode(goal.cost.signal)
+        for coordinate in np.eye(len(best), dtype=bool):
+            trials = [best, *(np.where(coordinate, anchor, best) for anchor in goal.anchors)]
+            best = min(trials, key=goal.value)
+        return Solution(codec.decode(best), goal.value(best))

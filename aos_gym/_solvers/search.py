@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aos_gym._domain import Domain
-from aos_gym._solvers import Objective, Solution
+from aos_gym._problems.domain import Domain
+from aos_gym._solvers.objective import Objective, Solution
 
 
 class LocalSearch:
@@ -15,15 +15,15 @@ class LocalSearch:
     def minimize(self, objective: Objective) -> Solution:
         from scipy.optimize import Bounds, minimize
 
-        domain = objective.domain
-        sample = domain._sample(np.random.default_rng(0), 32)
-        start = min([*objective._candidates, *sample], key=objective._value)
-        if objective._value(start) == math.inf:
+        goal, domain = objective.goal, objective.domain
+        sample = domain.codec.sample(np.random.default_rng(0), 32)
+        start = min([*goal.known, *sample], key=goal.value)
+        if goal.value(start) == math.inf:
             return Solution(None)
         # Each first step points inwards, so that no corner of the simplex is clipped flat.
         steps = np.ptp(sample, axis=0) / 10 * np.where(start > sample.mean(axis=0), -1, 1)
         result = minimize(
-            lambda x: objective._value(domain._nearest(x)),
+            lambda x: goal.value(domain.codec.nearest(x)),
             start,
             method="Nelder-Mead",
             bounds=Bounds(domain.low, domain.high),
@@ -33,23 +33,23 @@ class LocalSearch:
                 "fatol": 1e-6,
             },
         )
-        return Solution(domain._action(domain._nearest(result.x)))
+        return Solution(domain.codec.decode(domain.codec.nearest(result.x)))
 
 
 class ConvexLine:
     """Golden-section search, exact to rounding if the objective is convex in one dimension."""
 
     def minimize(self, objective: Objective) -> Solution:
-        domain = objective.domain
+        goal, domain = objective.goal, objective.domain
 
         def value(x: float) -> float:
-            return float(objective._value(domain._nearest(np.array([x]))))
+            return goal.value(domain.codec.nearest(np.array([x])))
 
-        grid = line_grid(domain, [point[0] for point in objective._candidates])
+        grid = line_grid(domain, [point[0] for point in goal.known])
         i = int(np.argmin([value(x) for x in grid]))
         # A neighbour that is one rounding error away would not bracket the minimum.
         best = _golden(value, grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)])
-        return Solution(domain._action(domain._nearest(np.array([best]))), value(best))
+        return Solution(domain.codec.decode(domain.codec.nearest(np.array([best]))), value(best))
 
 
 def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
@@ -60,7 +60,7 @@ def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
     else:
         reach = 4.0 ** np.arange(-2, 21)
         spread = seeds[0] + np.concatenate([-reach, reach])
-    return np.unique(domain._nearest(np.concatenate([spread, seeds])[:, None]))
+    return np.unique(domain.codec.nearest(np.concatenate([spread, seeds])[:, None]))
 
 
 def _golden(value: Callable[[float], float], low: float, best: float, high: float) -> float:

@@ -5,7 +5,7 @@ from importlib import resources
 
 import numpy as np
 
-from aos_gym import _checks
+from aos_gym._support import checks
 
 EPISODE_STEPS = 384
 SPLITS = ("train", "test", "fit", "validation")
@@ -54,5 +54,5 @@ def split_of(episodes: np.ndarray, split: str) -> np.ndarray:
         every = min(every, len(rows))
         return rows if every == 1 else rows[(np.arange(len(rows)) % every == every - 1) == held]
 
-    chosen = hold_out(episodes, 4, _checks.choice("split", split, SPLITS) == "test")
+    chosen = hold_out(episodes, 4, checks.choice("split", split, SPLITS) == "test")
     return chosen if split in ("train", "test") else hold_out(chosen, 5, split == "validation")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aos_gym import _checks
+from aos_gym._support import checks
 from aos_gym.data._bundled import EPISODE_STEPS, TURBINE_MW, cut, turbine_share
 from aos_gym.data._errors import Unsettled
 from aos_gym.data._series import read_series
@@ -41,8 +41,8 @@ class Source:
         self.path, self.options = path, options
         spellings = {name.lower(): name for name in UNITS}
         unit = spellings.get(str(unit).lower(), unit)
-        self.unit = None if unit is None else _checks.choice("unit", unit, UNITS)
-        self.peak = None if peak is None else _checks.positive("peak", peak)
+        self.unit = None if unit is None else checks.choice("unit", unit, UNITS)
+        self.peak = None if peak is None else checks.positive("peak", peak)
 
 
 def runs(flags: np.ndarray) -> np.ndarray:
@@ -127,8 +127,8 @@ def read_episodes(
     """
     if (load is None) == (net_load is None) or (wind is not None and load is None):
         raise ValueError("give a load file, with or without a wind file; or a net-load file alone")
-    _checks.whole("episode_steps", episode_steps, 1)
-    _checks.choice("align", align, ("time", "row"))
+    checks.whole("episode_steps", episode_steps, 1)
+    checks.choice("align", align, ("time", "row"))
     step, longest = parse_step("env_step", env_step), parse_step("max_gap", max_gap, True)
 
     def power(role: str, given: Any) -> pd.Series:

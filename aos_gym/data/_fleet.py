@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aos_gym._fleet import MAX_UNITS, Fleet
+from aos_gym._microgrid.fleet import MAX_UNITS, Fleet
 from aos_gym.data._episodes import MEGAWATTS
 from aos_gym.data._errors import listing
 from aos_gym.data._numbers import parse_numbers

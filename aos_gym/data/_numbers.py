@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from aos_gym import _checks
+from aos_gym._support import checks
 from aos_gym.data._errors import Unsettled
 
 MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "#n/a", "nan", "null", "none", "n.a.", "?"}
@@ -56,7 +56,7 @@ def parse_numbers(
     texts = {i: _tidy(cell) for i, cell in enumerate(distinct) if cell.casefold() not in MISSING}
     marks = _marks(texts.values())
     if decimal is not None:
-        marks = [_checks.choice("decimal", decimal, list(_STYLES))]
+        marks = [checks.choice("decimal", decimal, list(_STYLES))]
     elif len(marks) == 2:
         marks = [_settle(list(texts.values()), separator, neighbours)]
     elif not marks:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from aos_gym import _checks
+from aos_gym._support import checks
 from aos_gym.data._errors import Unsettled
 
 HOUR, DAY = 3_600, 86_400
@@ -124,7 +124,7 @@ def _clock(text: str) -> tuple[float, float]:
 
 def _days(texts: list[str], date_order: str | None) -> np.ndarray:
     if date_order is not None:
-        _checks.choice("date_order", date_order, DATE_ORDERS)
+        checks.choice("date_order", date_order, DATE_ORDERS)
     if date_order == "ymd":
         texts = [re.sub(r"^\d\d(?=[-./])", lambda year: str(_year(year[0])), t) for t in texts]
     elif date_order is None and re.fullmatch(r"\d\d-\d\d-\d\d\D*", texts[0]):

@@ -1,17 +1,21 @@
 """The adaptive adversary of Theorem 3.4 (Appendix D)."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym import _checks
-from aos_gym._optimum import Optimum, hindsight_optimum
-from aos_gym._oracles.general import GeneralPrices
-from aos_gym._problem import Problem
-from aos_gym._spaces import domain_of
-from aos_gym.envs._base import TaskEnv
+from aos_gym._guards.task import Bill, Labels, Task
+from aos_gym._problems.domain import Point
+from aos_gym._problems.prices import GeneralPrices
+from aos_gym._problems.problem import Problem, StepCost
+from aos_gym._problems.spaces import domain_of
+from aos_gym._solvers.optimum import Optimum, hindsight_optimum
+from aos_gym._support import checks
+from aos_gym.envs._profile import Profile
+from aos_gym.envs._single import TaskEnv
 from aos_gym.theory._programs import runaway
 
 
@@ -32,8 +36,7 @@ class AdversaryEnv(TaskEnv):
         steps: t at most; fewer if the advice cannot keep running for that long.
     """
 
-    episodes = 1
-    _labels = ("advice", "action", "position")
+    profile = Profile(splits=False, adaptive=True)
 
     def __init__(
         self,
@@ -42,53 +45,67 @@ class AdversaryEnv(TaskEnv):
         steps: int = 10,
         render_mode: str | None = None,
     ) -> None:
-        super().__init__(render_mode)
-        distances = runaway(alpha, delta, _checks.whole("steps", steps, 1, 1000))
+        distances = runaway(alpha, delta, checks.whole("steps", steps, 1, 1000))
         if not distances or distances[-1] > 1e12:
             why = "would run beyond 1e12: lower steps" if distances else "cannot run away"
             raise ValueError(f"with alpha={alpha} and delta={delta}, the advice {why}")
         self.positions = np.array([1, 0, *distances]) - 1
-        self.action_space = spaces.Discrete(len(self.positions))
-        self.observation_space = spaces.Box(0, len(self.positions) - 1, (3,))
         penalty = 4 * (distances[-1] + alpha * sum(distances))
-        cost, metric = partial(_cost, self.positions, alpha, penalty), partial(_gap, self.positions)
-        self.problem = Problem(domain_of(self.action_space), cost, metric)
-        self._prices = GeneralPrices(self.problem)
-        self._start(0)
+        super().__init__(_Chase(self.positions, alpha, penalty), render_mode)
 
-    def _start(self, episode: int) -> None:
-        self._signals = [(advice, 1) for advice in range(2, len(self.positions))]
-        self._steps = len(self._signals)
+
+class _Pair(NamedTuple):
+    """A step's signal: two actions."""
+
+    advice: int
+    minimizer: int
+
+
+class _Chase(Task[Point, StepCost]):
+    labels = Labels("advice", "action", "position")
+
+    def __init__(self, positions: np.ndarray, alpha: float, penalty: float) -> None:
+        self._positions = positions
+        self.action_space = spaces.Discrete(len(positions))
+        self.observation_space = spaces.Box(0, len(positions) - 1, (3,))
+        cost, metric = partial(_cost, positions, alpha, penalty), partial(_gap, positions)
+        problem = Problem(domain_of(self.action_space), cost, metric)
+        super().__init__(GeneralPrices(problem), episodes=1, steps=len(positions) - 2)
+        self.prepare([0], [])
+
+    def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
+        self._signals = [_Pair(advice, 1) for advice in range(2, len(self._positions))]
+        self.steps = len(self._signals)
 
     @property
-    def signal(self) -> tuple[int, int]:
-        """The advised and the minimizing action."""
-        return self._signals[min(self._t, self._steps - 1)]
+    def signal(self) -> _Pair:
+        return self._signals[min(self.t, self.steps - 1)]
 
-    def _charge(self, point: np.ndarray) -> dict[str, Any]:
-        info, (advice, minimizer) = super()._charge(point), self.signal
-        if advice != minimizer and point[0] != advice:
-            self._signals[self._t + 1 :] = [(advice, advice)]
-            self._steps = len(self._signals)
-        return info
+    def charge(self, point: Point) -> Bill:
+        bill, (advice, minimizer) = super().charge(point), self.signal
+        if advice != minimizer and point[0] != advice:  # the player has left the advice
+            self._signals[self.t + 1 :] = [_Pair(advice, minimizer=advice)]
+            self.steps = len(self._signals)
+        return bill
 
-    def _observe(self, previous: np.ndarray) -> np.ndarray:
+    def observe(self, previous: Point) -> np.ndarray:
         return np.array([*self.signal, *previous], np.float32)
 
-    def _optimum(self, episode: int) -> Optimum:
+    def optimum(self, episode: int) -> Optimum:
         """Of the costs as the play so far has made them."""
         return hindsight_optimum(self.problem, self._signals)
 
-    def _demand(self) -> np.ndarray:
-        return self.positions[[advice for advice, _ in self._signals]]
+    def demand(self, episode: int) -> np.ndarray:
+        return self._positions[[signal.advice for signal in self._signals]]
 
-    def _level(self, actions: np.ndarray) -> np.ndarray:
-        return self.positions[actions]
+    def level(self, actions: np.ndarray) -> np.ndarray:
+        return self._positions[actions]
 
 
 def _gap(positions: np.ndarray, a: int, b: int) -> float:
     return float(abs(positions[a] - positions[b]))
 
 
-def _cost(positions: np.ndarray, alpha: float, penalty: float, signal: Any, action: int) -> float:
-    return alpha * _gap(positions, action, signal[1]) + penalty * (action not in signal)
+def _cost(positions: np.ndarray, alpha: float, penalty: float, signal: _Pair, action: int) -> float:
+    _, minimizer = signal
+    return alpha * _gap(positions, action, minimizer) + (0.0 if action in signal else penalty)

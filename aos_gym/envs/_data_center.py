@@ -1,20 +1,21 @@
 """Right-sizing a data centre: one dimension, convex."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym import _checks
-from aos_gym._metrics import L1
-from aos_gym._problem import CentredProblem
-from aos_gym._spaces import domain_of
+from aos_gym._guards.task import Labels
+from aos_gym._problems.metrics import L1
+from aos_gym._problems.problem import CentredProblem
+from aos_gym._problems.spaces import domain_of
+from aos_gym._support import checks
 from aos_gym.data._bundled import PEAK_LOAD_MW, bundled_load, cut, split_of
-from aos_gym.envs._base import SequenceEnv, with_forecasts
+from aos_gym.envs._sequence import SequenceTask, with_forecasts
+from aos_gym.envs._single import TaskEnv
 
 
-class DataCenterEnv(SequenceEnv):
+class DataCenterEnv(TaskEnv):
     """Choose the share of servers to keep awake, for the bundled load as a share of its peak.
 
     A step costs energy·x + penalty·max(load − x, 0), and a change costs switching·|Δx|.
@@ -28,8 +29,6 @@ class DataCenterEnv(SequenceEnv):
         split: of the bundled year, as for the microgrid.
     """
 
-    _labels = ("load", "servers awake", "share of peak")
-
     def __init__(
         self,
         split: str = "train",
@@ -39,16 +38,18 @@ class DataCenterEnv(SequenceEnv):
         lookahead: int = 10,
         render_mode: str | None = None,
     ) -> None:
-        if _checks.number("penalty", penalty) <= _checks.positive("energy", energy):
+        if checks.number("penalty", penalty) <= checks.positive("energy", energy):
             raise ValueError(f"penalty must exceed energy, got {penalty} and {energy}")
-        alpha = min(energy, penalty - energy) / _checks.positive("switching", switching)
+        alpha = min(energy, penalty - energy) / checks.positive("switching", switching)
         loads = split_of(cut(bundled_load() / PEAK_LOAD_MW), split).astype(np.float32)[..., None]
-        self.action_space = spaces.Box(0, 1, (1,))
-        domain, cost = domain_of(self.action_space), partial(_cost, energy, penalty)
+        space = spaces.Box(0, 1, (1,))
+        domain, cost = domain_of(space), partial(_cost, energy, penalty)
         problem = CentredProblem(domain, cost, L1(switching), alpha=alpha)
-        super().__init__(problem, loads, with_forecasts(loads, lookahead), render_mode)
+        task = SequenceTask(problem, space, loads, with_forecasts(loads, lookahead))
+        task.labels = Labels("load", "servers awake", "share of peak")
+        super().__init__(task, render_mode)
 
 
-def _cost(energy: float, penalty: float, load: np.ndarray, action: np.ndarray) -> Any:
+def _cost(energy: float, penalty: float, load: np.ndarray, action: np.ndarray) -> np.ndarray:
     awake = action.astype(np.float64)
     return (energy * awake + penalty * np.maximum(load - awake, 0)).sum(axis=-1)

@@ -1,18 +1,24 @@
 """Any sequence of hitting costs as an environment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from aos_gym import _checks
-from aos_gym._metrics import L1
-from aos_gym._problem import Problem, StepCost
-from aos_gym._spaces import domain_of
-from aos_gym.envs._base import SequenceEnv
+from aos_gym._guards.oracle import MEASURABLE
+from aos_gym._problems.domain import Action
+from aos_gym._problems.metrics import L1, SwitchingCost
+from aos_gym._problems.problem import Problem, StepCost
+from aos_gym._problems.spaces import domain_of
+from aos_gym._support import checks
+from aos_gym.envs._profile import Profile
+from aos_gym.envs._sequence import SequenceTask
+from aos_gym.envs._single import TaskEnv
 
 
-class SmoothedEnv(SequenceEnv):
+class SmoothedEnv(TaskEnv):
     """One episode of your own costs.
 
     Actions: `action_space`; for a table, by default `Discrete` over its columns.
@@ -30,13 +36,15 @@ class SmoothedEnv(SequenceEnv):
             where an action is forbidden; with functions, the share of the episode gone by.
     """
 
+    profile = Profile(splits=False)
+
     def __init__(
         self,
         hitting_costs: Any = None,
         action_space: spaces.Space | None = None,
-        switching_cost: Any = None,
-        initial_action: Any = None,
-        features: Any = None,
+        switching_cost: SwitchingCost | None = None,
+        initial_action: Action = None,
+        features: ArrayLike | None = None,
         render_mode: str | None = None,
     ) -> None:
         if hitting_costs is None:
@@ -48,32 +56,39 @@ class SmoothedEnv(SequenceEnv):
                 raise ValueError("with functions as hitting_costs, also pass an action_space")
             shown = np.arange(len(costs))[:, None] / len(costs)
         else:
-            table = _checks.numbers("hitting_costs", costs)
-            if table.ndim != 2 or not (table >= 0).all():
-                raise ValueError(
-                    "hitting_costs must be a table [step, action], none negative or NaN"
-                )
-            if len(blocked := np.flatnonzero(np.isinf(table).all(axis=1))):
-                raise ValueError(f"every action is forbidden at step {blocked[0]}")
+            table = _checked_table(costs)
             action_space = spaces.Discrete(table.shape[1]) if action_space is None else action_space
             if not isinstance(action_space, spaces.Discrete) or action_space.n != table.shape[1]:
                 raise ValueError(f"a table of {table.shape[1]} columns does not fit {action_space}")
             costs = [dict(enumerate(row, int(action_space.start))).__getitem__ for row in table]
             shown = np.where(np.isinf(table), -1, table)
         if features is not None:
-            shown = _checks.finite("features", features)
+            shown = checks.finite("features", features)
             if shown.ndim not in (1, 2) or len(shown) != len(costs):
                 raise ValueError(f"features has shape {shown.shape} for {len(costs)} steps")
-        self.action_space, metric = action_space, L1() if switching_cost is None else switching_cost
+        metric = L1() if switching_cost is None else switching_cost
         problem = Problem(domain_of(action_space), _apply, metric, initial_action)
-        super().__init__(problem, [costs], shown.reshape(1, len(costs), -1), render_mode)
+        task = _OwnCosts(problem, action_space, [costs], shown.reshape(1, len(costs), -1))
+        super().__init__(task, render_mode)
 
-    def _demand(self) -> np.ndarray:
-        if self.problem.domain.size > 1024:
+
+class _OwnCosts(SequenceTask):
+    def demand(self, episode: int) -> np.ndarray:
+        """The minimizers, where they are cheap to find."""
+        if self.problem.domain.size > MEASURABLE:
             return np.empty(0)
-        best = [StepCost(self.problem, cost).table().argmin() for cost in self._signals[0]]
-        return self.problem.domain._points[best, 0]
+        best = [StepCost(self.problem, cost).table().argmin() for cost in self.signals[episode]]
+        return self.problem.domain.codec.points[best, 0]
 
 
-def _apply(cost: Any, action: Any) -> float:
+def _checked_table(rows: list[Any]) -> np.ndarray:
+    table = checks.numbers("hitting_costs", rows)
+    if table.ndim != 2 or not (table >= 0).all():
+        raise ValueError("hitting_costs must be a table [step, action], none negative or NaN")
+    if len(blocked := np.flatnonzero(np.isinf(table).all(axis=1))):
+        raise ValueError(f"every action is forbidden at step {blocked[0]}")
+    return table
+
+
+def _apply(cost: Callable[[Action], float], action: Action) -> float:
     return cost(action)

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 
-from aos_gym import _checks
+from aos_gym._support import checks
 
 Pair = tuple[Decimal, Decimal]
 BEYOND_FLOAT = Decimal("1e1000")
@@ -25,7 +25,7 @@ BEYOND_FLOAT = Decimal("1e1000")
 @contextmanager
 def _exact(alpha: float, delta: float) -> Iterator[tuple[Decimal, ...]]:
     """Yield α, δ, a and b, with enough digits that nothing cancels."""
-    x, y = Decimal(_checks.positive("alpha", alpha)), Decimal(_checks.positive("delta", delta))
+    x, y = Decimal(checks.positive("alpha", alpha)), Decimal(checks.positive("delta", delta))
     digits = 80 + 3 * (abs(x.adjusted()) + abs(y.adjusted()))
     with decimal.localcontext(decimal.Context(digits, Emax=10**9, Emin=-(10**9))):
         yield x, y, x + y + x * y, 2 + x + y
@@ -62,8 +62,8 @@ def is_feasible(alpha: float, delta: float) -> bool:
     >>> is_feasible(0.5, 0.5), is_feasible(0.2, 0.5)
     (True, False)
     """
-    if _checks.number("alpha", alpha, low=0) == 0:
-        _checks.positive("delta", delta)
+    if checks.number("alpha", alpha, low=0) == 0:
+        checks.positive("delta", delta)
         return False
     with _exact(alpha, delta) as (x, y, _, _):
         return x >= 2 or y > ((2 + x).sqrt() - (2 * x).sqrt()) ** 2
@@ -71,7 +71,7 @@ def is_feasible(alpha: float, delta: float) -> bool:
 
 def smallest_delta(alpha: float) -> float:
     """The boundary of the feasible region: every larger δ is feasible for this α."""
-    alpha = _checks.positive("alpha", alpha)
+    alpha = checks.positive("alpha", alpha)
     return 0.0 if alpha >= 2 else ((2 - alpha) / (math.sqrt(2 + alpha) + math.sqrt(2 * alpha))) ** 2
 
 
@@ -81,7 +81,7 @@ def upper_lp(alpha: float, delta: float, t: int | None = None) -> float:
     >>> round(upper_lp(0.5, 0.5), 4), upper_lp(0.2, 0.5)
     (25.3952, inf)
     """
-    limit = math.inf if t is None else _checks.whole("t", t, 1) - 1
+    limit = math.inf if t is None else checks.whole("t", t, 1) - 1
     if t is None and not is_feasible(alpha, delta):
         return math.inf
     with _exact(alpha, delta) as (x, y, a, b):
@@ -114,7 +114,7 @@ def lower_lp(alpha: float, delta: float, t: int | None = None) -> float | None:
     >>> round(lower_lp(0.5, 0.5, 5), 4), lower_lp(0.5, 0.5, 10)
     (16.1792, None)
     """
-    limit = math.inf if t is None else _checks.whole("t", t, 1)
+    limit = math.inf if t is None else checks.whole("t", t, 1)
     if t is None and not is_feasible(alpha, delta):
         return math.inf
     with _exact(alpha, delta) as (x, y, a, b):

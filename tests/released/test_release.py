@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import record
+from released import record
 
 RELEASE = Path(__file__).with_name("0.1.0")
 

@@ -1,0 +1,1 @@
+"""What training and evaluation share: a scenario, a guard's settings, and playing episodes."""

@@ -1,0 +1,49 @@
+"""A guard and its settings, as plain values that can be stored."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import gymnasium as gym
+
+from aos_gym import wrappers
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym._solvers.cpsat import CpSat
+from aos_gym._support import checks
+
+GUARDS = ("none", "aos", "budget", "aobd")
+Env = TypeVar("Env", gym.Env, gym.vector.VectorEnv)
+
+
+@dataclass(frozen=True)
+class Guarding:
+    """Settings that the guard does not use are None."""
+
+    guard: str = "none"
+    delta: float | None = None
+    gamma: float | None = None
+    slack: float | None = None
+    allowance: float | None = None
+    advice_filter: str | None = None
+    fallback: str | None = None
+    work_limit: float | None = None
+
+    @property
+    def solver(self) -> SolverChoice:
+        return "auto" if self.work_limit is None else CpSat(self.work_limit)
+
+    def wrap(self, env: Env, **options: Any) -> Env:
+        if checks.choice("guard", self.guard, GUARDS) == "none":
+            return env
+        settings = dataclasses.asdict(self) | {"guard": None, "work_limit": None}
+        options |= {key: value for key, value in settings.items() if value is not None}
+        if self.guard != "aobd":
+            options["solver"] = self.solver
+        name = {"aos": "AOSWrapper", "budget": "BudgetWrapper", "aobd": "AOBDWrapper"}[self.guard]
+        module = wrappers.vector if isinstance(env, gym.vector.VectorEnv) else wrappers
+        return getattr(module, name)(env, **options)
+
+    def __str__(self) -> str:
+        symbols = {"delta": "δ", "gamma": "γ", "slack": "slack", "allowance": "allowance"}
+        values = ((symbol, getattr(self, key)) for key, symbol in symbols.items())
+        return " ".join([self.guard, *(f"{s}={v:g}" for s, v in values if v is not None)])

@@ -1,0 +1,103 @@
+"""Play whole episodes, all at once where the environment is batched."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.certificate import Certificate
+from aos_gym._guards.oracle import Observation
+from aos_gym._guards.task import Task
+from aos_gym._problems.domain import Action
+from aos_gym.envs._batch import BatchEnv
+from aos_gym.envs._forecasts import Range
+from aos_gym.envs._single import TaskEnv
+
+
+class Agent(Protocol):
+    def predict(
+        self,
+        observation: Observation,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Action, Any]:
+        """The action for an observation, or the actions for a batch, and the next state."""
+
+
+OurEnv: TypeAlias = TaskEnv | BatchEnv
+# Given the bare environment and the seed of each episode in it, makes an agent to play them.
+Player: TypeAlias = Callable[[OurEnv, Sequence[int]], Agent]
+
+
+class Steps(NamedTuple):
+    """Each field has a row for each step."""
+
+    observations: np.ndarray
+    proposed: np.ndarray
+    executed: np.ndarray
+    on_fallback: np.ndarray
+    costs: np.ndarray
+
+
+class Trace(NamedTuple):
+    """One episode."""
+
+    steps: Steps
+    certificate: Certificate | None
+    task: Task  # as the episode left it
+
+    @property
+    def cost(self) -> float:
+        return sum(self.steps.costs.tolist())
+
+
+def play(
+    scenario: Scenario,
+    player: Player,
+    split: str,
+    episodes: Sequence[int],
+    *,
+    guarding: Guarding | None = None,
+    noise: Range = 0.0,
+    bias: Range = 0.0,
+    seed: int = 0,
+    batched: bool = True,
+) -> list[Trace]:
+    """The forecast errors depend on the seed and the place in `episodes`, never on the player."""
+    guarding = guarding or Guarding()
+    seeds = [seed * 1_000_003 + i for i in range(len(episodes))]
+    if batched and scenario.batched:
+        envs = scenario.make_batch(len(episodes), split, noise, bias)
+        steps, ends = _episode(guarding.wrap(envs), player(envs, seeds), seeds, list(episodes))
+        return [
+            Trace(Steps._make(column[:, i] for column in steps), certificate, envs.task)
+            for i, certificate in enumerate(np.broadcast_to(ends, len(episodes)))
+        ]
+    traces = []
+    for episode, own in zip(episodes, seeds, strict=True):
+        env = scenario.make(split, noise, bias)
+        steps, certificate = _episode(guarding.wrap(env), player(env, [own]), own, episode)
+        traces.append(Trace(steps, certificate, env.task))
+    return traces
+
+
+def _episode(
+    env: Any, agent: Agent, seed: int | list[int], episode: int | list[int]
+) -> tuple[Steps, Any]:
+    """The steps, and the last one's certificate if it has any. A batch has one for each copy."""
+    observation, _ = env.reset(seed=seed, options={"episode": episode})
+    rows: list[Steps] = []
+    state, ended = None, False
+    while not ended:
+        starts = np.full(np.size(episode), not rows)
+        action, state = agent.predict(observation, state, starts, deterministic=True)
+        after, reward, _, truncated, info = env.step(action)
+        on_fallback = np.full(np.shape(reward), info.get("following") == "fallback")
+        proposed = np.array(action)
+        executed = info.get("executed_action", proposed)
+        rows.append(Steps(observation, proposed, executed, on_fallback, -reward))
+        observation, ended = after, bool(np.all(truncated))
+    return Steps._make(map(np.array, zip(*rows, strict=True))), info.get("certificate")

@@ -1,0 +1,73 @@
+"""What to train or evaluate on, as plain values that can be stored."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any, cast
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym.data._bundled import split_of
+from aos_gym.envs._batch import BatchEnv
+from aos_gym.envs._forecasts import Range
+from aos_gym.envs._profile import Arguments, Profile, offered_by, profile_of
+from aos_gym.envs._single import TaskEnv
+
+DEFAULT_ENV = "aos_gym/Microgrid-v0"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    env: str = DEFAULT_ENV
+    arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
+    net_load: np.ndarray | None = None  # the user's episodes, before they are split
+    sources: dict[str, Any] = field(default_factory=dict)  # the files behind these
+
+    @property
+    def profile(self) -> Profile:
+        return profile_of(self.env)
+
+    @property
+    def batched(self) -> bool:
+        return gym.spec(self.env).vector_entry_point is not None
+
+    @property
+    def slow(self) -> bool:
+        return self.profile.is_slow(self.make("test").task)
+
+    def _arguments(self, split: str, noise: Range, bias: Range) -> Arguments:
+        profile = self.profile
+        arguments = profile.arguments(dict(self.arguments))
+        if profile.splits:
+            arguments["split"] = split
+        if self.net_load is not None:
+            arguments["net_load"] = split_of(self.net_load, split)
+        if profile.forecasts:
+            return arguments | {"forecast_noise": noise, "forecast_bias": bias}
+        if np.any(noise) or np.any(bias):
+            others = offered_by(lambda other: other.forecasts)
+            raise ValueError(f"forecast noise and bias apply to {others}, not {self.env}")
+        return arguments
+
+    def make(self, split: str, noise: Range = 0.0, bias: Range = 0.0) -> TaskEnv:
+        try:
+            arguments = self._arguments(split, noise, bias)
+            env = gym.make(self.env, disable_env_checker=True, **arguments)
+        except TypeError as error:  # Gymnasium appends every argument, the data included
+            raise ValueError(f"{self.env}: {str(error).partition(' was raised')[0]}") from None
+        return cast(TaskEnv, env.unwrapped)
+
+    def make_batch(self, size: int, split: str, noise: Range, bias: Range, **more: Any) -> BatchEnv:
+        envs = gym.make_vec(self.env, size, **self._arguments(split, noise, bias), **more)
+        return cast(BatchEnv, envs)
+
+    def describe(self) -> dict[str, Any]:
+        shape = digest = None
+        if (loads := self.net_load) is not None:
+            shape, digest = loads.shape, hashlib.sha256(loads.astype("<f8").tobytes()).hexdigest()
+        return {
+            "env": self.env,
+            "arguments": self.arguments,
+            "net_load_shape": shape,
+            "net_load_sha256": digest,
+        }

@@ -1,0 +1,1 @@
+"""The online rules, the engine that runs them, and their certificates."""

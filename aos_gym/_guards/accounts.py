@@ -1,0 +1,41 @@
+"""What a guarded run paid and measured. The bounds are derived from this alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """None stands for a figure that is not known."""
+
+    settings: dict[str, Any]
+    steps: int
+    cost: float
+    proposal_cost: float
+    advice_cost: float
+    fallback_cost: float
+    switches: int
+    advice_steps: int
+    fallback_steps: int
+    alpha: float | None
+    diameter: float
+    filter_error: float | None
+    fallback_error: float | None
+    solver_failures: int
+    lipschitz: float | None = None  # measured only where decisions are held
+    convex: bool | None = None  # checked only by AOBD
+    optimum: float | None = None
+    optimum_lower: float | None = None
+    eta: float | None = None
+
+    @property
+    def epsilon(self) -> float | None:
+        """The solver error ε over all minimizations."""
+        if self.filter_error is None or self.fallback_error is None:
+            return None
+        return max(self.filter_error, self.fallback_error)
+
+    @property
+    def ratio(self) -> float | None:
+        """The cost over the optimum, or over its upper bound."""
+        return self.cost / self.optimum if self.optimum else None

@@ -1,0 +1,115 @@
+"""What a guarded run paid, and which bounds on that hold."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aos_gym._guards.accounts import Accounts
+from aos_gym._guards.bounds import Bound, bounds_of
+from aos_gym._guards.ledger import Ledger
+from aos_gym._support import checks, files
+
+
+@dataclass(frozen=True)
+class Certificate(Accounts):
+    """The accounts of one run so far. None stands for a figure that is not known.
+
+    Print it, read `bounds`, or convert it with `to_json`.
+    """
+
+    @property
+    def bounds(self) -> dict[str, Bound]:
+        """Each bound of this guard by name, with its value or the condition that fails."""
+        return bounds_of(self)
+
+    def with_optimum(
+        self, optimum: float, eta: float | None = None, lower: float | None = None
+    ) -> "Certificate":
+        """Add what hindsight knows. If `optimum` is only an upper bound, give `lower` too."""
+        optimum = checks.number("optimum", optimum, low=0)
+        return dataclasses.replace(
+            self,
+            optimum=optimum,
+            optimum_lower=optimum if lower is None else checks.number("lower", lower, 0, optimum),
+            eta=None if eta is None else checks.number("eta", eta, low=0),
+        )
+
+    def to_json(self) -> str:
+        """Versioned, strict JSON. An infinite figure is the text "inf"."""
+        bounds = {name: dataclasses.asdict(bound) for name, bound in self.bounds.items()}
+        derived = {"epsilon": self.epsilon, "ratio": self.ratio, "bounds": bounds}
+        return files.dumps("certificate", {**dataclasses.asdict(self), **derived})
+
+    def __str__(self) -> str:
+        settings = self.settings
+        tuning = [key for key in ("delta", "gamma", "slack", "allowance") if key in settings]
+        title = [f"{key} {settings[key]:g}" for key in tuning]
+        title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
+        if settings["query_every"] > 1:
+            title.append(f"{settings['hold']} held for {settings['query_every']} steps")
+        rows = {
+            "paid": f"{self.cost:,.3f}",
+            "raw proposals": f"{self.proposal_cost:,.3f}",
+            "filtered advice": f"{self.advice_cost:,.3f}",
+            "fallback": f"{self.fallback_cost:,.3f}",
+            "mode": f"{self.advice_steps} steps on the advice, {self.fallback_steps} on the "
+            f"fallback, {self.switches} switches",
+            "measured": f"α {_figure(self.alpha)}, diameter {_figure(self.diameter)}, "
+            f"ε {_figure(self.epsilon)}, {self.solver_failures} solver failures",
+        }
+        if self.optimum is not None:
+            rows["optimum"] = f"{self._against(self.optimum)}, η {_figure(self.eta)}"
+        lines = [f"Certificate of {settings['guard']} ({', '.join(title)}), {self.steps} steps"]
+        lines += [f"  {label:<16} {text}" for label, text in rows.items()]
+        lines.append("Bounds on what was paid")
+        lines += [f"  {name:<16} {bound}" for name, bound in self.bounds.items()]
+        return "\n".join(lines)
+
+    def _against(self, optimum: float) -> str:
+        def ratio(reference: float) -> str:
+            return f"{self.cost / reference:.3f}" if reference else "undefined"
+
+        if (lower := self.optimum_lower or 0.0) == optimum:
+            return f"{optimum:,.3f}, ratio {ratio(optimum)}"
+        return f"{lower:,.3f} to {optimum:,.3f}, ratio {ratio(optimum)} to {ratio(lower)}"
+
+
+def _figure(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.4g}"
+
+
+def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[Certificate]:
+    """A certificate for each copy of the plant that the ledger covers."""
+    shadows, measures = ledger.shadows, ledger.measures
+    convex = getattr(ledger.decided.state, "convex", None)
+    held = settings["hold"] == "decision" and settings["query_every"] > 1
+
+    def error(value: np.ndarray | float) -> np.ndarray:
+        # The solver on a line is exact only for convex costs.
+        return _known(value, (value < math.inf) & (convex is not False))
+
+    figures = {
+        "cost": ledger.executed.trail.total,
+        "proposal_cost": shadows.proposal.total,
+        "advice_cost": shadows.advice.total,
+        "fallback_cost": shadows.fallback.total,
+        "switches": measures.switches,
+        "advice_steps": measures.advice_steps,
+        "fallback_steps": ledger.steps - measures.advice_steps,
+        "alpha": _known(measures.alpha, (measures.alpha >= 0) & (ledger.steps > 0)),
+        "diameter": measures.diameter,
+        "filter_error": error(measures.filter_error),
+        "fallback_error": error(measures.fallback_error),
+        "solver_failures": measures.solver_failures,
+        "lipschitz": _known(measures.lipschitz, held),
+    }
+    columns = [np.full(copies, value).tolist() for value in figures.values()]
+    rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
+    return [Certificate(dict(settings), ledger.steps, convex=convex, **row) for row in rows]
+
+
+def _known(value: np.ndarray | float, known: np.ndarray | bool) -> np.ndarray:
+    return np.where(known, value, np.array(None))

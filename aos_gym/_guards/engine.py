@@ -1,0 +1,132 @@
+"""One guarded step, for every rule and every oracle: plan it, and then keep it."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Generic, TypeAlias
+
+from aos_gym._guards.aobd import AOBD, Convexity, descend
+from aos_gym._guards.fallbacks import Controller, fallback_for
+from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows, Trail
+from aos_gym._guards.oracle import Observation, Oracle
+from aos_gym._guards.rules import AOS, Budget, Stage, Stateless, spend, switch
+from aos_gym._problems.domain import Action
+from aos_gym._problems.prices import F, P
+from aos_gym._problems.problem import Signal
+from aos_gym._support import checks
+
+Rule: TypeAlias = AOS | Budget | AOBD
+# For each rule: the function that states it, and its first state.
+RULES: dict[str, tuple[Callable[..., Ruling], RuleState]] = {
+    AOS.name: (switch, Stage()),
+    Budget.name: (spend, Stateless()),
+    AOBD.name: (descend, Convexity()),
+}
+FILTERS = ("smooth", "ftp", "none")
+
+
+class Engine(Generic[P, F]):
+    """The inside of a `Guard`, whose arguments it takes."""
+
+    def __init__(
+        self,
+        oracle: Oracle[P, F],
+        rule: Rule,
+        advice_filter: str,
+        fallback: str | Controller,
+        query_every: int,
+        hold: str,
+    ) -> None:
+        self.oracle, self._rule = oracle, rule
+        self._decide, self._first_state = RULES[rule.name]
+        self._filter = checks.choice("advice_filter", advice_filter, FILTERS)
+        self._fallback, self.has_controller = fallback_for(oracle, fallback), callable(fallback)
+        self._query_every = checks.whole("query_every", query_every, 1)
+        self._holds_decisions = checks.choice("hold", hold, ("proposal", "decision")) == "decision"
+        self.settings: dict[str, object] = {
+            "guard": rule.name,
+            **dataclasses.asdict(rule),
+            "advice_filter": advice_filter,
+            "fallback": "controller" if callable(fallback) else fallback,
+            "query_every": self._query_every,
+            "hold": hold,
+            **oracle.facts(),
+        }
+        self.keep(self.blank())
+
+    def blank(self) -> Ledger[P]:
+        """The ledger before the first step."""
+        start = Trail(self.oracle.start)
+        shadows = Shadows(
+            proposal=start,
+            advice=start,
+            fallback=start,
+            gap=0.0,
+            filtering=Found(start.point),
+            falling_back=Found(start.point, lead=self._fallback.first_lead),
+        )
+        ruling = Ruling(self._first_state, start, following=True)
+        return Ledger(0, shadows, decided=ruling, executed=ruling, measures=Measures())
+
+    def plan(self, signal: Signal, action: Action, seen: Observation) -> Ledger[P]:
+        """The ledger after one more step. Nothing changes, so a step that raises loses nothing.
+
+        A controller, if it is the fallback, is shown `seen`.
+        """
+        oracle, last = self.oracle, self.ledger
+        proposal = oracle.encode(action) if self.needs_proposal else last.shadows.proposal.point
+        f = oracle.reveal(signal)
+        shadows = self._advance_shadows(f, proposal, seen)
+        decided = self._decide(self._rule, oracle, f, last, shadows)
+        executed = self._hold(f, decided) if self._holds_decisions else decided
+        measures = self._measure(f, shadows, decided, executed)
+        return Ledger(last.steps + 1, shadows, decided, executed, measures)
+
+    def keep(self, ledger: Ledger[P]) -> None:
+        """Take a planned step as played."""
+        self.ledger = ledger
+        self.needs_proposal = ledger.steps % self._query_every == 0
+
+    def _advance_shadows(self, f: F, proposal: P, seen: Observation) -> Shadows[P]:
+        oracle, last = self.oracle, self.ledger.shadows
+        proposed = oracle.advance(f, last.proposal, proposal)
+        fallback = self._fallback.step(f, last, proposal, seen)
+        if self._filter == "none":
+            advice = Found(oracle.where(proposed.hitting < math.inf, proposal, fallback.point))
+        else:
+            anchor = last.advice.point if self._filter == "smooth" else proposal
+            advice = oracle.filter(f, anchor, proposal, fallback.point)
+        return Shadows(
+            proposal=proposed,
+            advice=oracle.advance(f, last.advice, advice.point),
+            fallback=oracle.advance(f, last.fallback, fallback.point),
+            gap=oracle.distance(advice.point, fallback.point),
+            filtering=advice,
+            falling_back=fallback,
+        )
+
+    def _hold(self, f: F, decided: Ruling[P]) -> Ruling[P]:
+        """Between queries, stay at the last executed point unless it has become forbidden."""
+        oracle, last = self.oracle, self.ledger.executed
+        stays = not self.needs_proposal and oracle.hitting(f, last.trail.point) < math.inf
+        point = oracle.where(stays, last.trail.point, decided.trail.point)
+        following = oracle.where(stays, last.following, decided.following)
+        return Ruling(decided.state, oracle.advance(f, last.trail, point), following)
+
+    def _measure(self, f: F, now: Shadows[P], decided: Ruling[P], executed: Ruling[P]) -> Measures:
+        oracle, last = self.oracle, self.ledger.measures
+        maximum, lipschitz = oracle.maximum, last.lipschitz
+        if self._holds_decisions:
+            rise = executed.trail.hitting - decided.trail.hitting
+            run = oracle.distance(executed.trail.point, decided.trail.point)
+            lipschitz = maximum(lipschitz, rise / maximum(run, 1e-200))
+        return Measures(
+            switches=last.switches + (executed.following != self.ledger.executed.following),
+            advice_steps=last.advice_steps + executed.following,
+            solver_failures=last.solver_failures + now.falling_back.failed + now.filtering.failed,
+            alpha=oracle.minimum(last.alpha, oracle.alpha(f)),
+            diameter=maximum(last.diameter, now.gap),
+            filter_error=maximum(last.filter_error, now.filtering.error),
+            fallback_error=maximum(last.fallback_error, now.falling_back.error),
+            lipschitz=lipschitz,
+        )

@@ -1,0 +1,51 @@
+"""The fallbacks that every problem has. A plant's oracle may offer more."""
+
+import math
+from collections.abc import Callable
+from typing import Generic, TypeAlias
+
+import numpy as np
+
+from aos_gym._guards.ledger import Found, Shadows
+from aos_gym._guards.oracle import Fallback, Observation, Oracle
+from aos_gym._problems.domain import Action
+from aos_gym._problems.prices import F, P
+
+Controller: TypeAlias = Callable[[Observation], Action]
+
+
+class Minimizer(Generic[P, F]):
+    """The paper's: the action with the least hitting cost."""
+
+    first_lead: np.ndarray | None = None
+
+    def __init__(self, oracle: Oracle[P, F]) -> None:
+        self.oracle = oracle
+
+    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
+        return self.oracle.minimizer(f, last.fallback.point, proposal)
+
+
+class Controlled(Minimizer[P, F]):
+    """The user's controller, whose forbidden actions give way to the minimizer."""
+
+    def __init__(self, oracle: Oracle[P, F], controller: Controller) -> None:
+        self.oracle, self.controller = oracle, controller
+
+    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
+        point = self.oracle.encode(self.controller(seen), "the fallback controller's action")
+        if self.oracle.forbids and self.oracle.hitting(f, point) == math.inf:
+            return super().step(f, last, proposal, seen)
+        return Found(point)
+
+
+def fallback_for(oracle: Oracle[P, F], choice: str | Controller) -> Fallback[P, F]:
+    if callable(choice):
+        return Controlled(oracle, choice)
+    offered: dict[str, Fallback[P, F]] = {"minimizer": Minimizer(oracle), **oracle.own_fallbacks()}
+    if not isinstance(choice, str) or choice not in offered:
+        raise ValueError(
+            f"on this task, fallback must be {', '.join(map(repr, offered))} or your own "
+            f"controller; got {choice!r}. A dispatch rule needs a fleet of its own kind"
+        )
+    return offered[choice]

@@ -1,0 +1,115 @@
+"""A guard as users see it, free of Gymnasium."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from aos_gym._guards.aobd import AOBD, line_solver
+from aos_gym._guards.certificate import Certificate, certify
+from aos_gym._guards.engine import Engine, Rule
+from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.general import oracle_for
+from aos_gym._guards.oracle import Oracle
+from aos_gym._guards.rules import AOS
+from aos_gym._guards.state import dump_state, load_state
+from aos_gym._problems.domain import Action
+from aos_gym._problems.problem import Problem, Signal
+from aos_gym._solvers.choice import SolverChoice, check_solver
+from aos_gym._support import files
+
+
+class Decision(NamedTuple):
+    """What a guard plays at one step, and what that costs."""
+
+    action: Action
+    following: str  # "advice" or "fallback"
+    hitting_cost: float
+    switching_cost: float
+
+
+class Guard:
+    """Filters a policy's proposals through a rule, in any control loop.
+
+    Args:
+        problem: the actions and costs.
+        rule: `AOS`, `Budget` or `AOBD`; by default `AOS()`.
+        advice_filter: "smooth", "ftp" or "none".
+        fallback: "minimizer", "work_function", or a controller `signal -> action`.
+        solver: "auto", "cpsat", "enumerate", a `CpSat`, or your own.
+        query_every: ask for a proposal only at every k-th step, the first included.
+        hold: what is held between queries: the "proposal", or the guard's whole "decision".
+
+    >>> from aos_gym import DispatchProblem
+    >>> guard = Guard(DispatchProblem(), AOS(delta=0.1, gamma=0.01))
+    >>> guard.step(3.9, [1, 1, 1, 1, 1, 1]).action.tolist()
+    [1, 1, 0, 0, 0, 0]
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rule: Rule | None = None,
+        *,
+        advice_filter: str = "smooth",
+        fallback: str | Controller = "minimizer",
+        solver: SolverChoice = "auto",
+        query_every: int = 1,
+        hold: str = "proposal",
+    ) -> None:
+        rule = AOS() if rule is None else rule
+        if not isinstance(problem, Problem) or not isinstance(rule, Rule):
+            raise TypeError(
+                f"Guard takes a Problem and AOS(), Budget() or AOBD(); got {problem!r}, {rule!r}"
+            )
+        check_solver(solver)
+        if isinstance(rule, AOBD):
+            if (advice_filter, fallback, solver) != ("smooth", "minimizer", "auto"):
+                raise ValueError("AOBD sets its own advice_filter, fallback and solver")
+            solver = line_solver(problem)
+        oracle = self._oracle(problem, solver)
+        self.engine = Engine(oracle, rule, advice_filter, fallback, query_every, hold)
+
+    def _oracle(self, problem: Problem, solver: SolverChoice) -> Oracle:
+        return oracle_for(problem, solver)
+
+    def reset(self) -> None:
+        """Go back to the initial action and clear every sum."""
+        self.engine.keep(self.engine.blank())
+
+    @property
+    def needs_proposal(self) -> bool:
+        """Whether the next step is a query. If not, `step` ignores its proposal."""
+        return self.engine.needs_proposal
+
+    def step(self, signal: Signal, proposal: Action = None) -> Decision:
+        """Decide one step. If anything raises, the guard is left as it was."""
+        ledger = self.engine.plan(signal, proposal, seen=signal)
+        self.engine.keep(ledger)
+        trail = ledger.executed.trail
+        return Decision(
+            action=self.engine.oracle.decode(trail.point),
+            following="advice" if ledger.executed.following else "fallback",
+            hitting_cost=float(trail.hitting),
+            switching_cost=float(trail.switching),
+        )
+
+    def certificate(self) -> Certificate:
+        """What has been paid so far, and which bounds on it hold."""
+        [certificate] = certify(self.engine.settings, self.engine.ledger)
+        return certificate
+
+    def to_json(self) -> str:
+        """The state, as versioned JSON."""
+        return dump_state(self.engine)
+
+    def load_json(self, text: str | bytes) -> None:
+        """Resume from `to_json` of a guard that was built with the same arguments."""
+        self.engine.keep(load_state(self.engine, text))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_json` to a file, whole or not at all."""
+        files.write_atomic(Path(path), self.to_json())
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Resume from a file that `save` wrote."""
+        self.load_json(Path(path).read_bytes())

@@ -1,0 +1,102 @@
+"""A ledger as JSON. The format is flat, and outlives any change to the ledger's groups."""
+
+import dataclasses
+import math
+from typing import Any
+
+from aos_gym._guards.engine import Engine
+from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Ruling, Shadows, Trail
+from aos_gym._problems.prices import F, P
+from aos_gym._support import checks, files
+
+# Each trail is stored as its point, under its own name, and as its total, under this one.
+TOTALS = {
+    "executed": "paid",
+    "decided": "decided_cost",
+    "proposal": "proposal_cost",
+    "advice": "advice_cost",
+    "fallback": "fallback_cost",
+}
+
+
+def dump_state(engine: Engine[P, F]) -> str:
+    ledger, shadows = engine.ledger, engine.ledger.shadows
+    trails = {
+        "executed": ledger.executed.trail,
+        "decided": ledger.decided.trail,
+        "proposal": shadows.proposal,
+        "advice": shadows.advice,
+        "fallback": shadows.fallback,
+    }
+    state = {
+        **{name: engine.oracle.decode(trail.point) for name, trail in trails.items()},
+        **{TOTALS[name]: trail.total for name, trail in trails.items()},
+        "rule": dataclasses.asdict(ledger.decided.state),
+        "lead": shadows.falling_back.lead,
+        "steps": ledger.steps,
+        "following": ledger.executed.following,
+        "gap": shadows.gap,
+        **dataclasses.asdict(ledger.measures),
+    }
+    return files.dumps("guard-state", {"settings": _identity(engine), "state": state})
+
+
+def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
+    """The stored ledger, if it is whole and was saved under this engine's settings."""
+    stored = files.loads("guard-state", text, "the guard state")
+    try:
+        if not (changed := files.differences(stored["settings"], _identity(engine))):
+            return _ledger(engine, stored["state"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the guard state is damaged: {error!r}") from None
+    raise ValueError(f"the guard state was saved with other settings: {changed}")
+
+
+def _identity(engine: Engine[P, F]) -> dict[str, object]:
+    return engine.settings | engine.oracle.identity()
+
+
+def _ledger(engine: Engine[P, F], stored: dict[str, Any]) -> Ledger[P]:
+    blank = engine.blank()
+    trails = {
+        name: Trail(engine.oracle.encode(stored[name], name), _value(stored, total, 0.0))
+        for name, total in TOTALS.items()
+    }
+    if (lead := blank.shadows.falling_back.lead) is not None:
+        lead = checks.finite("lead", stored["lead"]).reshape(lead.shape)
+    shadows = Shadows(
+        proposal=trails["proposal"],
+        advice=trails["advice"],
+        fallback=trails["fallback"],
+        gap=_value(stored, "gap", 0.0),
+        filtering=Found(trails["advice"].point),
+        falling_back=Found(trails["fallback"].point, lead=lead),
+    )
+    state = _filled(blank.decided.state, stored["rule"])
+    following = _value(stored, "following", True)
+    return Ledger(
+        steps=_value(stored, "steps", 0),
+        shadows=shadows,
+        decided=Ruling(state, trails["decided"], following),
+        executed=Ruling(state, trails["executed"], following),
+        measures=_filled(blank.measures, stored),
+    )
+
+
+def _filled(blank: Any, stored: dict[str, Any]) -> Any:
+    """A dataclass like `blank`, with the stored values."""
+    fields = dataclasses.asdict(blank).items()
+    return type(blank)(**{name: _value(stored, name, like) for name, like in fields})
+
+
+def _value(stored: dict[str, Any], name: str, like: float) -> Any:
+    """A stored value, checked to be of the same kind as `like`."""
+    value = stored[name]
+    if isinstance(like, bool):
+        if not isinstance(value, bool):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
+        return value
+    if isinstance(like, int):
+        return checks.whole(name, value, 0)
+    low = UNMEASURED if name == "alpha" else 0
+    return math.inf if value == "inf" else checks.number(name, value, low)

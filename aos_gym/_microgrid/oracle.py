@@ -1,0 +1,200 @@
+"""The oracle for a fleet: CP-SAT, behind exact shortcuts. Points are bit masks.
+
+Every answer is a function of its question alone, never of what was asked before. So caches may
+be shared or dropped, and a resumed or parallel run decides as a serial one does.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from aos_gym._guards.ledger import UNMEASURED, Found
+from aos_gym._guards.oracle import MEASURABLE, Fallback, Oracle, measure_alpha
+from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform, merit_order
+from aos_gym._microgrid.prices import Mask, SinglePrices, to_mask
+from aos_gym._microgrid.work_function import WorkFunction
+from aos_gym._problems.domain import Domain
+from aos_gym._problems.problem import StepCost
+from aos_gym._solvers.choice import TINY, SolverChoice, pick_solvers
+from aos_gym._solvers.cpsat import CpSat
+from aos_gym._solvers.objective import TIE, Goal, relative_error, solve
+from aos_gym._support.memo import Memo
+
+# A larger fleet has so many minimizers that bracketing a load takes more solves than it saves.
+BRACKETED_UNITS = 16
+
+
+class Solved(NamedTuple):
+    mask: Mask
+    gap: float
+    failed: bool
+
+
+class Option(NamedTuple):
+    mask: Mask
+    cost: float  # of fuel and of the distance to both anchors: all but the shortfall
+    supply: float
+
+
+class Leftover(NamedTuple):
+    """A filter problem, once the units that cannot move are fixed."""
+
+    on: Mask
+    free: Mask
+    options: list[Option] | None  # None if there are too many to list
+
+
+def dispatch_oracle(problem: DispatchProblem, solver: SolverChoice) -> "DispatchOracle":
+    """Guards on one fleet share an oracle, and so its answers, unless the solver is a user's."""
+    if isinstance(solver, str) or type(solver) is CpSat:
+        return _shared(problem.fleet, problem.penalty, solver)
+    return DispatchOracle(problem, solver)
+
+
+@functools.lru_cache(maxsize=4)
+def _shared(fleet: Fleet, penalty: float, solver: SolverChoice) -> "DispatchOracle":
+    return DispatchOracle(DispatchProblem(fleet, penalty), solver)
+
+
+class DispatchOracle(SinglePrices, Oracle[Mask, float]):
+    forbids = False
+
+    def __init__(self, problem: DispatchProblem, solver: SolverChoice) -> None:
+        super().__init__(problem)
+        self._dispatch, self._choice = problem, solver
+        self._solver = pick_solvers(problem, solver).for_minimizers
+        self._shortcuts = isinstance(self._solver, CpSat) and self._solver.shortcuts
+        fleet = problem.fleet
+        self._capacity, self._fuel = np.array(fleet.capacity), np.array(fleet.fuel_cost)
+        self._switching, self._order = np.array(fleet.switching_cost), merit_order(fleet)
+        self._solved = Memo(self._solve_minimizer, 2**14)
+        self._minimizers = Memo(self._minimizer, 2**16)
+        self._alphas = Memo(self._alpha, 2**16)
+        self.leftovers = Memo(self._leftover, 2**14)
+
+    def __reduce__(self) -> tuple[object, tuple[DispatchProblem, SolverChoice]]:
+        return dispatch_oracle, (self._dispatch, self._choice)
+
+    def own_fallbacks(self) -> dict[str, Fallback[Mask, float]]:
+        return {"work_function": WorkFunction(self._dispatch, self, net_load=float)}
+
+    def facts(self) -> dict[str, object]:
+        return {"uniform_fleet": is_uniform(self.fleet)}
+
+    def identity(self) -> dict[str, object]:
+        costs = {"capacity": self.fleet.capacity, "fuel_cost": self.fleet.fuel_cost}
+        return super().identity() | costs | {"penalty": self.penalty}
+
+    def minimizer(self, load: float, previous: Mask, spare: Mask) -> Found[Mask]:
+        return self._minimizers[load]
+
+    def alpha(self, load: float) -> float:
+        return self._alphas[load]
+
+    def filter(self, load: float, anchor: Mask, proposal: Mask, spare: Mask) -> Found[Mask]:
+        on, free, options = self.leftovers[anchor, proposal]
+        if options is not None and len(options) == 1 and options[0].mask == proposal:
+            return Found(proposal)
+        to_beat = (self.hitting(load, proposal) + self.distance(anchor, proposal)) * (1 - TIE)
+        if options is None:
+            part = Domain(self.bits[on], self.bits[on | free], np.int8)
+            known = [on | (mask & free) for mask in (proposal, anchor, spare)]
+            mask, gap, failed = self._solve(load, (anchor, proposal), known, part)
+            value = self.hitting(load, mask) + self.distance(mask, anchor)
+            value += self.distance(mask, proposal)
+            return Found(mask if value < to_beat else proposal, relative_error(value, gap), failed)
+        best, penalty = proposal, self.penalty
+        for mask, cost, supply in options:
+            if load > supply:
+                cost += penalty * (load - supply)
+            if cost < to_beat:
+                best, to_beat = mask, cost
+        return Found(best)
+
+    def _leftover(self, anchors: tuple[Mask, Mask]) -> Leftover:
+        if not self._shortcuts:
+            return Leftover(on=0, free=2**self.units - 1, options=None)
+        a, b = anchors
+        # Running a unit adds `price`, and saves between nothing and penalty × capacity.
+        price = self._fuel + 2 * self._switching * (1 - self.bits[a] - self.bits[b])
+        on = to_mask(price <= 0)
+        free = to_mask((price > 0) & (price < self.penalty * self._capacity))
+        if free and (self._choice != "auto" or 2 ** free.bit_count() > TINY):
+            return Leftover(on, free, None)
+        fixed = self.fuel[on] + self.distance(on, a) + self.distance(on, b)
+        options = [Option(on, fixed, self.supply[on])]
+        for unit in np.flatnonzero(self.bits[free]).tolist():
+            cost, supply = float(price[unit]), float(self._capacity[unit])
+            options += [
+                Option(o.mask | 1 << unit, o.cost + cost, o.supply + supply) for o in options
+            ]
+            options = _undominated(options)
+        return Leftover(on, free, options)
+
+    def _minimizer(self, load: float) -> Found[Mask]:
+        bracket = self._shortcuts and self.units <= BRACKETED_UNITS
+        mask, gap, failed = self._bracket(load) if bracket else self._solved[max(load, 0.0)]
+        return Found(mask, relative_error(self.hitting(load, mask), gap), failed)
+
+    def _bracket(self, load: float) -> Solved:
+        """Reuse a dispatch that is best at a load on either side of this one.
+
+        The difference in cost between two dispatches is monotone in the load, so one that is best
+        at both ends is best between them. Otherwise solve where the two ends cost the same.
+        """
+        low, high = 0.0, float(self._capacity.sum())  # beyond these, differences are constant
+        while True:
+            a, b = self._solved[low], self._solved[high]
+            if a.failed or b.failed:
+                break
+            for mine, other, there in ((a, b, high), (b, a, low)):
+                best = self.hitting(there, other.mask)
+                if self.hitting(there, mine.mask) <= best * (1 + TIE):
+                    return Solved(mine.mask, max(a.gap, b.gap), failed=False)
+            even = self.supply[a.mask] + (self.fuel[b.mask] - self.fuel[a.mask]) / self.penalty
+            if not low < even < high:
+                break
+            low, high = (low, even) if load <= even else (even, high)
+        return self._solved[load]
+
+    def _solve_minimizer(self, load: float) -> Solved:
+        # The merit order's best prefix stands in if the solver finds nothing.
+        short = np.maximum(load - np.cumsum([0, *self._capacity[self._order]]), 0)
+        count = (np.cumsum([0, *self._fuel[self._order]]) + self.penalty * short).argmin()
+        known = sum(1 << unit for unit in self._order[:count].tolist())
+        return self._solve(load, (), [known], self.problem.domain)
+
+    def _solve(
+        self, load: float, anchors: tuple[Mask, ...], known: list[Mask], part: Domain
+    ) -> Solved:
+        goal = Goal(
+            StepCost(self.problem, load),
+            anchors=[self.bits[mask].astype(np.float64) for mask in anchors],
+            known=[self.bits[mask].astype(np.float64) for mask in known],
+            part=part if self._shortcuts else None,
+        )
+        answer = solve(self._solver, goal)
+        return Solved(to_mask(answer.point), answer.gap, answer.failed)
+
+    def _alpha(self, load: float) -> float:
+        if 2**self.units > MEASURABLE:
+            return UNMEASURED
+        fuel, supply, switching = self._sums
+        costs = fuel + self.penalty * np.maximum(load - supply, 0)
+        return measure_alpha(costs, lambda best: switching[np.arange(len(costs)) ^ best])
+
+    @functools.cached_property
+    def _sums(self) -> list[np.ndarray]:
+        """The fuel, capacity and switching cost of every mask."""
+        points = self.problem.domain.codec.points
+        return [points @ values for values in (self._fuel, self._capacity, self._switching)]
+
+
+def _undominated(options: list[Option]) -> list[Option]:
+    """Keep, cheapest first, the options that supply more than every cheaper one."""
+    kept: list[Option] = []
+    for option in sorted(options, key=lambda option: (option.cost, -option.supply, option.mask)):
+        if not kept or option.supply > kept[-1].supply:
+            kept.append(option)
+    return kept

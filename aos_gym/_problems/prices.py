@@ -1,0 +1,56 @@
+"""What a step costs. An environment and its guard ask the same prices, so their books agree."""
+
+from typing import Protocol, TypeVar
+
+from aos_gym._problems.domain import Action, Point
+from aos_gym._problems.problem import CentredProblem, Problem, Signal, StepCost
+from aos_gym._support.arithmetic import Amount, Arithmetic, Scalars
+
+# Each kind of problem chooses how to hold these, and nobody else looks inside them.
+P = TypeVar("P")  # a point: an array, a fleet's bit mask, or a batch of those
+F = TypeVar("F")  # a step's hitting cost: a function of points, or just the net load
+
+
+class Prices(Arithmetic, Protocol[P, F]):
+    problem: Problem
+    start: P
+
+    def encode(self, action: Action, name: str = "action") -> P:
+        """Check an action and turn it into a point."""
+
+    def decode(self, point: P, /) -> Action:
+        """Turn a point into an action."""
+
+    def reveal(self, signal: Signal, /) -> F:
+        """Check a signal, and turn it into the step's hitting cost."""
+
+    def hitting(self, f: F, point: P, /) -> Amount:
+        """f(point)."""
+
+    def distance(self, a: P, b: P, /) -> Amount:
+        """The switching cost."""
+
+
+class GeneralPrices(Scalars):
+    """The prices of any problem, straight from its declaration."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._codec = problem, problem.domain.codec
+        self.start = self.encode(problem.initial_action)
+
+    def encode(self, action: Action, name: str = "action") -> Point:
+        return self._codec.encode(action, name)
+
+    def decode(self, point: Point) -> Action:
+        return self._codec.decode(point)
+
+    def reveal(self, signal: Signal) -> StepCost:
+        if isinstance(self.problem, CentredProblem):
+            signal = self.decode(self.encode(signal, "the trusted action"))
+        return StepCost(self.problem, signal)
+
+    def hitting(self, f: StepCost, point: Point) -> float:
+        return f(point)
+
+    def distance(self, a: Point, b: Point) -> float:
+        return float(self.problem.switching_cost.between(a, b))

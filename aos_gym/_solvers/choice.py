@@ -1,0 +1,61 @@
+"""Which solver takes which problem."""
+
+from typing import NamedTuple, TypeAlias
+
+from aos_gym._problems.metrics import L1
+from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.structured import StructuredCost
+from aos_gym._solvers.cpsat import CpSat
+from aos_gym._solvers.exact import Enumeration, Kinks
+from aos_gym._solvers.objective import Solver
+from aos_gym._solvers.search import LocalSearch
+from aos_gym._support import checks
+
+SolverChoice: TypeAlias = str | Solver  # "auto", "cpsat", "enumerate", or a solver
+TINY = 256  # "auto" enumerates a filter problem with no more actions than this
+
+
+class Solvers(NamedTuple):
+    for_minimizers: Solver
+    for_filters: Solver
+
+
+def check_solver(solver: object) -> None:
+    if isinstance(solver, str):
+        checks.choice("solver", solver, ("auto", "cpsat", "enumerate"))
+    elif isinstance(solver, type) or not callable(getattr(solver, "minimize", None)):
+        raise TypeError(
+            "solver must be 'auto', 'cpsat', 'enumerate', or an object with a method "
+            f"minimize(objective) -> aos_gym.Solution; got {solver!r}"
+        )
+
+
+def pick_solvers(problem: Problem, choice: SolverChoice) -> Solvers:
+    """Refuses at once what the solvers could not do."""
+    domain = problem.domain
+    modelled = domain.integer and isinstance(problem.hitting_cost, StructuredCost)
+    solver: Solver
+    if not isinstance(choice, str):
+        solver = choice
+    elif choice == "auto":
+        solver = CpSat() if modelled else _for_a_function(problem)
+    else:
+        solver = CpSat() if choice == "cpsat" else Enumeration()
+    if isinstance(solver, Enumeration):
+        domain.codec.require_enumerable()
+    if isinstance(solver, CpSat) and not modelled:
+        raise ValueError(
+            "CP-SAT needs whole-number actions and an aos_gym.StructuredCost as the hitting cost; "
+            "use solver='auto'"
+        )
+    tiny = choice == "auto" and modelled and domain.size <= TINY
+    return Solvers(for_minimizers=solver, for_filters=Enumeration() if tiny else solver)
+
+
+def _for_a_function(problem: Problem) -> Solver:
+    centred = isinstance(problem, CentredProblem)
+    if centred and isinstance(problem.switching_cost, L1):
+        return Kinks()
+    if not problem.domain.integer or (centred and problem.domain.size > TINY):
+        return LocalSearch()
+    return Enumeration()

@@ -1,0 +1,43 @@
+"""Arithmetic that is written once, and runs on one plant's numbers or on a batch's arrays."""
+
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+# One value, or in a batch an array with a value for each copy.
+Amount: TypeAlias = float | np.ndarray
+Count: TypeAlias = int | np.ndarray
+Flag: TypeAlias = bool | np.ndarray
+
+T = TypeVar("T")
+
+
+class Arithmetic(Protocol):
+    """All that may not be written with Python's own `if`, `max` and `min`."""
+
+    def where(self, test: Flag, a: T, b: T, /) -> T: ...
+
+    def maximum(self, a: Amount, b: Amount, /) -> Amount: ...
+
+    def minimum(self, a: Amount, b: Amount, /) -> Amount: ...
+
+
+class Scalars:
+    @staticmethod
+    def where(test: Flag, a: T, b: T, /) -> T:
+        return a if test else b
+
+    @staticmethod
+    def maximum(a: Amount, b: Amount, /) -> Amount:
+        return a if a > b else b
+
+    @staticmethod
+    def minimum(a: Amount, b: Amount, /) -> Amount:
+        return a if a < b else b
+
+
+class Arrays:
+    # NumPy's own signatures are wider than the protocol's.
+    where: Any = staticmethod(np.where)
+    maximum: Any = staticmethod(np.maximum)
+    minimum: Any = staticmethod(np.minimum)

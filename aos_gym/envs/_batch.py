@@ -1,0 +1,89 @@
+"""A batched task as a Gymnasium vector environment."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from aos_gym._guards.task import Task
+from aos_gym._problems.domain import Action
+from aos_gym._problems.problem import Signal
+from aos_gym._support import checks
+from aos_gym._support.infos import Info, with_masks
+from aos_gym.envs._profile import Profile
+
+
+class BatchEnv(VectorEnv):
+    """With seed s, copy i equals a single environment with seed s + i.
+
+    Episodes are equally long, so all copies end together. Every autoreset mode works; only a
+    `reset_mask` that picks some copies and not others is refused.
+    """
+
+    profile: Profile
+
+    def __init__(
+        self, task: Task, num_envs: int, autoreset_mode: AutoresetMode | str, render_mode: None
+    ) -> None:
+        if render_mode is not None:
+            raise ValueError("a batch does not render: pass vectorization_mode='sync'")
+        self.task, self.num_envs = task, num_envs
+        self.problem, self.episodes = task.problem, task.episodes
+        self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode), "render_modes": []}
+        self.single_observation_space = task.observation_space
+        self.single_action_space = task.action_space
+        self.observation_space = batch_space(task.observation_space, num_envs)
+        self.action_space = batch_space(task.action_space, num_envs)
+        self._rngs: list[np.random.Generator] = []
+
+    @property
+    def signal(self) -> Signal:
+        """What reveals the hitting costs of the coming step."""
+        return self.task.signal
+
+    def _each(self, name: str, value: Any) -> list[Any]:
+        values = list(value) if np.ndim(value) else [value] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ValueError(f"got {len(values)} values of {name} for {self.num_envs} environments")
+        return values
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        options = options or {}
+        if not np.all(options.get("reset_mask", True)):
+            raise ValueError(
+                "a native batch resets all its copies together; for a partial reset_mask pass "
+                "vectorization_mode='sync'"
+            )
+        episodes = options.get("episode")
+        if episodes is not None:
+            last = self.episodes - 1
+            episodes = [
+                checks.whole("episode", e, 0, last) for e in self._each("episode", episodes)
+            ]
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+            seed = range(seed, seed + self.num_envs)
+        if seed is not None or not self._rngs:
+            self._rngs = [seeding.np_random(own)[0] for own in self._each("seed", seed)]
+        if episodes is None:
+            episodes = [rng.integers(self.episodes) for rng in self._rngs]
+        observation = self.task.begin(episodes, self._rngs)
+        return observation, with_masks({"episode_index": np.array(episodes)})
+
+    def step(self, actions: Action) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
+        task, mode, size = self.task, self.metadata["autoreset_mode"], self.num_envs
+        if task.t == task.steps and mode == AutoresetMode.NEXT_STEP:
+            observation, info = self.reset()
+            return observation, np.zeros(size), np.zeros(size, bool), np.zeros(size, bool), info
+        observation, bill = task.advance(actions)
+        reward = -np.add(bill["hitting_cost"], bill["switching_cost"])
+        ended, info = task.t == task.steps, with_masks(bill)
+        if ended and mode == AutoresetMode.SAME_STEP:
+            final = with_masks({"final_obs": np.fromiter(observation, object), "final_info": info})
+            observation, info = self.reset()
+            info |= final
+        return observation, reward, np.zeros(size, bool), np.full(size, ended), info

@@ -1,0 +1,90 @@
+"""What an environment tells training and evaluation about itself."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import load_env_creator
+
+from aos_gym._guards.task import Task
+
+T = TypeVar("T", bound=Task)
+Arguments: TypeAlias = dict[str, Any]  # of an environment
+Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
+
+
+class Coach(Protocol):
+    """Tells imitation what each action would cost in hindsight, wherever the pupil has got to."""
+
+    def vary(self, draws: np.ndarray) -> np.ndarray:
+        """The episodes' net loads, each changed by a draw from 0 to 1 against learning by heart."""
+
+    def costs(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """[step, bit mask]: the least cost from each step on, given what was seen there."""
+
+
+@dataclass(frozen=True)
+class Profile(Generic[T]):
+    """Each environment's class has one, as `profile`. These defaults suit a plain environment."""
+
+    splits: bool = True  # whether it takes a `split`, or has just one episode
+    adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
+    forecasts: bool = False  # whether it takes `forecast_noise` and `forecast_bias`
+    files: tuple[str, ...] = ()  # the flags that name files which it can use
+    fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
+    baselines: tuple[str, ...] = ("always_off", "random")
+    shipped: tuple[str, ...] = ()  # the agents that were trained on it
+    shipped_for: str = ""  # what `traits` compares, in words
+
+    def arguments(self, stored: Arguments) -> Arguments:
+        """From arguments as JSON holds them, to those that the environment takes."""
+        return stored
+
+    def allowance(self, task: T) -> float:
+        """The budget guard's default on the command line: the cost of switching everything."""
+        return task.problem.switching_cost(task.problem.domain.low, task.problem.domain.high)
+
+    def traits(self, task: T) -> Hashable:
+        """What must be as it is by default, for a shipped agent to be of use."""
+        return ()
+
+    def is_slow(self, task: T) -> bool:
+        """Whether each step and each optimum needs a solver."""
+        return False
+
+    def doubts(self, task: T) -> Iterator[str]:
+        """Settings that run, but are unlikely to mean what the user wants."""
+        return iter(())
+
+    def menu(self, task: T) -> np.ndarray | None:
+        """A few actions, in order, for learners that choose just one number."""
+        return None
+
+    def planner(self, task: T, rounds: int) -> Planner | None:
+        """Model predictive control."""
+        return None
+
+    def coach(self, task: T) -> Coach | None:
+        return None
+
+
+def our_ids() -> list[str]:
+    return sorted(env_id for env_id in gym.registry if env_id.startswith("aos_gym/"))
+
+
+def profile_of(env_id: str) -> Profile:
+    env_class: Any = load_env_creator(str(gym.spec(env_id).entry_point))
+    return env_class.profile
+
+
+def offered_by(offers: Callable[[Profile], object]) -> str:
+    """For a message, the environments that offer something: "the microgrid"."""
+    names = [gym.spec(env_id).name.lower() for env_id in our_ids() if offers(profile_of(env_id))]
+    return " or ".join(f"the {name}" for name in names)
+
+
+def from_every(names: Callable[[Profile], tuple[str, ...]]) -> tuple[str, ...]:
+    """The names that any of our environments has, each once."""
+    return tuple(dict.fromkeys(name for env_id in our_ids() for name in names(profile_of(env_id))))

@@ -1,0 +1,41 @@
+import pytest
+
+from aos_gym import theory
+from aos_gym._cli.bounds import recommend
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("evaluate --gamma -1", "gamma must be positive"),
+        ("evaluate --forecast-noise nan", "forecast_noise must be a finite"),
+        ("evaluate --policy oracle", "unknown policy"),
+        ("evaluate --env chess", "unknown --env"),
+        ("evaluate --env-arg colour=1", "colour"),
+        ("evaluate --env datacenter --policy mpc", "needs the microgrid"),
+        ("evaluate --env datacenter --forecast-bias 1", "apply to the microgrid"),
+        ("evaluate --guard aobd", "one continuous action"),
+        ("evaluate --wind-peak 3", "--wind-peak needs --wind"),
+        ("evaluate --load absent.csv", "absent.csv: No such file"),
+        ("evaluate --episodes 0", "--episodes must be"),
+        ("train --steps 0", "steps must be"),
+        ("train --resume", "--out"),
+        ("train --forecast-noise 3 1", "forecast_noise must be between 3"),
+        ("bounds --alpha 0", "--alpha must be positive"),
+        ("bounds --alpha 1 --consistency 0.1", "must exceed 1"),
+    ],
+)
+def test_bad_flags_write_nothing(cli, tmp_path, arguments, cause):
+    assert cause in cli(*arguments.split(), code=2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_bounds(cli, tmp_path):
+    delta, gamma = recommend(0.5, 1.6)
+    assert delta + gamma == pytest.approx(0.6)
+    assert theory.robustness(0.5, delta, gamma) <= theory.robustness(0.5, 0.5, 0.1)
+    text = cli("bounds", "--alpha", 0.5, "--consistency", 1.6, "--figure", "region.png")
+    assert f"{theory.robustness(0.5, delta, gamma):.6g} × the optimum" in text
+    assert (tmp_path / "region.png").read_bytes().startswith(b"\x89PNG")
+    text = cli("bounds", "--alpha", 0.0001)
+    assert "No δ and γ give" in text and "× the optimum" not in text

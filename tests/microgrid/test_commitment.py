@@ -1,0 +1,34 @@
+import itertools
+
+import numpy as np
+import pytest
+from helpers import all_dispatches, microgrid, random_fleet, seeds
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from aos_gym import DispatchProblem, Fleet
+from aos_gym._microgrid.commitment import _improve, _mixed_integer, dispatch_optimum, plan_cost
+
+
+@given(seeds, st.integers(1, 3), st.booleans())
+def test_the_optimum_agrees_with_brute_force(seed, units, uniform):
+    rng = np.random.default_rng(seed)
+    fleet, loads = random_fleet(rng, units, uniform), rng.uniform(-1, 9, 4)
+    plans = np.array(list(itertools.product(all_dispatches(units), repeat=4)))
+    moves = np.abs(np.diff(plans, axis=1, prepend=0)) @ fleet.switching_cost
+    costs = plans @ fleet.fuel_cost + 3 * np.maximum(loads - plans @ fleet.capacity, 0) + moves
+    optimum = microgrid(fleet=fleet, net_load=loads).unwrapped.optimum()
+    assert optimum.exact and optimum.cost == pytest.approx(costs.sum(axis=1).min())
+
+
+@settings(max_examples=8)
+@given(seeds)
+def test_bounds_for_large_fleets_enclose_the_exact_optimum(seed):
+    rng = np.random.default_rng(seed)
+    half = random_fleet(rng, 5)
+    problem = DispatchProblem(Fleet(half.capacity * 2, half.fuel_cost * 2, half.switching_cost * 2))
+    loads = rng.uniform(0, 20, 4).repeat(4)
+    exact, (plan, lower) = dispatch_optimum(problem, loads).cost, _mixed_integer(problem, loads)
+    better = _improve(problem, loads[None], np.zeros((1, 10), int), plan[None], 3)[0]
+    costs = [lower, exact, plan_cost(problem, loads, better), plan_cost(problem, loads, plan)]
+    assert (np.diff(costs) > -1e-6).all() and costs[2] < 1.05 * lower
