@@ -37,9 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings(action="default", category=UserWarning):
-            warnings.showwarning = lambda message, *_, **__: print(
-                f"note: {message}", file=sys.stderr
-            )
+            warnings.showwarning = _note
             COMMANDS[flags.command].run(flags)
     except KeyboardInterrupt:
         print("Interrupted. What was saved is intact.", file=sys.stderr)
@@ -50,6 +48,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"aos-gym {flags.command}: error: {_cause(error)}", file=sys.stderr)
         return 2
     return 0
+
+
+def _note(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"note: {message}", file=sys.stderr)
 
 
 def _cause(error: Exception) -> str:

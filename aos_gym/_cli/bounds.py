@@ -21,9 +21,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def recommend(alpha: float, consistency: float) -> tuple[float, float] | None:
     """The δ and γ of this consistency that give the least robustness bound, if any is finite."""
     room, least = consistency - 1, theory.smallest_delta(alpha)
-    pairs = [
-        (d, room - d) for d in np.linspace(least, room, 202)[1:-1].tolist() if least < d < room
-    ]
+    deltas = np.linspace(least, room, 202).tolist()
+    pairs = [(delta, room - delta) for delta in deltas if least < delta < room]
     best = min(pairs, key=lambda pair: theory.robustness(alpha, *pair), default=None)
     return best if best and theory.robustness(alpha, *best) < math.inf else None
 

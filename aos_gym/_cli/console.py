@@ -18,5 +18,6 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     table.insert(1, ["-" * width for width in widths])
     for row in table:
-        cells = enumerate(zip(row, widths, strict=True))
-        print("  ".join(text.ljust(n) if i < 2 else text.rjust(n) for i, (text, n) in cells))
+        texts = map(str.ljust, row[:2], widths)
+        figures = map(str.rjust, row[2:], widths[2:])
+        print("  ".join([*texts, *figures]))

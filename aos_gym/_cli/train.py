@@ -9,11 +9,14 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._support.files import differences
 from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Row, Run
+
+if TYPE_CHECKING:  # it loads torch
+    from aos_gym.agents._training import Training
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -103,54 +106,54 @@ def run(flags: argparse.Namespace) -> None:
         note = "on a fleet this large the guard takes milliseconds a step"
         warnings.warn(f"{note}; --guard none learns the same agent much sooner", stacklevel=1)
     training = Training(chosen, flags.resume)
-    learner = training.learner
-    guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
-    with (
-        _stop_requests() as requests,
-        console.progress_bar() as bar,
-        contextlib.ExitStack() as stack,
-    ):
+    with _stop_requests() as requests:
         if flags.resume:
             chosen.record_steps()
         else:
             chosen.create(flags.command_line)
-        log = writer and stack.enter_context(writer(folder / "tensorboard"))
-        print(
-            f"Training {recipe.algorithm} on {chosen.scenario.env}{guard}, into {folder}",
-            flush=True,
-        )
-        task = bar.add_task("training", total=recipe.steps, completed=learner.steps)
+        guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
+        what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
+        print(f"Training {what}, into {folder}", flush=True)
+        with writer(folder / "tensorboard") if writer else contextlib.nullcontext() as log:
+            _train_in_view(training, requests, log)
+    _sum_up(training)
+
+
+def _train_in_view(training: "Training", stop_requests: list[int], tensorboard: Any) -> None:
+    learner, total = training.learner, training.run.recipe.steps
+    with console.progress_bar() as bar:
+        task = bar.add_task("training", total=total, completed=learner.steps)
 
         def keep_going() -> bool:
-            bar.update(task, completed=min(learner.steps, recipe.steps))
-            return not requests
+            bar.update(task, completed=min(learner.steps, total))
+            return not stop_requests
 
         def on_stage(row: Row) -> None:
-            bar.update(task, description=f"validation cost {row['validation']:.4g} a step")
-            for name in ("paid", "proposed", "validation"):
-                if log and row[name] is not None:
-                    log.add_scalar(f"cost/{name}", row[name], row["steps"])
+            score = f"validation cost {row['validation']:.4g}"
+            bar.update(task, description=f"{score} a step")
             if not bar.console.is_terminal:  # a log file shows no bar
-                print(
-                    f"{row['steps']:>12,} steps: validation cost {row['validation']:.4g}",
-                    file=sys.stderr,
-                )
+                print(f"{row['steps']:>12,} steps: {score}", file=sys.stderr)
+            for name in ("paid", "proposed", "validation"):
+                if tensorboard and row[name] is not None:
+                    tensorboard.add_scalar(f"cost/{name}", row[name], row["steps"])
 
         training.train(keep_going, on_stage)
-        keep_going()
+        bar.update(task, completed=min(learner.steps, total))
 
+
+def _sum_up(training: "Training") -> None:
+    learner, folder, best = training.learner, training.run.folder, training.best
     if learner.proposed:
         print(f"In {learner.steps:,} steps of training the plant paid {learner.paid:,.0f}.")
         print(
             f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
             f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much."
         )
-    best = training.best
     print(
         f"Saved the agent of step {best['steps']:,} in {folder}: it costs "
         f"{best['validation']:.4g} a step on the validation episodes."
     )
-    if learner.steps < recipe.steps:
+    if learner.steps < training.run.recipe.steps:
         print(f"Interrupted. To go on: aos-gym train --resume --out {folder}")
     else:
         print(f"Next: aos-gym evaluate {folder}")

@@ -18,14 +18,13 @@ CUT_OUT = 25.0
 
 
 def turbine_share(speed: np.ndarray) -> np.ndarray:
-    return np.interp(speed, np.arange(2, 15), CURVE) * ~(speed > CUT_OUT)
+    return np.interp(speed, np.arange(2, 15), CURVE) * np.where(speed > CUT_OUT, 0, 1)
 
 
 @functools.cache
 def _column(name: str) -> np.ndarray:
-    return np.array(
-        resources.files(__package__).joinpath(name).read_text().split("\n")[1:-1], float
-    )
+    _header, *values = resources.files(__package__).joinpath(name).read_text().splitlines()
+    return np.array(values, float)
 
 
 def bundled_load() -> np.ndarray:
@@ -52,7 +51,8 @@ def split_of(episodes: np.ndarray, split: str) -> np.ndarray:
 
     def hold_out(rows: np.ndarray, every: int, held: bool) -> np.ndarray:
         every = min(every, len(rows))
-        return rows if every == 1 else rows[(np.arange(len(rows)) % every == every - 1) == held]
+        is_held = np.arange(1, len(rows) + 1) % every == 0
+        return rows if every == 1 else rows[is_held if held else ~is_held]
 
     chosen = hold_out(episodes, 4, checks.choice("split", split, SPLITS) == "test")
     return chosen if split in ("train", "test") else hold_out(chosen, 5, split == "validation")

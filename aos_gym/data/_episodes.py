@@ -1,5 +1,6 @@
 """From files of load and wind to episodes of net load in MW."""
 
+import math
 import os
 import warnings
 from typing import Any
@@ -94,7 +95,7 @@ def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.S
 def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
     """Mean power over each whole step, which conserves energy."""
     old = start + own * np.arange(len(values) + 1)
-    new = np.arange(-(-start // step) * step, old[-1] + 1, step)
+    new = np.arange(math.ceil(start / step) * step, old[-1] + 1, step)
     if len(new) < 2:
         return pd.Series([], dtype=float)
     edges = np.sort(np.r_[old[(old > new[0]) & (old < new[-1]) & (old % step != 0)], new])

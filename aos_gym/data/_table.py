@@ -22,6 +22,10 @@ def normal(name: object) -> str:
     return " ".join(re.findall(r"[^\W_]+", _folded(str(name))))
 
 
+def _without_unit(name: str) -> str:
+    return normal(re.sub(r"[\[(].*?[\])]", "", name))
+
+
 def _kind(cell: str) -> str:
     if cell.casefold() in MISSING:
         return "empty"
@@ -37,7 +41,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return all(UNIT_CELL.fullmatch(cell) for cell in cells[len(cells) > 1 :])
+    """The first of several cells may be the row's label."""
+    return all(UNIT_CELL.fullmatch(cell) for cell in cells[1:] or cells)
 
 
 def _folded(text: str) -> str:
@@ -127,14 +132,16 @@ class Table:
 
     def find(self, name: object, option: str = "column") -> int:
         """The column of this name, whatever its case and spacing, and with or without its unit."""
-        for form in (str, normal, lambda text: normal(re.sub(r"[\[(].*?[\])]", "", str(text)))):
-            found = [i for i, own in enumerate(self.names) if form(own) == form(name) != ""]
-            if len(found) == 1 and form in (str, normal):
-                return found[0]
-            if len(found) == 1 and form(name) == normal(name):
-                return found[0]
+        name = str(name)
+        found = (
+            [i for i, own in enumerate(self.names) if own == name]
+            or [i for i, own in enumerate(self.names) if normal(own) == normal(name) != ""]
+            or [i for i, own in enumerate(self.names) if _without_unit(own) == normal(name) != ""]
+        )
+        if len(found) == 1:
+            return found[0]
         count = "several columns" if len(found) > 1 else "no column"
-        doubt = f"it has {count} named {str(name)!r}; its columns are {listing(self.names)}"
+        doubt = f"it has {count} named {name!r}; its columns are {listing(self.names)}"
         raise Unsettled(doubt, option, "NAME")
 
     def read(

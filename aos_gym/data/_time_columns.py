@@ -86,12 +86,9 @@ def read_times(
     step: int | None,
 ) -> Times:
     def whole(role: str, low: int, high: int) -> np.ndarray:
-        values = pd.to_numeric(pd.Series(cells[role], dtype=object), errors="coerce").to_numpy(
-            float
-        )
-        return require_times(
-            np.where((values >= low) & (values <= high), values, np.nan), cells[role], lines
-        )
+        values = pd.to_numeric(pd.Series(cells[role], dtype=object), errors="coerce")
+        in_range = values.where(values.between(low, high)).to_numpy(float)
+        return require_times(in_range, cells[role], lines)
 
     offset, elapsed, clock = None, False, np.zeros(len(lines), np.int64)
     if "stamp" in cells:
@@ -139,6 +136,5 @@ def _period_starts(
     excess *= (
         (excess.abs() == HOUR) & (dates.day_of_week == 6) & dates.month.isin([3, 4, 9, 10, 11])
     )
-    return (periods - 1) * step + (excess.cumsum() - excess).loc[days].to_numpy(), bool(
-        excess.any()
-    )
+    shift = (excess.cumsum() - excess).loc[days].to_numpy()
+    return (periods - 1) * step + shift, bool(excess.any())

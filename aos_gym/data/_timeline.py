@@ -40,10 +40,9 @@ def parse_step(name: str, value: Any, allow_zero: bool = False) -> int:
 
 
 def describe(seconds: int) -> str:
-    size, unit = next(
-        p for p in ((DAY, "d"), (HOUR, "h"), (60, "min"), (1, "s")) if not seconds % p[0]
-    )
-    return f"{seconds // size}{unit}"
+    units = {"d": DAY, "h": HOUR, "min": 60, "s": 1}
+    unit = next(unit for unit, size in units.items() if seconds % size == 0)
+    return f"{seconds // units[unit]}{unit}"
 
 
 def _show(seconds: Any) -> str:
