@@ -48,6 +48,8 @@ class SB3VecEnv(VecEnv):
         ended = terminated | truncated
         infos = [_entry(info, i) if self._infos else {} for i in range(self.num_envs)]
         for i in np.flatnonzero(ended).tolist():
+            fresh = _entry(info, i).items()
+            self.reset_infos[i] = {k: v for k, v in fresh if k not in ("final_obs", "final_info")}
             infos[i] = _entry(info["final_info"], i)
             infos[i]["terminal_observation"] = info["final_obs"][i]
             infos[i]["TimeLimit.truncated"] = bool(truncated[i] and not terminated[i])

@@ -16,7 +16,7 @@ from aos_gym._problems.domain import Action
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info
-from aos_gym.wrappers._declare import keeps_observations
+from aos_gym.wrappers._declare import keeps_observations, task_inside
 
 # Gymnasium's five: the observation, the reward, terminated, truncated and the info.
 Transition: TypeAlias = tuple[Observation, Any, Any, Any, Info]
@@ -76,6 +76,10 @@ class Guarded:
     def _ended(terminated: Any, truncated: Any) -> bool:
         return bool(terminated or truncated)
 
+    @staticmethod
+    def _differ(a: Amount, b: Amount) -> bool:
+        return bool(a != b)
+
     def _restart(self, observation: Observation) -> Observation:
         self.guard.reset()
         self._running = True
@@ -92,7 +96,7 @@ class Guarded:
         ledger = self.guard.engine.ledger
         paid = ledger.executed.trail.total
         rivals = ledger.shadows.advice.total, ledger.shadows.fallback.total
-        leads = [(paid - cost) / (paid + cost + 1e-12) for cost in rivals]
+        leads = [(paid - cost) / (paid + cost + 1e-300) for cost in rivals]
         return self._extend(observation, np.stack([ledger.executed.following, *leads], axis=-1))
 
     def _query(self, action: Action) -> Transition:
@@ -104,21 +108,27 @@ class Guarded:
             _, reward, _, _, info = result
             observation, more, terminated, truncated, latest = self._step(None)
             costs = latest.get("final_info", latest)
-            for key in costs.keys() & info.keys():
-                if key.endswith("_cost") and not key.startswith("_"):
-                    costs[key] = costs[key] + info[key]
+            for key in self._our_costs() & costs.keys() & info.keys():
+                costs[key] = costs[key] + info[key]
             result = observation, reward + more, terminated, truncated, latest
         return result
+
+    def _our_costs(self) -> set[str]:
+        """The entries of `info` that we know to be costs of one step. Others' may be totals."""
+        task = task_inside(self.env)
+        items = {key for key in task.bill if key.endswith("_cost")} if task else set()
+        return items | {"hitting_cost", "switching_cost", "proposal_cost"}
 
     def _step(self, action: Action) -> Transition:
         """Plan a step, play it, and only then keep it."""
         engine = self.guard.engine
         ledger = self._plan(action)
         played, proposed = ledger.executed.trail, ledger.shadows.proposal
-        if self._task is not None and self._shows_proposal:
-            self._task.show(proposed.point)
         executed = engine.oracle.decode(played.point)
-        observation, reward, terminated, truncated, info = self.env.step(executed)
+        if (task := self._task) is None:
+            observation, reward, terminated, truncated, info = self.env.step(executed)
+        else:
+            observation, reward, terminated, truncated, info = self._play(task, ledger, executed)
         engine.keep(ledger)
 
         if self._rewards_proposal:
@@ -134,6 +144,25 @@ class Guarded:
         self._running = not ended
         self._report(entries, ledger.executed.following, ended, info)
         return self._remember(observation), reward, terminated, truncated, info
+
+    def _play(self, task: Task, ledger: Ledger, action: Action) -> Transition:
+        """Step our own environment, and make sure that it did just what the guard has counted."""
+        before, counted = task.steps_played, ledger.executed.trail.cost
+        if self._shows_proposal:
+            task.show(ledger.shadows.proposal.point)
+        transition = self.env.step(action)
+        if (steps := task.steps_played - before) != 1:
+            fault = f"played {steps} steps for the guard's one"
+        elif self._differ(paid := task.bill["hitting_cost"] + task.bill["switching_cost"], counted):
+            fault = f"charged {np.sum(paid):.9g} where the guard expected {np.sum(counted):.9g}"
+        else:
+            return transition
+        self._running = False
+        raise ValueError(
+            f"the environment {fault}, so no bound would cover it, and the episode is over. A "
+            "wrapper that repeats, adds or changes steps belongs outside the guard. To ask the "
+            "policy less often, pass query_every to the guard"
+        )
 
     def _plan(self, action: Action) -> Ledger:
         """Find the step's signal and what a controller sees, and ask the guard."""

@@ -17,7 +17,7 @@ from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.choice import SolverChoice
-from aos_gym._support.arithmetic import Flag
+from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info, with_masks
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
@@ -106,6 +106,10 @@ class _VectorGuard(Guarded, VectorWrapper):
     @staticmethod
     def _ended(terminated: Any, truncated: Any) -> bool:
         return bool(truncated[0])
+
+    @staticmethod
+    def _differ(a: Amount, b: Amount) -> bool:
+        return bool(np.not_equal(a, b).any())
 
     def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
         entries["following"] = _MODES.take(np.asarray(following).view(np.int8))

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from aos_gym._cli import bounds, evaluate, inspect, train
+from aos_gym._support.text import SPELL_OUT
 from aos_gym._support.version import VERSION
 
 COMMANDS = {"train": train, "evaluate": evaluate, "bounds": bounds, "inspect": inspect}
@@ -31,10 +32,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else list(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console without Greek letters must not stop a run
+            stream.reconfigure(errors=SPELL_OUT)
     flags = _parser().parse_args(arguments)
     flags.command_line = shlex.join(["aos-gym", *arguments])
-    if hasattr(sys.stdout, "reconfigure"):  # a console without Greek letters must not stop a run
-        sys.stdout.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings(action="default", category=UserWarning):
             warnings.showwarning = _note

@@ -36,6 +36,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable, or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **several)
+    text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
+    add("--vec-normalize", metavar="FILE", help=text, **several)
     add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **several)
     add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **several)
     add("--seed", type=int, help="default: 0", **several)
@@ -48,9 +50,26 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     data_flags.add_flags(parser)
 
 
-def _policies(specs: list[str] | None, own: Run | None, scenario: Scenario) -> list[Policy]:
+def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
+    """For each .zip that has them, the file of its normalization statistics."""
+    zips, files = (
+        [spec for spec in flags.policy or () if spec.endswith(".zip")],
+        flags.vec_normalize,
+    )
+    if files and len(files) != len(zips):
+        raise ValueError(
+            f"--vec-normalize takes a file, or `none`, for each .zip in --policy: got {len(files)} "
+            f"for {len(zips)}"
+        )
+    return {
+        spec: Path(file) for spec, file in zip(zips, files or (), strict=False) if file != "none"
+    }
+
+
+def _policies(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Policy]:
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm)] if own else []
-    specs = specs or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
+    statistics = _statistics(flags)
+    specs = flags.policy or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
     misfits: dict[str, list[str]] = {}
     for spec in specs:
         if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
@@ -59,7 +78,7 @@ def _policies(specs: list[str] | None, own: Run | None, scenario: Scenario) -> l
         warnings.warn(f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1)
         specs = [spec for spec in specs if spec not in names]
     for spec in dict.fromkeys(specs):
-        policy = policies.resolve(spec, scenario)
+        policy = policies.resolve(spec, scenario, statistics.get(spec))
         while any(policy.name == other.name for other in chosen):
             name = f"shipped_{policy.name}" if spec in SHIPPED_NAMES else f"{policy.name} ({spec})"
             policy = dataclasses.replace(policy, name=name)
@@ -100,7 +119,7 @@ def run(flags: argparse.Namespace) -> None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
     plan = sweep.Sweep(
         scenario,
-        _policies(flags.policy, own, scenario),
+        _policies(flags, own, scenario),
         _guardings(flags, own, scenario),
         _forecasts(flags, scenario),
         [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],

@@ -12,6 +12,7 @@ from aos_gym._evaluation.policies import BLIND, Policy
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Trace, play
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.certificate import describe
 from aos_gym._solvers.optimum import Optimum
 
 Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON
@@ -111,7 +112,7 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
         episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
         result["worst"] = {
             "episode": episode,
-            "text": str(worst),
+            "text": describe(worst),
             "data": json.loads(worst.to_json()),
         }
     return result

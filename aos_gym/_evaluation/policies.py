@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
-from aos_gym.agents._zip import open_zip
+from aos_gym.agents._zip import ZipAgent
 from aos_gym.envs._profile import Profile, from_every, offered_by
 
 
@@ -34,7 +35,7 @@ class Policy:
     name: str
     kind: str
     checksum: str = ""
-    source: Any = None  # the network, the zip's path, or (module:callable, its folder)
+    source: Any = None  # the network, (the zip, its statistics), or (module:callable, its folder)
     curve: list[Row] = field(default_factory=list)
 
     @property
@@ -53,7 +54,7 @@ class Policy:
             case "mpc":
                 return MPC(env)
             case "zip":
-                return open_zip(self.source)
+                return ZipAgent(*self.source)
             case "callable":
                 target = _import(*self.source)
                 return target if hasattr(target, "predict") else Acting(target)
@@ -91,7 +92,7 @@ def shipped_misfit(name: str, scenario: Scenario) -> str | None:
     return None
 
 
-def resolve(spec: str, scenario: Scenario) -> Policy:
+def resolve(spec: str, scenario: Scenario, statistics: Path | None = None) -> Policy:
     """A policy from its name, run folder, `.zip` or `module:callable`."""
     if spec in BASELINES:
         if spec not in baselines_of(scenario.profile):
@@ -103,7 +104,7 @@ def resolve(spec: str, scenario: Scenario) -> Policy:
     if (path := Path(spec)).is_dir():
         return from_run(Run.open(path), scenario, path.resolve().name)
     if path.suffix == ".zip":
-        return _from_zip(path, scenario)
+        return _from_zip(path, statistics, scenario)
     if ":" in spec:
         return _from_module(spec)
     raise ValueError(
@@ -112,15 +113,23 @@ def resolve(spec: str, scenario: Scenario) -> Policy:
     )
 
 
-def _from_zip(path: Path, scenario: Scenario) -> Policy:
-    checksum, model, env = _checksum(path), open_zip(path.resolve()), scenario.make("test")
+def _from_zip(path: Path, statistics: Path | None, scenario: Scenario) -> Policy:
+    checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
+    agent, env = ZipAgent(path, statistics), scenario.make("test")
+    model = agent.model
     theirs, ours = model.observation_space.shape, env.observation_space.shape
     if theirs != ours or model.action_space != env.action_space:
         raise ValueError(
             f"{path} does not fit: it has observations {theirs} and actions "
             f"{model.action_space}, and the environment {ours} and {env.action_space}"
         )
-    return Policy(path.stem, "zip", checksum, path.resolve())
+    if agent.lacks_statistics:
+        warnings.warn(
+            f"{path} seems to have been trained under VecNormalize. If so, its scores on raw "
+            "observations are wrong: pass the saved statistics with --vec-normalize FILE",
+            stacklevel=1,
+        )
+    return Policy(path.stem, "zip", checksum, (path.resolve(), statistics and statistics.resolve()))
 
 
 def _from_module(spec: str) -> Policy:

@@ -7,10 +7,11 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._support import checks
 from aos_gym.data._bundled import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._forecasts import Range
-from aos_gym.envs._profile import Arguments, Profile, offered_by, profile_of
+from aos_gym.envs._profile import Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
@@ -22,6 +23,10 @@ class Scenario:
     arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
     net_load: np.ndarray | None = None  # the user's episodes, before they are split
     sources: dict[str, Any] = field(default_factory=dict)  # the files behind these
+
+    def __post_init__(self) -> None:
+        # A scenario may come from a file, and Gymnasium would import the module in "module:id".
+        checks.choice("the environment", self.env, our_ids())
 
     @property
     def profile(self) -> Profile:

@@ -27,6 +27,7 @@ class Accounts:
     optimum: float | None = None
     optimum_lower: float | None = None
     eta: float | None = None
+    rounding: float = 0.0  # what AOBD paid because actions cannot be as fine as its moves
 
     @property
     def epsilon(self) -> float | None:

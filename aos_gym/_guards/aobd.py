@@ -1,7 +1,14 @@
-"""Adaptive Online Balanced Descent, for convex costs on a line."""
+"""Adaptive Online Balanced Descent, for convex costs on a line.
 
+The proof needs moves of any length, but an action's dtype has only so many numbers, and a move that
+is rounded either way can break a bound. So the rule runs on the true line, with costs interpolated
+between those numbers, and the plant plays the last of them that the rule has passed. The plant then
+moves no more than the rule does, and what it pays beyond the rule is added to every bound.
+"""
+
+import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +18,7 @@ from aos_gym._problems.domain import Point
 from aos_gym._problems.metrics import Weighted
 from aos_gym._problems.problem import CentredProblem, Problem, StepCost
 from aos_gym._solvers.choice import SolverChoice
-from aos_gym._solvers.search import ConvexLine, line_grid
+from aos_gym._solvers.search import ConvexLine, line_grid, next_value
 from aos_gym._support import checks
 
 
@@ -33,8 +40,20 @@ class AOBD:
 
 
 @dataclass(slots=True)
-class Convexity:
+class Descent:
     convex: bool = True  # whether every cost so far was convex at the points checked
+    beyond: float = 0.0  # how far the rule stands beyond the action played
+    paid: float = 0.0  # by the rule on the true line
+
+
+class Place(NamedTuple):
+    """A place on the true line: an action, and less than the way on to the next."""
+
+    action: float
+    beyond: float = 0.0
+
+    def way_to(self, other: "Place") -> float:
+        return (other.action - self.action) + (other.beyond - self.beyond)
 
 
 def line_solver(problem: Problem) -> SolverChoice:
@@ -45,7 +64,7 @@ def line_solver(problem: Problem) -> SolverChoice:
     if not isinstance(metric, Weighted):
         a, b = domain.codec.sample(np.random.default_rng(0), 40).reshape(2, 20, 1)
         slopes = [metric(x, y) / abs(x - y)[0] for x, y in zip(a, b, strict=True) if x != y]
-        if not np.allclose(slopes, slopes[:1], rtol=1e-5):
+        if not np.allclose(slopes, slopes[:1], rtol=1e-5, atol=0):
             raise ValueError("AOBD needs a switching cost that is a multiple of |a − b|")
     return "auto" if isinstance(problem, CentredProblem) else ConvexLine()
 
@@ -57,28 +76,72 @@ def descend(
     last: Ledger[Point],
     now: Shadows[Point],
 ) -> Ruling[Point]:
-    own, advice, minimizer = last.decided.trail, now.advice.point, now.fallback.point
+    own, state = last.decided.trail, last.decided.state
+    start = Place(own.point[0], state.beyond)
+    advice, minimizer = Place(now.advice.point[0]), Place(now.fallback.point[0])
+    line = _Line(f, start, _price_of_moving(oracle, own.point, [advice.action, minimizer.action]))
     betas = rule.delta / (2 + rule.delta), 1 / rule.delta
-    ends = [_balance(f, own.point, minimizer, beta)[0] for beta in betas]
-    point = np.clip(advice, min(ends), max(ends))
-    convex = last.decided.state.convex and _is_convex(f, [own.point[0], minimizer[0], point[0]])
-    return Ruling(Convexity(convex), oracle.advance(f, own, point), bool(point[0] == advice[0]))
+    left, right = sorted((line.balance(minimizer, beta) for beta in betas), key=start.way_to)
+    place = left if advice.way_to(left) > 0 else right if advice.way_to(right) < 0 else advice
+    if line.cost(place) == math.inf:  # only where the cost is not convex
+        place = minimizer
+    state = Descent(
+        convex=state.convex and _is_convex(f, [start.action, minimizer.action, place.action]),
+        beyond=float(place.beyond),
+        paid=float(state.paid + line.cost(place) + line.price * abs(start.way_to(place))),
+    )
+    point = np.array([place.action])
+    return Ruling(state, oracle.advance(f, own, point), bool(place.action == advice.action))
 
 
-def _balance(f: StepCost, start: Point, minimizer: Point, beta: float) -> Point:
-    """Move toward the minimizer until the switching cost is β times the hitting cost."""
-    near, far = start, minimizer
+def _price_of_moving(oracle: Oracle[Point, StepCost], start: Point, ends: list[float]) -> float:
+    """The switching cost of a move of length 1, measured on the longest move at hand."""
+    beside = [next_value(oracle.problem.domain, start[0], side) for side in (-math.inf, math.inf)]
+    end = max(*ends, *beside, key=lambda x: abs(x - start[0]))
+    length = abs(end - start[0])
+    return float(oracle.distance(start, np.array([end]))) / length if length else 0.0
 
-    def overshoots(point: Point) -> bool:
-        return float(f.problem.switching_cost.between(point, start)) >= beta * f(point)
 
-    if overshoots(near):
-        return near
-    if overshoots(far):
-        for _ in range(60):
-            middle = f.problem.domain.codec.nearest((near + far) / 2)
-            near, far = (near, middle) if overshoots(middle) else (middle, far)
-    return far
+class _Line:
+    """One step's costs on the true line, for a rule that stands at `start`."""
+
+    def __init__(self, f: StepCost, start: Place, price: float) -> None:
+        self.f, self.domain, self.start, self.price = f, f.problem.domain, start, price
+
+    def cost(self, place: Place) -> float:
+        here = self.f(np.array([place.action]))
+        if not place.beyond:
+            return here
+        following = next_value(self.domain, place.action, math.copysign(math.inf, place.beyond))
+        share = place.beyond / (following - place.action)
+        return (1 - share) * here + share * self.f(np.array([following]))
+
+    def moved(self, move: float) -> Place:
+        """The place after a move, as the last action passed and the rest of the way."""
+        origin, way = self.start.action, self.start.beyond + move
+        action = self.domain.codec.nearest(np.array([origin + way]))[0]
+        if abs(action - origin) > abs(way):  # rounded to an action that is not reached yet
+            action = next_value(self.domain, action, math.copysign(math.inf, -way))
+        beyond = way - (action - origin)
+        following = next_value(self.domain, action, math.copysign(math.inf, way))
+        return Place(action, beyond if 0 < beyond * np.sign(way) < abs(following - action) else 0.0)
+
+    def balance(self, minimizer: Place, beta: float) -> Place:
+        """Move toward the minimizer until the switching cost is β times the hitting cost."""
+
+        def overshoots(move: float, place: Place) -> bool:
+            return self.price * abs(move) >= beta * self.cost(place)
+
+        near, far, end = 0.0, self.start.way_to(minimizer), minimizer
+        if overshoots(near, self.start):
+            return self.start
+        if overshoots(far, end):
+            while abs(far - near) > 1e-13 * abs(far) and (middle := (near + far) / 2) != near:
+                if overshoots(middle, place := self.moved(middle)):
+                    far, end = middle, place
+                else:
+                    near = middle
+        return end
 
 
 def _is_convex(f: StepCost, seeds: list[float]) -> bool:
@@ -92,5 +155,5 @@ def _is_convex(f: StepCost, seeds: list[float]) -> bool:
     x, y = x[allowed], y[allowed]
     chords = y[:-2] + (y[2:] - y[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     beside_minimum = y[min(int(y.argmin()) + 1, len(y) - 1)]  # sets the scale where f is near 0
-    slack = 1e-6 * (np.maximum(y[:-2], y[2:]) + beside_minimum) + 1e-9
+    slack = 1e-6 * (np.maximum(y[:-2], y[2:]) + beside_minimum)
     return bool((y[1:-1] <= chords + slack).all())

@@ -1,11 +1,20 @@
 """Which bounds a run has earned. Every condition is checked here, and only here."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from aos_gym import theory
 from aos_gym._guards.accounts import Accounts
+from aos_gym._support.text import money, printable
+
+ROUNDING = 1e-9  # by this share, float64 sums may exceed a bound that is tight
+BROKEN = "BROKEN"
+
+
+class BrokenBoundWarning(RuntimeWarning):
+    """More was paid than a bound allows, though its conditions seemed to hold."""
 
 
 class Formula(NamedTuple):
@@ -38,33 +47,46 @@ class Bound:
         return self.reason is None
 
     def __str__(self) -> str:
-        if not self.holds:
-            return f"withheld: {self.reason}"
+        if self.reason is not None:
+            return printable(self.reason if BROKEN in self.reason else f"withheld: {self.reason}")
         formula = f"{self.factor:.6g} × {self.reference}"
         formula += f" + {self.term:.6g}" if self.term else ""
-        return f"at most {formula}" + ("" if self.value is None else f" = {self.value:,.3f}")
+        value = "" if self.value is None else f" = {money(self.value)}"
+        return printable(f"at most {formula}{value}")
 
 
 def bounds_of(run: Accounts) -> dict[str, Bound]:
     claims = {"aos": _aos, "budget": _budget, "aobd": _aobd}[run.settings["guard"]](run)
+    return {name: _bound(run, name, claim) for name, claim in claims.items()}
+
+
+def _bound(run: Accounts, name: str, claim: Claim) -> Bound:
+    """Stretch a claim for held decisions, and compare it with what was paid."""
+    if isinstance(claim, str):
+        return Bound(reason=claim)
+    if run.lipschitz == math.inf:
+        return Bound(reason="a held action cost more than another that was no switching cost away")
     stretch = theory.frugal_factor(run.settings["query_every"], run.lipschitz or 0.0)
-    costs = {
+    factor, term = stretch * claim.factor, stretch * (claim.term + run.rounding)
+    if factor == math.inf:
+        return Bound(reason="its factor is too large for a floating-point number")
+    rivals = {
         "advice": run.advice_cost,
         "proposals": run.proposal_cost,
         "fallback": run.fallback_cost,
-        "optimum": run.optimum,
     }
-
-    def bound(claim: Claim) -> Bound:
-        if isinstance(claim, str):
-            return Bound(reason=claim)
-        factor, term = stretch * claim.factor, stretch * claim.term
-        if factor == math.inf:
-            return Bound(reason="its factor is too large for a floating-point number")
-        cost = costs[claim.reference]
-        return Bound(factor, claim.reference, term, None if cost is None else factor * cost + term)
-
-    return {name: bound(claim) for name, claim in claims.items()}
+    reference = run.optimum if claim.reference == "optimum" else rivals[claim.reference]
+    # An optimum that is not known is at most the cheapest rival.
+    limit = factor * (min(rivals.values()) if reference is None else reference) + term
+    if not run.cost <= limit * (1 + ROUNDING):
+        reason = (
+            f"{BROKEN}: {run.cost:.9g} was paid, and the bound {name!r} allows {limit:.9g}. Either "
+            "the switching cost is no metric, a cost is not what was declared, the optimum given "
+            "is too low, or aos-gym has a fault: please report it"
+        )
+        warnings.warn(reason, BrokenBoundWarning, stacklevel=1)
+        return Bound(reason=reason)
+    return Bound(factor, claim.reference, term, None if reference is None else limit)
 
 
 def _aos(run: Accounts) -> dict[str, Claim]:

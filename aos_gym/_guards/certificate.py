@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from aos_gym._guards.accounts import Accounts
+from aos_gym._guards.aobd import Descent
 from aos_gym._guards.bounds import Bound, bounds_of
 from aos_gym._guards.ledger import Ledger
 from aos_gym._support import checks, files
+from aos_gym._support.text import money, printable
 
 
 @dataclass(frozen=True)
@@ -44,37 +46,42 @@ class Certificate(Accounts):
         return files.dumps("certificate", {**dataclasses.asdict(self), **derived})
 
     def __str__(self) -> str:
-        settings = self.settings
-        tuning = [key for key in ("delta", "gamma", "slack", "allowance") if key in settings]
-        title = [f"{key} {settings[key]:g}" for key in tuning]
-        title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
-        if settings["query_every"] > 1:
-            title.append(f"{settings['hold']} held for {settings['query_every']} steps")
-        rows = {
-            "paid": f"{self.cost:,.3f}",
-            "raw proposals": f"{self.proposal_cost:,.3f}",
-            "filtered advice": f"{self.advice_cost:,.3f}",
-            "fallback": f"{self.fallback_cost:,.3f}",
-            "mode": f"{self.advice_steps} steps on the advice, {self.fallback_steps} on the "
-            f"fallback, {self.switches} switches",
-            "measured": f"α {_figure(self.alpha)}, diameter {_figure(self.diameter)}, "
-            f"ε {_figure(self.epsilon)}, {self.solver_failures} solver failures",
-        }
-        if self.optimum is not None:
-            rows["optimum"] = f"{self._against(self.optimum)}, η {_figure(self.eta)}"
-        lines = [f"Certificate of {settings['guard']} ({', '.join(title)}), {self.steps} steps"]
-        lines += [f"  {label:<16} {text}" for label, text in rows.items()]
-        lines.append("Bounds on what was paid")
-        lines += [f"  {name:<16} {bound}" for name, bound in self.bounds.items()]
-        return "\n".join(lines)
+        return printable(describe(self))
 
-    def _against(self, optimum: float) -> str:
-        def ratio(reference: float) -> str:
-            return f"{self.cost / reference:.3f}" if reference else "undefined"
 
-        if (lower := self.optimum_lower or 0.0) == optimum:
-            return f"{optimum:,.3f}, ratio {ratio(optimum)}"
-        return f"{lower:,.3f} to {optimum:,.3f}, ratio {ratio(optimum)} to {ratio(lower)}"
+def describe(run: Certificate) -> str:
+    settings = run.settings
+    tuning = [key for key in ("delta", "gamma", "slack", "allowance") if key in settings]
+    title = [f"{key} {settings[key]:g}" for key in tuning]
+    title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
+    if settings["query_every"] > 1:
+        title.append(f"{settings['hold']} held for {settings['query_every']} steps")
+    rows = {
+        "paid": money(run.cost),
+        "raw proposals": money(run.proposal_cost),
+        "filtered advice": money(run.advice_cost),
+        "fallback": money(run.fallback_cost),
+        "mode": f"{run.advice_steps} steps on the advice, {run.fallback_steps} on the "
+        f"fallback, {run.switches} switches",
+        "measured": f"α {_figure(run.alpha)}, diameter {_figure(run.diameter)}, "
+        f"ε {_figure(run.epsilon)}, {run.solver_failures} solver failures",
+    }
+    if run.optimum is not None:
+        rows["optimum"] = f"{_against(run, run.optimum)}, η {_figure(run.eta)}"
+    lines = [f"Certificate of {settings['guard']} ({', '.join(title)}), {run.steps} steps"]
+    lines += [f"  {label:<16} {text}" for label, text in rows.items()]
+    lines.append("Bounds on what was paid")
+    lines += [f"  {name:<16} {bound}" for name, bound in run.bounds.items()]
+    return "\n".join(lines)
+
+
+def _against(run: Certificate, optimum: float) -> str:
+    def ratio(reference: float) -> str:
+        return f"{run.cost / reference:.3f}" if reference else "undefined"
+
+    if (lower := run.optimum_lower or 0.0) == optimum:
+        return f"{money(optimum)}, ratio {ratio(optimum)}"
+    return f"{money(lower)} to {money(optimum)}, ratio {ratio(optimum)} to {ratio(lower)}"
 
 
 def _figure(value: float | None) -> str:
@@ -84,7 +91,9 @@ def _figure(value: float | None) -> str:
 def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[Certificate]:
     """A certificate for each copy of the plant that the ledger covers."""
     shadows, measures = ledger.shadows, ledger.measures
-    convex = getattr(ledger.decided.state, "convex", None)
+    convex, rounding = None, 0.0
+    if isinstance(state := ledger.decided.state, Descent):
+        convex, rounding = state.convex, max(float(ledger.decided.trail.total) - state.paid, 0.0)
     held = settings["hold"] == "decision" and settings["query_every"] > 1
 
     def error(value: np.ndarray | float) -> np.ndarray:
@@ -105,6 +114,7 @@ def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[C
         "fallback_error": error(measures.fallback_error),
         "solver_failures": measures.solver_failures,
         "lipschitz": _known(measures.lipschitz, held),
+        "rounding": rounding,
     }
     columns = [np.full(copies, value).tolist() for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))

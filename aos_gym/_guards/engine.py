@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Generic, TypeAlias
 
-from aos_gym._guards.aobd import AOBD, Convexity, descend
+from aos_gym._guards.aobd import AOBD, Descent, descend
 from aos_gym._guards.fallbacks import Controller, fallback_for
 from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows, Trail
 from aos_gym._guards.oracle import Observation, Oracle
@@ -20,7 +20,7 @@ Rule: TypeAlias = AOS | Budget | AOBD
 RULES: dict[str, tuple[Callable[..., Ruling], RuleState]] = {
     AOS.name: (switch, Stage()),
     Budget.name: (spend, Stateless()),
-    AOBD.name: (descend, Convexity()),
+    AOBD.name: (descend, Descent()),
 }
 FILTERS = ("smooth", "ftp", "none")
 
@@ -119,7 +119,9 @@ class Engine(Generic[P, F]):
         if self._holds_decisions:
             rise = executed.trail.hitting - decided.trail.hitting
             run = oracle.distance(executed.trail.point, decided.trail.point)
-            lipschitz = maximum(lipschitz, rise / maximum(run, 1e-200))
+            # A rise over no distance has no slope that bounds it.
+            slope = rise / oracle.where(run > 0, run, 1.0)
+            lipschitz = maximum(lipschitz, oracle.where((run == 0) & (rise > 0), math.inf, slope))
         return Measures(
             switches=last.switches + (executed.following != self.ledger.executed.following),
             advice_steps=last.advice_steps + executed.following,

@@ -46,9 +46,11 @@ class GeneralOracle(GeneralPrices, Oracle[Point, StepCost]):
 
 def _find(solver: Solver, goal: Goal) -> Found[Point]:
     answer = solve(solver, goal)
+    if answer.value == math.inf and answer.gap == 0:
+        raise ValueError("every action is forbidden at this step. Leave one with a finite cost")
     if answer.value == math.inf:
         raise ValueError(
-            "every action is forbidden at this step: the hitting cost is infinite for each "
-            "one that the solver could find. Leave at least one action with a finite cost"
+            "the solver found no allowed action at this step, and did not prove that every action "
+            "is forbidden. If one is allowed, propose it, or have a controller play it as fallback"
         )
     return Found(answer.point, relative_error(answer.value, answer.gap), answer.failed)

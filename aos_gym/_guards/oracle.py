@@ -6,6 +6,7 @@ guard code runs on any problem, on a fleet's bit masks, and on a whole batch of 
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 from aos_gym._guards.ledger import Found, Shadows, Trail
 from aos_gym._problems.metrics import AnyChange, Weighted
 from aos_gym._problems.prices import F, P, Prices
+from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.structured import StructuredCost
 from aos_gym._support.arithmetic import Amount
 
 Observation: TypeAlias = Any
@@ -58,14 +61,32 @@ class Oracle(Prices[P, F], Protocol[P, F]):
 
     def identity(self) -> dict[str, object]:
         """All that must match for a saved state to mean the same. Functions cannot be compared."""
-        domain, metric = self.problem.domain, self.problem.switching_cost
+        problem, domain, metric = self.problem, self.problem.domain, self.problem.switching_cost
         return {
             "low": domain.low,
             "high": domain.high,
             "metric": type(metric).__name__,
             "weights": metric.weights if isinstance(metric, Weighted) else None,
             "charge": metric.charge if isinstance(metric, AnyChange) else None,
+            "dtype": "integer" if domain.integer else domain.dtype.name,
+            "alpha": problem.alpha if isinstance(problem, CentredProblem) else None,
+            "cost_numbers": _numbers_in(problem),
         }
+
+
+def _numbers_in(problem: Problem) -> object:
+    """The fixed numbers of a structured cost, or of one of our own functions."""
+    cost = problem.hitting_cost
+    if isinstance(cost, StructuredCost):
+        return [
+            {
+                name: None if callable(value) else np.asarray(value, float)
+                for name, value in vars(term).items()
+            }
+            | {"term": type(term).__name__}
+            for term in cost.terms
+        ]
+    return cost.args if isinstance(problem, CentredProblem) and isinstance(cost, partial) else None
 
 
 def measure_alpha(costs: np.ndarray, distances_from: Callable[[int], np.ndarray]) -> float:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import partial
 from typing import Any
 
 from aos_gym._guards.engine import Engine
@@ -43,13 +44,25 @@ def dump_state(engine: Engine[P, F]) -> str:
 
 def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
     """The stored ledger, if it is whole and was saved under this engine's settings."""
-    stored = files.loads("guard-state", text, "the guard state")
+    stored = files.loads("guard-state", text, "the guard state", [partial(_from_version_1, engine)])
     try:
         if not (changed := files.differences(stored["settings"], _identity(engine))):
             return _ledger(engine, stored["state"])
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the guard state is damaged: {error!r}") from None
     raise ValueError(f"the guard state was saved with other settings: {changed}")
+
+
+def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
+    """Version 1 recorded fewer settings. Those are taken to match, unless the state shows not."""
+    settings, state, today = stored["settings"], stored["state"], _identity(engine)
+    settings |= {name: today[name] for name in ("dtype", "alpha", "cost_numbers")}
+    if today["alpha"] is not None and state["steps"]:
+        settings["alpha"] = state["alpha"]
+    if settings["guard"] == "aobd":
+        state["rule"] |= {"beyond": 0.0, "paid": state["decided_cost"]}
+    if float(state["lipschitz"]) > 1e150:  # a rise over no distance, which it divided by 1e-200
+        state["lipschitz"] = "inf"
 
 
 def _identity(engine: Engine[P, F]) -> dict[str, object]:
@@ -98,5 +111,5 @@ def _value(stored: dict[str, Any], name: str, like: float) -> Any:
         return value
     if isinstance(like, int):
         return checks.whole(name, value, 0)
-    low = UNMEASURED if name == "alpha" else 0
+    low = {"alpha": UNMEASURED, "beyond": -math.inf}.get(name, 0)
     return math.inf if value == "inf" else checks.number(name, value, low)

@@ -48,6 +48,9 @@ class Task(Generic[P, F]):
         self.episodes, self.steps = episodes, steps
         self.t, self.previous = -1, prices.start
         self._shown: P | None = None
+        # For a guard to check its books by: all steps ever played, and the latest one's costs.
+        self.steps_played = 0
+        self.bill: Bill = {}
 
     # What each task states for itself.
 
@@ -105,4 +108,5 @@ class Task(Generic[P, F]):
         bill = self.charge(point)
         bill["switching_cost"] = move
         self.t, self.previous = self.t + 1, point
+        self.steps_played, self.bill = self.steps_played + 1, bill
         return self.observe(point if shown is None else shown), bill

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_gym._microgrid.fleet import DispatchProblem, cheapest, is_uniform, merit_order
+from aos_gym._solvers.highs import bound_program
 from aos_gym._solvers.optimum import Optimum, Plan, shortest_path
 
 EXACT_UNITS = 12
@@ -108,33 +109,39 @@ def _improve(
 
 
 def _mixed_integer(problem: DispatchProblem, loads: np.ndarray) -> Plan:
-    """A plan and a lower bound from HiGHS. The limit counts nodes, so every run agrees."""
+    """A plan and a lower bound from HiGHS."""
     from scipy import sparse
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
 
     fleet, steps = problem.fleet, len(loads)
+    off = np.zeros((1, len(fleet)), np.int8)
+    known = plan_ahead(problem, loads[None], off, rounds=1)[0]
     units = np.transpose([fleet.capacity, fleet.fuel_cost, fleet.switching_cost])
     # Identical units share one count, which spares the search their symmetry.
     kinds, kind_of, counts = np.unique(units, axis=0, return_inverse=True, return_counts=True)
     capacity, fuel, switching = kinds.T
     kind_of, size = kind_of.ravel(), steps * len(kinds)
-    # Variables: units running, units started, unmet load. A start pays for its stop as well, and
-    # gets that back if the unit is still running at the end.
-    costs = np.r_[np.tile(fuel, steps), np.tile(2 * switching, steps), [problem.penalty] * steps]
-    costs[size - len(kinds) : size] -= switching
-    each = sparse.eye(steps)
+    # Power is counted in thousandths of the peak load, to stay clear of HiGHS's tolerances. No unit
+    # is of use beyond the peak, and enlarging a tiny one keeps the bound true.
+    power = max(loads.max(), 0) / 1000 or 1.0
+    capacity, demand = (capacity / power).clip(1e-4, 1000), np.maximum(loads, 0) / power
+    # Variables: units running, started and stopped, and unmet load.
+    costs = np.r_[
+        np.tile(fuel, steps), np.tile(switching, 2 * steps), [problem.penalty * power] * steps
+    ]
+    each, every = sparse.eye(steps), sparse.eye(size)
     rise = sparse.kron(each - sparse.eye(steps, k=-1), sparse.eye(len(kinds)))
-    rows = [[-rise, sparse.eye(size), None], [sparse.kron(each, capacity[None]), None, each]]
-    result = milp(
+    rows = [[rise, -every, every, None], [sparse.kron(each, capacity[None]), None, None, each]]
+    ends = np.r_[np.zeros(size), demand], np.r_[np.zeros(size), np.full(steps, np.inf)]
+    values, lower = bound_program(
         costs,
-        constraints=LinearConstraint(sparse.bmat(rows), np.r_[np.zeros(size), loads]),
+        known_cost=plan_cost(problem, loads, known),
         integrality=(np.arange(len(costs)) < size) & (size <= BRANCHED_VARIABLES),
-        bounds=Bounds(0, np.r_[np.tile(counts, steps), np.full(size + steps, np.inf)]),
-        options={"node_limit": 1, "mip_rel_gap": 0.005},
+        constraints=LinearConstraint(sparse.bmat(rows), *ends),
+        bounds=Bounds(0, np.r_[np.tile(counts, 3 * steps), demand]),
     )
-    if result.x is None:
-        return Plan(np.zeros((steps, len(fleet)), np.int8), lower=0.0)
-    lower = result.mip_dual_bound if size <= BRANCHED_VARIABLES else result.fun
+    if values is None:
+        return Plan(known, lower)
     rank = np.array([np.sum(kind_of[:i] == kind) for i, kind in enumerate(kind_of)])
-    running = result.x[:size].reshape(steps, -1).round()
-    return Plan((rank < running[:, kind_of]).astype(np.int8), float(lower))
+    running = values[:size].reshape(steps, -1).round()
+    return Plan((rank < running[:, kind_of]).astype(np.int8), lower)

@@ -84,7 +84,7 @@ class DispatchOracle(SinglePrices, Oracle[Mask, float]):
 
     def identity(self) -> dict[str, object]:
         costs = {"capacity": self.fleet.capacity, "fuel_cost": self.fleet.fuel_cost}
-        return super().identity() | costs | {"penalty": self.penalty}
+        return super().identity() | costs | {"penalty": self.penalty, "cost_numbers": None}
 
     def minimizer(self, load: float, previous: Mask, spare: Mask) -> Found[Mask]:
         return self._minimizers[load]

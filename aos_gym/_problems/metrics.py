@@ -145,7 +145,7 @@ def _refute(metric: Metric, domain: Domain) -> None:
     d = metric.between
     slack = 1 + max(1e-9, 0 if domain.integer else 16 * float(np.finfo(domain.dtype).eps))
     for x, y, z in triples:
-        if d(x, x) > 1e-12:
+        if d(x, x) > 1e-12 * max(d(x, y), d(x, z)):
             flaw = "d({0}, {0}) is not 0"
         elif d(x, z) > d(z, x) * slack:
             flaw = "d({0}, {2}) differs from d({2}, {0})"

@@ -97,7 +97,7 @@ class StepCost:
             if self.terms is None:
                 value = self.problem.hitting_cost(self.signal, action)
             else:
-                value = float(_cancel_rounding(self.terms(point)))
+                value = float(self.terms(point))
             self._known[key] = as_cost(value, "hitting_cost", action)
         return self._known[key]
 
@@ -108,11 +108,6 @@ class StepCost:
             if self.terms is None:
                 self._table = np.array([self(point) for point in points])
             else:
-                self._table = _cancel_rounding(self.terms(points))
+                self._table = self.terms(points)
                 self(points[self._table.argmin()])  # raises if the least cost is negative
         return self._table
-
-
-def _cancel_rounding(cost: np.ndarray) -> np.ndarray:
-    """Terms that cancel exactly on paper can sum to just below zero."""
-    return np.where((cost < 0) & (cost > -1e-9), 0.0, cost)

@@ -64,14 +64,18 @@ class Terms:
 
     linear: np.ndarray
     constant: float
-    hinges: np.ndarray  # rows of (coefficients..., offset), weights folded in
+    hinges: np.ndarray  # rows of (coefficients..., offset)
+    weights: np.ndarray  # of the hinges; folded in, they would spoil a hinge's exact zero
     charges: np.ndarray
     constraints: np.ndarray  # rows of (coefficients..., low, high)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The cost of one point, or of each row of points."""
-        hinges = np.maximum(points @ self.hinges[:, :-1].T + self.hinges[:, -1], 0).sum(axis=-1)
+        hinges = np.maximum(points @ self.hinges[:, :-1].T + self.hinges[:, -1], 0) @ self.weights
         cost = points @ self.linear + self.constant + hinges + (points != 0) @ self.charges
+        # Terms that cancel exactly on paper can sum to just below zero.
+        size = np.abs(points) @ np.abs(self.linear) + abs(self.constant)
+        cost = np.where((cost < 0) & (cost >= -TOLERANCE * size), 0.0, cost)
         if not len(self.constraints):
             return cost
         rows, (low, high) = self.constraints[:, :-2], self.constraints[:, -2:].T
@@ -104,7 +108,7 @@ class StructuredCost:
 def normal_form(cost: StructuredCost, observation: Any, size: int) -> Terms:
     """The cost at one observation, for actions of `size` coordinates."""
     linear, constant, charges = np.zeros(size), 0.0, np.zeros(size)
-    hinges, constraints = [np.empty((0, size + 1))], [np.empty((0, size + 2))]
+    hinges, constraints = [np.empty((0, size + 2))], [np.empty((0, size + 2))]
     for term in cost.terms:
         rows = _rows(term, observation, size)
         if isinstance(term, Linear):
@@ -114,9 +118,18 @@ def normal_form(cost: StructuredCost, observation: Any, size: int) -> Terms:
         elif isinstance(term, Constraint):
             constraints.append(rows)
         else:
-            weighted = rows[:, :-1] * rows[:, -1:]
-            hinges += [weighted, -weighted] if isinstance(term, Absolute) else [weighted]
-    return Terms(linear, float(constant), np.vstack(hinges), charges, np.vstack(constraints))
+            hinges.append(rows)
+            if isinstance(term, Absolute):  # a hinge to either side
+                hinges.append(np.column_stack([-rows[:, :-1], rows[:, -1]]))
+    weighted = np.vstack(hinges)
+    return Terms(
+        linear=linear,
+        constant=float(constant),
+        hinges=weighted[:, :-1],
+        weights=weighted[:, -1],
+        charges=charges,
+        constraints=np.vstack(constraints),
+    )
 
 
 def _rows(term: Term, observation: Any, size: int) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from aos_gym._problems.domain import Action, Domain, Point
 from aos_gym._problems.problem import StepCost
+from aos_gym._problems.structured import Terms
 
 TIE = 1e-12  # costs this close, relative to their size, are equal
 
@@ -31,6 +32,12 @@ class Goal:
         self.cost, self.anchors, self.known = cost, anchors, known
         self.metric, self.domain = cost.problem.switching_cost, part or cost.problem.domain
         self.cost_error: Exception | None = None  # kept, since a solver might swallow it
+
+    @property
+    def terms(self) -> Terms:
+        """Of a structured cost."""
+        assert self.cost.terms is not None
+        return self.cost.terms
 
     def value(self, point: Point) -> float:
         try:
@@ -112,7 +119,7 @@ def solve(solver: Solver, goal: Goal) -> Answer:
 
 
 def _gap(value: float, bound: float | None) -> float:
-    if value == 0:
+    if value == 0 or value == bound:
         return 0.0
     if bound is None or not bound <= value * (1 + 1e-9):  # a bound above a known value is wrong
         return math.inf

@@ -1,5 +1,6 @@
 """The cheapest sequence of actions in hindsight."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -37,6 +38,10 @@ class Plan(NamedTuple):
 
     def bound(self, cost: float) -> float:
         """The proven lower bound, given this plan's own cost."""
+        if self.lower is not None and self.lower > cost * (1 + 1e-7):
+            note = "the solver's lower bound is above a plan that exists, so 0 stands in for it"
+            warnings.warn(note, RuntimeWarning, stacklevel=1)
+            return 0.0
         return cost if self.lower is None else min(self.lower, cost)
 
 
@@ -100,7 +105,7 @@ def _among_promising(problem: Problem, start: Point, costs: list[StepCost]) -> P
         last = found[-1]
         best = solve(solvers.for_minimizers, Goal(f, (), [last]))
         smoothed = solve(solvers.for_filters, Goal(f, (last, best.point), (best.point, last)))
-        lower += max(best.value - best.gap, 0.0)
+        lower += best.value - best.gap if best.value > best.gap else 0.0
         found += [best.point, smoothed.point]
     sample = problem.domain.codec.sample(np.random.default_rng(0), 64)
     points = np.unique([*found, *sample], axis=0)

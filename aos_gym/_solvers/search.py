@@ -30,7 +30,7 @@ class LocalSearch:
             options={
                 "initial_simplex": np.vstack([start, start + np.diag(steps)]),
                 "xatol": 1e-6,
-                "fatol": 1e-6,
+                "fatol": math.inf,  # a tolerance on the cost would depend on its unit
             },
         )
         return Solution(domain.codec.decode(domain.codec.nearest(result.x)))
@@ -49,7 +49,18 @@ class ConvexLine:
         i = int(np.argmin([value(x) for x in grid]))
         # A neighbour that is one rounding error away would not bracket the minimum.
         best = _golden(value, grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)])
-        return Solution(domain.codec.decode(domain.codec.nearest(np.array([best]))), value(best))
+        # Where steps are as small as the dtype's own, the search can stop a few short.
+        best = domain.codec.nearest(np.array([best]))[0]
+        for side in (-math.inf, math.inf):
+            for _ in range(8):
+                best = min(best, next_value(domain, best, side), key=value)
+        return Solution(domain.codec.decode(np.array([best])), value(best))
+
+
+def next_value(domain: Domain, x: float, side: float) -> float:
+    """The next number to one side of x that a one-dimensional domain holds; x at its end."""
+    beside = float(np.nextafter(domain.dtype.type(x), domain.dtype.type(side)))
+    return min(max(beside, domain.low[0]), domain.high[0])
 
 
 def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:

@@ -6,9 +6,9 @@ import json
 import math
 import os
 import secrets
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,10 +17,11 @@ VERSIONS = {
     "agent": 1,
     "certificate": 1,
     "checkpoint": 1,
-    "guard-state": 1,
+    "guard-state": 2,
     "results": 1,
     "run": 1,
 }
+Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place
 
 
 def write_atomic(path: Path, content: str | bytes) -> None:
@@ -54,18 +55,26 @@ def dumps(kind: str, content: Mapping[str, Any]) -> str:
     return json.dumps(plain(stamped), indent=1, allow_nan=False) + "\n"
 
 
-def loads(kind: str, text: str | bytes, source: object) -> dict[str, Any]:
+def loads(
+    kind: str, text: str | bytes, source: object, migrations: Sequence[Migration] = ()
+) -> dict[str, Any]:
+    """The content, at the latest version. `migrations` lead from version 1 to 2, 2 to 3, and on."""
     try:
         content = json.loads(text)
     except ValueError as error:
         raise ValueError(f"{source} is damaged: it is not valid JSON ({error})") from None
     if not isinstance(content, dict) or content.pop("format", None) != f"aos-gym/{kind}":
         raise ValueError(f"{source} is not in the aos-gym {kind} format")
-    if (version := content.pop("version", None)) != VERSIONS[kind]:
+    if (version := content.pop("version", None)) not in range(1, VERSIONS[kind] + 1):
         raise ValueError(
-            f"{source} has format version {version}, and this release reads {VERSIONS[kind]}: "
-            "upgrade aos-gym"
+            f"{source} has format version {version}, and this release reads up to "
+            f"{VERSIONS[kind]}: upgrade aos-gym"
         )
+    try:
+        for migrate in migrations[int(version) - 1 :]:
+            migrate(content)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{source} is damaged: {error!r}") from None
     return content
 
 

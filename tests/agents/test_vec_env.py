@@ -17,4 +17,5 @@ def test_the_sb3_adapter_equals_dummy_vec_env():
     for actions in np.random.default_rng(1).integers(2, size=(9, 2, 6)).astype(np.float32):
         (*mine, infos), (*expected, wanted) = ours.step(actions), theirs.step(actions)
         assert_same(mine, expected)
+        assert_same(ours.reset_infos, theirs.reset_infos)
         assert_same([{"TimeLimit.truncated": False} | info for info in infos], wanted)

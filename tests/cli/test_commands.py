@@ -1,6 +1,10 @@
+import io
+import sys
+
 import pytest
 
 from aos_gym import theory
+from aos_gym._cli import main
 from aos_gym._cli.bounds import recommend
 
 
@@ -39,3 +43,13 @@ def test_bounds(cli, tmp_path):
     assert (tmp_path / "region.png").read_bytes().startswith(b"\x89PNG")
     text = cli("bounds", "--alpha", 0.0001)
     assert "No δ and γ give" in text and "× the optimum" not in text
+
+
+@pytest.mark.parametrize("command", ["train", "evaluate", "bounds", "inspect"])
+def test_help_on_a_console_without_greek(command, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    text = console.buffer.getvalue().decode("cp1252")
+    assert "?" not in text and ("Recommend delta and gamma" in text or command != "bounds")

@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 import stable_baselines3 as sb3
 from helpers import ROOT, microgrid
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 pytestmark = pytest.mark.slow
 SWEEP = (
@@ -146,3 +148,46 @@ def test_a_large_fleet_gets_an_interval(cli, tmp_path):
     assert (results.optimum_lower < results.optimum).all() and " to 1." in text
     assert (results.optimum < 1.02 * results.optimum_lower).all()
     assert (results.cost >= results.optimum_lower).all()
+
+
+@pytest.mark.parametrize(("algorithm", "name"), [("PPO", "Microgrid"), ("SAC", "DataCenter")])
+def test_a_zip_is_scored_under_its_normalization(cli, algorithm, name):
+    def envs(split):
+        return DummyVecEnv([lambda: gym.make(f"aos_gym/{name}-v0", split=split)])
+
+    options = {"n_steps": 128} if algorithm == "PPO" else {"buffer_size": 200}
+    normalized = VecNormalize(envs("train"))
+    model = getattr(sb3, algorithm)("MlpPolicy", normalized, seed=0, **options).learn(128)
+    model.save("scaled.zip")
+    normalized.save("scaled.pkl")
+    getattr(sb3, algorithm)("MlpPolicy", envs("train"), seed=0, **options).learn(128).save(
+        "raw.zip"
+    )
+    env, truth, truncated = envs("test").envs[0], 0, False
+    observation, _ = env.reset(options={"episode": 0})
+    while not truncated:
+        action, _ = model.predict(normalized.normalize_obs(observation), deterministic=True)
+        observation, reward, _, truncated, _ = env.step(action)
+        truth -= reward
+
+    common = (
+        "evaluate",
+        "--env",
+        name,
+        "--guard",
+        "none",
+        "--episodes",
+        1,
+        "--jobs",
+        1,
+        "--policy",
+    )
+    text = cli(
+        *common, "raw.zip", "scaled.zip", "--vec-normalize", "none", "scaled.pkl", "--out", "a"
+    )
+    assert "VecNormalize" not in text
+    assert "pass the saved statistics" in cli(*common, "scaled.zip", "--out", "b")
+    right, wrong = (pd.read_csv(f"{out}/results.csv").cost.iloc[-1] for out in "ab")
+    assert right == pytest.approx(truth) != wrong
+    assert "for each .zip" in cli(*common, "random", "--vec-normalize", "scaled.pkl", code=2)
+    assert "VecNormalize.save" in cli(*common, "raw.zip", "--vec-normalize", "raw.zip", code=2)

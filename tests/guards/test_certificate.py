@@ -1,11 +1,14 @@
+import dataclasses
+import io
 import itertools
 import json
+import sys
 
 import numpy as np
 import pytest
 from helpers import microgrid, play
 
-from aos_gym import AOBD, AOS, L1, DispatchProblem, Domain, Guard, Problem, Solution
+from aos_gym import AOBD, AOS, L1, Budget, DispatchProblem, Domain, Guard, Problem, Solution
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 RANDOM = np.random.default_rng(0).integers(2, size=(384, 6))
@@ -80,3 +83,34 @@ def test_bounds_that_need_epsilon_are_withheld_without_it():
     assert loose["alpha"].factor == pytest.approx((2 + 2 / 3) * exact["alpha"].factor)  # ε = 1
     assert exact["accuracy"].holds and "not solved exactly" in loose["accuracy"].reason
     assert all("ε is unknown" in unknown[name].reason for name in ("alpha", "accuracy"))
+
+
+def test_a_bound_that_the_payments_break_is_reported_loudly():
+    def no_metric(a, b):  # sampling does not find the one pair that breaks the triangle
+        return 1000.0 if {a, b} == {77_777, 0} else float(a != b)
+
+    class Told:
+        def minimize(self, objective):
+            return Solution(objective.goal.cost.signal)
+
+    problem = Problem(Domain(0, 10**6, int), lambda s, x: 0.0 if x == s else 2.0, no_metric, 5)
+    guard = Guard(problem, Budget(0, 4), advice_filter="none", solver=Told())
+    for best, proposal in [(5, 77_777), (0, 9)]:
+        guard.step(best, proposal)
+    run = guard.certificate()
+    with pytest.warns(RuntimeWarning, match="BROKEN: 1003 was paid.*no metric"):
+        assert not run.bounds["budget"].holds and "BROKEN" in str(run)
+    with pytest.raises(RuntimeWarning):  # as it is in every other test
+        run.to_json()
+
+
+def test_a_bound_on_an_unknown_optimum_is_checked_against_the_rivals():
+    run = play(BudgetWrapper(microgrid()), RANDOM, seed=0)[-1]["certificate"]
+    with pytest.warns(RuntimeWarning, match="BROKEN"):
+        assert not dataclasses.replace(run, advice_cost=1.0).bounds["work_function"].holds
+
+
+def test_a_certificate_prints_on_a_console_without_greek(monkeypatch):
+    run = play(AOSWrapper(microgrid()), RANDOM, seed=0)[-1]["certificate"]
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert "alpha" in str(run).encode("cp1252").decode("cp1252").partition("measured")[2]

@@ -1,10 +1,24 @@
 import json
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from aos_gym import AOBD, AOS, L1, Budget, DispatchProblem, Domain, Fleet, Guard, Problem
+from aos_gym import (
+    AOBD,
+    AOS,
+    L1,
+    Budget,
+    DispatchProblem,
+    Domain,
+    Fleet,
+    Guard,
+    Hinge,
+    Problem,
+    StructuredCost,
+)
+from aos_gym.wrappers import AOSWrapper
 
 RANDOM = np.random.default_rng(0).integers(2, size=(384, 6))
 
@@ -53,7 +67,7 @@ def test_state_does_not_grow():
     [
         (lambda text: text[:50], "not valid JSON"),
         (lambda text: "[]", "not in the aos-gym guard-state format"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade"),
+        (lambda text: text.replace('"version": ', '"version": 9'), "upgrade"),
         (lambda text: text.replace('"paid": 0.0', '"paid": NaN'), "damaged"),
         (lambda text: text.replace('"paid"', '"owed"'), "damaged"),
         (lambda text: Guard(DispatchProblem(), AOS(0.5)).to_json(), "delta was 0.5, now 0.1"),
@@ -70,3 +84,26 @@ def test_a_bad_state_is_refused_and_nothing_is_lost(change, cause):
     with pytest.raises(ValueError, match="net load must be a finite"):
         guard.step(float("nan"), RANDOM[0])
     assert guard.to_json() == before
+
+
+def trusting(alpha):
+    return AOSWrapper(gym.make("CartPole-v1"), fallback=lambda _: 0, alpha=alpha).guard
+
+
+def hinged(weight):
+    return Guard(Problem(Domain(0, 5, int), StructuredCost(Hinge(-1, float, weight)), L1()))
+
+
+@pytest.mark.parametrize(
+    ("make", "saved", "other", "cause"),
+    [
+        (trusting, 0.1, 5, "alpha was 0.1, now 5"),
+        (hinged, 2, 3, "cost_numbers was"),
+        (lambda p: AOSWrapper(gym.make("aos_gym/DataCenter-v0", penalty=p)).guard, 4, 5, "cost_"),
+        (lambda dtype: Guard(Problem(Domain(0, 5, dtype), line, L1())), int, float, "dtype was"),
+    ],
+)
+def test_a_state_of_other_costs_is_refused(make, saved, other, cause):
+    make(saved).load_json(make(saved).to_json())
+    with pytest.raises(ValueError, match=cause):
+        make(other).load_json(make(saved).to_json())

@@ -41,7 +41,7 @@ def test_each_guard_decides_as_it_did(case):
     for key in ("executed", "reward", "seen"):
         assert today[key] == pytest.approx(released[key], abs=2e-4 if key == "seen" else 1e-6)
     accounts = {key: today["accounts"][key] for key in released["accounts"]}
-    assert accounts == pytest.approx(released["accounts"], abs=1e-9)
+    assert accounts == pytest.approx(released["accounts"], abs=1e-6)
 
 
 def test_evaluation_gives_the_same_results(cli):

@@ -2,11 +2,13 @@
 
 import shutil
 
+import gymnasium as gym
 import pandas as pd
 import pytest
 from helpers import ROOT
 
-from aos_gym import Budget, DispatchProblem, Guard, agents
+from aos_gym import AOBD, L1, Budget, DispatchProblem, Domain, Guard, Problem, agents
+from aos_gym.wrappers import AOSWrapper
 
 V1 = ROOT / "tests" / "stored" / "v1"
 
@@ -52,3 +54,38 @@ def test_guard_state(name, arguments, cost, switches):
         guard.step(t * 5 % 9, [1, 1, 0, 0, 0, 0])
     run = guard.certificate()
     assert (run.steps, run.cost, run.switches) == (40, pytest.approx(cost), switches)
+
+
+def near(target, x):
+    return abs(x - target)
+
+
+def test_version_1_of_guard_state_is_migrated():
+    trusting = AOSWrapper(gym.make("CartPole-v1"), fallback=lambda _: 0, alpha=0.1).guard
+    trusting.load(V1 / "guard-trusted.json")
+    assert trusting.certificate().proposal_cost == pytest.approx(1.3)
+    other = AOSWrapper(gym.make("CartPole-v1"), fallback=lambda _: 0, alpha=5).guard
+    with pytest.raises(ValueError, match=r"alpha was 0\.1, now 5"):
+        other.load(V1 / "guard-trusted.json")
+
+    descent = Guard(Problem(Domain(0.0, 9.0), near, L1()), AOBD())
+    descent.load(V1 / "guard-aobd.json")
+    descent.step(4, 5)
+    assert descent.certificate().steps == 4 and descent.certificate().rounding < 1e-9
+
+    held = Guard(Problem(Domain(0, 1, int), near, L1(0)), query_every=2, hold="decision")
+    held.load(V1 / "guard-held.json")
+    assert not held.certificate().bounds["advice"].holds
+
+
+def test_a_run_folder_cannot_name_a_module_to_import(cli, v1, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "planted.py").write_text("open('imported', 'w').close()")
+    record = v1 / "run" / "run.json"
+    record.write_text(
+        record.read_text().replace('"aos_gym/Microgrid', '"planted:aos_gym/Microgrid')
+    )
+    assert "the environment must be one of" in cli("evaluate", v1 / "run", code=2)
+    with pytest.raises(ValueError, match="the environment must be one of"):
+        agents.load(v1 / "run")
+    assert not (tmp_path / "imported").exists()

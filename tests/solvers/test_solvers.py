@@ -41,10 +41,55 @@ def test_every_term_has_the_same_value_in_cpsat(metric, seed):
     assert found.error < 1e-4 or isinstance(metric, L2)  # which CP-SAT only bounds
 
 
-def test_equality_constraints_with_inexact_coefficients():
-    cost = aos_gym.StructuredCost(aos_gym.Linear([1, 2]), aos_gym.Constraint([1 / 3, 1 / 7], 2, 2))
-    guard = Guard(Problem(Domain([0, 0], 1000, int), cost, L1(0.01)))
-    assert guard.step(None, [0, 0]).action.tolist() == [6, 0]
+def first_step(top, *terms, proposal=0):
+    """The minimizer's cost, and the certificate."""
+    guard = Guard(Problem(Domain(0, top, int), aos_gym.StructuredCost(*terms), L1(0)))
+    return guard.step(None, np.full(np.shape(top), proposal)), guard.certificate()
+
+
+def test_a_tiny_coefficient_beside_a_heavy_hinge_is_not_lost():
+    step, run = first_step(60_000, aos_gym.Linear(-1e-6, 0.06), aos_gym.Hinge(1, -30_000, 1e4))
+    assert step.action == 30_000 and run.cost == pytest.approx(0.03) and run.epsilon < 1e-6
+
+
+@pytest.mark.parametrize("demand", [100, 100.37, 30_000])
+@pytest.mark.parametrize("prices", [[0.3], [0.3, 0.5, np.pi / 10]], ids=str)
+@pytest.mark.filterwarnings("error")
+def test_ordinary_costs_beside_a_penalty_are_not_rounded_to_nothing(prices, demand):
+    shortfall = aos_gym.Hinge(-np.ones(len(prices)), demand, 1e4)
+    step, run = first_step([60_000] * len(prices), aos_gym.Linear(prices), shortfall)
+    assert step.action[0] == step.action.sum() == np.ceil(demand) and run.epsilon < 1e-5
+
+
+def test_costs_beyond_every_precision_are_warned_of_and_counted():
+    rng = np.random.default_rng(0)
+    terms = aos_gym.Linear(rng.random(2) * 1e-8, 1e-3), aos_gym.Absolute([1, -1], 0, 1e8 * np.pi)
+    slope = aos_gym.Hinge([-1, 0], 1e9, 2e-8)
+    with pytest.warns(UserWarning, match="orders of magnitude"):
+        _, run = first_step([10**9] * 2, *terms, slope)
+    assert run.epsilon is None or run.epsilon > 1e-5
+
+
+@pytest.mark.parametrize(
+    ("row", "level", "best"),
+    [
+        ([1 / 3, 1 / 7], 2, [6, 0]),
+        ([1 / 3, -1 / 7], 2, [6, 0]),
+        ([2**0.5, np.pi], 3 * np.pi, [0, 3]),
+    ],
+)
+@pytest.mark.parametrize("top", [1000, 100_000, 10**9])
+def test_equality_constraints_with_inexact_coefficients(row, level, best, top):
+    step, _ = first_step([top] * 2, aos_gym.Linear([1, 2]), aos_gym.Constraint(row, level, level))
+    assert step.action.tolist() == best
+
+
+def test_only_a_proof_says_that_every_action_is_forbidden():
+    with pytest.raises(ValueError, match=r"^every action is forbidden"):
+        first_step([100_000] * 2, aos_gym.Constraint([2, 4], 7, 7))
+    guard = Guard(Problem(Domain(0.0, 1.0), lambda _, x: 0 if x == 0.123 else np.inf, L1()))
+    with pytest.raises(ValueError, match="did not prove"):
+        guard.step(None, 0.5)
 
 
 @pytest.mark.parametrize("answer", [None, "nonsense", aos_gym.Solution(99), aos_gym.Solution(None)])

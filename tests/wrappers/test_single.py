@@ -111,3 +111,45 @@ except KeyboardInterrupt:
     print("caught")
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "caught\n"
+
+
+class Swapped(gym.Wrapper):
+    def step(self, action):
+        return super().step(1 - action)
+
+
+class WarmedUp(gym.Wrapper):
+    def reset(self, **arguments):
+        info = super().reset(**arguments)[1]
+        return super().step(np.ones(6))[0], info
+
+
+@pytest.mark.parametrize(
+    ("inner", "cause"),
+    [
+        (gym.wrappers.MaxAndSkipObservation, "played 4 steps for the guard's one"),
+        (Swapped, "where the guard expected"),
+        (WarmedUp, "where the guard expected"),
+    ],
+)
+def test_steps_that_the_guard_did_not_count_are_refused(inner, cause):
+    env = AOSWrapper(inner(microgrid()))
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=f"{cause}.*query_every"):
+        env.step(np.zeros(6))
+    assert env.certificate().steps == 0
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(np.zeros(6))
+
+
+def test_frugal_use_adds_up_only_our_own_costs():
+    class Metered(gym.Wrapper):
+        def step(self, action):
+            *rest, info = super().step(action)
+            return *rest, info | {"total_cost": 7.0}
+
+    bare = microgrid(net_load=[2.0] * 3)
+    [info] = play(AOSWrapper(Metered(bare), query_every=3), [[1, 0, 0, 0, 0, 0]])
+    assert (info["total_cost"], info["fuel_cost"], info["hitting_cost"]) == (7, 3, 3)
+    env = AOSWrapper(Metered(gym.make("CartPole-v1")), fallback=lambda _: 0, query_every=3)
+    assert play(env, [0], seed=0)[0]["total_cost"] == 7

@@ -94,3 +94,15 @@ def test_refusals_change_nothing():
         wrappers.AOSWrapper(envs)
     with pytest.raises(ValueError, match="SameStep"):
         SB3VecEnv(envs)
+
+
+def test_a_batch_that_repeats_steps_is_refused():
+    class Twice(gym.vector.VectorWrapper):
+        def step(self, actions):
+            super().step(actions)
+            return super().step(actions)
+
+    envs = wrappers.vector.BudgetWrapper(Twice(gym.make_vec(MICROGRID, 2)))
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match="played 2 steps"):
+        envs.step(np.zeros((2, 6)))

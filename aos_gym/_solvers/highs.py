@@ -1,0 +1,63 @@
+"""Bound a mixed-integer program with HiGHS, in any unit of money, and in silence."""
+
+import contextlib
+import ctypes
+import os
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# HiGHS's tolerances are absolute, near 1e-7. Costs are scaled to make a known plan cost this much.
+KNOWN_COST = 1e6
+LARGEST_COST = 1e12  # a dearer variable is made this cheap, which keeps the bound true
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Bounded(NamedTuple):
+    values: np.ndarray | None  # of the variables in the best solution found
+    lower: float
+
+
+def bound_program(
+    costs: np.ndarray, known_cost: float, integrality: np.ndarray, **program: Any
+) -> Bounded:
+    """Solve the root node. The limit counts nodes, not seconds, so every run agrees.
+
+    `known_cost` is that of any solution. `program` holds `constraints` and `bounds`, for SciPy.
+    """
+    from scipy.optimize import milp
+
+    if known_cost == 0:
+        return Bounded(None, 0.0)
+    # Dropping the last bits gives HiGHS the same program whatever the unit was.
+    fractions, exponents = np.frexp(np.minimum(costs / known_cost * KNOWN_COST, LARGEST_COST))
+    scaled = np.ldexp((fractions * 2**36).round(), exponents - 36)
+    with _without_debugging_lines():
+        options = {"node_limit": 1, "mip_rel_gap": 0.005}
+        result = milp(scaled, integrality=integrality, options=options, **program)
+    lower = result.mip_dual_bound if integrality.any() else result.fun
+    return Bounded(result.x, max(float(lower or 0.0), 0.0) / KNOWN_COST * known_cost)
+
+
+@contextlib.contextmanager
+def _without_debugging_lines() -> Iterator[None]:
+    """HiGHS prints some from C, whatever its options. All other output is passed on afterwards."""
+    with _ONE_AT_A_TIME, tempfile.TemporaryFile() as caught:
+        try:
+            real = os.dup(1)
+        except OSError:  # there is no standard output to keep clean
+            yield
+            return
+        os.dup2(caught.fileno(), 1)
+        try:
+            yield
+        finally:
+            ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+            os.dup2(real, 1)
+            caught.seek(0)
+            with open(real, "wb") as output:
+                output.writelines(line for line in caught if not line.startswith(b"Highs"))
