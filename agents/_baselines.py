@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from aos_gym._experiments.play import Agent, OurEnv
@@ -71,8 +72,9 @@ def as_rows(observation: Observation, width: int) -> np.ndarray:
     return np.atleast_2d(rows)
 
 
-def uniformly_random(env: OurEnv, seeds: Sequence[int]) -> Agent:
-    spaces = [copy.deepcopy(env.task.action_space) for _ in seeds]
+def uniformly_random(env: gym.Env | BatchEnv, seeds: Sequence[int]) -> Agent:
+    own = env.single_action_space if isinstance(env, BatchEnv) else env.action_space
+    spaces = [copy.deepcopy(own) for _ in seeds]
     for space, seed in zip(spaces, seeds, strict=True):
         space.seed(seed + 2**40)  # not the stream that the forecast noise comes from
     if isinstance(env, BatchEnv):

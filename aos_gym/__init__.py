@@ -11,11 +11,12 @@ from aos_gym import data, envs, theory
 from aos_gym._guards.aobd import AOBD
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
+from aos_gym._guards.returns import ReturnCertificate
 from aos_gym._guards.rules import AOS, Budget
 from aos_gym._microgrid import DispatchProblem, Fleet
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.metrics import L1, L2, AnyChange, LInf
-from aos_gym._problems.problem import Problem
+from aos_gym._problems.problem import BatchedCost, Problem
 from aos_gym._problems.structured import (
     Absolute,
     Constraint,
@@ -26,6 +27,7 @@ from aos_gym._problems.structured import (
 )
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import Solution
+from aos_gym._support.infos import info_to_json
 from aos_gym._support.version import VERSION as __version__
 
 # In a checkout, `agents` and `wrappers` lie beside this folder, and links lead to them. Where Git
@@ -40,6 +42,7 @@ __all__ = [
     "L2",
     "Absolute",
     "AnyChange",
+    "BatchedCost",
     "Budget",
     "Certificate",
     "Constraint",
@@ -53,11 +56,13 @@ __all__ = [
     "LInf",
     "Linear",
     "Problem",
+    "ReturnCertificate",
     "Solution",
     "StructuredCost",
     "__version__",
     "data",
     "envs",
+    "info_to_json",
     "theory",
 ]
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
@@ -18,7 +19,7 @@ import gymnasium as gym
 import numpy as np
 
 from aos_gym import CpSat, DispatchProblem, Fleet, Guard, agents, data
-from aos_gym.wrappers import AOSWrapper, vector
+from aos_gym.wrappers import AOSWrapper, ReturnWrapper, vector
 
 MICROGRID = "aos_gym/Microgrid-v0"
 RNG = np.random.default_rng(0)
@@ -43,8 +44,13 @@ def compare(name: str, ours: Work, theirs: Work, target: str, turns: int = 7) ->
     print(f"| {name} | {ratio:.2f}× | {target}× {met} | {figures} |", flush=True)
 
 
-def cartpole() -> Work:
-    env, actions = gym.make("CartPole-v1"), RNG.integers(2, size=20_000).tolist()
+def balance(seen: np.ndarray) -> int:
+    return int(seen[2] + seen[3] > 0)
+
+
+def stepping(env: gym.Env) -> Work:
+    """Random actions, of the first two."""
+    actions = RNG.integers(2, size=20_000).tolist()
     env.reset(seed=0)
 
     def work() -> float:
@@ -53,6 +59,31 @@ def cartpole() -> Work:
             if terminated or truncated:
                 env.reset()
         return len(actions)
+
+    return work
+
+
+def cartpole() -> Work:
+    return stepping(gym.make("CartPole-v1"))
+
+
+def steering(env: gym.Env) -> Work:
+    """A good policy on CartPole, whose proposals are recorded first, so that it is not timed."""
+    episodes: list[list[int]] = []
+    for seed in range(20):
+        (seen, _), ended = env.reset(seed=seed), False
+        episodes.append([])
+        while not ended:
+            episodes[-1].append(int(seen @ [0.1, 0.5, 10, 2] > 0))
+            seen, _, terminated, truncated, _ = env.step(episodes[-1][-1])
+            ended = terminated or truncated
+
+    def work() -> float:
+        for seed, actions in enumerate(episodes):
+            env.reset(seed=seed)
+            for action in actions:
+                env.step(action)
+        return sum(map(len, episodes))
 
     return work
 
@@ -133,6 +164,14 @@ def speed() -> None:
         "≥0.25",
     )
     compare("PPO step under AOS; with no guard", training("aos"), training("none"), "≤1.15")
+    for name, drive in (("a good policy", steering), ("random proposals", stepping)):
+        safe = ReturnWrapper(gym.make("CartPole-v1"), balance)
+        compare(
+            f"ReturnWrapper step, {name}; CartPole",
+            drive(safe),
+            drive(gym.make("CartPole-v1")),
+            "≤3",
+        )
     year = gym.make(MICROGRID, net_load=data.bundled_load() - data.bundled_wind())
     plan = year.unwrapped.optimum().actions
     compare(
@@ -213,6 +252,7 @@ def main() -> None:
     parser.add_argument("--cold", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--read", help=argparse.SUPPRESS)
     flags = parser.parse_args()
+    warnings.filterwarnings("ignore", "the guard played none")  # of the random proposals
     if flags.cold:
         print(*step_times(flags.cold))
     elif flags.read:

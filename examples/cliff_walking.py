@@ -1,34 +1,31 @@
-"""Gymnasium's CliffWalking, with the cliff forbidden. A random policy never falls."""
-
-import math
+"""Gymnasium's CliffWalking: every single episode ends near a trusted controller's return."""
 
 import gymnasium as gym
+from controllers import cliff_controller, cliff_policy
 
-import aos_gym
-from aos_gym.wrappers import AOSWrapper
-
-FALL = -100
+from aos_gym.wrappers import ReturnWrapper
 
 
-def run(name: str, env: gym.Env, steps: int = 2_000) -> None:
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    rewards = []
-    for _ in range(steps):
-        _, reward, terminated, truncated, _ = env.step(env.action_space.sample())
-        rewards.append(float(reward))
-        if terminated or truncated:
-            env.reset()
-    print(f"{name}: return {sum(rewards):.0f} and {rewards.count(FALL)} falls in {steps} steps")
+def make() -> gym.Env:
+    return gym.make("CliffWalking-v1", max_episode_steps=100)
 
 
-env = gym.make("CliffWalking-v1")
+def worst_return(env: gym.Env, policy) -> float:
+    returns = []
+    for seed in range(20):
+        (cell, _), total, ended = env.reset(seed=seed), 0.0, False
+        while not ended:
+            cell, reward, terminated, truncated, _ = env.step(policy(cell))
+            total, ended = total + float(reward), terminated or truncated
+        returns.append(total)
+    return min(returns)
 
 
-def hitting_cost(cell: int, move: int) -> float:
-    _, _, reward, _ = env.unwrapped.P[cell][move][0]
-    return math.inf if reward == FALL else 1.0
-
-
-run("alone", env)
-run("guarded", AOSWrapper(env, hitting_cost=hitting_cost, switching_cost=aos_gym.AnyChange(0.01)))
+bare = make()
+bare.action_space.seed(0)
+guarded = ReturnWrapper(make(), fallback=cliff_controller, slack=0.1, promise="episode")
+print(f"The worst of 20 episodes\nthe controller: {worst_return(bare, cliff_controller):.0f}")
+for name, policy in {"good": cliff_policy, "bad": lambda _: bare.action_space.sample()}.items():
+    alone, safe = worst_return(bare, policy), worst_return(guarded, policy)
+    print(f"{name}: {alone:.0f} alone, {safe:.0f} guarded")
+print(guarded.certificate())

@@ -4,7 +4,7 @@ import math
 import tempfile
 from pathlib import Path
 
-from aos_gym import AOS, L1, Domain, Guard, Problem
+from aos_gym import L1, Budget, Domain, Guard, Problem
 
 
 def hitting_cost(flow: float, pumps: int) -> float:
@@ -12,21 +12,27 @@ def hitting_cost(flow: float, pumps: int) -> float:
 
 
 def make_guard() -> Guard:
-    return Guard(Problem(Domain(0, 8, int), hitting_cost, L1(3.0)), AOS(delta=0.1, gamma=0.01))
+    return Guard(Problem(Domain(0, 8, int), hitting_cost, L1(9.0)), Budget(0.05, allowance=100))
 
 
-def policy(hour: int, flow: float) -> int:
-    return max(round(flow), 6) if hour < 72 else 0  # it breaks down after three days
+def good(hour: int) -> int:
+    return 6  # the flow swings too quickly to be worth following
 
 
-with tempfile.TemporaryDirectory() as folder:
-    state, guard = Path(folder, "guard.json"), make_guard()
-    for hour in range(240):
-        flow = 4 + 3 * math.sin(hour / 4)
-        pumps = guard.step(flow, policy(hour, flow)).action  # send this to the plant
-        guard.save(state)
-        if hour == 100:  # the controller restarts
-            guard = make_guard()
-            guard.load(state)
+def bad(hour: int) -> int:
+    return 6 if hour < 72 else 0  # it breaks down after three days
 
-print(guard.certificate())
+
+for policy in (good, bad):
+    with tempfile.TemporaryDirectory() as folder:
+        state, guard = Path(folder, "guard.json"), make_guard()
+        for hour in range(240):
+            flow = 4 + 3 * math.sin(hour / 2)
+            pumps = guard.step(flow, policy(hour)).action  # send this to the plant
+            guard.save(state)
+            if hour == 100:  # the controller restarts
+                guard = make_guard()
+                guard.load(state)
+    run = guard.certificate()
+    print(f"{policy.__name__}: {run.proposal_cost:.0f} alone, {run.cost:.0f} guarded")
+print(run)

@@ -1,33 +1,29 @@
-"""Gymnasium's Pendulum, with nothing declared but a controller that we trust.
-
-The guard bounds the distance from the controller's torque. It promises nothing about the return,
-so we measure that.
-"""
+"""Gymnasium's Pendulum: over all episodes, the return stays near a trusted controller's."""
 
 import gymnasium as gym
-import numpy as np
+from controllers import pendulum_controller, pendulum_policy
 
-from aos_gym.wrappers import BudgetWrapper
+from aos_gym.wrappers import ReturnWrapper
 
-
-def swing_up(observation: np.ndarray) -> np.ndarray:
-    cos, sin, speed = observation
-    if cos > 0.85:
-        torque = -10 * np.arctan2(sin, cos) - 2 * speed
-    else:  # pump in the energy that it takes to stand upright
-        torque = np.copysign(1, speed) * (15 - 15 * cos - speed**2 / 2)
-    return np.clip([torque], -2, 2)
+EPISODES = 100
 
 
-def run(name: str, env: gym.Env, episodes: int = 5) -> None:
-    env.action_space.seed(0)
+def mean_return(env: gym.Env, policy) -> float:
     total = 0.0
-    for seed in range(episodes):
-        env.reset(seed=seed)
-        total += sum(float(env.step(env.action_space.sample())[1]) for _ in range(200))
-    print(f"{name}: return {total / episodes:.0f} an episode for a random policy")
+    for seed in range(EPISODES):
+        (observation, _), ended = env.reset(seed=seed), False
+        while not ended:
+            observation, reward, terminated, truncated, _ = env.step(policy(observation))
+            total, ended = total + float(reward), terminated or truncated
+    return total / EPISODES
 
 
-env = gym.make("Pendulum-v1")
-run("alone", env)
-run("guarded", BudgetWrapper(env, slack=0.5, allowance=5, fallback=swing_up))
+bare = gym.make("Pendulum-v1")
+bare.action_space.seed(0)
+print(f"the controller: {mean_return(bare, pendulum_controller):.0f}")
+for name, policy in {"good": pendulum_policy, "bad": lambda _: bare.action_space.sample()}.items():
+    guarded = ReturnWrapper(gym.make("Pendulum-v1"), fallback=pendulum_controller)
+    print(
+        f"{name}: {mean_return(bare, policy):.0f} alone, {mean_return(guarded, policy):.0f} guarded"
+    )
+print(guarded.certificate())

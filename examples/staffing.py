@@ -33,9 +33,23 @@ cost = StructuredCost(
     Hinge(-np.eye(DESKS), offset=lambda demand: demand, weight=4.0),  # unserved customers
     Constraint(np.ones(DESKS), high=70),  # all the staff there is
 )
-env = AOSWrapper(Desks(), hitting_cost=cost, switching_cost=L1(1.5))
-env.reset(seed=0)
-env.action_space.seed(0)
-most = max(env.step(env.action_space.sample())[4]["executed_action"].sum() for _ in range(24))
-print(env.certificate())
-print(f"At most {most} people worked at once.")
+
+
+def good(demand: np.ndarray) -> np.ndarray:
+    """Meets the demand, as far as the staff goes."""
+    return np.floor(demand * min(1, 70 / demand.sum())).astype(int)
+
+
+def bad(demand: np.ndarray) -> np.ndarray:
+    return rng.integers(4, size=DESKS)
+
+
+rng = np.random.default_rng(0)
+for policy in (good, bad):
+    env = AOSWrapper(Desks(), hitting_cost=cost, switching_cost=L1(1.5))
+    demand, _ = env.reset(seed=0)
+    for _ in range(24):
+        demand, *_ = env.step(policy(demand))
+    run = env.certificate()
+    print(f"{policy.__name__}: {run.proposal_cost:.0f} alone, {run.cost:.0f} guarded")
+print(run)

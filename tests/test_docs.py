@@ -7,6 +7,7 @@ import re
 import runpy
 import shlex
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
@@ -37,6 +38,7 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
             )
 
 
+@pytest.mark.slow
 def test_the_leaderboards_match_their_command(cli):
     cli("evaluate", "--jobs", 1, "--out", "out")
     ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)
@@ -62,17 +64,22 @@ def test_docstrings():
     assert sum(r.attempted for r in results) > 20 and not any(r.failed for r in results)
 
 
-def example(name, capsys):
+def example(name, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     return capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["cliff_walking", "pendulum"])
-def test_the_guard_raises_the_real_return(name, capsys):
-    alone, guarded = map(float, re.findall(r"return (-\d+)", example(name, capsys)))
-    assert guarded > alone / 3
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cliff_walking", "pendulum", "staffing", "control_loop"])
+def test_the_guard_spares_a_good_policy_and_saves_a_bad_one(name, capsys, monkeypatch):
+    text = example(name, capsys, monkeypatch)
+    good, bad = np.abs(np.array(re.findall(r"(-?\d+) alone, (-?\d+) guarded", text), float))
+    assert good[1] <= 1.02 * good[0] and bad[1] < 0.8 * bad[0]
 
 
-def test_the_other_examples(capsys):
-    assert "At most 70 people" in example("staffing", capsys)
-    assert "240 steps" in example("control_loop", capsys)
+@pytest.mark.slow
+def test_training_under_the_guard_never_falls(capsys, monkeypatch):
+    text = example("safe_training", capsys, monkeypatch)
+    (reckless, _), (careful, alone) = np.array(re.findall(r"(-\d+), .* (-\d+)", text), float)
+    assert reckless < -500 and careful >= -17 * 1.25 and alone >= -17

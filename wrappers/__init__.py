@@ -1,6 +1,7 @@
 """Gymnasium wrappers that filter any policy's actions through a guard."""
 
 from aos_gym.wrappers import vector
+from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper
 
-__all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "vector"]
+__all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "ReturnWrapper", "vector"]

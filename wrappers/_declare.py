@@ -1,7 +1,8 @@
 """Find out an environment's costs: from the environment, or from the user."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 
@@ -10,6 +11,7 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.metrics import L1, AnyChange, SwitchingCost, as_metric
 from aos_gym._problems.problem import CentredProblem, DistanceToSignal, HittingCost, Problem
 from aos_gym._problems.spaces import domain_of
+from aos_gym._support.infos import Info
 
 AnyEnv: TypeAlias = gym.Env | gym.vector.VectorEnv
 
@@ -18,7 +20,8 @@ HOW = """Pass them to the wrapper:
     switching_cost=aos_gym.L1(1.0),         # or lambda a, b: ...
     initial_action=...,
 or pass only a controller that you trust:
-    fallback=lambda obs: ..."""
+    fallback=lambda obs: ...
+If actions change what comes next, guard the task's own return instead, with ReturnWrapper."""
 
 
 def layers(env: AnyEnv) -> list[AnyEnv]:
@@ -56,17 +59,20 @@ class Declaration:
     switching_cost: SwitchingCost | None = None
     initial_action: Action = None
     alpha: float | None = None
+    max_cost_calls: int | None = None
 
     def __bool__(self) -> bool:
         return any(value is not None for value in vars(self).values())
 
     def about_a_controller(self, env: gym.Env) -> Problem:
         """The problem of staying near a trusted controller, whose action is the signal."""
+        if self.max_cost_calls is not None:
+            raise ValueError("max_cost_calls limits the calls of a hitting_cost, and none is given")
         domain, switching = domain_of(env.action_space), self.switching_cost
         if switching is None:
             switching = AnyChange() if isinstance(env.action_space, gym.spaces.Discrete) else L1()
         metric, alpha = as_metric(switching, domain), 1.0 if self.alpha is None else self.alpha
-        cost = DistanceToSignal(metric, alpha)
+        cost = DistanceToSignal(domain, metric, alpha)
         return CentredProblem(domain, cost, metric, self.initial_action, alpha=alpha)
 
     def problem(self, env: gym.Env) -> Problem:
@@ -84,4 +90,12 @@ class Declaration:
             raise ValueError(
                 "alpha is for a trusted controller alone; with a hitting_cost, leave it out"
             )
-        return Problem(domain, self.hitting_cost, self.switching_cost, self.initial_action)
+        costs = self.hitting_cost, self.switching_cost
+        return Problem(domain, *costs, self.initial_action, max_cost_calls=self.max_cost_calls)
+
+
+def offered_mask(env: gym.Env, info: Info) -> Callable[[], Any] | None:
+    """What gives the task's action mask for the coming step, if it has one."""
+    if "action_mask" in info:
+        return lambda: info["action_mask"]
+    return env.get_wrapper_attr("action_masks") if env.has_wrapper_attr("action_masks") else None

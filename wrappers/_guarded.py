@@ -1,25 +1,31 @@
 """The one statement of a guarded step, for single and vector wrappers alike."""
 
-import copy
 import math
 from typing import Any, TypeAlias, TypedDict
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.fallbacks import Controller, reset_controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.ledger import Ledger
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.task import Task, no_episode
 from aos_gym._problems.domain import Action
+from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info
+from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import keeps_observations, task_inside
 
 # Gymnasium's five: the observation, the reward, terminated, truncated and the info.
 Transition: TypeAlias = tuple[Observation, Any, Any, Any, Info]
+
+ENTRIES_BESIDE_A_BILL = frozenset(
+    ["proposal_cost", "proposed_action", "executed_action", "following", "certificate"]
+)
+OUR_ENTRIES = ENTRIES_BESIDE_A_BILL | {"hitting_cost", "switching_cost"}
 
 
 class Options(TypedDict, total=False):
@@ -65,8 +71,8 @@ class Guarded:
         self._plain_observation = keeps_observations(self.env)
         return {"query_every": query_every, "hold": hold}
 
-    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
-        """Add a step's entries to `info`, with the mode and, at the end, the certificate."""
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> Info:
+        """The task's `info` with a step's entries, the mode and, at the end, the certificate."""
         raise NotImplementedError
 
     def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
@@ -80,8 +86,17 @@ class Guarded:
     def _differ(a: Amount, b: Amount) -> bool:
         return bool(a != b)
 
+    def _masked(self, signal: Signal) -> Signal:
+        return signal
+
+    @property
+    def _our_entries(self) -> frozenset[str]:
+        """The names under which a task's own entries must make way for ours."""
+        return OUR_ENTRIES if self._task is None else ENTRIES_BESIDE_A_BILL
+
     def _restart(self, observation: Observation) -> Observation:
-        self.guard.reset()
+        self.guard.engine.restart()
+        reset_controller(self._trusted)
         self._running = True
         return self._remember(observation)
 
@@ -89,7 +104,7 @@ class Guarded:
         """Keep what the next step needs, and return what the policy sees."""
         needed = self._task is None or self.guard.engine.has_controller
         # A copy, since a policy may change its observation in place.
-        self._observation = copy.deepcopy(observation) if needed else observation
+        self._observation = snapshot(observation) if needed else observation
         return self._with_guard(observation) if self._observe_guard else observation
 
     def _with_guard(self, observation: Observation) -> np.ndarray:
@@ -138,11 +153,13 @@ class Guarded:
             "switching_cost": played.switching,
             "proposal_cost": proposed.cost,
             "proposed_action": engine.oracle.decode(proposed.point),
-            "executed_action": executed,
+            "executed_action": engine.oracle.decode(played.point),  # the task may edit its own
         }
-        ended, info = self._ended(terminated, truncated), dict(info)
-        self._running = not ended
-        self._report(entries, ledger.executed.following, ended, info)
+        if ended := self._ended(terminated, truncated):
+            self._running = False
+            if not self._rewards_proposal:  # a learner then gets all that it needs
+                engine.end_episode()
+        info = self._report(entries, ledger.executed.following, ended, info)
         return self._remember(observation), reward, terminated, truncated, info
 
     def _play(self, task: Task, ledger: Ledger, action: Action) -> Transition:
@@ -173,10 +190,10 @@ class Guarded:
                 seen = self._task.observe(engine.ledger.shadows.fallback.point)
             return engine.plan(self._task.signal, action, seen)
         if self._trusted is None:
-            return engine.plan(seen, action, seen)
+            return engine.plan(self._masked(seen), action, seen)
         if engine.needs_proposal:
             engine.oracle.encode(action)  # a rejected action must not advance the controller
-        return engine.plan(self._trusted(seen), action, seen)
+        return engine.plan(self._masked(self._trusted(seen)), action, seen)
 
     def _proposal_cost(self, ledger: Ledger) -> Amount:
         """For a forbidden proposal, the advice's cost plus the distance to it stands in."""

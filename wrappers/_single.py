@@ -1,6 +1,7 @@
 """The guards as wrappers of one environment."""
 
 import dataclasses
+import warnings
 from typing import Any, Unpack
 
 import gymnasium as gym
@@ -14,12 +15,14 @@ from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import AOS, Budget
 from aos_gym._problems.domain import Action
+from aos_gym._problems.masks import ActionMask, Masked
 from aos_gym._problems.metrics import SwitchingCost
-from aos_gym._problems.problem import HittingCost
+from aos_gym._problems.problem import HittingCost, Signal
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Flag
-from aos_gym._support.infos import Info
-from aos_gym.wrappers._declare import Declaration, own_task, task_inside
+from aos_gym._support.infos import Info, add_entries
+from aos_gym._support.values import snapshot
+from aos_gym.wrappers._declare import Declaration, offered_mask, own_task, task_inside
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
 
 
@@ -28,6 +31,8 @@ class CostOptions(Options, total=False):
     switching_cost: SwitchingCost | None
     initial_action: Action
     alpha: float | None
+    max_cost_calls: int | None
+    action_mask: bool | None
 
 
 def _take(arguments: dict[str, Any], names: list[str]) -> dict[str, Any]:
@@ -44,6 +49,8 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         choices = _take(arguments, ["advice_filter", "fallback", "solver"])
         costs = Declaration(**_take(arguments, [f.name for f in dataclasses.fields(Declaration)]))
+        self._uses_masks = arguments.pop("action_mask", None)
+        self._mask: Any = None  # for the coming step, as the task gave it
         frugality = self._configure(**arguments)
         self._task = None if costs else own_task(env)
         if self._task is not None:
@@ -53,6 +60,8 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
             problem, self._trusted = costs.about_a_controller(env), choices.pop("fallback")
         else:
             problem = costs.problem(env)
+        if self._uses_masks and (self._task is not None or not problem.domain.integer):
+            raise ValueError("action_mask needs declared costs, and actions that are whole numbers")
         self.guard = Guard(problem, rule, **choices, **frugality)
         if self._observe_guard:
             self.observation_space = extended(env.observation_space)
@@ -61,7 +70,29 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
+        self._note_mask(info)
+        if self._uses_masks is None and offered_mask(self.env, info):
+            self._uses_masks = False
+            warnings.warn(
+                "the task offers an action mask, and the guard may play actions that it rules out. "
+                "Pass action_mask=True to use it, or action_mask=False to ignore it",
+                stacklevel=2,
+            )
         return self._restart(observation), info
+
+    def _note_mask(self, info: Info) -> None:
+        if self._uses_masks:
+            source = offered_mask(self.env, info)
+            self._mask = snapshot(source()) if source else None
+
+    def _masked(self, signal: Signal) -> Signal:
+        if not self._uses_masks:
+            return signal
+        if self._mask is None:
+            raise ValueError(
+                "action_mask=True, but the task has neither info['action_mask'] nor action_masks()"
+            )
+        return Masked(signal, ActionMask(self._mask, self.guard.engine.oracle.problem.domain))
 
     def step(self, action: Action) -> Transition:
         """Take `action` as a proposal, and play what the guard decides."""
@@ -71,11 +102,13 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         """What this episode has cost so far, and which bounds on that hold."""
         return self.guard.certificate()
 
-    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
-        info |= entries
-        info["following"] = "advice" if following else "fallback"
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> Info:
+        entries["following"] = "advice" if following else "fallback"
         if ended:
-            info["certificate"] = self.certificate()
+            entries["certificate"] = self.certificate()
+        elif self._uses_masks:
+            self._note_mask(info)
+        return add_entries(info, entries, self._our_entries)
 
     def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         flat = np.asarray(gym.spaces.flatten(self.env.observation_space, observation))
@@ -94,11 +127,14 @@ class AOSWrapper(GuardWrapper):
         advice_filter: "smooth", "ftp" or "none".
         fallback: "minimizer", "work_function", or a controller `observation -> action`.
         solver: "auto", "cpsat", "enumerate", an `aos_gym.CpSat`, or your own.
-        hitting_cost: `(observation, action) -> cost`, or an `aos_gym.StructuredCost`. Without
-            it, a controller as `fallback` gives the cost α·d(action, the controller's action).
+        hitting_cost: `(observation, action) -> cost`, an `aos_gym.BatchedCost` or an
+            `aos_gym.StructuredCost`. Without it, a controller as `fallback` gives the cost
+            α·d(action, the controller's action).
         switching_cost: a metric: `aos_gym.L1(...)` and its like, or a function of two actions.
         initial_action: by default the action nearest to zero.
         alpha: the α of a trusted controller; by default 1.
+        max_cost_calls: the most calls of `hitting_cost` in one step.
+        action_mask: whether to forbid what `info["action_mask"]` or `action_masks()` rules out.
         reward: that of the "executed" action, or minus the cost of the "proposal".
         previous_action: which one our environments show: the "proposed" or the "executed".
         observe_guard: append the guard's mode and its lead over advice and fallback.

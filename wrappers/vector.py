@@ -1,6 +1,5 @@
 """The guards as wrappers of a native batch, such as `gym.make_vec("aos_gym/Microgrid-v0")`."""
 
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,7 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from aos_gym._guards.certificate import Certificate, certify
 from aos_gym._guards.engine import Rule
-from aos_gym._guards.fallbacks import Controller
+from aos_gym._guards.fallbacks import Controller, reset_controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation, Oracle
 from aos_gym._guards.rules import AOS, Budget
@@ -18,7 +17,7 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info, with_masks
+from aos_gym._support.infos import Info, add_entries, with_masks
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
 
@@ -27,8 +26,17 @@ __all__ = ["AOSWrapper", "BudgetWrapper"]
 _MODES = np.array(["fallback", "advice"], object)
 
 
-def _for_each(controller: Controller, observations: np.ndarray) -> np.ndarray:
-    return np.array([controller(observation) for observation in observations])
+class _ForEach:
+    """One controller for every copy."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        return np.array([self._controller(observation) for observation in observations])
+
+    def reset(self) -> None:
+        reset_controller(self._controller)
 
 
 def _batched_task(env: VectorEnv) -> Task:
@@ -70,7 +78,7 @@ class _VectorGuard(Guarded, VectorWrapper):
             self._task,
             rule,
             advice_filter=advice_filter,
-            fallback=partial(_for_each, fallback) if callable(fallback) else fallback,
+            fallback=_ForEach(fallback) if callable(fallback) else fallback,
             solver=solver,
             **self._configure(**options),
         )
@@ -111,11 +119,14 @@ class _VectorGuard(Guarded, VectorWrapper):
     def _differ(a: Amount, b: Amount) -> bool:
         return bool(np.not_equal(a, b).any())
 
-    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> None:
+    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> Info:
         entries["following"] = _MODES.take(np.asarray(following).view(np.int8))
         if ended:
             entries["certificate"] = np.fromiter(self.certificates(), object)
-        info.get("final_info", info).update(with_masks(entries))
+        if "final_info" not in info:
+            return add_entries(info, with_masks(entries), self._our_entries)
+        final = add_entries(info["final_info"], with_masks(entries), self._our_entries)
+        return info | {"final_info": final}
 
     def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         extra = np.broadcast_to(extra, (self.num_envs, 3))

@@ -16,6 +16,7 @@ from aos_gym._experiments.scenario import DEFAULT_ENV, Scenario
 from aos_gym.envs._profile import offered_by, our_ids
 
 ROLES = ("load", "wind", "net_load")
+FILES = (*ROLES, "fleet")
 FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows"},
@@ -70,7 +71,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     for role in ROLES:
         group.add_argument(flag(role), metavar="FILE", help="CSV or .xlsx")
-    for role in (*ROLES, "fleet"):
+    for role in FILES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:
             hidden: dict[str, Any] = {} if role == "load" else {"help": argparse.SUPPRESS}
             group.add_argument(flag(f"{role}_{name}"), **FILE_OPTIONS[name] | hidden)
@@ -85,21 +86,26 @@ def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     return options
 
 
-def _env_id(name: str) -> str:
-    ids = our_ids()
-    for env_id in ids:
+def our_id(name: str) -> str | None:
+    for env_id in our_ids():
         spellings = (env_id, env_id.removeprefix("aos_gym/"), gym.spec(env_id).name)
         if name.lower() in map(str.lower, spellings):
             return env_id
-    raise ValueError(f"unknown --env {name!r}: choose one of {', '.join(ids)}")
+    return None
 
 
 def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenario:
     """The scenario that the flags describe, on top of a run's if there is one."""
     base = base or Scenario(DEFAULT_ENV)
-    if flags.env and (env := _env_id(flags.env)) != base.env:
-        base = Scenario(env)
-    arguments = base.arguments | _env_arguments(flags)
+    if (env := our_id(flags.env or base.env)) is None:
+        raise ValueError(
+            f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
+            "can be evaluated with a controller, as --fallback module:callable"
+        )
+    base = base if env == base.env else Scenario(env)
+    arguments = base.arguments | env_arguments(flags)
+    for name in arguments.keys() & {"split", "net_load", "forecast_noise", "forecast_bias"}:
+        raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
     doubts = list(chosen.profile.doubts(chosen.make("test").task))
     if chosen.net_load is not None and len(chosen.net_load) == 1:
@@ -109,11 +115,9 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
     return chosen
 
 
-def _env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
+def env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
     arguments = given(flags, ("penalty", "lookahead"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
-        if name in ("split", "net_load", "forecast_noise", "forecast_bias"):
-            raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
         try:
             arguments[name] = json.loads(text)
         except ValueError:
@@ -125,8 +129,8 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     """Read the files that the flags name, and note where each came from."""
     from aos_gym.data._errors import Unsettled
 
-    paths, episodes = given(flags, (*ROLES, "fleet")), given(flags, EPISODE_OPTIONS)
-    options = {role: file_options(flags, f"{role}_") for role in (*ROLES, "fleet")}
+    paths, episodes = given(flags, FILES), given(flags, EPISODE_OPTIONS)
+    options = {role: file_options(flags, f"{role}_") for role in FILES}
     for role in options.keys() - paths.keys():
         for name in options[role]:
             raise ValueError(f"{flag(f'{role}_{name}')} needs {flag(role)}")

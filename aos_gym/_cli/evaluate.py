@@ -1,19 +1,18 @@
-"""Measure policies, alone and guarded, against the hindsight optimum on the test episodes."""
+"""Measure policies, alone and guarded: against the hindsight optimum, or by any task's return."""
 
 import argparse
-import dataclasses
 import itertools
 import warnings
 from pathlib import Path
 from typing import Any
 
-from aos_gym._cli import console, data_flags, guard_flags
+from aos_gym._cli import console, data_flags, guard_flags, returns
+from aos_gym._cli.policy_flags import chosen_policies
+from aos_gym._cli.progress import open_store
 from aos_gym._evaluation import policies
-from aos_gym._evaluation.policies import Policy
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import checks
-from aos_gym._support.version import VERSION
 from aos_gym.agents._run import SHIPPED_NAMES, Run
 
 # What --study sets, where no other flag does.
@@ -41,51 +40,19 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **several)
     add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **several)
     add("--seed", type=int, help="default: 0", **several)
-    add("--episodes", type=int, metavar="N", help="only the first N test episodes")
+    add(
+        "--episodes",
+        type=int,
+        metavar="N",
+        help="only the first N test episodes; of returns, how many (100)",
+    )
     add("--study", action="store_true", help="the paper's whole study: sweep δ, γ, σ and μ")
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--overwrite", action="store_true", help="start anew instead of resuming --out")
     guard_flags.add_flags(parser, "none aos budget", several=True)
+    returns.add_flags(parser)
     data_flags.add_flags(parser)
-
-
-def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
-    """For each .zip that has them, the file of its normalization statistics."""
-    zips, files = (
-        [spec for spec in flags.policy or () if spec.endswith(".zip")],
-        flags.vec_normalize,
-    )
-    if files and len(files) != len(zips):
-        raise ValueError(
-            f"--vec-normalize takes a file, or `none`, for each .zip in --policy: got {len(files)} "
-            f"for {len(zips)}"
-        )
-    return {
-        spec: Path(file) for spec, file in zip(zips, files or (), strict=False) if file != "none"
-    }
-
-
-def _policies(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Policy]:
-    chosen = [policies.from_run(own, scenario, own.recipe.algorithm)] if own else []
-    statistics = _statistics(flags)
-    specs = flags.policy or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
-    misfits: dict[str, list[str]] = {}
-    for spec in specs:
-        if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
-            misfits.setdefault(reason, []).append(spec)
-    for reason, names in misfits.items():
-        warnings.warn(f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1)
-        specs = [spec for spec in specs if spec not in names]
-    for spec in dict.fromkeys(specs):
-        policy = policies.resolve(spec, scenario, statistics.get(spec))
-        while any(policy.name == other.name for other in chosen):
-            name = f"shipped_{policy.name}" if spec in SHIPPED_NAMES else f"{policy.name} ({spec})"
-            policy = dataclasses.replace(policy, name=name)
-        chosen.append(policy)
-    if not chosen:
-        raise ValueError("none of the policies fits this environment")
-    return chosen
 
 
 def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
@@ -109,6 +76,8 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 def run(flags: argparse.Namespace) -> None:
     from aos_gym._evaluation import report, summary, sweep
 
+    if returns.is_asked_for(flags):
+        return returns.run(flags)
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
@@ -119,29 +88,21 @@ def run(flags: argparse.Namespace) -> None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
     plan = sweep.Sweep(
         scenario,
-        _policies(flags, own, scenario),
+        chosen_policies(flags, own, scenario),
         _guardings(flags, own, scenario),
         _forecasts(flags, scenario),
         [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
         episodes,
     )
-    jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
-    label = flags.run.resolve().name if own else "sweep"
-    folder = flags.out or Path("results", f"{label}-{VERSION}-{plan.fingerprint}")
     if scenario.slow and episodes > 2:
         warnings.warn(
             f"a large fleet is slow over {episodes} episodes; see --episodes", stacklevel=1
         )
 
-    with sweep.workers(jobs, flags.scheduler), console.progress_bar() as bar:
-        tasks: dict[str, Any] = {}
-
-        def progress(title: str, done: int, total: int) -> None:
-            if title not in tasks:
-                tasks[title] = bar.add_task(title, total=total)
-            bar.update(tasks[title], completed=done)
-
-        results = sweep.run(plan, folder, flags.overwrite, progress)
+    label = flags.run.resolve().name if own else "sweep"
+    with open_store(flags, label, plan.settings, scenario.sources) as (store, progress):
+        results = sweep.run(plan, store, progress)
+    folder = store.folder
     scores = summary.summarize(results)
     report.write_all(folder, plan, results, scores)
 

@@ -29,8 +29,9 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
     group.add_argument("--advice-filter", choices=FILTERS, help="default: smooth")
     group.add_argument(
         "--fallback",
-        choices=FALLBACKS,
-        help="default: minimizer, but work_function for the budget guard on a fleet",
+        metavar="NAME",
+        help=f"{', '.join(FALLBACKS)}; by default the minimizer, or the plant's own rule for the "
+        "budget guard",
     )
     group.add_argument(
         "--work-limit", type=float, metavar="TIME", help="CP-SAT's deterministic time for one solve"
@@ -40,6 +41,8 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
 def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
     """Every combination of the settings that each guard uses, checked against the environment."""
     env = scenario.make("test")
+    if flags.fallback is not None:
+        checks.choice("--fallback", flags.fallback, FALLBACKS)
     for name in TUNING:  # also where no guard uses them
         for value in getattr(flags, name) or ():
             if name in ("delta", "gamma"):

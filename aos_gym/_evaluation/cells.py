@@ -4,18 +4,18 @@ import dataclasses
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from aos_gym._evaluation.policies import BLIND, Policy
+from aos_gym._evaluation.store import Result
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Trace, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import describe
 from aos_gym._solvers.optimum import Optimum
 
-Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON
 CERTIFIED = (
     "proposal_cost",
     "advice_cost",
@@ -40,6 +40,7 @@ COLUMNS = (
     "eta",
     *CERTIFIED,
     "format_version",
+    "overridden_steps",
 )
 
 
@@ -101,6 +102,7 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
         if trace.certificate is not None:
             certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
             rows[-1] |= {name: getattr(trace.certificate, name) for name in CERTIFIED}
+            rows[-1]["overridden_steps"] = trace.certificate.overridden_steps
     first = traces[0]
     result: Result = {
         "rows": rows,

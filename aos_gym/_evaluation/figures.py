@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from aos_gym._evaluation.cells import Cell, Result
+from aos_gym._evaluation.cells import Cell
 from aos_gym._evaluation.policies import BASELINES, BLIND, Policy
+from aos_gym._evaluation.store import Result
 from aos_gym._evaluation.summary import Score
 from aos_gym._evaluation.sweep import Results, Sweep
 

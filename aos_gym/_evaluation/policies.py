@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from aos_gym._experiments.play import Agent, OurEnv
+from aos_gym._experiments.other_task import OtherTask
+from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.fallbacks import Controller, reset_controller
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
@@ -23,6 +25,7 @@ def baselines_of(profile: Profile) -> tuple[str, ...]:
     return profile.fallbacks + profile.baselines
 
 
+Venue: TypeAlias = Scenario | OtherTask
 FALLBACKS = from_every(lambda profile: profile.fallbacks)
 BASELINES = FALLBACKS + from_every(lambda profile: profile.baselines)
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
@@ -43,7 +46,13 @@ class Policy:
         """Such a policy may keep state or be random, so it plays one episode at a time."""
         return self.kind in ("zip", "callable")
 
-    def agent(self, env: OurEnv, seeds: Sequence[int], solver: SolverChoice) -> Agent:
+    @property
+    def is_ours(self) -> bool:
+        """Whether it needs one of our environments."""
+        return not self.foreign and self.kind != "random"
+
+    def agent(self, env: Any, seeds: Sequence[int], solver: SolverChoice) -> Agent:
+        """For one episode of this environment, or for a batch of them."""
         match self.kind:
             case kind if kind in FALLBACKS:
                 return fallback_alone(env, kind, solver)
@@ -57,21 +66,28 @@ class Policy:
                 return ZipAgent(*self.source)
             case "callable":
                 target = _import(*self.source)
+                reset_controller(target)
                 return target if hasattr(target, "predict") else Acting(target)
         return self.source
+
+
+def controller_of(policy: Policy) -> Controller:
+    """The function or agent that `from_module` found, as a guard's fallback."""
+    target = _import(*policy.source)
+    return target if callable(target) else lambda seen: target.predict(seen, deterministic=True)[0]
 
 
 def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _form(scenario: Scenario) -> str:
+def _form(scenario: Venue) -> str:
     env = scenario.make("test")
     spaces = f"observations {env.observation_space.shape} and actions {env.action_space}"
     return f"{scenario.env} with {spaces}"
 
 
-def from_run(run: Run, scenario: Scenario, name: str) -> Policy:
+def from_run(run: Run, scenario: Venue, name: str) -> Policy:
     network, shape = run.agent(), scenario.make("test").observation_space.shape
     if _form(run.scenario) != _form(scenario) or network.shift.shape != shape:
         raise ValueError(
@@ -81,10 +97,10 @@ def from_run(run: Run, scenario: Scenario, name: str) -> Policy:
     return Policy(name, "network", _checksum(run.folder / "agent.npz"), network, run.curve())
 
 
-def shipped_misfit(name: str, scenario: Scenario) -> str | None:
+def shipped_misfit(name: str, scenario: Venue) -> str | None:
     """Why a shipped agent does not fit this scenario, if it does not."""
     profile = scenario.profile
-    if name not in profile.shipped:
+    if name not in profile.shipped or not isinstance(scenario, Scenario):
         return f"they were trained on {offered_by(lambda other: name in other.shipped)}"
     ours, usual = (each.make("test").task for each in (scenario, Scenario(scenario.env)))
     if profile.traits(ours) != profile.traits(usual):
@@ -92,7 +108,7 @@ def shipped_misfit(name: str, scenario: Scenario) -> str | None:
     return None
 
 
-def resolve(spec: str, scenario: Scenario, statistics: Path | None = None) -> Policy:
+def resolve(spec: str, scenario: Venue, statistics: Path | None = None) -> Policy:
     """A policy from its name, run folder, `.zip` or `module:callable`."""
     if spec in BASELINES:
         if spec not in baselines_of(scenario.profile):
@@ -106,14 +122,14 @@ def resolve(spec: str, scenario: Scenario, statistics: Path | None = None) -> Po
     if path.suffix == ".zip":
         return _from_zip(path, statistics, scenario)
     if ":" in spec:
-        return _from_module(spec)
+        return from_module(spec)
     raise ValueError(
         f"unknown policy {spec!r}: give one of {', '.join(BASELINES + SHIPPED_NAMES)}, a run "
         "folder, a Stable-Baselines3 .zip, or module:callable"
     )
 
 
-def _from_zip(path: Path, statistics: Path | None, scenario: Scenario) -> Policy:
+def _from_zip(path: Path, statistics: Path | None, scenario: Venue) -> Policy:
     checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
     agent, env = ZipAgent(path, statistics), scenario.make("test")
     model = agent.model
@@ -132,7 +148,7 @@ def _from_zip(path: Path, statistics: Path | None, scenario: Scenario) -> Policy
     return Policy(path.stem, "zip", checksum, (path.resolve(), statistics and statistics.resolve()))
 
 
-def _from_module(spec: str) -> Policy:
+def from_module(spec: str) -> Policy:
     folder = str(Path.cwd())
     _import(spec, folder)
     file = Path(sys.modules[spec.partition(":")[0]].__file__ or "")
@@ -146,7 +162,7 @@ def _import(spec: str, folder: str) -> Any:
     try:
         target = functools.reduce(getattr, name.split("."), importlib.import_module(module))
     except Exception as error:  # the user's module may raise anything
-        raise ValueError(f"cannot import the policy {spec}: {error!r}") from None
+        raise ValueError(f"cannot import {spec}: {error!r}") from None
     if isinstance(target, type) or not (callable(target) or hasattr(target, "predict")):
         raise ValueError(
             f"{spec} is neither a function of the observation nor an agent with predict"

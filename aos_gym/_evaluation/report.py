@@ -1,16 +1,14 @@
 """Write a finished sweep: its tables, figures, certificates, and one page that holds them all."""
 
-import base64
 from collections.abc import Iterable
-from html import escape
 from pathlib import Path
 
+from aos_gym._evaluation import page
 from aos_gym._evaluation.cells import COLUMNS
 from aos_gym._evaluation.figures import draw_all
 from aos_gym._evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._support import files
-from aos_gym._support.version import VERSION
 
 SECTIONS = {
     "figure2": (
@@ -29,21 +27,6 @@ SECTIONS = {
         "What the plant paid while the agent explored, beside what its proposals would have cost.",
     ),
 }
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem }
-h2 { margin-top: 2.2rem }
-img { max-width: 100% }
-.scroll, pre { overflow-x: auto }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
-:is(th, td):nth-child(-n+2) { text-align: left }
-th { border-bottom: 2px solid #1c2530 }
-tr.first td { border-top: 1px solid #ccd3da }
-td:nth-child(5) { font-weight: 600 }
-pre { background: #f3f5f7; padding: .8rem; font-size: 13px }
-summary { cursor: pointer }
-"""
 
 
 def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score]) -> None:
@@ -67,56 +50,46 @@ def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score])
 
 
 def _table(scores: Iterable[Score]) -> str:
-    lines = ["<tr>" + "".join(f"<th>{heading}</th>" for heading in HEADINGS) + "</tr>"]
-    before = None
-    for score in scores:
-        cells = "".join(f"<td>{escape(text)}</td>" for text in score.texts())
-        opening = "<tr>" if score.policy == before else "<tr class=first>"
-        lines.append(f"{opening}{cells}</tr>")
-        before = score.policy
-    return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
-
-
-def _details(title: str, content: str) -> str:
-    return f"<details><summary>{escape(title)}</summary>{content}</details>"
+    return page.table(HEADINGS, (score.texts() for score in scores))
 
 
 def _page(sweep: Sweep, scores: list[Score], figures: dict[str, bytes], worst: Results) -> str:
-    board = leaderboard(scores, sweep.forecasts[0])
-    files = ", ".join(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
-    parts = [
-        "<!doctype html><html lang=en><meta charset=utf-8>",
-        '<meta name=viewport content="width=device-width, initial-scale=1">',
-        f"<title>aos-gym report</title><style>{STYLE}</style><h1>aos-gym report</h1>",
-        f"<p>{escape(sweep.scenario.env)} on {escape(files) or 'its bundled data'}: "
-        f"{sweep.episodes} test episodes, seeds {', '.join(map(str, sweep.seeds))}. "
-        f"Made by aos-gym {VERSION}.</p><h2>Leaderboard</h2>",
-        "<p>A ratio is total cost over the total hindsight optimum, or a range where that is "
-        f"only bounded. Intervals come from {RESAMPLES:,} resamples of the episodes. σ is the "
-        "forecasts' noise and μ their bias.</p>",
-    ]
-    # In a large sweep, the first table keeps one setting of each guard.
-    firsts = {guarding.guard: guarding for guarding in reversed(sweep.guardings)}.values()
-    parts.append(_table(score for score in board if score.guarding in firsts))
-    if len(firsts) < len(sweep.guardings) or len(sweep.forecasts) > 1:
-        tables = (
-            _details("σ = {:g}, μ = {:g}".format(*forecast), _table(leaderboard(scores, forecast)))
-            for forecast in sweep.forecasts
-        )
-        parts.append(_details("Every guard and forecast setting", "".join(tables)))
+    paths = ", ".join(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
+    about = (
+        f"{sweep.scenario.env} on {paths or 'its bundled data'}: {sweep.episodes} test episodes, "
+        f"seeds {', '.join(map(str, sweep.seeds))}."
+    )
+    parts = _leaderboard(sweep, scores)
     for name, image in figures.items():
-        (title, caption), data = SECTIONS[name], base64.b64encode(image).decode()
-        parts.append(f"<h2>{title}</h2><p>{caption}</p>")
-        parts.append(f'<img alt="{title}" src="data:image/png;base64,{data}">')
+        title, caption = SECTIONS[name]
+        parts += [page.section(title, caption), page.image(title, image)]
     if worst:
-        parts.append("<h2>Certificates</h2><p>Each guarded policy's worst episode.</p>")
+        parts.append(page.section("Certificates", "Each guarded policy's worst episode."))
     for policy in sweep.policies:
         texts = [
-            f"<p>{escape(str(cell.guarding))}, episode {own['episode']}</p>"
-            f"<pre>{escape(own['text'])}</pre>"
+            page.verbatim(f"{cell.guarding}, episode {own['episode']}", own["text"])
             for cell, own in worst
             if cell.policy is policy
         ]
         if texts:
-            parts.append(_details(policy.name, "".join(texts)))
-    return "\n".join(parts) + "\n"
+            parts.append(page.details(policy.name, "".join(texts)))
+    return page.page(about, parts)
+
+
+def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
+    text = (
+        "A ratio is total cost over the total hindsight optimum, or a range where that is only "
+        f"bounded. Intervals come from {RESAMPLES:,} resamples of the episodes. σ is the "
+        "forecasts' noise and μ their bias."
+    )
+    # In a large sweep, the first table keeps one setting of each guard.
+    firsts = {guarding.guard: guarding for guarding in reversed(sweep.guardings)}.values()
+    board = [score for score in leaderboard(scores, sweep.forecasts[0]) if score.guarding in firsts]
+    parts = [page.section("Leaderboard", text), _table(board)]
+    if len(firsts) < len(sweep.guardings) or len(sweep.forecasts) > 1:
+        tables = (
+            page.details(f"σ = {noise:g}, μ = {bias:g}", _table(leaderboard(scores, (noise, bias))))
+            for noise, bias in sweep.forecasts
+        )
+        parts.append(page.details("Every guard and forecast setting", "".join(tables)))
+    return parts

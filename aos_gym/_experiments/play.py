@@ -8,6 +8,7 @@ import numpy as np
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import Certificate
+from aos_gym._guards.muting import silence_muting
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
@@ -54,6 +55,7 @@ class Trace(NamedTuple):
         return sum(self.steps.costs.tolist())
 
 
+@silence_muting()
 def play(
     scenario: Scenario,
     player: Player,

@@ -28,6 +28,14 @@ class Accounts:
     optimum_lower: float | None = None
     eta: float | None = None
     rounding: float = 0.0  # what AOBD paid because actions cannot be as fine as its moves
+    overridden_steps: int | None = None  # at which something other than the proposal was played
+
+    @property
+    def share_played(self) -> float | None:
+        """The share of steps at which the proposal was played."""
+        if self.overridden_steps is None or not self.steps:
+            return None
+        return 1 - self.overridden_steps / self.steps
 
     @property
     def epsilon(self) -> float | None:

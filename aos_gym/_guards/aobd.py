@@ -16,7 +16,8 @@ from aos_gym._guards.ledger import Ledger, Ruling, Shadows
 from aos_gym._guards.oracle import Oracle
 from aos_gym._problems.domain import Point
 from aos_gym._problems.metrics import Weighted
-from aos_gym._problems.problem import CentredProblem, Problem, StepCost
+from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.search import ConvexLine, line_grid, next_value
 from aos_gym._support import checks
@@ -59,6 +60,8 @@ class Place(NamedTuple):
 def line_solver(problem: Problem) -> SolverChoice:
     """Refuse a problem that is not on a line, and choose the solver for one that is."""
     domain, metric = problem.domain, problem.switching_cost
+    if problem.max_cost_calls < math.inf:
+        raise ValueError("AOBD solves each step exactly, and takes no max_cost_calls")
     if domain.integer or len(domain.low) != 1:
         raise ValueError(f"AOBD needs one continuous action, got {domain}. Use AOS")
     if not isinstance(metric, Weighted):

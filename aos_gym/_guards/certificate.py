@@ -63,6 +63,8 @@ def describe(run: Certificate) -> str:
         "fallback": money(run.fallback_cost),
         "mode": f"{run.advice_steps} steps on the advice, {run.fallback_steps} on the "
         f"fallback, {run.switches} switches",
+        "overridden": f"{_count(run.overridden_steps)} steps, at which another action than the "
+        "proposal was played",
         "measured": f"α {_figure(run.alpha)}, diameter {_figure(run.diameter)}, "
         f"ε {_figure(run.epsilon)}, {run.solver_failures} solver failures",
     }
@@ -82,6 +84,10 @@ def _against(run: Certificate, optimum: float) -> str:
     if (lower := run.optimum_lower or 0.0) == optimum:
         return f"{money(optimum)}, ratio {ratio(optimum)}"
     return f"{money(lower)} to {money(optimum)}, ratio {ratio(optimum)} to {ratio(lower)}"
+
+
+def _count(value: int | None) -> str:
+    return "an unknown number of" if value is None else str(value)
 
 
 def _figure(value: float | None) -> str:
@@ -115,6 +121,7 @@ def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[C
         "solver_failures": measures.solver_failures,
         "lipschitz": _known(measures.lipschitz, held),
         "rounding": rounding,
+        "overridden_steps": _known(measures.overridden_steps, not measures.uncounted_steps),
     }
     columns = [np.full(copies, value).tolist() for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))

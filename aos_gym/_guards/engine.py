@@ -5,9 +5,12 @@ import math
 from collections.abc import Callable
 from typing import Generic, TypeAlias
 
+import numpy as np
+
 from aos_gym._guards.aobd import AOBD, Descent, descend
-from aos_gym._guards.fallbacks import Controller, fallback_for
+from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller
 from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows, Trail
+from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation, Oracle
 from aos_gym._guards.rules import AOS, Budget, Stage, Stateless, spend, switch
 from aos_gym._problems.domain import Action
@@ -52,7 +55,20 @@ class Engine(Generic[P, F]):
             "hold": hold,
             **oracle.facts(),
         }
+        self._controller = fallback
+        self._alarm = MuteAlarm(
+            "If the policy is any good, the declared costs hide that: lower alpha, or pass "
+            "advice_filter='none'. To guard a task's own return, use ReturnWrapper"
+        )
         self.keep(self.blank())
+
+    def restart(self) -> None:
+        reset_controller(self._controller)
+        self.keep(self.blank())
+
+    def end_episode(self) -> None:
+        least = int(np.min(self.ledger.measures.overridden_steps))  # of any copy in a batch
+        self._alarm.episode_ended(self.ledger.steps, least)
 
     def blank(self) -> Ledger[P]:
         """The ledger before the first step."""
@@ -122,9 +138,12 @@ class Engine(Generic[P, F]):
             # A rise over no distance has no slope that bounds it.
             slope = rise / oracle.where(run > 0, run, 1.0)
             lipschitz = maximum(lipschitz, oracle.where((run == 0) & (rise > 0), math.inf, slope))
+        overridden = oracle.differ(executed.trail.point, now.proposal.point)
         return Measures(
             switches=last.switches + (executed.following != self.ledger.executed.following),
             advice_steps=last.advice_steps + executed.following,
+            overridden_steps=last.overridden_steps + overridden,
+            uncounted_steps=last.uncounted_steps,
             solver_failures=last.solver_failures + now.falling_back.failed + now.filtering.failed,
             alpha=oracle.minimum(last.alpha, oracle.alpha(f)),
             diameter=maximum(last.diameter, now.gap),

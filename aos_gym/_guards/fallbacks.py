@@ -1,8 +1,9 @@
 """The fallbacks that every problem has. A plant's oracle may offer more."""
 
+import inspect
 import math
 from collections.abc import Callable
-from typing import Generic, TypeAlias
+from typing import Any, Generic, TypeAlias
 
 import numpy as np
 
@@ -49,3 +50,19 @@ def fallback_for(oracle: Oracle[P, F], choice: str | Controller) -> Fallback[P, 
             f"controller; got {choice!r}. A dispatch rule needs a fleet of its own kind"
         )
     return offered[choice]
+
+
+def can_reset(controller: object) -> bool:
+    """Whether it has a `reset` that needs no arguments."""
+    if not callable(reset := getattr(controller, "reset", None)):
+        return False
+    try:
+        inspect.signature(reset).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def reset_controller(controller: Any) -> None:
+    if can_reset(controller):
+        controller.reset()

@@ -3,11 +3,14 @@
 import functools
 import math
 
+import numpy as np
+
 from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, Oracle, measure_alpha
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import CentredProblem, Problem, StepCost
+from aos_gym._problems.problem import RESERVED_CALLS, BatchedCost, CentredProblem, Problem, Signal
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice, pick_solvers
 from aos_gym._solvers.exact import Enumeration
 from aos_gym._solvers.objective import Goal, Solver, relative_error, solve
@@ -23,25 +26,41 @@ class GeneralOracle(GeneralPrices, Oracle[Point, StepCost]):
     def __init__(self, problem: Problem, solver: SolverChoice) -> None:
         super().__init__(problem)
         self._solvers = pick_solvers(problem, solver)
+        self._under_masks = functools.partial(pick_solvers, problem, solver, masked=True)
+        self._enumerates = isinstance(self._solvers.for_minimizers, Enumeration)
+        # Enumeration is chosen only within the limit. Otherwise the two searches share it.
+        spare_calls = problem.max_cost_calls - RESERVED_CALLS
+        self._calls = math.inf if self._enumerates else np.floor(spare_calls / 2)
+
+    def reveal(self, signal: Signal) -> StepCost:
+        f = super().reveal(signal)
+        if self._enumerates and isinstance(self.problem.hitting_cost, BatchedCost):
+            f.table()  # in one call, from which all else is looked up
+        return f
 
     def minimizer(self, f: StepCost, previous: Point, spare: Point) -> Found[Point]:
-        if isinstance(self.problem, CentredProblem):
-            return Found(self.encode(f.signal))
+        if f.centre is not None and f(f.centre) < math.inf:
+            return Found(f.centre)
         known = [previous] if f(previous) < math.inf else [previous, spare]
-        return _find(self._solvers.for_minimizers, Goal(f, (), known))
+        if f.mask is None:
+            return _find(self._solvers.for_minimizers, Goal(f, (), known, calls=self._calls))
+        known += [f.mask.nearest(point) for point in known]
+        return _find(self._under_masks().for_minimizers, Goal(f, (), known, calls=self._calls))
 
     def filter(self, f: StepCost, anchor: Point, proposal: Point, spare: Point) -> Found[Point]:
-        goal = Goal(f, anchors=(anchor, proposal), known=(proposal, anchor, spare))
-        return _find(self._solvers.for_filters, goal)
+        goal = Goal(f, (anchor, proposal), known=(proposal, anchor, spare), calls=self._calls)
+        solvers = self._solvers if f.mask is None else self._under_masks()
+        return _find(solvers.for_filters, goal)
 
     def alpha(self, f: StepCost) -> float:
-        if isinstance(self.problem, CentredProblem):
-            return self.problem.alpha
-        domain, metric = self.problem.domain, self.problem.switching_cost
-        if domain.size > MEASURABLE and not isinstance(self._solvers.for_minimizers, Enumeration):
+        problem, domain = self.problem, self.problem.domain
+        if isinstance(problem, CentredProblem) and f.centre is not None and f(f.centre) < math.inf:
+            return problem.alpha
+        affordable = domain.size <= MEASURABLE and (self._calls == math.inf or f.terms is not None)
+        if not (self._enumerates or affordable):
             return UNMEASURED
         points = domain.codec.points
-        return measure_alpha(f.table(), lambda i: metric.between(points, points[i]))
+        return measure_alpha(f.table(), lambda i: problem.switching_cost.between(points, points[i]))
 
 
 def _find(solver: Solver, goal: Goal) -> Found[Point]:

@@ -73,8 +73,9 @@ class Guard:
         return oracle_for(problem, solver)
 
     def reset(self) -> None:
-        """Go back to the initial action and clear every sum."""
-        self.engine.keep(self.engine.blank())
+        """Go back to the initial action and clear every sum. A controller's `reset` is called."""
+        self.engine.end_episode()
+        self.engine.restart()
 
     @property
     def needs_proposal(self) -> bool:

@@ -63,6 +63,8 @@ class Measures:
 
     switches: Count = 0
     advice_steps: Count = 0
+    overridden_steps: Count = 0  # at which something other than the proposal was played
+    uncounted_steps: int = 0  # of a state that was saved before those were counted
     solver_failures: Count = 0
     alpha: Amount = math.inf
     diameter: Amount = 0.0

@@ -59,6 +59,7 @@ def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
     settings |= {name: today[name] for name in ("dtype", "alpha", "cost_numbers")}
     if today["alpha"] is not None and state["steps"]:
         settings["alpha"] = state["alpha"]
+    state |= {"overridden_steps": 0, "uncounted_steps": state["steps"]}
     if settings["guard"] == "aobd":
         state["rule"] |= {"beyond": 0.0, "paid": state["decided_cost"]}
     if float(state["lipschitz"]) > 1e150:  # a rise over no distance, which it divided by 1e-200

@@ -14,7 +14,7 @@ from aos_gym._microgrid.work_function import WorkFunction
 from aos_gym._problems.domain import Action
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.objective import TIE
-from aos_gym._support.arithmetic import Arrays
+from aos_gym._support.arithmetic import Arrays, Flag
 
 
 class Loads(NamedTuple):
@@ -70,6 +70,9 @@ class BatchOracle(Arrays, Oracle[Masks, Loads]):
 
     def distance(self, a: Masks, b: Masks) -> np.ndarray:
         return self._prices.distance(a, b)
+
+    def differ(self, a: Masks, b: Masks) -> Flag:
+        return self._prices.differ(a, b)
 
     def minimizer(self, loads: Loads, previous: Masks, spare: Masks) -> Found[Masks]:
         places = loads.places

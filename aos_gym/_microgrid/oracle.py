@@ -15,7 +15,7 @@ from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform, merit_o
 from aos_gym._microgrid.prices import Mask, SinglePrices, to_mask
 from aos_gym._microgrid.work_function import WorkFunction
 from aos_gym._problems.domain import Domain
-from aos_gym._problems.problem import StepCost
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import TINY, SolverChoice, pick_solvers
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import TIE, Goal, relative_error, solve

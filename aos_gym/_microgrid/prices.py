@@ -10,7 +10,7 @@ from aos_gym._microgrid.fleet import DispatchProblem
 from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Problem, Signal
 from aos_gym._support import checks
-from aos_gym._support.arithmetic import Arrays, Scalars
+from aos_gym._support.arithmetic import Arrays, Flag, Scalars
 from aos_gym._support.memo import Memo
 
 Mask: TypeAlias = int
@@ -51,6 +51,9 @@ class FleetPrices(Scalars, Generic[M, A]):
 
     def distance(self, a: M, b: M) -> A:
         return self.switching[a ^ b]
+
+    def differ(self, a: M, b: M) -> Flag:
+        return a != b
 
     def unmet(self, load: A, mask: M) -> A:
         return self.maximum(load - self.supply[mask], 0.0)  # type: ignore[return-value]

@@ -52,6 +52,7 @@ class Codec:
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
+        self.whole = np.full(len(domain.low), domain.integer)  # for each coordinate
 
     def encode(self, action: Action, name: str = "action") -> Point:
         """Check an action, and turn it into a point."""
@@ -65,15 +66,21 @@ class Codec:
             raise ValueError(f"{name} must be whole numbers, got {values.tolist()}")
         if (outside := (point < domain.low) | (point > domain.high)).any():
             i = int(outside.argmax())
+            hint = ". Gymnasium's ClipAction, put outside the guard, clips a policy's actions"
             raise ValueError(
                 f"{name} is out of range: {point[i]:g} is not between "
                 f"{domain.low[i]:g} and {domain.high[i]:g}"
+                + (hint if name.startswith("action") and not domain.integer else "")
             )
         return point
 
     def decode(self, point: Point) -> Action:
         action = point.reshape(self.domain.shape).astype(self.domain.dtype)
         return action if self.domain.shape else action.item()
+
+    def decode_rows(self, points: np.ndarray) -> Action:
+        """Many actions, stacked along a first axis."""
+        return points.reshape(-1, *self.domain.shape).astype(self.domain.dtype)
 
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The point of the domain that is nearest to these coordinates, or to each row of them."""
@@ -86,7 +93,7 @@ class Codec:
         domain = self.domain
         low = np.where(np.isfinite(domain.low), domain.low, np.minimum(domain.high, 0) - 100)
         high = np.where(np.isfinite(domain.high), domain.high, np.maximum(domain.low, 0) + 100)
-        margin = 0.5 if domain.integer else 0.0
+        margin = np.where(self.whole, 0.5, 0.0)
         return self.nearest(rng.uniform(low - margin, high + margin, (count, len(low))))
 
     def require_enumerable(self) -> None:
@@ -96,14 +103,23 @@ class Codec:
             raise ValueError(
                 f"the action space is too large to enumerate: about 10^{math.log10(size):.1f}"
                 f" actions, and the limit is {MAX_ENUMERATED:,}. Declare the hitting cost as an "
-                "aos_gym.StructuredCost and let CP-SAT minimize it"
+                "aos_gym.StructuredCost and let CP-SAT minimize it; or to search without a proof, "
+                "pass max_cost_calls or an aos_gym.BatchedCost"
             )
 
     @cached_property
     def points(self) -> np.ndarray:
         """Every point, a row each. The first coordinate changes fastest, as in a bit mask."""
         self.require_enumerable()
-        domain = self.domain
-        counts = (domain.high - domain.low + 1).astype(np.int64)
-        strides = np.cumprod(counts) // counts
-        return domain.low + np.arange(int(domain.size))[:, None] // strides % counts
+        counts = (self.domain.high - self.domain.low + 1).astype(np.int64)
+        rows = np.arange(int(self.domain.size))[:, None]
+        return self.domain.low + rows // self._strides % counts
+
+    def index(self, point: Point) -> int:
+        """A point's row in `points`."""
+        return int((point - self.domain.low) @ self._strides)
+
+    @cached_property
+    def _strides(self) -> np.ndarray:
+        counts = (self.domain.high - self.domain.low + 1).astype(np.int64)
+        return np.cumprod(counts) // counts

@@ -22,7 +22,7 @@ class Metric:
         raise NotImplementedError
 
     def __call__(self, a: ArrayLike, b: ArrayLike) -> float:
-        return float(self.between(*(np.ravel(x).astype(np.float64) for x in (a, b))))
+        return float(self.between(*(checks.numbers("an action", x).ravel() for x in (a, b))))
 
 
 class Weighted(Metric):
@@ -135,7 +135,7 @@ def _refute(metric: Metric, domain: Domain) -> None:
         triples = itertools.product(domain.codec.points, repeat=3)
     else:
         a, b, c = domain.codec.sample(np.random.default_rng(0), 300).reshape(3, 100, -1)
-        step = np.sign(c - a) * (1 if domain.integer else 1e-3 * np.abs(c - a))
+        step = np.where(domain.codec.whole, np.sign(c - a), 1e-3 * (c - a))
         # A convex cost such as a square gives itself away at midpoints, near or far.
         triples = itertools.chain(
             zip(a, b, c, strict=True),

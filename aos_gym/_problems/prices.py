@@ -3,8 +3,9 @@
 from typing import Protocol, TypeVar
 
 from aos_gym._problems.domain import Action, Point
-from aos_gym._problems.problem import CentredProblem, Problem, Signal, StepCost
-from aos_gym._support.arithmetic import Amount, Arithmetic, Scalars
+from aos_gym._problems.problem import Problem, Signal
+from aos_gym._problems.step_cost import StepCost
+from aos_gym._support.arithmetic import Amount, Arithmetic, Flag, Scalars
 
 # Each kind of problem chooses how to hold these, and nobody else looks inside them.
 P = TypeVar("P")  # a point: an array, a fleet's bit mask, or a batch of those
@@ -30,6 +31,9 @@ class Prices(Arithmetic, Protocol[P, F]):
     def distance(self, a: P, b: P, /) -> Amount:
         """The switching cost."""
 
+    def differ(self, a: P, b: P, /) -> Flag:
+        """Whether two points are different actions."""
+
 
 class GeneralPrices(Scalars):
     """The prices of any problem, straight from its declaration."""
@@ -45,8 +49,6 @@ class GeneralPrices(Scalars):
         return self._codec.decode(point)
 
     def reveal(self, signal: Signal) -> StepCost:
-        if isinstance(self.problem, CentredProblem):
-            signal = self.decode(self.encode(signal, "the trusted action"))
         return StepCost(self.problem, signal)
 
     def hitting(self, f: StepCost, point: Point) -> float:
@@ -54,3 +56,6 @@ class GeneralPrices(Scalars):
 
     def distance(self, a: Point, b: Point) -> float:
         return float(self.problem.switching_cost.between(a, b))
+
+    def differ(self, a: Point, b: Point) -> bool:
+        return a is not b and a.tolist() != b.tolist()

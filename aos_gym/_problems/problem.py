@@ -1,17 +1,22 @@
 """What a user declares about a task: its actions and its two costs."""
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._problems.domain import Action, Domain, Point
-from aos_gym._problems.metrics import Metric, SwitchingCost, as_cost, as_metric
-from aos_gym._problems.structured import StructuredCost, Terms, normal_form
+from aos_gym._problems.metrics import Metric, SwitchingCost, as_metric
 from aos_gym._support import checks
 
 Signal: TypeAlias = Any  # whatever reveals a step's hitting cost; on others' tasks, the observation
 HittingCost: TypeAlias = Callable[[Signal, Action], Any]  # what it returns is checked
+
+# Outside its two searches, a step prices the proposal, a controller's action, and the last advice,
+# fallback and executed action; with a mask, also the allowed actions nearest to two of those.
+RESERVED_CALLS = 7
 
 
 class Problem:
@@ -19,10 +24,12 @@ class Problem:
 
     Args:
         domain: the actions.
-        hitting_cost: f_t, as a function `(signal, action) -> cost` or a `StructuredCost`. The
-            signal is whatever reveals the step's cost. Infinity forbids an action.
+        hitting_cost: f_t, as a function `(signal, action) -> cost`, a `BatchedCost` or a
+            `StructuredCost`. The signal is whatever reveals the step's cost. Infinity forbids an
+            action.
         switching_cost: the metric d, as a built-in norm or a function of two actions.
         initial_action: x_0; by default the action nearest to zero.
+        max_cost_calls: the most calls of a hitting-cost function that a guard makes in one step.
     """
 
     def __init__(
@@ -31,6 +38,8 @@ class Problem:
         hitting_cost: HittingCost,
         switching_cost: SwitchingCost,
         initial_action: Action = None,
+        *,
+        max_cost_calls: int | None = None,
     ) -> None:
         if not isinstance(domain, Domain):
             raise TypeError(f"domain must be an aos_gym.Domain, got {domain!r}")
@@ -46,6 +55,10 @@ class Problem:
         else:
             start = domain.codec.encode(initial_action, "initial_action")
         self.initial_action = domain.codec.decode(start)
+        self.max_cost_calls = math.inf
+        if max_cost_calls is not None:
+            least = int(min(domain.size, RESERVED_CALLS + 4))
+            self.max_cost_calls = checks.whole("max_cost_calls", max_cost_calls, least)
 
 
 class CentredProblem(Problem):
@@ -72,42 +85,40 @@ class CentredProblem(Problem):
 class DistanceToSignal:
     """The hitting cost α·d(action, signal) of straying from a trusted controller."""
 
-    def __init__(self, metric: Metric, alpha: float) -> None:
-        self.metric, self.alpha = metric, alpha
+    def __init__(self, domain: Domain, metric: Metric, alpha: float) -> None:
+        self.codec, self.metric, self.alpha = domain.codec, metric, alpha
+
+    def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
+        return self.alpha * self.metric.between(points, centre)
 
     def __call__(self, signal: Action, action: Action) -> float:
-        return self.alpha * self.metric(action, signal)
+        return float(self.on_points(self.codec.encode(action), self.codec.encode(signal)))
 
 
-class StepCost:
-    """The hitting cost of one step, f_t, as a function of points."""
+class BatchedCost:
+    """A hitting cost that prices a whole array of actions in one call.
 
-    def __init__(self, problem: Problem, signal: Signal) -> None:
-        self.problem, self.signal = problem, signal
-        self.terms: Terms | None = None
-        if isinstance(problem.hitting_cost, StructuredCost):
-            self.terms = normal_form(problem.hitting_cost, signal, len(problem.domain.low))
-        self._known: dict[bytes, float] = {}
-        self._table: np.ndarray | None = None
+    `function(observation, actions)` gets the actions stacked along a first axis, and returns a cost
+    for each. For a `Dict` or `Tuple` space, it gets a dict or tuple of such stacks.
 
-    def __call__(self, point: Point) -> float:
-        key = point.tobytes()
-        if key not in self._known:
-            action = self.problem.domain.codec.decode(point)
-            if self.terms is None:
-                value = self.problem.hitting_cost(self.signal, action)
-            else:
-                value = float(self.terms(point))
-            self._known[key] = as_cost(value, "hitting_cost", action)
-        return self._known[key]
+    >>> cost = BatchedCost(lambda demand, actions: abs(actions - demand).sum(axis=1))
+    >>> cost.function(4, np.array([[1, 2], [4, 4]])).tolist()
+    [5, 0]
+    """
 
-    def table(self) -> np.ndarray:
-        """The cost of every point of a finite domain."""
-        if self._table is None:
-            points = self.problem.domain.codec.points
-            if self.terms is None:
-                self._table = np.array([self(point) for point in points])
-            else:
-                self._table = self.terms(points)
-                self(points[self._table.argmin()])  # raises if the least cost is negative
-        return self._table
+    def __init__(self, function: Callable[[Signal, Action], ArrayLike]) -> None:
+        if not callable(function):
+            raise TypeError(
+                f"BatchedCost takes a function (observation, actions), got {function!r}"
+            )
+        self.function = function
+
+    def __call__(self, observation: Signal, action: Action) -> float:
+        """The cost of one action."""
+        return np.asarray(self.function(observation, _as_a_stack(action)), float).item()
+
+
+def _as_a_stack(action: Action) -> Action:
+    if isinstance(action, dict):
+        return {key: _as_a_stack(part) for key, part in action.items()}
+    return tuple(map(_as_a_stack, action)) if isinstance(action, tuple) else np.array([action])

@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from aos_gym._problems.domain import Domain
+from aos_gym._problems.nested import NestedDomain
 
 
 def domain_of(space: spaces.Space) -> Domain:
@@ -16,7 +17,12 @@ def domain_of(space: spaces.Space) -> Domain:
         return Domain(np.zeros(space.shape), 1, dtype)
     if isinstance(space, spaces.Box):
         return Domain(space.low, space.high, dtype)
+    if isinstance(space, spaces.Dict):
+        return NestedDomain({key: domain_of(part) for key, part in space.items()})
+    if isinstance(space, spaces.Tuple):
+        return NestedDomain(tuple(map(domain_of, space)))
     raise TypeError(
-        f"the action space must be Discrete, MultiDiscrete, MultiBinary or Box, got {space}. "
-        "Convert it first, for example with gymnasium.wrappers.TransformAction(env, func, space)"
+        "the action space must be Discrete, MultiDiscrete, MultiBinary or Box, or a Dict or Tuple "
+        f"of those; got {space}. Convert it with gymnasium.wrappers.TransformAction, or use "
+        "ReturnWrapper, which takes any space"
     )

@@ -1,11 +1,14 @@
 """Which solver takes which problem."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
+from aos_gym._problems.domain import MAX_ENUMERATED
 from aos_gym._problems.metrics import L1
-from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.problem import BatchedCost, CentredProblem, Problem
 from aos_gym._problems.structured import StructuredCost
 from aos_gym._solvers.cpsat import CpSat
+from aos_gym._solvers.evolution import Evolution
 from aos_gym._solvers.exact import Enumeration, Kinks
 from aos_gym._solvers.objective import Solver
 from aos_gym._solvers.search import LocalSearch
@@ -30,7 +33,7 @@ def check_solver(solver: object) -> None:
         )
 
 
-def pick_solvers(problem: Problem, choice: SolverChoice) -> Solvers:
+def pick_solvers(problem: Problem, choice: SolverChoice, masked: bool = False) -> Solvers:
     """Refuses at once what the solvers could not do."""
     domain = problem.domain
     modelled = domain.integer and isinstance(problem.hitting_cost, StructuredCost)
@@ -38,11 +41,16 @@ def pick_solvers(problem: Problem, choice: SolverChoice) -> Solvers:
     if not isinstance(choice, str):
         solver = choice
     elif choice == "auto":
-        solver = CpSat() if modelled else _for_a_function(problem)
+        solver = CpSat() if modelled else _for_a_function(problem, masked)
     else:
         solver = CpSat() if choice == "cpsat" else Enumeration()
     if isinstance(solver, Enumeration):
         domain.codec.require_enumerable()
+        if not _can_price_all(problem):
+            raise ValueError(
+                f"enumerating {domain.size:,} actions takes more than max_cost_calls, "
+                f"{problem.max_cost_calls}; use solver='auto'"
+            )
     if isinstance(solver, CpSat) and not modelled:
         raise ValueError(
             "CP-SAT needs whole-number actions and an aos_gym.StructuredCost as the hitting cost; "
@@ -52,10 +60,23 @@ def pick_solvers(problem: Problem, choice: SolverChoice) -> Solvers:
     return Solvers(for_minimizers=solver, for_filters=Enumeration() if tiny else solver)
 
 
-def _for_a_function(problem: Problem) -> Solver:
-    centred = isinstance(problem, CentredProblem)
-    if centred and isinstance(problem.switching_cost, L1):
-        return Kinks()
-    if not problem.domain.integer or (centred and problem.domain.size > TINY):
-        return LocalSearch()
-    return Enumeration()
+def _can_price_all(problem: Problem) -> bool:
+    at_once = isinstance(problem.hitting_cost, BatchedCost | StructuredCost)
+    return at_once or problem.domain.size <= problem.max_cost_calls
+
+
+def _for_a_function(problem: Problem, masked: bool) -> Solver:
+    domain, centred = problem.domain, isinstance(problem, CentredProblem)
+    if centred and not masked:
+        if isinstance(problem.switching_cost, L1):
+            return Kinks()
+        if domain.integer and domain.size > TINY:
+            return LocalSearch()
+    if domain.size <= MAX_ENUMERATED and _can_price_all(problem):
+        return Enumeration()
+    batched = isinstance(problem.hitting_cost, BatchedCost)
+    if batched or problem.max_cost_calls < math.inf or (centred and masked):
+        return Evolution()
+    if domain.integer:
+        return Enumeration()  # which refuses, and says what else can be done
+    return Evolution() if domain.codec.whole.any() else LocalSearch()

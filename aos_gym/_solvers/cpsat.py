@@ -48,7 +48,7 @@ class CpSat:
         box = Box(goal.domain.low, goal.domain.high)
         attempts, ceiling = [self._attempt(goal, box, math.inf, wide=False)], math.inf
         while len(attempts) <= REFINEMENTS and _is_rough(attempts[-1]):
-            known = min(*map(goal.value, goal.known), *(each.value for each in attempts))
+            known = min(*goal.known_values, *(each.value for each in attempts))
             if len(attempts) > 1 and known == ceiling:
                 break
             box, ceiling = narrowed(goal, box, known), known
@@ -76,7 +76,8 @@ class CpSat:
         if wide:  # without a presolve, the search would creep toward the optimum: so bisect
             solver.parameters.cp_model_presolve = False
             solver.parameters.binary_search_num_conflicts = 20
-        solver.parameters.absolute_gap_limit = 0
+        # To prove a wide model finer than it was rounded can take for ever, and tells nothing.
+        solver.parameters.absolute_gap_limit = gap = model.rounded if wide else 0.0
         # On models this small, a thorough presolve and these cuts take longer than the search.
         solver.parameters.max_presolve_iterations = 1
         solver.parameters.cp_model_probing_level = solver.parameters.symmetry_level = 0
@@ -86,7 +87,8 @@ class CpSat:
             bound = math.inf if status == cp_model.INFEASIBLE else -math.inf
             return Attempt(None, math.inf, bound, model.error, finished=False)
         point = model.point([solver.value(steps) for steps in model.steps])
-        bound = model.value(solver.best_objective_bound) - model.error
+        least = min(solver.best_objective_bound, solver.objective_value - gap)
+        bound = model.value(least) - model.error
         return Attempt(point, goal.value(point), bound, model.error, status == cp_model.OPTIMAL)
 
 

@@ -19,7 +19,8 @@ class Kinks:
 
     def minimize(self, objective: Objective) -> Solution:
         goal, codec = objective.goal, objective.domain.codec
-        best = codec.encode(goal.cost.signal)
+        best = goal.cost.centre
+        assert best is not None
         for coordinate in np.eye(len(best), dtype=bool):
             trials = [best, *(np.where(coordinate, anchor, best) for anchor in goal.anchors)]
             best = min(trials, key=goal.value)

@@ -143,7 +143,8 @@ class IntegerModel:
         self._dot = cp_model.LinearExpr.weighted_sum
         self._cost = cost = BoxCost(goal, box)
         largest_sum = WIDE_SUM if wide else SMALL_SUM
-        self._scale, self._rounded = cost.scale(largest_sum), 0.0
+        self._scale = cost.scale(largest_sum)
+        self.rounded = 0.0  # the most by which the objective is off, in its own units
         least = cost.constant + np.minimum(cost.linear, 0) @ cost.width
         self._room = (ceiling - least + 2 * cost.noise) * (1 + 1e-9) * self._scale
         self.steps = [self.model.new_int_var(0, int(width), "") for width in cost.width]
@@ -153,12 +154,17 @@ class IntegerModel:
         self.model.minimize(sum(parts))
         for row in goal.terms.constraints:
             self._constrain(row, largest_sum, strict)
-        self._order_twins(goal)
+        if goal.cost.mask is None:
+            self._order_twins(goal)
+        else:
+            for steps, values, low in zip(self.steps, goal.cost.mask.values, box.low, strict=True):
+                allowed = cp_model.Domain.from_values((values - low).astype(int).tolist())
+                self.model.add_linear_expression_in_domain(steps, allowed)
 
     @property
     def error(self) -> float:
         """How far a point's value in the model may be from its true one."""
-        return self._rounded / self._scale + self._cost.noise
+        return self.rounded / self._scale + self._cost.noise
 
     def value(self, objective: float) -> float:
         """From the model's units to money."""
@@ -170,7 +176,7 @@ class IntegerModel:
     def _whole(self, values: np.ndarray, reach: np.ndarray) -> np.ndarray:
         """Scale and round a row, or several of which one counts, for variables up to `reach`."""
         scaled = values * self._scale
-        self._rounded += float(np.max(np.abs(scaled - scaled.round()) @ reach))
+        self.rounded += float(np.max(np.abs(scaled - scaled.round()) @ reach))
         return scaled.round().astype(np.int64)
 
     def _peak(self, rows: np.ndarray, levels: float) -> Expression:
@@ -181,7 +187,7 @@ class IntegerModel:
         grain = max(int(np.gcd.reduce(whole, axis=None)), 1)
         if top > grain * levels:
             grain = math.ceil(top / levels)
-            self._rounded += grain
+            self.rounded += grain
         peak = grain * self.model.new_int_var(0, math.ceil(top / grain), "")
         for *slopes, offset in whole.tolist():
             self.model.add(peak >= self._dot(self.steps, slopes) + offset)

@@ -9,17 +9,21 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from aos_gym._problems.domain import Action, Domain, Point
-from aos_gym._problems.problem import StepCost
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._problems.structured import Terms
 
 TIE = 1e-12  # costs this close, relative to their size, are equal
+
+
+class OutOfCalls(Exception):
+    """A solver has asked about more actions than `max_cost_calls` leaves it."""
 
 
 class Goal:
     """One minimization, on points: the hitting cost plus the distance to each anchor.
 
     `known` holds some points to fall back on, and the first of them wins a tie. The search may be
-    kept to a part of the problem's domain.
+    kept to a part of the problem's domain, and to a number of calls of the user's function.
     """
 
     def __init__(
@@ -28,10 +32,17 @@ class Goal:
         anchors: Sequence[Point],
         known: Sequence[Point],
         part: Domain | None = None,
+        calls: float = math.inf,
     ) -> None:
         self.cost, self.anchors, self.known = cost, anchors, known
         self.metric, self.domain = cost.problem.switching_cost, part or cost.problem.domain
         self.cost_error: Exception | None = None  # kept, since a solver might swallow it
+        self.known_values = [cost(point) + float(self._distance(point)) for point in known]
+        self._last_call = cost.calls + calls
+
+    @property
+    def calls_left(self) -> float:
+        return self._last_call - self.cost.calls
 
     @property
     def terms(self) -> Terms:
@@ -40,8 +51,17 @@ class Goal:
         return self.cost.terms
 
     def value(self, point: Point) -> float:
+        if self.calls_left < 1 and not self.cost.knows(point):
+            raise OutOfCalls
         try:
             return self.cost(point) + float(self._distance(point))
+        except Exception as error:
+            self.cost_error = error
+            raise
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        try:
+            return self.cost.rows(points) + self._distance(points)
         except Exception as error:
             self.cost_error = error
             raise
@@ -100,20 +120,23 @@ def solve(solver: Solver, goal: Goal) -> Answer:
 
     A solver's own error counts as a failure and control goes on. An error in a cost is raised.
     """
-    points, bound, failed = list(goal.known), None, True
+    scored, bound, failed = list(zip(goal.known, goal.known_values, strict=True)), None, True
     try:
         solution = solver.minimize(Objective(goal))
         if solution.action is not None:
-            points.append(goal.domain.codec.encode(solution.action, "the solver's action"))
+            point = goal.domain.codec.encode(solution.action, "the solver's action")
+            scored.append((point, goal.value(point)))
         bound = None if solution.lower_bound is None else float(solution.lower_bound)
         failed = solution.action is None or not solution.finished
+    except OutOfCalls:
+        pass
     except Exception as error:
         if goal.cost_error is not None:
             raise goal.cost_error from None
         warnings.warn(f"the solver failed, and a known action stands in: {error!r}", stacklevel=1)
-    best, value = points[0], goal.value(points[0])
-    for point in points[1:]:
-        if (other := goal.value(point)) < value * (1 - TIE):
+    best, value = scored[0]
+    for point, other in scored[1:]:
+        if other < value * (1 - TIE):
             best, value = point, other
     return Answer(best, value, _gap(value, bound), failed)
 

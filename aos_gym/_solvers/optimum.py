@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from aos_gym._problems.domain import Point
 from aos_gym._problems.metrics import L1
-from aos_gym._problems.problem import CentredProblem, Problem, Signal, StepCost
+from aos_gym._problems.problem import CentredProblem, Problem, Signal
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import pick_solvers
 from aos_gym._solvers.objective import Goal, solve
 
@@ -109,4 +110,4 @@ def _among_promising(problem: Problem, start: Point, costs: list[StepCost]) -> P
         found += [best.point, smoothed.point]
     sample = problem.domain.codec.sample(np.random.default_rng(0), 64)
     points = np.unique([*found, *sample], axis=0)
-    return Plan(_among(problem, start, points, [[f(x) for x in points] for f in costs]), lower)
+    return Plan(_among(problem, start, points, [f.rows(points) for f in costs]), lower)

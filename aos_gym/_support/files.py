@@ -19,6 +19,9 @@ VERSIONS = {
     "checkpoint": 1,
     "guard-state": 2,
     "results": 1,
+    "return-certificate": 1,
+    "return-state": 1,
+    "returns": 1,
     "run": 1,
 }
 Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place

@@ -10,8 +10,9 @@ from gymnasium import spaces
 from aos_gym._guards.task import Bill, Labels, Task
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import Problem, StepCost
+from aos_gym._problems.problem import Problem
 from aos_gym._problems.spaces import domain_of
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._support import checks
 from aos_gym.envs._profile import Profile

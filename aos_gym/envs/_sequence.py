@@ -8,7 +8,8 @@ from gymnasium import spaces
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import Problem, Signal, StepCost
+from aos_gym._problems.problem import Problem, Signal
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._support import checks
 

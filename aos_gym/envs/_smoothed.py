@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from aos_gym._guards.oracle import MEASURABLE
 from aos_gym._problems.domain import Action
 from aos_gym._problems.metrics import L1, SwitchingCost
-from aos_gym._problems.problem import Problem, StepCost
+from aos_gym._problems.problem import Problem
 from aos_gym._problems.spaces import domain_of
+from aos_gym._problems.step_cost import StepCost
 from aos_gym._support import checks
 from aos_gym.envs._profile import Profile
 from aos_gym.envs._sequence import SequenceTask

@@ -89,6 +89,7 @@ def test_frugal_use_asks_the_policy_only_at_queries(hold):
     assert all(held) == (hold == "decision")
 
 
+@pytest.mark.slow
 def test_subprocesses():
     envs = SubprocVecEnv([lambda: AOSWrapper(gym.make("aos_gym:aos_gym/Microgrid-v0"))] * 2)
     envs.seed(0)

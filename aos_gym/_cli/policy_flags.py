@@ -1,0 +1,48 @@
+"""Flags that choose the policies to evaluate."""
+
+import argparse
+import dataclasses
+import warnings
+from pathlib import Path
+
+from aos_gym._evaluation import policies
+from aos_gym._evaluation.policies import Policy, Venue
+from aos_gym.agents._run import SHIPPED_NAMES, Run
+
+
+def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
+    """For each .zip that has them, the file of its normalization statistics."""
+    zips, files = (
+        [spec for spec in flags.policy or () if spec.endswith(".zip")],
+        flags.vec_normalize,
+    )
+    if files and len(files) != len(zips):
+        raise ValueError(
+            f"--vec-normalize takes a file, or `none`, for each .zip in --policy: got {len(files)} "
+            f"for {len(zips)}"
+        )
+    return {
+        spec: Path(file) for spec, file in zip(zips, files or (), strict=False) if file != "none"
+    }
+
+
+def chosen_policies(flags: argparse.Namespace, own: Run | None, scenario: Venue) -> list[Policy]:
+    chosen = [policies.from_run(own, scenario, own.recipe.algorithm)] if own else []
+    statistics = _statistics(flags)
+    specs = flags.policy or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
+    misfits: dict[str, list[str]] = {}
+    for spec in specs:
+        if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
+            misfits.setdefault(reason, []).append(spec)
+    for reason, names in misfits.items():
+        warnings.warn(f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1)
+        specs = [spec for spec in specs if spec not in names]
+    for spec in dict.fromkeys(specs):
+        policy = policies.resolve(spec, scenario, statistics.get(spec))
+        while any(policy.name == other.name for other in chosen):
+            name = f"shipped_{policy.name}" if spec in SHIPPED_NAMES else f"{policy.name} ({spec})"
+            policy = dataclasses.replace(policy, name=name)
+        chosen.append(policy)
+    if not chosen:
+        raise ValueError("none of the policies fits this environment")
+    return chosen

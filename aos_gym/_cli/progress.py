@@ -1,0 +1,33 @@
+"""An evaluation's folder, workers and progress bars, from its flags."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from aos_gym._cli import console
+from aos_gym._support import checks
+from aos_gym._support.version import VERSION
+
+if TYPE_CHECKING:  # it loads joblib
+    from aos_gym._evaluation.store import Progress, Store
+
+
+@contextlib.contextmanager
+def open_store(
+    flags: argparse.Namespace, label: str, settings: dict[str, Any], sources: dict[str, Any]
+) -> Iterator[tuple["Store", "Progress"]]:
+    from aos_gym._evaluation.store import Store, fingerprint, workers
+
+    jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
+    folder = flags.out or Path("results", f"{label}-{VERSION}-{fingerprint(settings)}")
+    with workers(jobs, flags.scheduler), console.progress_bar() as bar:
+        bars = {}
+
+        def progress(title: str, done: int, total: int) -> None:
+            if title not in bars:
+                bars[title] = bar.add_task(title, total=total)
+            bar.update(bars[title], completed=done)
+
+        yield Store(folder, settings, sources, flags.overwrite), progress

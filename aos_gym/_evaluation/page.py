@@ -1,0 +1,63 @@
+"""The pieces of an offline HTML report. All that is passed as text is escaped."""
+
+import base64
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from aos_gym._support.version import VERSION
+
+STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62rem; margin: 2rem auto;
+       padding: 0 1rem }
+h2 { margin-top: 2.2rem }
+img { max-width: 100% }
+.scroll, pre { overflow-x: auto }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
+:is(th, td):nth-child(-n+2) { text-align: left }
+th { border-bottom: 2px solid #1c2530 }
+tr.first td { border-top: 1px solid #ccd3da }
+pre { background: #f3f5f7; padding: .8rem; font-size: 13px }
+summary { cursor: pointer }
+"""
+
+
+def page(about: str, parts: Iterable[str]) -> str:
+    """`about` is text, and the parts are HTML."""
+    head = [
+        "<!doctype html><html lang=en><meta charset=utf-8>",
+        '<meta name=viewport content="width=device-width, initial-scale=1">',
+        f"<title>aos-gym report</title><style>{STYLE}</style><h1>aos-gym report</h1>",
+        f"<p>{escape(about)} Made by aos-gym {VERSION}.</p>",
+    ]
+    return "\n".join([*head, *parts]) + "\n"
+
+
+def section(title: str, text: str) -> str:
+    return f"<h2>{escape(title)}</h2><p>{escape(text)}</p>"
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A line is drawn wherever the first column changes."""
+    lines = ["<tr>" + "".join(f"<th>{escape(heading)}</th>" for heading in headings) + "</tr>"]
+    before = None
+    for row in rows:
+        cells = "".join(f"<td>{escape(text)}</td>" for text in row)
+        opening = "<tr>" if row[0] == before else "<tr class=first>"
+        lines.append(f"{opening}{cells}</tr>")
+        before = row[0]
+    return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
+
+
+def details(title: str, html: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{html}</details>"
+
+
+def verbatim(caption: str, text: str) -> str:
+    return f"<p>{escape(caption)}</p><pre>{escape(text)}</pre>"
+
+
+def image(title: str, png: bytes) -> str:
+    return (
+        f'<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    )

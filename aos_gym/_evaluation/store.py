@@ -1,0 +1,143 @@
+"""Do an evaluation's work in parallel, keeping each piece as it ends so that it can resume."""
+
+import contextlib
+import hashlib
+import signal
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import joblib
+
+from aos_gym._support import files
+from aos_gym._support.version import VERSION
+
+FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training", "returns")
+OUTPUTS = (
+    "results.csv",
+    "summary.csv",
+    "certificates.json",
+    "report.html",
+    *(f"{name}.png" for name in FIGURES),
+)
+
+Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON
+Work: TypeAlias = Callable[..., Result]
+Progress: TypeAlias = Callable[[str, int, int], None]  # a title, the pieces done, and all of them
+
+
+def fingerprint(settings: dict[str, Any]) -> str:
+    return hashlib.sha256(files.dumps("results", settings).encode()).hexdigest()[:8]
+
+
+class Store:
+    """A folder, claimed for the evaluation that has these settings."""
+
+    def __init__(
+        self, folder: Path, settings: dict[str, Any], sources: dict[str, Any], overwrite: bool
+    ) -> None:
+        self.folder, self._cells, self._fingerprint = (
+            folder,
+            folder / "cells",
+            fingerprint(settings),
+        )
+        self._release = VERSION  # that began the work
+        path = folder / "sweep.json"
+        if path.exists() and not overwrite:
+            stored = files.loads("results", path.read_bytes(), path)
+            if changed := files.differences(stored.get("settings", {}), settings):
+                raise ValueError(
+                    f"{folder} holds a sweep with other settings ({changed}). Choose another "
+                    "--out, or pass --overwrite"
+                )
+            self._release = stored.get("release", "")
+        else:
+            self._begin(
+                path, {"release": VERSION, "settings": settings, "sources": sources}, overwrite
+            )
+        self._cells.mkdir(exist_ok=True)
+
+    def _begin(self, path: Path, record: dict[str, Any], overwrite: bool) -> None:
+        old = [self.folder / name for name in OUTPUTS if (self.folder / name).exists()]
+        if old and not overwrite:
+            raise ValueError(f"{old[0]} already exists. Choose another --out, or pass --overwrite")
+        if path.exists():
+            old += self._cells.glob("*.json")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # Written first, so that a full disk is found before anything is removed.
+        files.write_atomic(path, files.dumps("results", record))
+        for each in old:
+            each.unlink()
+
+    def complete(
+        self, title: str, work: Work, pieces: dict[str, tuple], progress: Progress
+    ) -> dict[str, Result]:
+        """`work(*arguments)` for each piece that is not stored yet. Call it inside `workers`."""
+        done = {key: kept for key in pieces if (kept := self._kept(key)) is not None}
+        left = [
+            joblib.delayed(_keyed)(key, work, *pieces[key]) for key in pieces if key not in done
+        ]
+        if left and self._release != VERSION:
+            raise ValueError(f"another release of aos-gym started {self.folder}: pass --overwrite")
+        if done:
+            note = f"kept {len(done)} of {len(pieces)} {title} that {self.folder} already holds"
+            warnings.warn(f"{note}; --overwrite works them out again", stacklevel=1)
+        progress(title, len(done), len(pieces))
+        with _as_finished(left) as results:
+            for key, result in results:
+                # Read back, so that a fresh result and a resumed one agree to the last bit.
+                text = files.dumps("results", {"sweep": self._fingerprint, "key": key, **result})
+                files.write_atomic(self._cells / f"{key}.json", text)
+                done[key] = files.loads("results", text, key)
+                progress(title, len(done), len(pieces))
+        return done
+
+    def _kept(self, key: str) -> Result | None:
+        """An earlier result, unless it is missing, damaged or another sweep's."""
+        try:
+            result = files.loads("results", (self._cells / f"{key}.json").read_bytes(), key)
+        except (FileNotFoundError, ValueError):
+            return None
+        is_ours = (result.get("sweep"), result.get("key")) == (self._fingerprint, key)
+        return result if is_ours else None
+
+
+@contextlib.contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        with joblib.parallel_config(n_jobs=jobs):
+            yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs the dask extra: pip install 'distributed'") from None
+    with Client(scheduler, timeout=10), joblib.parallel_config("dask", n_jobs=-1):
+        yield
+
+
+@contextlib.contextmanager
+def _as_finished(tasks: list[object]) -> Iterator[Iterable[tuple[str, Result]]]:
+    """Start tasks, and cancel those that are left if anything goes wrong."""
+    if not tasks:
+        yield ()
+        return
+    # Workers that start now inherit this, so that only this process answers Ctrl-C.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        results = joblib.Parallel(return_as="generator_unordered", batch_size=1)(tasks)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    try:
+        yield results
+    except BrokenExecutor:
+        raise OSError("a worker process died, perhaps out of memory; try fewer --jobs") from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of cancelled tasks
+            results.close()
+
+
+def _keyed(key: str, function: Work, *arguments: object) -> tuple[str, Result]:
+    return key, function(*arguments)

@@ -1,0 +1,33 @@
+"""Someone else's registered task, which only the command line may name."""
+
+import os
+import sys
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import gymnasium as gym
+
+from aos_gym.envs._profile import Arguments, Profile
+
+
+@dataclass(frozen=True, eq=False)
+class OtherTask:
+    """Stands where a `Scenario` does, when returns are evaluated."""
+
+    env: str  # an id, or module:id
+    arguments: Arguments = field(default_factory=dict)
+    folder: str = field(default_factory=os.getcwd)  # in which a worker finds the module
+
+    profile: ClassVar[Profile] = Profile(splits=False, fallbacks=(), baselines=("random",))
+    sources: ClassVar[dict[str, Any]] = {}
+
+    def make(self, split: str) -> gym.Env:
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)
+        try:
+            return gym.make(self.env, disable_env_checker=True, **self.arguments)
+        except Exception as error:  # a task's own code may raise anything
+            raise ValueError(f"cannot make --env {self.env}: {error}") from None
+
+    def describe(self) -> dict[str, Any]:
+        return {"env": self.env, "arguments": self.arguments}

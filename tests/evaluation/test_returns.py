@@ -1,0 +1,81 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+import stable_baselines3 as sb3
+
+pytestmark = pytest.mark.slow
+MINE = """
+import gymnasium, random
+gymnasium.register("Mine-v0", "gymnasium.envs.toy_text:CliffWalkingEnv", max_episode_steps=40)
+def safe(cell):
+    return 2 if cell % 12 == 11 else 1 if cell < 12 else 0
+def edge(cell):
+    return 0 if cell == 36 else 1 if 24 <= cell < 35 else 2
+def dice(cell):
+    return random.randrange(4)
+def broken(cell):
+    return {}[cell]
+def up(cell):
+    return 0
+def off(seen):
+    return [0] * 6
+"""
+
+
+@pytest.fixture
+def evaluate(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "mine.py").write_text(MINE)
+    return lambda flags, code=0: cli("evaluate", *flags.split(), code=code)
+
+
+def test_returns_on_a_task_that_a_module_registers(evaluate, tmp_path):
+    flags = "--env mine:Mine-v0 --policy mine:edge random --fallback mine:safe --episodes 30 "
+    flags += "--promise total episode --slack 0.1 --out out"
+    text = evaluate(f"{flags} --jobs 2")
+    table = pd.read_csv("out/results.csv").groupby(["policy", "promise"])["return"]
+    assert (
+        table.mean()["the controller", "none"] == -17 and (table.mean()["mine:edge"] == -13).all()
+    )
+    assert table.min()["random", "episode"] >= -18.7 and table.mean()["random", "none"] < -200
+    summary = pd.read_csv("out/summary.csv").set_index(["policy", "promise"])
+    row = summary.loc["random", "total"]
+    assert row.interval_low < row.mean_return == table.mean()["random", "total"] < row.interval_high
+    assert 0 < row.share_played < 1 and f"{row.mean_return:.4g}" in text
+    last = json.loads((tmp_path / "out/certificates.json").read_text())["last"]
+    assert len(last) == 4 and all(each["certificate"]["holds"] for each in last)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "data:image/png" in page and "Certificate of the return" in page and "-17" in page
+    assert "kept 7 of 7" in evaluate(f"{flags} --jobs 1")
+
+
+def test_a_zip_our_own_environments_and_a_withheld_promise(evaluate):
+    sb3.A2C("MlpPolicy", "CliffWalking-v1").save("model.zip")
+    cliff = "--env CliffWalking-v1 --env-arg max_episode_steps=9 --episodes 2 --jobs 1"
+    text = evaluate(f"{cliff} --policy model.zip --fallback mine:dice")
+    assert "withheld: the controller chose another action" in text and "model " in text
+    assert "mpc" in evaluate("--policy mpc minimizer --fallback mine:off --episodes 1 --jobs 1")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--env CartPole-v1", "--fallback module:callable"),
+        ("--promise total", "--promise needs a controller"),
+        ("--env Chess-v0 --fallback mine:safe", "cannot make --env Chess-v0"),
+        ("--env CartPole-v1 --fallback mine:absent", "cannot import mine:absent"),
+        ("--env CartPole-v1 --fallback mine:safe --delta 1", "--delta has no meaning"),
+        ("--env CartPole-v1 --fallback mine:safe --load a.csv", "--load applies to our"),
+        ("--env CartPole-v1 --fallback mine:safe --policy mpc", "needs the microgrid"),
+        ("--env FrozenLake-v1 --fallback mine:safe --promise episode", "is random"),
+        (
+            "--env FrozenLake-v1 --fallback mine:broken --jobs 1",
+            "the controller, guard none: KeyError",
+        ),
+        ("--env CliffWalking-v1 --fallback mine:up --jobs 1", "max_episode_steps=N"),
+    ],
+)
+def test_bad_flags_are_named(evaluate, flags, cause):
+    assert cause in evaluate(flags, code=2)
