@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections import deque
+from dataclasses import astuple
 from typing import Any
 
 import gymnasium as gym
@@ -78,12 +79,12 @@ class Total(Promise):
     def begin(self, start: Start, observation: Observation) -> None:
         self._start_twin(start)
         self._in_step = True  # whether the plant has so far done just what the twin has
-        if not same(observation, self._seen):
+        if not same(observation, self._latest.observation):
             self.books.withhold(OTHER_OUTCOME)
 
     def _start_twin(self, start: Start) -> None:
         self._twin_controller = twin_controller(self.controller)
-        self._seen, self._twin_steps, self._twin_ended = start.reset(self.twin), 0, False
+        self._latest, self._twin_steps = Outcome(start.reset(self.twin), 0.0, False), 0
 
     def accepts(self, proposal: Action, safe: Action) -> bool:
         return self.books.plant >= self.books.floor(self.slack, self.allowance)
@@ -93,31 +94,35 @@ class Total(Promise):
         if accepted:
             books.lead_at_proposal = books.plant - books.twin
         books.credit_plant(outcome.reward)
-        if not self._twin_ended:
-            own = self._twin_controller(self._seen)
-            if self._in_step and not same(own, safe):
-                books.withhold(OTHER_ACTION)
-            self._in_step = self._in_step and (action is safe or same(action, own, exactly=True))
-            books.credit_twin(reward := self._step_twin(own))
-            if self._in_step and not outcome.same_as((self._seen, reward, self._twin_ended)):
-                books.withhold(OTHER_OUTCOME)
+        if not self._latest.ended:
+            own = self._step_twin()
+            books.credit_twin(self._latest.reward)
+            if self._in_step:
+                if own is not safe and not same(own, safe):
+                    books.withhold(OTHER_ACTION)
+                self._in_step = action is safe or same(action, own, exactly=True)
+                if self._in_step and not outcome.same_as(self._latest):
+                    books.withhold(OTHER_OUTCOME)
         if outcome.ended:
             self._play_on()
             books.close_episode()
 
-    def _step_twin(self, action: Action) -> float:
-        self._seen, reward, terminated, truncated, _ = self.twin.step(snapshot(action))
-        self._twin_steps, self._twin_ended = self._twin_steps + 1, bool(terminated or truncated)
-        return float(reward)
+    def _step_twin(self) -> Action:
+        """Let the controller take a step in the twin, and return its action."""
+        action = self._twin_controller(self._latest.observation)
+        seen, reward, terminated, truncated, _ = self.twin.step(snapshot(action))
+        self._latest = Outcome(seen, float(reward), bool(terminated or truncated))
+        self._twin_steps += 1
+        return action
 
     def _play_on(self) -> None:
         """The twin plays on to its own end."""
-        for _ in range(self.max_steps):
-            if not self._twin_ended:
-                self.books.credit_twin(self._step_twin(self._twin_controller(self._seen)))
-            if self._twin_ended:
-                return
-        self.books.withhold(ENDLESS.format(self.max_steps))
+        last_step = self._twin_steps + self.max_steps
+        while not self._latest.ended and self._twin_steps < last_step:
+            self._step_twin()
+            self.books.credit_twin(self._latest.reward)
+        if not self._latest.ended:
+            self.books.withhold(ENDLESS.format(self.max_steps))
 
     def progress(self) -> tuple[int, bool]:
         return self._twin_steps, self._in_step
@@ -128,7 +133,7 @@ class Total(Promise):
         if self._twin_controller is not self.controller:
             reset_controller(self._twin_controller)
         for _ in range(steps):
-            self._step_twin(self._twin_controller(self._seen))
+            self._step_twin()
 
     def default_allowance(self, spare: gym.Env, options: dict[str, Any] | None) -> float:
         """Three times the controller's mean Σ|reward| an episode, on seeds of its own."""
@@ -231,7 +236,7 @@ class Episode(Promise):
                 self.books.withhold(OTHER_LUCK)
 
     def progress(self) -> tuple[list[Action], list[tuple[Action, tuple]]]:
-        return self._played, [(action, tuple(outcome)) for action, outcome in self._plan]
+        return self._played, [(action, astuple(outcome)) for action, outcome in self._plan]
 
     def resume(
         self, start: Start, progress: tuple[list[Action], list[tuple[Action, tuple]]]

@@ -44,14 +44,15 @@ class Start(NamedTuple):
         return env.reset(seed=self.seed, options=copy.deepcopy(self.options))[0]
 
 
-class Outcome(NamedTuple):
+@dataclasses.dataclass(slots=True)
+class Outcome:
     observation: Observation
     reward: float
     ended: bool
 
-    def same_as(self, other: tuple[Observation, float, bool]) -> bool:
-        observation, reward, ended = other
-        return (self.reward, self.ended) == (reward, ended) and same(self.observation, observation)
+    def same_as(self, other: "Outcome") -> bool:
+        alike = self.reward == other.reward and self.ended == other.ended
+        return alike and same(self.observation, other.observation)
 
 
 def outcome_of(env: gym.Env, action: Action) -> Outcome:

@@ -18,7 +18,7 @@ def with_masks(info: Info) -> Info:
 
 def add_entries(info: Info, ours: Info, names: Set[str]) -> Info:
     """A copy of a task's info, with ours. Its own entries of these `names` become `task_...`."""
-    if names.isdisjoint(info):
+    if not info or names.isdisjoint(info):
         return info | ours
     merged = dict(info)
     for name in names & info.keys():

@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+# Made once: these functions run several times a step.
+_NUMBERS, _WHOLE = (int, float, np.number, np.bool_), (int, np.integer)
+
 
 def snapshot(value: Any) -> Any:
     """A copy that nobody else can change."""
-    if type(value) is np.ndarray and value.dtype != object:
+    if (kind := type(value)) is np.ndarray and not value.dtype.hasobject:
         return value.copy()
-    return value if isinstance(value, int | float | np.generic) else copy.deepcopy(value)
+    return value if kind is int or isinstance(value, _NUMBERS) else copy.deepcopy(value)
 
 
 def same(a: Any, b: Any, exactly: bool = False) -> bool:
@@ -20,9 +23,11 @@ def same(a: Any, b: Any, exactly: bool = False) -> bool:
 
     `exactly` also asks for the same precision, which can change a task's rounding.
     """
-    if type(a) is np.ndarray is type(b) and a.dtype is b.dtype and a.tobytes() == b.tobytes():
+    if a is b:
         return True
-    if isinstance(a, int | np.integer | str) and isinstance(b, int | np.integer | str):
+    if type(a) is type(b) is np.ndarray and a.dtype is b.dtype and a.tobytes() == b.tobytes():
+        return True
+    if isinstance(a, _WHOLE) and isinstance(b, _WHOLE):
         return bool(a == b)
     if isinstance(a, Mapping) and isinstance(b, Mapping):
         return a.keys() == b.keys() and all(same(a[key], b[key], exactly) for key in a)
