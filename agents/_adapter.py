@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aos_gym._problems.view import View, dialled
 from aos_gym.envs._single import TaskEnv
 
 MENU_SIZE = 256
@@ -53,14 +54,16 @@ class Adapter:
             low, high = self.table
             return (low + (choices + 1) / 2 * (high - low)).astype(low.dtype).clip(low, high)
         if self.kind == "dial":
-            choices = ((choices[:, 0] + 1) / 2 * (len(self.table) - 1)).round().astype(int)
+            choices = dialled(choices, len(self.table))
         return self.table[choices]
 
 
-def adapter_for(algorithm: str, env: TaskEnv) -> Adapter:
-    """DQN takes only a menu, and SAC only numbers. An environment may offer them its own menu."""
+def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
+    """DQN takes only a menu, and SAC only numbers. Through a view, the table is its choices."""
     domain, kind = env.problem.domain, {"dqn": "menu", "sac": "dial"}.get(algorithm)
     points: Iterable[ArrayLike]
+    if view is not None:
+        return Adapter(kind or "menu", np.arange(view.choices))
     if kind is None and isinstance(env.action_space, spaces.MultiBinary):
         return Adapter("bits", np.zeros(env.action_space.shape, np.int8))
     if (menu := env.profile.menu(env.task)) is not None:

@@ -10,20 +10,20 @@ from torch import nn
 
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._problems.view import View
 from aos_gym.agents._baselines import Acting
 from aos_gym.agents._learner import Learner, Part
 from aos_gym.agents._run import Recipe
-from aos_gym.envs._profile import Coach
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
+ENTROPY = 0.05  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
 LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
 
 
 class Examples(NamedTuple):
     seen: np.ndarray
-    labels: np.ndarray
-    weights: np.ndarray
+    labels: np.ndarray  # the best action; or through a view, each choice's regret
 
 
 class Imitation(Learner):
@@ -43,7 +43,6 @@ class Imitation(Learner):
             nn.Linear(WIDTH, self.adapter.outputs),
         )
         self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
-        self._coach = scenario.profile.coach(self.env.task)
         self._plans: list[np.ndarray] = []
         self._rounds: list[list[torch.Tensor]] = []
 
@@ -67,45 +66,53 @@ class Imitation(Learner):
         actions = iter(np.stack(self._plans, axis=1) if self.scenario.batched else labels)
         seen = self._seen_by(Acting(lambda _: next(actions)), self.scenario)
         if self.adapter.kind == "menu":
-            return Examples(seen, (labels[:, None] == table).astype(float), np.ones(len(labels)))
+            return Examples(seen, (labels[:, None] == table).astype(float))
         if self.adapter.kind == "box":
             low, high = table
             labels = 2 * (labels - low) / (high - low) - 1
-        return Examples(seen, labels, np.ones(labels.shape))
+        return Examples(seen, labels)
 
-    def _coached(self, coach: Coach) -> Examples:
-        """Examples along the network's path, each bit weighted by what a wrong choice costs.
+    def _coached(self, view: View) -> Examples:
+        """Examples along the network's own path, with what each choice costs in hindsight.
 
         Copying teaches a network with poor forecasts to repeat its last dispatch, since on the
-        optimum's path that is nearly always right. So where the optimum from any state is cheap
-        to find, it corrects the network's own mistakes instead.
+        optimum's path that is nearly always right. This corrects its own mistakes instead.
         """
-        loads = coach.vary(torch.rand(self.env.episodes, 1).numpy())
+        rng, episodes = np.random.default_rng([self.recipe.seed, self.steps]), self.env.episodes
+        loads = np.array([self.env.task.demand(episode) for episode in range(episodes)])
+        # Mixing each episode with another, and shifting it, keeps it from being learned by heart.
+        mean, angles = loads.mean(), rng.uniform(0, 0.8, (episodes, 1))
+        mixed = np.cos(angles) * (loads - mean) + np.sin(angles) * rng.permutation(loads - mean)
+        loads = mean + mixed + rng.uniform(-0.2, 0.2, (episodes, 1)) * loads.std()
         arguments = self.scenario.arguments | {"net_load": loads}
-        varied = dataclasses.replace(self.scenario, arguments=arguments, net_load=None)
+        varied = dataclasses.replace(self.scenario, arguments=arguments, net_load=None, load=None)
         seen = self._seen_by(self.network(), varied)
-        costs = coach.costs(loads, seen)
-        masks = np.arange(costs.shape[1])
-        is_set = [masks & 2**bit != 0 for bit in range(self.adapter.outputs)]
-        gains = np.transpose([costs[:, ~on].min(1) - costs[:, on].min(1) for on in is_set])
-        return Examples(seen, gains > 0, np.abs(gains) / self.reward_scale)
+        costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
+        return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))
+
+    def _expected_regret(self, outputs: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
+        logs = outputs.log_softmax(dim=1)
+        return (logs.exp() * (regrets + ENTROPY * self._remaining() * logs)).sum(dim=1).mean()
+
+    def _remaining(self) -> float:
+        return 1 - self.steps / self.recipe.steps
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
-        while not self._coach and len(self._plans) < self.env.episodes:
+        while not self.view and len(self._plans) < self.env.episodes:
             if not keep_going():
                 return
             self._plans.append(self.env.optimum(len(self._plans)).actions)
-        loss = LOSSES[self.adapter.kind](reduction="none")
+        loss = self._expected_regret if self.view else LOSSES[self.adapter.kind]()
         while self.steps < until and keep_going():
-            seen, *rest = self._coached(self._coach) if self._coach else self._copied()
-            fresh = [torch.tensor(x).float() for x in ((seen - self.shift) / self.scale, *rest)]
+            seen, labels = self._coached(self.view) if self.view else self._copied()
+            fresh = [torch.tensor(x).float() for x in ((seen - self.shift) / self.scale, labels)]
             self._rounds = [fresh, *self._rounds][:ROUNDS_KEPT]
-            inputs, labels, weights = map(torch.cat, zip(*self._rounds, strict=True))
+            inputs, targets = map(torch.cat, zip(*self._rounds, strict=True))
             count = min(max(len(seen), 64 * BATCH), until - self.steps)
             for batch in torch.randint(len(inputs), (count,)).split(BATCH):
-                self.optimizer.param_groups[0]["lr"] = RATE * (1 - self.steps / self.recipe.steps)
+                self.optimizer.param_groups[0]["lr"] = RATE * self._remaining()
                 self.optimizer.zero_grad()
-                (loss(self.layers(inputs[batch]), labels[batch]) * weights[batch]).mean().backward()
+                loss(self.layers(inputs[batch]), targets[batch]).backward()
                 self.optimizer.step()
                 self.steps += len(batch)
 

@@ -25,16 +25,24 @@ class Learner:
         torch.manual_seed(recipe.seed)
         self.scenario, self.recipe = scenario, recipe
         self.env = scenario.make("fit", recipe.noise, recipe.bias)
-        self.adapter = adapter_for(recipe.algorithm, self.env)
+        self.view = scenario.profile.view(self.env.task) if recipe.view else None
+        self.adapter = adapter_for(recipe.algorithm, self.env, self.view)
+        if self.view is None:
+            self._scale_by_random_play()
+        else:  # which does its own scaling
+            features = self.view.features(np.zeros((1, self.view.width))).shape[1]
+            self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
+        self.steps = 0
+        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
+
+    def _scale_by_random_play(self) -> None:
         episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
-        traces = play(scenario, uniformly_random, "fit", episodes)
+        traces = play(self.scenario, uniformly_random, "fit", episodes)
         seen = np.concatenate([trace.steps.observations for trace in traces])
         spread = seen.std(axis=0)
         self.shift, self.scale = seen.mean(axis=0), np.where(spread > 1e-6, spread, 1)
         random_cost = float(np.mean([trace.steps.costs.mean() for trace in traces]))
         self.reward_scale = random_cost / 4 or 1.0
-        self.steps = 0
-        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         """Learn up to step `until` or a little past it, asking `keep_going` along the way."""
@@ -56,7 +64,7 @@ class Learner:
                 layers.append(Layer(weights, biases, "none"))
             else:
                 layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
-        return Network(self.shift, self.scale, layers, self.adapter)
+        return Network(self.shift, self.scale, layers, self.adapter, self.view)
 
     def state(self) -> dict[str, np.ndarray]:
         """Weights and optimizer moments as plain arrays, since `torch.save` would pickle them."""

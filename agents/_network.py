@@ -9,9 +9,11 @@ import numpy as np
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
+from aos_gym._problems.view import View
 from aos_gym._support import checks, files
 from aos_gym.agents._adapter import Adapter
 from aos_gym.agents._baselines import Stateless, as_rows
+from aos_gym.envs._profile import our_ids, profile_of
 
 ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
@@ -28,18 +30,27 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network(Stateless):
-    """Scales an observation by fixed constants, applies the layers, and adapts the action."""
+    """Scales what it sees by fixed constants, applies the layers, and adapts the action."""
 
     shift: np.ndarray
     scale: np.ndarray
     layers: list[Layer]
     adapter: Adapter
+    view: View | None = None
+
+    @property
+    def width(self) -> int:
+        """Of the observations that it takes."""
+        return self.view.width if self.view else len(self.shift)
 
     def _act(self, observation: Observation) -> Action:
-        x = (as_rows(observation, len(self.shift)) - self.shift) / self.scale
+        seen = as_rows(observation, self.width)
+        x = ((self.view.features(seen) if self.view else seen) - self.shift) / self.scale
         for weights, biases, activation in self.layers:
             x = ACTIVATIONS[activation](x @ weights.T + biases)
         actions = self.adapter.actions(self.adapter.decide(x))
+        if self.view:
+            actions = self.view.actions(seen, actions)
         return actions if np.ndim(observation) == 2 else actions[0]
 
     def save(self, path: Path) -> None:
@@ -47,12 +58,13 @@ class Network(Stateless):
         for i, (weights, biases, _) in enumerate(self.layers):
             arrays |= {f"weights{i}": weights, f"biases{i}": biases}
         activations = [layer.activation for layer in self.layers]
-        header = {"adapter": self.adapter.kind, "activations": activations}
+        view = {"env": self.view.env, "settings": self.view.settings} if self.view else None
+        header = {"adapter": self.adapter.kind, "activations": activations, "view": view}
         files.write_arrays(path, "agent", header, arrays)
 
     @classmethod
     def open(cls, path: Path) -> "Network":
-        header, arrays = files.read_arrays(path, "agent")
+        header, arrays = files.read_arrays(path, "agent", [lambda old: old.update(view=None)])
         try:
             for name, array in arrays.items():
                 checks.finite(name, array)
@@ -61,8 +73,12 @@ class Network(Stateless):
                 for i, activation in enumerate(header["activations"])
             ]
             kind = checks.choice("adapter", header["adapter"], ("bits", "menu", "dial", "box"))
-            network = cls(arrays["shift"], arrays["scale"], layers, Adapter(kind, arrays["table"]))
-            network.predict(network.shift)
-        except (KeyError, IndexError, TypeError, ValueError) as error:
+            adapter, view = Adapter(kind, arrays["table"]), None
+            if stored := header["view"]:
+                env = checks.choice("the view's environment", stored["env"], our_ids())
+                view = profile_of(env).stored_view(stored["settings"])
+            network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
+            network.predict(np.zeros(network.width))
+        except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
         return network

@@ -14,6 +14,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._learner import Learner, Part
 from aos_gym.agents._run import Recipe
 from aos_gym.agents._vec_env import SB3VecEnv
+from aos_gym.wrappers.vector import LearnerView
 
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
 # stuck on whichever generators it tried first, instead of the cheapest.
@@ -28,10 +29,34 @@ SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
     "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
     "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
 }
+# Through a view, these replace some of those, and the view brings its own discount.
+VIEW_ENTROPY = 0.05
+VIEW_SETTINGS: dict[str, dict[str, Any]] = {
+    "ppo": {"n_steps": 32, "gae_lambda": 0.85},
+    "a2c": {"gae_lambda": 0.85},
+}
 
 
-class _Lesson(VectorWrapper):
-    """Scales what the learner sees, adapts its actions, and adds up what the plant pays."""
+class _Meter(VectorWrapper):
+    """Counts the learner's steps, and adds up what the plant and the proposals pay."""
+
+    def __init__(self, envs: VectorEnv, learner: Learner) -> None:
+        super().__init__(envs)
+        self.learner = learner
+
+    def step(self, actions: np.ndarray) -> Any:
+        transition, learner = self.env.step(actions), self.learner
+        _, rewards, _, _, info = transition
+        for costs in (info, info.get("final_info", {})):
+            if "hitting_cost" in costs:
+                learner.paid += float((costs["hitting_cost"] + costs["switching_cost"]).sum())
+        learner.proposed -= float(rewards.sum())
+        learner.steps += self.num_envs
+        return transition
+
+
+class _Scaled(VectorWrapper):
+    """Without a view: scales what the learner sees and earns, and adapts its actions."""
 
     def __init__(self, envs: VectorEnv, learner: Learner) -> None:
         super().__init__(envs)
@@ -47,16 +72,10 @@ class _Lesson(VectorWrapper):
         return self._scaled(observations), info
 
     def step(self, actions: np.ndarray) -> Any:
-        learner = self.learner
-        observations, rewards, *ends, info = self.env.step(learner.adapter.actions(actions))
-        for costs in (info, info.get("final_info", {})):
-            if "hitting_cost" in costs:
-                learner.paid += float((costs["hitting_cost"] + costs["switching_cost"]).sum())
-        learner.proposed -= float(rewards.sum())
-        learner.steps += self.num_envs
+        observations, rewards, *ends, info = self.env.step(self.learner.adapter.actions(actions))
         if "final_obs" in info:
             info["final_obs"] = [x if x is None else self._scaled(x) for x in info["final_obs"]]
-        return self._scaled(observations), rewards / learner.reward_scale, *ends, info
+        return self._scaled(observations), rewards / self.learner.reward_scale, *ends, info
 
 
 class Reinforcement(Learner):
@@ -73,9 +92,15 @@ class Reinforcement(Learner):
         else:
             makers = [lambda: guarding.wrap(scenario.make("fit"), reward="proposal")] * 16
             envs = SyncVectorEnv(makers, autoreset_mode=mode)
+        if self.view is None:
+            envs = _Scaled(_Meter(envs, self), self)
+        else:
+            envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "dial")
+            settings = settings | VIEW_SETTINGS.get(recipe.algorithm, {})
+            settings["gamma"] = self.view.discount
         self.model = getattr(sb3, recipe.algorithm.upper())(
             "MlpPolicy",
-            SB3VecEnv(_Lesson(envs, self), infos=False),
+            SB3VecEnv(envs, infos=False),
             learning_rate=lambda _: rate * self._remaining(),
             seed=(recipe.seed + resumed_at) % 2**32,
             device="cpu",
@@ -93,7 +118,7 @@ class Reinforcement(Learner):
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":
-            self.model.ent_coef = ENTROPY * self._remaining()
+            self.model.ent_coef = (VIEW_ENTROPY if self.view else ENTROPY) * self._remaining()
         self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
 
     def _modules(self) -> Iterable[torch.nn.Module]:

@@ -42,11 +42,19 @@ class Recipe:
     noise: tuple[float, float]
     bias: tuple[float, float]
     guarding: Guarding
+    view: bool = True  # whether the learner gets the environment's view, if it has one
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
         checks.whole("steps", self.steps, 1)
         checks.whole("seed", self.seed, 0, 2**32 - 1)
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    def from_version_1(record: dict[str, Any]) -> None:
+        record["recipe"]["view"] = False
+
+    return files.loads("run", path.read_bytes(), path, [from_version_1])
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,7 @@ class Run:
     def record_steps(self) -> None:
         """Keep the step count that a resumed run aims for."""
         path = self.folder / "run.json"
-        record = files.loads("run", path.read_bytes(), path)
+        record = _read_record(path)
         record["recipe"]["steps"] = self.recipe.steps
         files.write_atomic(path, files.dumps("run", record))
 
@@ -86,8 +94,8 @@ class Run:
         files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
             path.unlink(missing_ok=True)
-        if (loads := self.scenario.net_load) is not None:
-            files.write_arrays(folder / "net_load.npz", "run", {}, {"net_load": loads})
+        if series := self.scenario.series:
+            files.write_arrays(folder / "net_load.npz", "run", {}, series)
         (folder / ".run.json").replace(folder / "run.json")
 
     @classmethod
@@ -95,12 +103,14 @@ class Run:
         if not (path := folder / "run.json").is_file():
             why = "it has no run.json" if folder.exists() else "it does not exist"
             raise ValueError(f"{folder} is not a run folder: {why}")
-        record = files.loads("run", path.read_bytes(), path)
+        record = _read_record(path)
         try:
-            stored, recipe, loads = record["scenario"], record["recipe"], None
+            stored, recipe, series = record["scenario"], record["recipe"], dict[str, Any]()
             if stored["net_load_sha256"] is not None:
-                loads = files.read_arrays(folder / "net_load.npz", "run")[1]["net_load"]
-            scenario = Scenario(stored["env"], dict(stored["arguments"]), loads, record["sources"])
+                _, series = files.read_arrays(folder / "net_load.npz", "run")
+            scenario = Scenario(
+                stored["env"], dict(stored["arguments"]), sources=record["sources"], **series
+            )
             if changed := files.differences(stored, scenario.describe()):
                 raise ValueError(changed)
             scenario.make("test")
@@ -125,7 +135,7 @@ class Run:
 
 
 def load(source: str | os.PathLike[str]) -> Agent:
-    """A shipped agent ("ppo", "imitation" or "robust"), or that of a run folder. No pickle runs.
+    """A shipped agent, such as "ppo", or that of a run folder. No pickle runs.
 
     >>> import numpy as np
     >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from aos_gym._experiments.play import play
+from aos_gym._experiments.play import Player, play
 from aos_gym._support import files
+from aos_gym.agents._baselines import fallback_alone
 from aos_gym.agents._imitation import Imitation
 from aos_gym.agents._learner import Learner
 from aos_gym.agents._reinforcement import Reinforcement
@@ -70,20 +71,27 @@ class Training:
                 on_stage(self._save())
         files.write_csv(self.run.folder / "curve.csv", CURVE, self.curve)
 
-    def _save(self, paid: float | None = None, proposed: float | None = None) -> Row:
-        learner, folder, recipe = self.learner, self.run.folder, self.run.recipe
-        network, scenario = learner.network(), self.run.scenario
+    def _validation_cost(self, player: Player) -> float:
+        """The mean a step."""
+        scenario, recipe = self.run.scenario, self.run.recipe
         episodes = list(range(scenario.make("validation").episodes))
         episodes *= NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
         traces = play(
-            scenario,
-            lambda *_: network,
-            "validation",
-            episodes,
-            noise=recipe.noise,
-            bias=recipe.bias,
+            scenario, player, "validation", episodes, noise=recipe.noise, bias=recipe.bias
         )
-        cost = sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
+        return sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
+
+    def rival(self) -> tuple[str, float]:
+        """The guard's fallback, or with none the plant's own rule, and its validation cost."""
+        guarding = self.run.recipe.guarding
+        name = guarding.fallback or self.learner.env.task.budget_fallback
+        return name, self._validation_cost(
+            lambda env, _: fallback_alone(env, name, guarding.solver)
+        )
+
+    def _save(self, paid: float | None = None, proposed: float | None = None) -> Row:
+        learner, folder, network = self.learner, self.run.folder, self.learner.network()
+        cost = self._validation_cost(lambda *_: network)
         # The agent goes first: if the rest is cut off, a resumed run only repeats this stage.
         if cost < self.best["validation"] or not self.curve:
             network.save(folder / "agent.npz")

@@ -13,6 +13,7 @@ from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.returns import ReturnCertificate
 from aos_gym._guards.rules import AOS, Budget
+from aos_gym._island import Battery, Generator, Island
 from aos_gym._microgrid import DispatchProblem, Fleet
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.metrics import L1, L2, AnyChange, LInf
@@ -43,6 +44,7 @@ __all__ = [
     "Absolute",
     "AnyChange",
     "BatchedCost",
+    "Battery",
     "Budget",
     "Certificate",
     "Constraint",
@@ -51,8 +53,10 @@ __all__ = [
     "Domain",
     "FixedCharge",
     "Fleet",
+    "Generator",
     "Guard",
     "Hinge",
+    "Island",
     "LInf",
     "Linear",
     "Problem",

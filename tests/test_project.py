@@ -29,7 +29,7 @@ LAYERS = [
     "_evaluation",
     "_cli",
 ]
-PLANTS = ("_microgrid",)
+PLANTS = ("_island", "_microgrid")
 PACKAGE = ROOT / "aos_gym"
 SOURCES = [path for folder in PACKAGE.iterdir() if folder.is_dir() for path in folder.glob("*.py")]
 
@@ -46,7 +46,7 @@ def imports(path):
 def layer(folder, module="", *_):
     if folder not in PLANTS:
         return folder
-    return "plant's environment" if module in ("task", "profile", "env") else "plant"
+    return "plant's environment" if module in ("task", "view", "profile", "env") else "plant"
 
 
 def test_imports_run_one_way():

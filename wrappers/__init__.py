@@ -3,5 +3,6 @@
 from aos_gym.wrappers import vector
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper
+from aos_gym.wrappers._view import LearnerView
 
-__all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "ReturnWrapper", "vector"]
+__all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "LearnerView", "ReturnWrapper", "vector"]

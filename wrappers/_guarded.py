@@ -166,7 +166,7 @@ class Guarded:
         """Step our own environment, and make sure that it did just what the guard has counted."""
         before, counted = task.steps_played, ledger.executed.trail.cost
         if self._shows_proposal:
-            task.show(ledger.shadows.proposal.point)
+            task.show(ledger.shadows.proposal.state)
         transition = self.env.step(action)
         if (steps := task.steps_played - before) != 1:
             fault = f"played {steps} steps for the guard's one"
@@ -186,8 +186,8 @@ class Guarded:
         engine, seen = self.guard.engine, self._observation
         if self._task is not None:
             if engine.has_controller and self._plain_observation:
-                # A controller, too, acts as it would alone: it sees its own previous action.
-                seen = self._task.observe(engine.ledger.shadows.fallback.point)
+                # A controller, too, acts as it would alone: it sees its own state.
+                seen = self._task.observe(engine.ledger.shadows.fallback.state)
             return engine.plan(self._task.signal, action, seen)
         if self._trusted is None:
             return engine.plan(self._masked(seen), action, seen)
@@ -199,7 +199,9 @@ class Guarded:
         """For a forbidden proposal, the advice's cost plus the distance to it stands in."""
         oracle, shadows = self.guard.engine.oracle, ledger.shadows
         proposed, advice = shadows.proposal, shadows.advice
-        stand_in = advice.cost + oracle.distance(advice.point, proposed.point)
+        if not oracle.forbids:
+            return proposed.cost
+        stand_in = advice.cost + oracle.reserve(advice, proposed)
         return oracle.where(proposed.cost < math.inf, proposed.cost, stand_in)
 
 

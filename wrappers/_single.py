@@ -13,7 +13,7 @@ from aos_gym._guards.engine import Rule
 from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation
-from aos_gym._guards.rules import AOS, Budget
+from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, Budget
 from aos_gym._problems.domain import Action
 from aos_gym._problems.masks import ActionMask, Masked
 from aos_gym._problems.metrics import SwitchingCost
@@ -43,9 +43,7 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env, rule: Rule, **arguments: Any) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("for a vector environment, use the wrappers in aos_gym.wrappers.vector")
-        gym.utils.RecordConstructorArgs.__init__(
-            self, _disable_deepcopy=True, **vars(rule), **arguments
-        )
+        given = dict(arguments)
         gym.Wrapper.__init__(self, env)
         choices = _take(arguments, ["advice_filter", "fallback", "solver"])
         costs = Declaration(**_take(arguments, [f.name for f in dataclasses.fields(Declaration)]))
@@ -60,9 +58,12 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
             problem, self._trusted = costs.about_a_controller(env), choices.pop("fallback")
         else:
             problem = costs.problem(env)
+        self._domain = problem.domain
         if self._uses_masks and (self._task is not None or not problem.domain.integer):
             raise ValueError("action_mask needs declared costs, and actions that are whole numbers")
         self.guard = Guard(problem, rule, **choices, **frugality)
+        given |= vars(self.guard.engine.rule)
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **given)
         if self._observe_guard:
             self.observation_space = extended(env.observation_space)
 
@@ -92,7 +93,7 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise ValueError(
                 "action_mask=True, but the task has neither info['action_mask'] nor action_masks()"
             )
-        return Masked(signal, ActionMask(self._mask, self.guard.engine.oracle.problem.domain))
+        return Masked(signal, ActionMask(self._mask, self._domain))
 
     def step(self, action: Action) -> Transition:
         """Take `action` as a proposal, and play what the guard decides."""
@@ -125,7 +126,7 @@ class AOSWrapper(GuardWrapper):
         delta: δ > 0. The larger, the sooner the guard leaves the advice.
         gamma: γ > 0. The larger, the longer it stays away.
         advice_filter: "smooth", "ftp" or "none".
-        fallback: "minimizer", "work_function", or a controller `observation -> action`.
+        fallback: "minimizer", a plant's own rule, or a controller `observation -> action`.
         solver: "auto", "cpsat", "enumerate", an `aos_gym.CpSat`, or your own.
         hitting_cost: `(observation, action) -> cost`, an `aos_gym.BatchedCost` or an
             `aos_gym.StructuredCost`. Without it, a controller as `fallback` gives the cost
@@ -164,15 +165,16 @@ class AOSWrapper(GuardWrapper):
 class BudgetWrapper(GuardWrapper):
     """The budget guard: never more than (1 + slack) × the fallback's cost + allowance.
 
-    The fallback is by default "work_function" on the microgrid, and "minimizer" elsewhere. Other
-    arguments are as for `AOSWrapper`.
+    The fallback is by default "work_function" on the microgrid, "cycle_charging" on an island, and
+    "minimizer" elsewhere. The allowance is by default 48, but on an island it scales with the
+    plant. Other arguments are as for `AOSWrapper`.
     """
 
     def __init__(
         self,
         env: gym.Env,
         slack: float = 0.05,
-        allowance: float = 48.0,
+        allowance: float = USUAL_ALLOWANCE,
         advice_filter: str = "smooth",
         fallback: str | Controller | None = None,
         solver: SolverChoice = "auto",

@@ -11,17 +11,18 @@ from aos_gym._guards.engine import Rule
 from aos_gym._guards.fallbacks import Controller, reset_controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation, Oracle
-from aos_gym._guards.rules import AOS, Budget
+from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, Budget
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Problem
+from aos_gym._problems.problem import AnyProblem
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info, add_entries, with_masks
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
+from aos_gym.wrappers._view import VectorLearnerView as LearnerView
 
-__all__ = ["AOSWrapper", "BudgetWrapper"]
+__all__ = ["AOSWrapper", "BudgetWrapper", "LearnerView"]
 
 _MODES = np.array(["fallback", "advice"], object)
 
@@ -57,7 +58,7 @@ class _BatchGuard(Guard):
         self._task = task
         super().__init__(task.problem, rule, **choices)
 
-    def _oracle(self, problem: Problem, solver: SolverChoice) -> Oracle:
+    def _oracle(self, problem: AnyProblem, solver: SolverChoice) -> Oracle:
         return self._task.oracle(solver)
 
 
@@ -163,7 +164,7 @@ class BudgetWrapper(_VectorGuard):
         self,
         env: VectorEnv,
         slack: float = 0.05,
-        allowance: float = 48.0,
+        allowance: float = USUAL_ALLOWANCE,
         advice_filter: str = "smooth",
         fallback: str | Controller | None = None,
         solver: SolverChoice = "auto",

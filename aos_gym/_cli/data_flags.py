@@ -63,7 +63,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--fleet", metavar="FILE", help="name, capacity, fuel cost, switching cost")
     group.add_argument("--penalty", type=float, help="for a MW of unmet load a step (default: 3)")
-    group.add_argument("--lookahead", type=int, metavar="N", help="forecasts (default: 10)")
+    group.add_argument("--lookahead", type=int, metavar="N", help="forecasts (default: 10, or 23)")
+    group.add_argument("--forecast", choices=("perfect", "persistence"), help="of an island")
     group = parser.add_argument_group(
         "your own data",
         "Each --load-... flag also exists as --wind-... and --net-load-...; --fleet-decimal, "
@@ -116,7 +117,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
 
 
 def env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
-    arguments = given(flags, ("penalty", "lookahead"))
+    arguments = given(flags, ("penalty", "lookahead", "forecast"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
         try:
             arguments[name] = json.loads(text)

@@ -22,7 +22,7 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
         "of AOS (default: 0.1) and AOBD (0.5)",
         "of AOS (default: 0.01)",
         "of the budget guard (default: 0.05)",
-        "of the budget guard (default: the cost of switching everything, 48 on the microgrid)",
+        "of the budget guard (default: it scales with the plant, and is 48 on the microgrid)",
     )
     for name, text in zip(TUNING, helps, strict=True):
         group.add_argument(f"--{name}", type=float, help=text, **count)
@@ -58,7 +58,7 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
     for guard in guards:
         common: dict[str, Any] = {"work_limit": flags.work_limit}
         if guard in ("aos", "budget"):
-            usual = env.task.budget_fallback if guard == "budget" else "minimizer"
+            usual = env.task.budget_fallback if guard == "budget" else env.profile.aos_fallback
             common["fallback"] = flags.fallback or usual
             common["advice_filter"] = flags.advice_filter or "smooth"
         grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}

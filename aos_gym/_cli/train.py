@@ -33,7 +33,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--resume", action="store_true", help="go on with the run in --out")
     group.add_argument("--overwrite", action="store_true", help="replace the run in --out")
-    guard_flags.add_flags(parser, "aos", several=False)
+    guard_flags.add_flags(parser, "aos, but budget on an island", several=False)
     data_flags.add_flags(parser)
 
 
@@ -52,7 +52,7 @@ def _new_run(flags: argparse.Namespace) -> Run:
         flags.seed or 0,
         _range("noise", flags.forecast_noise),
         _range("bias", flags.forecast_bias),
-        guard_flags.guardings(flags, scenario, flags.guard or ["aos"])[0],
+        guard_flags.guardings(flags, scenario, flags.guard or [scenario.profile.training_guard])[0],
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
     return Run(folder, scenario, recipe)
@@ -155,5 +155,16 @@ def _sum_up(training: "Training") -> None:
     )
     if learner.steps < training.run.recipe.steps:
         print(f"Interrupted. To go on: aos-gym train --resume --out {folder}")
+        return
+    name, rival = training.rival()
+    share = f"{abs(best['validation'] / rival - 1):.1%} " if rival else ""
+    if best["validation"] > rival:
+        print(f"The agent is WORSE than the fallback, {name}: {share}dearer than its {rival:.4g}.")
+        print(
+            f"To train for longer: aos-gym train --resume --out {folder} --steps {3 * learner.steps}"
+        )
+    elif best["validation"] == rival:
+        print(f"The agent costs just what the fallback does, {name}.")
     else:
-        print(f"Next: aos-gym evaluate {folder}")
+        print(f"The agent beats the fallback, {name}: {share}cheaper than its {rival:.4g}.")
+    print(f"Next: aos-gym evaluate {folder}")

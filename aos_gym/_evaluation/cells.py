@@ -14,6 +14,7 @@ from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Trace, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import describe
+from aos_gym._problems.problem import Problem
 from aos_gym._solvers.optimum import Optimum
 
 CERTIFIED = (
@@ -123,6 +124,8 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
 def _eta(trace: Trace, optimum: Optimum) -> float | None:
     """η: the distance between the proposals and the optimum's actions, over the optimum's cost."""
     problem, steps = trace.task.problem, len(optimum.actions)
+    if not isinstance(problem, Problem):
+        return None
     proposed = np.reshape(trace.steps.proposed, (steps, -1)).astype(float)
     best = np.reshape(optimum.actions, (steps, -1)).astype(float)
     between = problem.switching_cost.between

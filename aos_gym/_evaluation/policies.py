@@ -89,9 +89,9 @@ def _form(scenario: Venue) -> str:
 
 def from_run(run: Run, scenario: Venue, name: str) -> Policy:
     network, shape = run.agent(), scenario.make("test").observation_space.shape
-    if _form(run.scenario) != _form(scenario) or network.shift.shape != shape:
+    if _form(run.scenario) != _form(scenario) or (network.width,) != shape:
         raise ValueError(
-            f"the agent in {run.folder} does not fit: it takes {len(network.shift)} values, from "
+            f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
             f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
     return Policy(name, "network", _checksum(run.folder / "agent.npz"), network, run.curve())
@@ -102,7 +102,7 @@ def shipped_misfit(name: str, scenario: Venue) -> str | None:
     profile = scenario.profile
     if name not in profile.shipped or not isinstance(scenario, Scenario):
         return f"they were trained on {offered_by(lambda other: name in other.shipped)}"
-    ours, usual = (each.make("test").task for each in (scenario, Scenario(scenario.env)))
+    ours, usual = (each.make("test").task for each in (scenario, Run.open(SHIPPED / name).scenario))
     if profile.traits(ours) != profile.traits(usual):
         return f"they were trained on {profile.shipped_for}"
     return None

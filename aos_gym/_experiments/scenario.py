@@ -23,6 +23,7 @@ class Scenario:
     arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
     net_load: np.ndarray | None = None  # the user's episodes, before they are split
     sources: dict[str, Any] = field(default_factory=dict)  # the files behind these
+    load: np.ndarray | None = None  # the same episodes, before sun and wind are taken off
 
     def __post_init__(self) -> None:
         # A scenario may come from a file, and Gymnasium would import the module in "module:id".
@@ -31,6 +32,12 @@ class Scenario:
     @property
     def profile(self) -> Profile:
         return profile_of(self.env)
+
+    @property
+    def series(self) -> dict[str, np.ndarray]:
+        """The user's episodes, under the names of the environment's arguments."""
+        series = {"net_load": self.net_load, "load": self.load}
+        return {name: episodes for name, episodes in series.items() if episodes is not None}
 
     @property
     def batched(self) -> bool:
@@ -45,8 +52,7 @@ class Scenario:
         arguments = profile.arguments(dict(self.arguments))
         if profile.splits:
             arguments["split"] = split
-        if self.net_load is not None:
-            arguments["net_load"] = split_of(self.net_load, split)
+        arguments |= {name: split_of(episodes, split) for name, episodes in self.series.items()}
         if profile.forecasts:
             return arguments | {"forecast_noise": noise, "forecast_bias": bias}
         if np.any(noise) or np.any(bias):

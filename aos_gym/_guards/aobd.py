@@ -13,10 +13,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from aos_gym._guards.ledger import Ledger, Ruling, Shadows
-from aos_gym._guards.oracle import Oracle
+from aos_gym._guards.oracle import MetricOracle
 from aos_gym._problems.domain import Point
 from aos_gym._problems.metrics import Weighted
-from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.problem import AnyProblem, CentredProblem, Problem
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.search import ConvexLine, line_grid, next_value
@@ -57,14 +57,14 @@ class Place(NamedTuple):
         return (other.action - self.action) + (other.beyond - self.beyond)
 
 
-def line_solver(problem: Problem) -> SolverChoice:
+def line_solver(problem: AnyProblem) -> SolverChoice:
     """Refuse a problem that is not on a line, and choose the solver for one that is."""
-    domain, metric = problem.domain, problem.switching_cost
+    domain = problem.domain
+    if not isinstance(problem, Problem) or domain.integer or len(domain.low) != 1:
+        raise ValueError(f"AOBD needs one continuous action, got {domain}. Use AOS")
     if problem.max_cost_calls < math.inf:
         raise ValueError("AOBD solves each step exactly, and takes no max_cost_calls")
-    if domain.integer or len(domain.low) != 1:
-        raise ValueError(f"AOBD needs one continuous action, got {domain}. Use AOS")
-    if not isinstance(metric, Weighted):
+    if not isinstance(metric := problem.switching_cost, Weighted):
         a, b = domain.codec.sample(np.random.default_rng(0), 40).reshape(2, 20, 1)
         slopes = [metric(x, y) / abs(x - y)[0] for x, y in zip(a, b, strict=True) if x != y]
         if not np.allclose(slopes, slopes[:1], rtol=1e-5, atol=0):
@@ -74,7 +74,7 @@ def line_solver(problem: Problem) -> SolverChoice:
 
 def descend(
     rule: AOBD,
-    oracle: Oracle[Point, StepCost],
+    oracle: MetricOracle[Point, StepCost],
     f: StepCost,
     last: Ledger[Point],
     now: Shadows[Point],
@@ -97,7 +97,9 @@ def descend(
     return Ruling(state, oracle.advance(f, own, point), bool(place.action == advice.action))
 
 
-def _price_of_moving(oracle: Oracle[Point, StepCost], start: Point, ends: list[float]) -> float:
+def _price_of_moving(
+    oracle: MetricOracle[Point, StepCost], start: Point, ends: list[float]
+) -> float:
     """The switching cost of a move of length 1, measured on the longest move at hand."""
     beside = [next_value(oracle.problem.domain, start[0], side) for side in (-math.inf, math.inf)]
     end = max(*ends, *beside, key=lambda x: abs(x - start[0]))

@@ -94,6 +94,9 @@ def _aos(run: Accounts) -> dict[str, Claim]:
     factor, term = theory.diameter_bound(delta, gamma, run.diameter)
     claims = _against_advice(run, theory.consistency(delta, gamma))
     claims |= {"alpha": _alpha(run, delta, gamma), "diameter": Formula(factor, "fallback", term)}
+    if run.settings.get("stateful"):
+        reason = "it does not carry over to a plant with state, where free power can move the gap"
+        claims |= dict.fromkeys(("accuracy", "alpha", "diameter"), reason)
     if run.settings["fallback"] == "work_function":
         claims["work_function"] = _work_function(run, factor, term)
     return claims
@@ -101,10 +104,10 @@ def _aos(run: Accounts) -> dict[str, Claim]:
 
 def _budget(run: Accounts) -> dict[str, Claim]:
     factor, term = theory.budget_bound(run.settings["slack"], run.settings["allowance"])
-    return {
-        "budget": Formula(factor, "fallback", term),
-        "work_function": _work_function(run, factor, term),
-    }
+    claims: dict[str, Claim] = {"budget": Formula(factor, "fallback", term)}
+    if not run.settings.get("stateful"):
+        claims["work_function"] = _work_function(run, factor, term)
+    return claims
 
 
 def _aobd(run: Accounts) -> dict[str, Claim]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from aos_gym._guards.aobd import AOBD, Descent, descend
 from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller
-from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows, Trail
+from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation, Oracle
-from aos_gym._guards.rules import AOS, Budget, Stage, Stateless, spend, switch
+from aos_gym._guards.rules import AOS, Budget, Stage, Stateless, fitted, spend, switch
 from aos_gym._problems.domain import Action
 from aos_gym._problems.prices import F, P
 from aos_gym._problems.problem import Signal
@@ -40,12 +40,16 @@ class Engine(Generic[P, F]):
         query_every: int,
         hold: str,
     ) -> None:
-        self.oracle, self._rule = oracle, rule
+        rule = fitted(rule, oracle) if isinstance(rule, Budget) else rule
+        self.oracle, self.rule = oracle, rule
         self._decide, self._first_state = RULES[rule.name]
         self._filter = checks.choice("advice_filter", advice_filter, FILTERS)
         self._fallback, self.has_controller = fallback_for(oracle, fallback), callable(fallback)
         self._query_every = checks.whole("query_every", query_every, 1)
         self._holds_decisions = checks.choice("hold", hold, ("proposal", "decision")) == "decision"
+        if oracle.facts().get("stateful") and (advice_filter == "ftp" or hold == "decision"):
+            option = "advice_filter='ftp'" if advice_filter == "ftp" else "hold='decision'"
+            raise ValueError(f"{option} has no meaning on a plant whose actions change its state")
         self.settings: dict[str, object] = {
             "guard": rule.name,
             **dataclasses.asdict(rule),
@@ -72,7 +76,7 @@ class Engine(Generic[P, F]):
 
     def blank(self) -> Ledger[P]:
         """The ledger before the first step."""
-        start = Trail(self.oracle.start)
+        start = self.oracle.first_trail()
         shadows = Shadows(
             proposal=start,
             advice=start,
@@ -93,7 +97,7 @@ class Engine(Generic[P, F]):
         proposal = oracle.encode(action) if self.needs_proposal else last.shadows.proposal.point
         f = oracle.reveal(signal)
         shadows = self._advance_shadows(f, proposal, seen)
-        decided = self._decide(self._rule, oracle, f, last, shadows)
+        decided = self._decide(self.rule, oracle, f, last, shadows)
         executed = self._hold(f, decided) if self._holds_decisions else decided
         measures = self._measure(f, shadows, decided, executed)
         return Ledger(last.steps + 1, shadows, decided, executed, measures)
@@ -109,14 +113,16 @@ class Engine(Generic[P, F]):
         fallback = self._fallback.step(f, last, proposal, seen)
         if self._filter == "none":
             advice = Found(oracle.where(proposed.hitting < math.inf, proposal, fallback.point))
-        else:
-            anchor = last.advice.point if self._filter == "smooth" else proposal
-            advice = oracle.filter(f, anchor, proposal, fallback.point)
+        else:  # "ftp" is "smooth" as if the advice already stood at the proposal
+            own = last.advice if self._filter == "smooth" else proposed
+            advice = oracle.track(f, own, proposed, fallback.point)
+        advised = oracle.advance(f, last.advice, advice.point)
+        fallen_back = oracle.advance(f, last.fallback, fallback.point)
         return Shadows(
             proposal=proposed,
-            advice=oracle.advance(f, last.advice, advice.point),
-            fallback=oracle.advance(f, last.fallback, fallback.point),
-            gap=oracle.distance(advice.point, fallback.point),
+            advice=advised,
+            fallback=fallen_back,
+            gap=oracle.gap(advised, fallen_back),
             filtering=advice,
             falling_back=fallback,
         )
@@ -124,17 +130,18 @@ class Engine(Generic[P, F]):
     def _hold(self, f: F, decided: Ruling[P]) -> Ruling[P]:
         """Between queries, stay at the last executed point unless it has become forbidden."""
         oracle, last = self.oracle, self.ledger.executed
-        stays = not self.needs_proposal and oracle.hitting(f, last.trail.point) < math.inf
-        point = oracle.where(stays, last.trail.point, decided.trail.point)
+        held = oracle.follow(f, last.trail, last.trail)
+        stays = not self.needs_proposal and held.hitting < math.inf
+        target = oracle.either(stays, held, decided.trail)
         following = oracle.where(stays, last.following, decided.following)
-        return Ruling(decided.state, oracle.advance(f, last.trail, point), following)
+        return Ruling(decided.state, oracle.follow(f, last.trail, target), following)
 
     def _measure(self, f: F, now: Shadows[P], decided: Ruling[P], executed: Ruling[P]) -> Measures:
         oracle, last = self.oracle, self.ledger.measures
         maximum, lipschitz = oracle.maximum, last.lipschitz
         if self._holds_decisions:
             rise = executed.trail.hitting - decided.trail.hitting
-            run = oracle.distance(executed.trail.point, decided.trail.point)
+            run = oracle.gap(executed.trail, decided.trail)
             # A rise over no distance has no slope that bounds it.
             slope = rise / oracle.where(run > 0, run, 1.0)
             lipschitz = maximum(lipschitz, oracle.where((run == 0) & (rise > 0), math.inf, slope))

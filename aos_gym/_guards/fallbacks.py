@@ -24,7 +24,7 @@ class Minimizer(Generic[P, F]):
         self.oracle = oracle
 
     def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
-        return self.oracle.minimizer(f, last.fallback.point, proposal)
+        return self.oracle.minimize(f, last.fallback, proposal)
 
 
 class Controlled(Minimizer[P, F]):
@@ -35,7 +35,7 @@ class Controlled(Minimizer[P, F]):
 
     def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
         point = self.oracle.encode(self.controller(seen), "the fallback controller's action")
-        if self.oracle.forbids and self.oracle.hitting(f, point) == math.inf:
+        if self.oracle.forbids and self.oracle.advance(f, last.fallback, point).hitting == math.inf:
             return super().step(f, last, proposal, seen)
         return Found(point)
 

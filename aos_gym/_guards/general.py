@@ -6,10 +6,17 @@ import math
 import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
-from aos_gym._guards.oracle import MEASURABLE, Oracle, measure_alpha
+from aos_gym._guards.oracle import MEASURABLE, MetricOracle, Oracle, measure_alpha
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import RESERVED_CALLS, BatchedCost, CentredProblem, Problem, Signal
+from aos_gym._problems.problem import (
+    RESERVED_CALLS,
+    AnyProblem,
+    BatchedCost,
+    CentredProblem,
+    Problem,
+    Signal,
+)
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice, pick_solvers
 from aos_gym._solvers.exact import Enumeration
@@ -17,12 +24,13 @@ from aos_gym._solvers.objective import Goal, Solver, relative_error, solve
 
 
 @functools.singledispatch
-def oracle_for(problem: Problem, solver: SolverChoice) -> Oracle:
+def oracle_for(problem: AnyProblem, solver: SolverChoice) -> Oracle:
     """The general oracle, unless a plant has registered its own for this kind of problem."""
+    assert isinstance(problem, Problem)
     return GeneralOracle(problem, solver)
 
 
-class GeneralOracle(GeneralPrices, Oracle[Point, StepCost]):
+class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
     def __init__(self, problem: Problem, solver: SolverChoice) -> None:
         super().__init__(problem)
         self._solvers = pick_solvers(problem, solver)

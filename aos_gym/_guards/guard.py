@@ -13,7 +13,7 @@ from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.rules import AOS
 from aos_gym._guards.state import dump_state, load_state
 from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Problem, Signal
+from aos_gym._problems.problem import AnyProblem, Signal
 from aos_gym._solvers.choice import SolverChoice, check_solver
 from aos_gym._support import files
 
@@ -31,10 +31,11 @@ class Guard:
     """Filters a policy's proposals through a rule, in any control loop.
 
     Args:
-        problem: the actions and costs.
+        problem: the actions and costs; or an `Island`, whose signal is the net load.
         rule: `AOS`, `Budget` or `AOBD`; by default `AOS()`.
         advice_filter: "smooth", "ftp" or "none".
-        fallback: "minimizer", "work_function", or a controller `signal -> action`.
+        fallback: "minimizer", a plant's own rule such as "work_function" or "cycle_charging", or a
+            controller `signal -> action`.
         solver: "auto", "cpsat", "enumerate", a `CpSat`, or your own.
         query_every: ask for a proposal only at every k-th step, the first included.
         hold: what is held between queries: the "proposal", or the guard's whole "decision".
@@ -47,7 +48,7 @@ class Guard:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: AnyProblem,
         rule: Rule | None = None,
         *,
         advice_filter: str = "smooth",
@@ -57,7 +58,7 @@ class Guard:
         hold: str = "proposal",
     ) -> None:
         rule = AOS() if rule is None else rule
-        if not isinstance(problem, Problem) or not isinstance(rule, Rule):
+        if not isinstance(problem, AnyProblem) or not isinstance(rule, Rule):
             raise TypeError(
                 f"Guard takes a Problem and AOS(), Budget() or AOBD(); got {problem!r}, {rule!r}"
             )
@@ -69,7 +70,7 @@ class Guard:
         oracle = self._oracle(problem, solver)
         self.engine = Engine(oracle, rule, advice_filter, fallback, query_every, hold)
 
-    def _oracle(self, problem: Problem, solver: SolverChoice) -> Oracle:
+    def _oracle(self, problem: AnyProblem, solver: SolverChoice) -> Oracle:
         return oracle_for(problem, solver)
 
     def reset(self) -> None:

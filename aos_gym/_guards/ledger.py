@@ -14,6 +14,7 @@ from aos_gym._problems.prices import P
 from aos_gym._support.arithmetic import Amount, Count, Flag
 
 RuleState: TypeAlias = Any  # each rule's own dataclass of numbers, which only that rule reads
+PlantState: TypeAlias = Any  # each kind of problem's own, which only its oracle and task read
 UNMEASURED = -1.0  # in place of α; below every real value, so that a running minimum keeps it
 
 
@@ -21,7 +22,8 @@ UNMEASURED = -1.0  # in place of α; below every real value, so that a running m
 class Trail(Generic[P]):
     """A trajectory: where it stands, what it has paid, and what its latest step cost."""
 
-    point: P
+    point: P  # the latest action
+    state: PlantState  # what that left; on a smoothed problem, just the action again
     total: Amount = 0.0
     hitting: Amount = 0.0
     switching: Amount = 0.0

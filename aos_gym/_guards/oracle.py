@@ -1,7 +1,7 @@
-"""An oracle answers a guard's questions about a problem: prices, minimizers and α.
+"""An oracle answers a guard's questions about a problem.
 
-A guard never looks inside a point, and branches only through its oracle's `where`. So the same
-guard code runs on any problem, on a fleet's bit masks, and on a whole batch of those at once.
+A guard never looks inside a point or a state, and branches only through its oracle. So the same
+guard code runs on any problem, on a plant with a battery, and on a whole batch of plants at once.
 """
 
 from abc import abstractmethod
@@ -11,12 +11,12 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from aos_gym._guards.ledger import Found, Shadows, Trail
+from aos_gym._guards.ledger import UNMEASURED, Found, PlantState, Shadows, Trail
 from aos_gym._problems.metrics import AnyChange, Weighted
-from aos_gym._problems.prices import F, P, Prices
-from aos_gym._problems.problem import CentredProblem, Problem
+from aos_gym._problems.prices import Actions, F, P, Prices
+from aos_gym._problems.problem import CentredProblem, Problem, Signal
 from aos_gym._problems.structured import StructuredCost
-from aos_gym._support.arithmetic import Amount
+from aos_gym._support.arithmetic import Amount, Flag
 
 Observation: TypeAlias = Any
 MEASURABLE = 1024  # α is measured on domains with no more actions than this
@@ -30,26 +30,48 @@ class Fallback(Protocol[P, F]):  # type: ignore[misc]
     def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation, /) -> Found[P]: ...
 
 
-class Oracle(Prices[P, F], Protocol[P, F]):
+class Oracle(Actions[P], Protocol[P, F]):
     forbids: bool = True  # whether a hitting cost may be infinite
+    usual_allowance: float | None = None  # of the budget guard, if this plant has its own
 
     @abstractmethod
-    def minimizer(self, f: F, previous: P, spare: P, /) -> Found[P]:
-        """Minimize f. Ties may go to `previous`; `spare` is a last resort."""
+    def reveal(self, signal: Signal, /) -> F:
+        """Check a signal, and turn it into the step's hitting cost."""
 
     @abstractmethod
-    def filter(self, f: F, anchor: P, proposal: P, spare: P, /) -> Found[P]:
-        """Minimize f(x) + d(x, anchor) + d(x, proposal). The proposal wins a tie."""
+    def first_trail(self) -> Trail[P]: ...
 
     @abstractmethod
+    def advance(self, f: F, trail: Trail[P], point: P, /) -> Trail[P]:
+        """The trail after one more step, with this action."""
+
+    @abstractmethod
+    def minimize(self, f: F, own: Trail[P], spare: P, /) -> Found[P]:
+        """The action with the least hitting cost. `spare` is a last resort."""
+
+    @abstractmethod
+    def reserve(self, own: Trail[P], other: Trail[P], /) -> Amount:
+        """R: the most that it can cost, beyond what the other pays, to follow it from here on."""
+
+    @abstractmethod
+    def gap(self, a: Trail[P], b: Trail[P], /) -> Amount:
+        """The larger of the two reserves between them."""
+
+    @abstractmethod
+    def track(self, f: F, own: Trail[P], target: Trail[P], spare: P, /) -> Found[P]:
+        """The action with the least cost plus reserve to the target, whose own wins a tie."""
+
+    @abstractmethod
+    def follow(self, f: F, own: Trail[P], target: Trail[P], /) -> Trail[P]:
+        """The real plant's step after a shadow that has taken its own."""
+
+    def either(self, test: Flag, a: Trail[P], b: Trail[P], /) -> Trail[P]:
+        """`where` for the actions and states of trails."""
+        return a if test else b
+
     def alpha(self, f: F, /) -> Amount:
         """The largest α for which f is α-polyhedral, or `UNMEASURED`."""
-
-    def advance(self, f: F, trail: Trail[P], point: P) -> Trail[P]:
-        """The trail after one more step, to this point."""
-        hitting, switching = self.hitting(f, point), self.distance(point, trail.point)
-        cost = hitting + switching
-        return Trail(point, trail.total + cost, hitting, switching, cost)
+        return UNMEASURED
 
     def own_fallbacks(self) -> Mapping[str, Fallback[P, F]]:
         """This kind of plant's own rules, by name."""
@@ -59,8 +81,57 @@ class Oracle(Prices[P, F], Protocol[P, F]):
         """What bounds need to know about the problem. It joins a certificate's settings."""
         return {"uniform_fleet": False}
 
+    @abstractmethod
     def identity(self) -> dict[str, object]:
         """All that must match for a saved state to mean the same. Functions cannot be compared."""
+
+    def stored_state(self, state: PlantState, /) -> object:
+        """For JSON, whatever a state holds beyond the last action."""
+        return None
+
+    def restored_state(self, stored: Any, point: P, /) -> PlantState:
+        return point
+
+
+class MetricOracle(Prices[P, F], Oracle[P, F], Protocol[P, F]):
+    """For a smoothed problem: the state is the last action, and the reserve is the distance."""
+
+    problem: Problem
+
+    @abstractmethod
+    def minimizer(self, f: F, previous: P, spare: P, /) -> Found[P]:
+        """Minimize f. Ties may go to `previous`."""
+
+    @abstractmethod
+    def filter(self, f: F, anchor: P, proposal: P, spare: P, /) -> Found[P]:
+        """Minimize f(x) + d(x, anchor) + d(x, proposal). The proposal wins a tie."""
+
+    def first_trail(self) -> Trail[P]:
+        return Trail(self.start, self.start)
+
+    def advance(self, f: F, trail: Trail[P], point: P) -> Trail[P]:
+        hitting, switching = self.hitting(f, point), self.distance(point, trail.point)
+        cost = hitting + switching
+        return Trail(point, point, trail.total + cost, hitting, switching, cost)
+
+    def minimize(self, f: F, own: Trail[P], spare: P) -> Found[P]:
+        return self.minimizer(f, own.point, spare)
+
+    def reserve(self, own: Trail[P], other: Trail[P]) -> Amount:
+        return self.distance(own.point, other.point)
+
+    def gap(self, a: Trail[P], b: Trail[P]) -> Amount:
+        return self.distance(a.point, b.point)
+
+    def track(self, f: F, own: Trail[P], target: Trail[P], spare: P) -> Found[P]:
+        """The filter `smooth`."""
+        return self.filter(f, own.point, target.point, spare)
+
+    def follow(self, f: F, own: Trail[P], target: Trail[P]) -> Trail[P]:
+        """As in the paper, the plant plays the shadow's own action."""
+        return self.advance(f, own, target.point)
+
+    def identity(self) -> dict[str, object]:
         problem, domain, metric = self.problem, self.problem.domain, self.problem.switching_cost
         return {
             "low": domain.low,

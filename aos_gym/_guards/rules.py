@@ -1,7 +1,7 @@
 """AOS and the budget guard.
 
 A rule is its settings, and a function from the last ledger and this step's shadows to a ruling.
-It branches only through `oracle.where`, so one statement serves a single plant and a batch alike.
+It branches only through its oracle, so one statement serves a single plant and a batch alike.
 """
 
 from dataclasses import dataclass
@@ -67,25 +67,40 @@ def switch(rule: AOS, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[
         fallback_since_leaving=where(was_following, 0.0, fallback_since),
         gap_on_leaving=where(was_following, now.gap, stage.gap_on_leaving),
     )
-    target = where(following, now.advice.point, now.fallback.point)
-    return Ruling(stage, oracle.advance(f, last.decided.trail, target), following)
+    target = oracle.either(following, now.advice, now.fallback)
+    return Ruling(stage, oracle.follow(f, last.decided.trail, target), following)
+
+
+class Usual(float):
+    """An allowance that nobody chose, and that a plant may replace with its own."""
+
+
+USUAL_ALLOWANCE = Usual(48)
 
 
 @dataclass(frozen=True)
 class Budget:
     """The budget guard: at most (1 + slack) times the fallback's cost, plus the allowance.
 
-    It plays the advice whenever it could still move to the fallback and be within that budget.
+    It plays the advice whenever it could still move to the fallback and be within that budget. The
+    allowance is by default 48, but on an island it scales with the plant.
     """
 
     slack: float = 0.05
-    allowance: float = 48.0
+    allowance: float = USUAL_ALLOWANCE
 
     name: ClassVar[str] = "budget"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "slack", checks.number("slack", self.slack, low=0))
-        object.__setattr__(self, "allowance", checks.number("allowance", self.allowance, low=0))
+        if not isinstance(self.allowance, Usual):
+            object.__setattr__(self, "allowance", checks.number("allowance", self.allowance, low=0))
+
+
+def fitted(rule: Budget, oracle: Oracle) -> Budget:
+    """The rule with the plant's own allowance, unless one was chosen."""
+    own = oracle.usual_allowance if isinstance(rule.allowance, Usual) else None
+    return Budget(rule.slack, float(rule.allowance) if own is None else own)
 
 
 @dataclass(slots=True)
@@ -95,8 +110,9 @@ class Stateless:
 
 def spend(rule: Budget, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[P]) -> Ruling[P]:
     own = last.decided.trail
-    move = oracle.distance(own.point, now.advice.point)
-    at_risk = own.total + now.advice.hitting + move + now.gap
+    step = oracle.follow(f, own, now.advice)
+    at_risk = own.total + step.hitting + step.switching + oracle.reserve(step, now.fallback)
     following = at_risk <= (1 + rule.slack) * now.fallback.total + rule.allowance
-    target = oracle.where(following, now.advice.point, now.fallback.point)
-    return Ruling(last.decided.state, oracle.advance(f, own, target), following)
+    if following is not True:  # in a batch, it is an array
+        step = oracle.follow(f, own, oracle.either(following, now.advice, now.fallback))
+    return Ruling(last.decided.state, step, following)

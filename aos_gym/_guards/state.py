@@ -32,6 +32,7 @@ def dump_state(engine: Engine[P, F]) -> str:
     state = {
         **{name: engine.oracle.decode(trail.point) for name, trail in trails.items()},
         **{TOTALS[name]: trail.total for name, trail in trails.items()},
+        "plants": {name: engine.oracle.stored_state(trail.state) for name, trail in trails.items()},
         "rule": dataclasses.asdict(ledger.decided.state),
         "lead": shadows.falling_back.lead,
         "steps": ledger.steps,
@@ -56,10 +57,11 @@ def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
 def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
     """Version 1 recorded fewer settings. Those are taken to match, unless the state shows not."""
     settings, state, today = stored["settings"], stored["state"], _identity(engine)
-    settings |= {name: today[name] for name in ("dtype", "alpha", "cost_numbers")}
-    if today["alpha"] is not None and state["steps"]:
+    settings |= {name: today.get(name) for name in ("dtype", "alpha", "cost_numbers")}
+    if today.get("alpha") is not None and state["steps"]:
         settings["alpha"] = state["alpha"]
     state |= {"overridden_steps": 0, "uncounted_steps": state["steps"]}
+    state["plants"] = dict.fromkeys(TOTALS)
     if settings["guard"] == "aobd":
         state["rule"] |= {"beyond": 0.0, "paid": state["decided_cost"]}
     if float(state["lipschitz"]) > 1e150:  # a rise over no distance, which it divided by 1e-200
@@ -72,10 +74,11 @@ def _identity(engine: Engine[P, F]) -> dict[str, object]:
 
 def _ledger(engine: Engine[P, F], stored: dict[str, Any]) -> Ledger[P]:
     blank = engine.blank()
-    trails = {
-        name: Trail(engine.oracle.encode(stored[name], name), _value(stored, total, 0.0))
-        for name, total in TOTALS.items()
-    }
+    trails = {}
+    for name, total in TOTALS.items():
+        point = engine.oracle.encode(stored[name], name)
+        plant = engine.oracle.restored_state(stored["plants"][name], point)
+        trails[name] = Trail(point, plant, _value(stored, total, 0.0))
     if (lead := blank.shadows.falling_back.lead) is not None:
         lead = checks.finite("lead", stored["lead"]).reshape(lead.shape)
     shadows = Shadows(

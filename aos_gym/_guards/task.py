@@ -1,20 +1,24 @@
 """The inside of each of our environments, and all that a guard's wrapper knows about them."""
 
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from aos_gym._guards.general import oracle_for
+from aos_gym._guards.ledger import PlantState
 from aos_gym._guards.oracle import Oracle
 from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import F, P, Prices
-from aos_gym._problems.problem import Signal
+from aos_gym._problems.prices import Actions, F, P, Prices
+from aos_gym._problems.problem import AnyProblem, Problem, Signal
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
 from aos_gym._support.arithmetic import Amount
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
 
 Bill: TypeAlias = dict[str, Amount]  # a step's `hitting_cost`, `switching_cost`, and their items
 
@@ -32,10 +36,10 @@ def no_episode(ended: bool) -> ResetNeeded:
     return ResetNeeded(f"step() was called {when}: call reset() to start an episode")
 
 
-class Task(Generic[P, F]):
+class Task(Generic[P]):
     """Episodes of a problem, played by one copy or by a batch in step.
 
-    An observation is some features of the step, followed by the previous action.
+    An observation is some features of the step, followed by the state that the last action left.
     """
 
     observation_space: spaces.Box  # of one copy, as is the next
@@ -43,11 +47,12 @@ class Task(Generic[P, F]):
     labels = Labels()
     budget_fallback = "minimizer"  # the budget guard's default
 
-    def __init__(self, prices: Prices[P, F], episodes: int, steps: int) -> None:
-        self.problem, self.prices = prices.problem, prices
-        self.episodes, self.steps = episodes, steps
-        self.t, self.previous = -1, prices.start
-        self._shown: P | None = None
+    def __init__(
+        self, problem: AnyProblem, prices: Actions[P], origin: PlantState, episodes: int, steps: int
+    ) -> None:
+        self.problem, self.prices, self.episodes, self.steps = problem, prices, episodes, steps
+        self.t, self.previous, self.state, self.origin = -1, prices.start, origin, origin
+        self._shown: PlantState = None
         # For a guard to check its books by: all steps ever played, and the latest one's costs.
         self.steps_played = 0
         self.bill: Bill = {}
@@ -63,8 +68,12 @@ class Task(Generic[P, F]):
         """What reveals the hitting cost of the coming step."""
         raise NotImplementedError
 
-    def observe(self, previous: P) -> np.ndarray:
-        """The coming step, as seen by someone whose last action was `previous`."""
+    def observe(self, state: PlantState) -> np.ndarray:
+        """The coming step, as seen from this state."""
+        raise NotImplementedError
+
+    def move(self, point: P) -> tuple[PlantState, Bill]:
+        """Where the coming step would lead with this action, and at what cost."""
         raise NotImplementedError
 
     def optimum(self, episode: int) -> Optimum:
@@ -78,12 +87,17 @@ class Task(Generic[P, F]):
         """One number to draw for each action."""
         return actions.reshape(len(actions), -1)[:, 0]
 
-    def charge(self, point: P) -> Bill:
-        """The coming step's hitting cost, and any items of it."""
-        return {"hitting_cost": self.prices.hitting(self.prices.reveal(self.signal), point)}
+    def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
+        """The episode, as far as these actions have played it."""
+        axes = figure.subplots()
+        axes.plot(self.demand(episode), color="0.4", linewidth=1, label=self.labels.demand)
+        levels = self.level(actions) if len(actions) else actions
+        axes.step(range(len(levels)), levels, where="mid", label=self.labels.level)
+        axes.set(xlabel="step", ylabel=self.labels.unit)
+        axes.legend(loc="upper right")
 
     def oracle(self, solver: SolverChoice) -> Oracle:
-        """A guard's oracle, which takes this task's signals and shares its kind of point."""
+        """A guard's oracle, which takes this task's signals and shares its points and states."""
         return oracle_for(self.problem, solver)
 
     # Playing.
@@ -91,12 +105,12 @@ class Task(Generic[P, F]):
     def begin(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> np.ndarray:
         """Start an episode in each copy, and return the first observation."""
         self.prepare(episodes, rngs)
-        self.t, self.previous, self._shown = 0, self.prices.start, None
-        return self.observe(self.previous)
+        self.t, self.previous, self.state, self._shown = 0, self.prices.start, self.origin, None
+        return self.observe(self.state)
 
-    def show(self, previous: P) -> None:
-        """Have the next step's observation show this, instead of the action that is played."""
-        self._shown = previous
+    def show(self, state: PlantState) -> None:
+        """Have the next step's observation show this state, instead of the real one."""
+        self._shown = state
 
     def advance(self, action: Action) -> tuple[np.ndarray, Bill]:
         """Play one step, and return the next observation and the costs."""
@@ -104,9 +118,26 @@ class Task(Generic[P, F]):
         if not 0 <= self.t < self.steps:
             raise no_episode(ended=self.t > 0)
         point = self.prices.encode(action)
-        move = self.prices.distance(point, self.previous)
+        self.state, self.bill = self.move(point)
+        self.t, self.previous, self.steps_played = self.t + 1, point, self.steps_played + 1
+        return self.observe(self.state if shown is None else shown), self.bill
+
+
+class MetricTask(Task[P], Generic[P, F]):
+    """Of a smoothed problem, whose state is the last action."""
+
+    problem: Problem
+    prices: Prices[P, F]
+
+    def __init__(self, problem: Problem, prices: Prices[P, F], episodes: int, steps: int) -> None:
+        super().__init__(problem, prices, prices.start, episodes, steps)
+
+    def charge(self, point: P) -> Bill:
+        """The coming step's hitting cost, and any items of it."""
+        return {"hitting_cost": self.prices.hitting(self.prices.reveal(self.signal), point)}
+
+    def move(self, point: P) -> tuple[P, Bill]:
+        switching = self.prices.distance(point, self.previous)
         bill = self.charge(point)
-        bill["switching_cost"] = move
-        self.t, self.previous = self.t + 1, point
-        self.steps_played, self.bill = self.steps_played + 1, bill
-        return self.observe(point if shown is None else shown), bill
+        bill["switching_cost"] = switching
+        return point, bill

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._guards.ledger import Found
-from aos_gym._guards.oracle import Fallback, Oracle
+from aos_gym._guards.ledger import Found, Trail
+from aos_gym._guards.oracle import Fallback, MetricOracle
 from aos_gym._microgrid.fleet import DispatchProblem
 from aos_gym._microgrid.oracle import dispatch_oracle
-from aos_gym._microgrid.prices import BatchPrices, Masks
+from aos_gym._microgrid.prices import BatchPrices
 from aos_gym._microgrid.work_function import WorkFunction
+from aos_gym._problems.bits import Masks
 from aos_gym._problems.domain import Action
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.objective import TIE
@@ -24,7 +25,7 @@ class Loads(NamedTuple):
     places: np.ndarray
 
 
-class BatchOracle(Arrays, Oracle[Masks, Loads]):
+class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
     """A signal is an array of places in the flattened `net_load`."""
 
     forbids = False
@@ -73,6 +74,10 @@ class BatchOracle(Arrays, Oracle[Masks, Loads]):
 
     def differ(self, a: Masks, b: Masks) -> Flag:
         return self._prices.differ(a, b)
+
+    def either(self, test: Flag, a: Trail[Masks], b: Trail[Masks]) -> Trail[Masks]:
+        masks = np.where(test, a.point, b.point)
+        return Trail(masks, state=masks)
 
     def minimizer(self, loads: Loads, previous: Masks, spare: Masks) -> Found[Masks]:
         places = loads.places

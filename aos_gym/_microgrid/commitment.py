@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_gym._microgrid.fleet import DispatchProblem, cheapest, is_uniform, merit_order
-from aos_gym._solvers.highs import bound_program
+from aos_gym._problems.bits import every_row
+from aos_gym._solvers.highs import BRANCHED_VARIABLES, bound_program
 from aos_gym._solvers.optimum import Optimum, Plan, shortest_path
 
 EXACT_UNITS = 12
 EXACT_CELLS = 2**26  # steps × dispatches that the exact method may store
 SMALL_FLEET = 8  # up to this many units, all dispatches are cheap to compare at every step
 BLOCK = 7  # units replanned together in a larger fleet
-BRANCHED_VARIABLES = 20_000  # beyond this, only the linear relaxation is solved
 
 
 def dispatch_optimum(problem: DispatchProblem, loads: np.ndarray) -> Optimum:
@@ -67,8 +67,7 @@ class CostsToGo(NamedTuple):
 
 def costs_to_go(problem: DispatchProblem, units: np.ndarray, loads: np.ndarray) -> CostsToGo:
     """For each dispatch of `units`. Trying the flips one unit at a time makes a step cost n·2ⁿ."""
-    fleet, masks = problem.fleet, np.arange(2 ** len(units))
-    bits = (masks[:, None] >> np.arange(len(units)) & 1).astype(np.int8)
+    fleet, bits = problem.fleet, every_row(len(units))
     given = np.array([fleet.fuel_cost, fleet.capacity, fleet.switching_cost])[:, units]
     fuel, supply, switching = (bits * given[:, None]).sum(axis=-1)
     to_go = fuel[:, None] + problem.penalty * np.maximum(loads.T[:, None] - supply[:, None], 0)

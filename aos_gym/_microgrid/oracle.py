@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
-from aos_gym._guards.oracle import MEASURABLE, Fallback, Oracle, measure_alpha
+from aos_gym._guards.oracle import MEASURABLE, Fallback, MetricOracle, measure_alpha
 from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform, merit_order
-from aos_gym._microgrid.prices import Mask, SinglePrices, to_mask
+from aos_gym._microgrid.prices import SinglePrices
 from aos_gym._microgrid.work_function import WorkFunction
+from aos_gym._problems.bits import Mask, to_mask
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import TINY, SolverChoice, pick_solvers
@@ -57,12 +58,13 @@ def _shared(fleet: Fleet, penalty: float, solver: SolverChoice) -> "DispatchOrac
     return DispatchOracle(DispatchProblem(fleet, penalty), solver)
 
 
-class DispatchOracle(SinglePrices, Oracle[Mask, float]):
+class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
     forbids = False
+    problem: DispatchProblem
 
     def __init__(self, problem: DispatchProblem, solver: SolverChoice) -> None:
         super().__init__(problem)
-        self._dispatch, self._choice = problem, solver
+        self._choice = solver
         self._solver = pick_solvers(problem, solver).for_minimizers
         self._shortcuts = isinstance(self._solver, CpSat) and self._solver.shortcuts
         fleet = problem.fleet
@@ -74,10 +76,10 @@ class DispatchOracle(SinglePrices, Oracle[Mask, float]):
         self.leftovers = Memo(self._leftover, 2**14)
 
     def __reduce__(self) -> tuple[object, tuple[DispatchProblem, SolverChoice]]:
-        return dispatch_oracle, (self._dispatch, self._choice)
+        return dispatch_oracle, (self.problem, self._choice)
 
     def own_fallbacks(self) -> dict[str, Fallback[Mask, float]]:
-        return {"work_function": WorkFunction(self._dispatch, self, net_load=float)}
+        return {"work_function": WorkFunction(self.problem, self, net_load=float)}
 
     def facts(self) -> dict[str, object]:
         return {"uniform_fleet": is_uniform(self.fleet)}

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from aos_gym._microgrid.commitment import EXACT_UNITS, SMALL_FLEET, costs_to_go, plan_ahead
+from aos_gym._microgrid.commitment import EXACT_UNITS, plan_ahead
 from aos_gym._microgrid.fleet import Fleet, cheapest
 from aos_gym._microgrid.task import Dispatch, Site
-from aos_gym.envs._profile import Arguments, Coach, Planner, Profile
+from aos_gym._microgrid.view import FleetView
+from aos_gym.envs._profile import Arguments, Planner, Profile
 
 
 class MicrogridProfile(Profile[Dispatch]):
@@ -42,28 +43,17 @@ class MicrogridProfile(Profile[Dispatch]):
     def planner(self, task: Dispatch, rounds: int) -> Planner:
         return partial(_first_step, task.site, rounds)
 
-    def coach(self, task: Dispatch) -> Coach | None:
-        return _Coach(task.site) if len(task.site.problem.fleet) <= SMALL_FLEET else None
+    def view(self, task: Dispatch) -> FleetView:
+        return FleetView(task.site.problem, task.site.lookahead)
+
+    def stored_view(self, settings: Arguments) -> FleetView:
+        site = Site(**self.arguments(settings))
+        return FleetView(site.problem, site.lookahead)
 
 
 def _first_step(site: Site, rounds: int, seen: np.ndarray) -> np.ndarray:
     loads, previous = np.split(seen, [1 + site.lookahead], axis=1)
     return plan_ahead(site.problem, loads, previous.astype(np.int8), rounds)[:, 0]
-
-
-class _Coach:
-    def __init__(self, site: Site) -> None:
-        self._site, self._units = site, np.arange(len(site.problem.fleet))
-
-    def vary(self, draws: np.ndarray) -> np.ndarray:
-        """Shift each episode by up to half a unit."""
-        return self._site.net_load + (draws - 0.5) * np.mean(self._site.problem.fleet.capacity)
-
-    def costs(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        to_go = costs_to_go(self._site.problem, self._units, net_load)
-        values = to_go.values.transpose(2, 0, 1).reshape(len(seen), -1)
-        previous = seen[:, -len(self._units) :].astype(int) @ 2**self._units
-        return values + to_go.switching[previous[:, None] ^ np.arange(len(to_go.bits))]
 
 
 PROFILE = MicrogridProfile(

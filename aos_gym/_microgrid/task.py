@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from aos_gym._guards.task import Bill, Labels, Task
+from aos_gym._guards.task import Bill, Labels, MetricTask
 from aos_gym._microgrid.batch_oracle import BatchOracle
 from aos_gym._microgrid.commitment import dispatch_optimum
 from aos_gym._microgrid.fleet import DispatchProblem, Fleet
-from aos_gym._microgrid.prices import A, BatchPrices, FleetPrices, M, Mask, Masks, SinglePrices
+from aos_gym._microgrid.prices import A, BatchPrices, FleetPrices, M, SinglePrices
+from aos_gym._problems.bits import Mask, Masks
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
 from aos_gym._support import checks
@@ -39,7 +40,7 @@ class Site:
         self.net_load = checked_net_load(bundled if net_load is None else net_load)
 
 
-class Dispatch(Task[M, A], Generic[M, A]):
+class Dispatch(MetricTask[M, A], Generic[M, A]):
     labels = Labels("net load", "dispatch", "MW")
     budget_fallback = "work_function"
 
@@ -48,7 +49,7 @@ class Dispatch(Task[M, A], Generic[M, A]):
     _errors: np.ndarray | None  # of the forecasts, [t, ahead] or [t, copy, ahead]
 
     def __init__(self, site: Site, prices: FleetPrices[M, A]) -> None:
-        super().__init__(prices, *site.net_load.shape)  # type: ignore[arg-type]
+        super().__init__(site.problem, prices, *site.net_load.shape)  # type: ignore[arg-type]
         self.site = site
         self._prices: FleetPrices[M, A] = prices
         # The bounds do not depend on the data, so that an agent fits every split and noise level.
@@ -127,4 +128,4 @@ class BatchDispatch(Dispatch[Masks, np.ndarray]):
         return self._first_places + self.t
 
     def oracle(self, solver: SolverChoice) -> BatchOracle:
-        return BatchOracle(self.site.problem, solver, self.site.net_load, len(self.previous))
+        return BatchOracle(self.site.problem, solver, self.site.net_load, len(self.prices.start))

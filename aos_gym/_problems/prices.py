@@ -12,8 +12,9 @@ P = TypeVar("P")  # a point: an array, a fleet's bit mask, or a batch of those
 F = TypeVar("F")  # a step's hitting cost: a function of points, or just the net load
 
 
-class Prices(Arithmetic, Protocol[P, F]):
-    problem: Problem
+class Actions(Arithmetic, Protocol[P]):
+    """How a kind of problem holds its actions."""
+
     start: P
 
     def encode(self, action: Action, name: str = "action") -> P:
@@ -21,6 +22,13 @@ class Prices(Arithmetic, Protocol[P, F]):
 
     def decode(self, point: P, /) -> Action:
         """Turn a point into an action."""
+
+    def differ(self, a: P, b: P, /) -> Flag:
+        """Whether two points are different actions."""
+
+
+class Prices(Actions[P], Protocol[P, F]):
+    """Of a smoothed problem, where a step's cost depends on its action and the last alone."""
 
     def reveal(self, signal: Signal, /) -> F:
         """Check a signal, and turn it into the step's hitting cost."""
@@ -30,9 +38,6 @@ class Prices(Arithmetic, Protocol[P, F]):
 
     def distance(self, a: P, b: P, /) -> Amount:
         """The switching cost."""
-
-    def differ(self, a: P, b: P, /) -> Flag:
-        """Whether two points are different actions."""
 
 
 class GeneralPrices(Scalars):

@@ -61,6 +61,17 @@ class Problem:
             self.max_cost_calls = checks.whole("max_cost_calls", max_cost_calls, least)
 
 
+class StatefulProblem:
+    """A plant whose costs depend on a state that its actions change. It brings its own oracle."""
+
+    @property
+    def domain(self) -> Domain:
+        raise NotImplementedError
+
+
+AnyProblem: TypeAlias = Problem | StatefulProblem
+
+
 class CentredProblem(Problem):
     """A problem whose signal is its minimizer, and whose costs are known to be α-polyhedral.
 

@@ -14,6 +14,7 @@ import numpy as np
 # HiGHS's tolerances are absolute, near 1e-7. Costs are scaled to make a known plan cost this much.
 KNOWN_COST = 1e6
 LARGEST_COST = 1e12  # a dearer variable is made this cheap, which keeps the bound true
+BRANCHED_VARIABLES = 20_000  # beyond this, callers ask only for the linear relaxation
 _ONE_AT_A_TIME = threading.Lock()
 
 

@@ -20,6 +20,15 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
+def net_load(signal: Any) -> float:
+    """A plant's signal. A plain float, as our environments give, is checked quickly."""
+    return (
+        signal
+        if type(signal) is float and math.isfinite(signal)
+        else number("the net load", signal)
+    )
+
+
 def positive(name: str, value: Any) -> float:
     if number(name, value) <= 0:
         raise ValueError(f"{name} must be positive, got {value!r}")

@@ -14,7 +14,7 @@ import numpy as np
 
 # Raise a number here only together with a migration from the one before.
 VERSIONS = {
-    "agent": 1,
+    "agent": 2,
     "certificate": 1,
     "checkpoint": 1,
     "guard-state": 2,
@@ -22,7 +22,7 @@ VERSIONS = {
     "return-certificate": 1,
     "return-state": 1,
     "returns": 1,
-    "run": 1,
+    "run": 2,
 }
 Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place
 
@@ -91,14 +91,16 @@ def write_arrays(
     write_atomic(path, buffer.getvalue())
 
 
-def read_arrays(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read_arrays(
+    path: Path, kind: str, migrations: Sequence[Migration] = ()
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     content = path.read_bytes()
     try:
         arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
         header = str(arrays.pop("header"))
     except Exception:  # zipfile, zlib and numpy each have their own errors for a broken file
         raise ValueError(f"{path} is damaged, or is not an aos-gym {kind} file") from None
-    return loads(kind, header, path), arrays
+    return loads(kind, header, path, migrations), arrays
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:

@@ -2,14 +2,22 @@
 
 from typing import TYPE_CHECKING, Any
 
-from aos_gym.data._bundled import bundled_load, bundled_wind
+from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
 
 if TYPE_CHECKING:
     from aos_gym.data._episodes import Source, read_episodes
     from aos_gym.data._fleet import read_fleet
     from aos_gym.data._series import read_series
 
-__all__ = ["Source", "bundled_load", "bundled_wind", "read_episodes", "read_fleet", "read_series"]
+__all__ = [
+    "Source",
+    "bundled_island",
+    "bundled_load",
+    "bundled_wind",
+    "read_episodes",
+    "read_fleet",
+    "read_series",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,14 @@
-"""The bundled year of load and wind, and how episodes are split."""
+"""The bundled years of data, and how episodes are split."""
 
 import functools
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_gym._support import checks
 
-EPISODE_STEPS = 384
+EPISODE_STEPS, WEEK = 384, 168
 SPLITS = ("train", "test", "fit", "validation")
 PEAK_LOAD_MW, TURBINE_MW = 12.0, 8.0
 
@@ -22,20 +23,40 @@ def turbine_share(speed: np.ndarray) -> np.ndarray:
 
 
 @functools.cache
-def _column(name: str) -> np.ndarray:
+def _table(name: str) -> np.ndarray:
     _header, *values = resources.files(__package__).joinpath(name).read_text().splitlines()
-    return np.array(values, float)
+    return np.loadtxt(values, delimiter=",")
 
 
 def bundled_load() -> np.ndarray:
     """A year of load in MW, every 15 minutes, with a peak of 12."""
-    values = _column("load.csv")
+    values = _table("load.csv")
     return PEAK_LOAD_MW * values / values.max()
 
 
 def bundled_wind() -> np.ndarray:
     """A year of an 8 MW turbine's output in MW, every 15 minutes."""
-    return TURBINE_MW * turbine_share(_column("wind.csv"))
+    return TURBINE_MW * turbine_share(_table("wind.csv"))
+
+
+class Power(NamedTuple):
+    """In MW."""
+
+    net_load: np.ndarray
+    load: np.ndarray
+
+
+def island_year() -> Power:
+    """Ouessant's 8,760 hours, with 3 MW of solar panels and a turbine of 0.9 MW."""
+    kilowatts, sun, speed = _table("island.csv").T
+    # The speed is at a height of 10 m, and the turbine's hub is higher.
+    renewable = 3 * sun / 1000 + 0.9 * turbine_share(1.059 * speed)
+    return Power(kilowatts / 1000 - renewable, kilowatts / 1000)
+
+
+def bundled_island() -> np.ndarray:
+    """A year of the island's net load in MW, every hour."""
+    return island_year().net_load
 
 
 def cut(values: np.ndarray, steps: int = EPISODE_STEPS) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.task import Bill, Labels, Task
+from aos_gym._guards.task import Bill, Labels, MetricTask
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
 from aos_gym._problems.problem import Problem
@@ -62,7 +62,7 @@ class _Pair(NamedTuple):
     minimizer: int
 
 
-class _Chase(Task[Point, StepCost]):
+class _Chase(MetricTask[Point, StepCost]):
     labels = Labels("advice", "action", "position")
 
     def __init__(self, positions: np.ndarray, alpha: float, penalty: float) -> None:
@@ -71,7 +71,7 @@ class _Chase(Task[Point, StepCost]):
         self.observation_space = spaces.Box(0, len(positions) - 1, (3,))
         cost, metric = partial(_cost, positions, alpha, penalty), partial(_gap, positions)
         problem = Problem(domain_of(self.action_space), cost, metric)
-        super().__init__(GeneralPrices(problem), episodes=1, steps=len(positions) - 2)
+        super().__init__(problem, GeneralPrices(problem), episodes=1, steps=len(positions) - 2)
         self.prepare([0], [])
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:

@@ -33,15 +33,15 @@ def _ends(name: str, value: Range, least: float) -> tuple[float, float]:
     return low, checks.number(name, high, low, MAX_MW)
 
 
-def checked_net_load(net_load: ArrayLike) -> np.ndarray:
+def checked_net_load(net_load: ArrayLike, name: str = "net_load") -> np.ndarray:
     """A read-only copy, as [episode, step]."""
-    loads = checks.finite("net_load", net_load)
+    loads = checks.finite(name, net_load)
     if loads.ndim not in (1, 2) or not loads.size:
         raise ValueError(
-            "net_load must have shape (steps,) or (episodes, steps) and not be empty, "
+            f"{name} must have shape (steps,) or (episodes, steps) and not be empty, "
             f"got shape {loads.shape}"
         )
-    checks.number("net_load in MW", float(np.abs(loads).max()), 0, MAX_MW)
+    checks.number(f"{name} in MW", float(np.abs(loads).max()), 0, MAX_MW)
     loads = np.atleast_2d(loads)
     loads.flags.writeable = False
     return loads

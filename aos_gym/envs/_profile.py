@@ -2,27 +2,26 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from aos_gym._guards.task import Task
+from aos_gym._problems.problem import Problem
+from aos_gym._problems.view import View
+from aos_gym.data._bundled import Power
 
 T = TypeVar("T", bound=Task)
 Arguments: TypeAlias = dict[str, Any]  # of an environment
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
 
 
-class Coach(Protocol):
-    """Tells imitation what each action would cost in hindsight, wherever the pupil has got to."""
-
-    def vary(self, draws: np.ndarray) -> np.ndarray:
-        """The episodes' net loads, each changed by a draw from 0 to 1 against learning by heart."""
-
-    def costs(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """[step, bit mask]: the least cost from each step on, given what was seen there."""
+class DataStep(NamedTuple):
+    hours: float
+    episode_steps: int  # by default
+    bundled: Power | None  # unsplit, if it has this step
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Profile(Generic[T]):
     files: tuple[str, ...] = ()  # the flags that name files which it can use
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
     baselines: tuple[str, ...] = ("always_off", "random")
+    training_guard: str = "aos"
+    aos_fallback: str = "minimizer"  # on the command line
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
     shipped_for: str = ""  # what `traits` compares, in words
 
@@ -44,10 +45,12 @@ class Profile(Generic[T]):
 
     def allowance(self, task: T) -> float:
         """The budget guard's default on the command line: the cost of switching everything."""
-        return task.problem.switching_cost(task.problem.domain.low, task.problem.domain.high)
+        problem = task.problem
+        assert isinstance(problem, Problem)
+        return problem.switching_cost(problem.domain.low, problem.domain.high)
 
     def traits(self, task: T) -> Hashable:
-        """What must be as it is by default, for a shipped agent to be of use."""
+        """What must be as it was in training, for a shipped agent to be of use."""
         return ()
 
     def is_slow(self, task: T) -> bool:
@@ -58,16 +61,32 @@ class Profile(Generic[T]):
         """Settings that run, but are unlikely to mean what the user wants."""
         return iter(())
 
+    def view(self, task: T) -> View | None:
+        """How learners see it, if not as it is."""
+        return None
+
+    def stored_view(self, settings: Arguments) -> View:
+        raise ValueError("this environment has no view")
+
     def menu(self, task: T) -> np.ndarray | None:
-        """A few actions, in order, for learners that choose just one number."""
+        """The actions that DQN and SAC chose from, in runs that were begun without a view."""
         return None
 
     def planner(self, task: T, rounds: int) -> Planner | None:
         """Model predictive control."""
         return None
 
-    def coach(self, task: T) -> Coach | None:
+    def data_step(self, stored: Arguments) -> DataStep | None:
+        """The step that files must be brought to, if the plant has its own."""
         return None
+
+    def operations(self, task: T, episode: int, actions: np.ndarray) -> dict[str, float]:
+        """What an operator asks about an episode, as sums."""
+        return {}
+
+    def operator_table(self, sums: dict[str, float]) -> dict[str, str]:
+        """From the `operations` of all episodes together: a heading and a text for each column."""
+        return {}
 
 
 def our_ids() -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.task import Task
+from aos_gym._guards.task import MetricTask
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
 from aos_gym._problems.problem import Problem, Signal
@@ -14,7 +14,7 @@ from aos_gym._solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._support import checks
 
 
-class SequenceTask(Task[Point, StepCost]):
+class SequenceTask(MetricTask[Point, StepCost]):
     """Given as signals[episode][t], and what the policy sees as features[episode, t]."""
 
     def __init__(
@@ -25,7 +25,7 @@ class SequenceTask(Task[Point, StepCost]):
         features: np.ndarray,
     ) -> None:
         episodes, steps, width = features.shape
-        super().__init__(GeneralPrices(problem), episodes, steps)
+        super().__init__(problem, GeneralPrices(problem), episodes, steps)
         self.signals, self._features, self._episode = signals, features, 0
         reach = np.abs([problem.domain.low, problem.domain.high]).max()
         reach = np.float32(min(max(reach, np.abs(features).max(initial=1)), 1e38))

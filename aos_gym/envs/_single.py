@@ -64,14 +64,9 @@ class TaskEnv(gym.Env):
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        task, figure = self.task, Figure(figsize=(8, 3.2), dpi=100, layout="constrained")
-        axes = figure.subplots()
-        axes.plot(task.demand(self._episode), color="0.4", linewidth=1, label=task.labels.demand)
-        actions = np.array([task.prices.decode(point) for point in self._played])
-        levels = task.level(actions) if self._played else actions
-        axes.step(range(len(levels)), levels, where="mid", label=task.labels.level)
-        axes.set(xlabel="step", ylabel=task.labels.unit)
-        axes.legend(loc="upper right")
+        figure = Figure(figsize=(8, 3.2), dpi=100, layout="constrained")
+        actions = np.array([self.task.prices.decode(point) for point in self._played])
+        self.task.draw(figure, self._episode, actions)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()

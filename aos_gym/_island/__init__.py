@@ -1,0 +1,16 @@
+"""An island: part-load generators, minimum run times and a battery. Importing this registers it."""
+
+import gymnasium as gym
+
+from aos_gym._guards.general import oracle_for
+from aos_gym._island.oracle import SingleOracle
+from aos_gym._island.plant import Battery, Generator, Island
+
+__all__ = ["Battery", "Generator", "Island"]
+
+oracle_for.register(Island, SingleOracle)
+gym.register(
+    "aos_gym/Island-v0",
+    entry_point="aos_gym._island.env:IslandEnv",
+    vector_entry_point="aos_gym._island.env:IslandVectorEnv",
+)

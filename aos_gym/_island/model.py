@@ -1,0 +1,159 @@
+"""One step of an island, and its reserve: stated once, for numbers and for arrays.
+
+Arrays have the units on their first axis. Sums run over that axis in order, so a single plant and a
+batch agree to the last bit.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from aos_gym._island.plant import NO_BATTERY, Island
+from aos_gym._support.arithmetic import Amount, Arithmetic, Flag
+
+OFF = -1
+# For each unit OFF, or the steps that it is still locked for. One plant's are a tuple.
+Timers: TypeAlias = Any
+
+
+@dataclass(slots=True)
+class State:
+    timers: Timers
+    energy: Amount  # stored, in MWh
+
+
+class Units(NamedTuple):
+    """The units that run in a step."""
+
+    timers: Timers  # after it
+    start_cost: Amount
+    idle_cost: Amount  # an hour
+    minimum: Amount
+    capacity: Amount
+    # An hour's fuel is convex in the output: the highest of a line for each unit, in merit order.
+    intercepts: list[Amount]
+
+
+@dataclass(slots=True)
+class Flow:
+    """A step's power in MW, and its costs."""
+
+    generation: Amount
+    battery: Amount  # given; negative while it charges
+    missing: Amount  # unmet load; negative where power is spilled
+    energy: Amount  # stored afterwards
+    fuel_cost: Amount
+    wear_cost: Amount
+    shortfall_cost: Amount
+    hitting: Amount  # the sum of those three
+
+
+class Model:
+    def __init__(self, plant: Island) -> None:
+        self.plant, self.battery = plant, plant.battery or NO_BATTERY
+        self.size, self.hours = len(plant.generators), plant.step_hours
+        self.capacity, self.minimum, self.idle, self.marginal, self.start, runs = (
+            np.array([getattr(unit, name) for unit in plant.generators])
+            for name in (
+                "capacity",
+                "minimum",
+                "idle_cost",
+                "marginal_cost",
+                "start_cost",
+                "minimum_run",
+            )
+        )
+        self.lock = np.maximum(np.ceil(runs / self.hours - 1e-9).astype(int), 1) - 1  # U − 1
+        self.merit_order = np.argsort(self.marginal, kind="stable").tolist()
+        self._slopes = self.marginal[self.merit_order].tolist()
+        self.flat_out = self.hours * (self.idle + self.marginal * self.capacity)  # a step's cost
+        self.energy_value = plant.penalty * self.battery.discharge_efficiency  # of a MWh, at most
+
+    def commit(self, timers: np.ndarray, wanted: np.ndarray) -> Units:
+        """A unit runs if it is wanted or still locked, and a start locks it."""
+        running = wanted | (timers > 0)
+        starting = running & (timers == OFF)
+        going_on = np.where(running, np.maximum(timers - 1, 0), OFF)
+
+        def total(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
+            return over_units(chosen * _each(values, chosen))
+
+        output = minimum = total(running, self.minimum)
+        fuel, intercepts = total(running, self.marginal * self.minimum), list[Amount]()
+        for i, slope in zip(self.merit_order, self._slopes, strict=True):
+            intercepts.append(fuel - slope * output)
+            more = running[i] * (self.capacity[i] - self.minimum[i])
+            output, fuel = output + more, fuel + slope * more
+        return Units(
+            timers=np.where(starting, _each(self.lock, running), going_on),
+            start_cost=total(starting, self.start),
+            idle_cost=total(running, self.idle),
+            minimum=minimum,
+            capacity=total(running, self.capacity),
+            intercepts=intercepts,
+        )
+
+    def limits(self, use: Arithmetic, energy: Amount) -> tuple[Amount, Amount]:
+        """The most power that the battery can give in this step, and the most that it can take."""
+        battery, room = self.battery, self.battery.energy - energy
+        give = use.minimum(energy * battery.discharge_efficiency / self.hours, battery.power)
+        return give, use.minimum(room / (battery.charge_efficiency * self.hours), battery.power)
+
+    def dispatch(
+        self, use: Arithmetic, units: Units, charging: Flag, energy: Amount, load: Amount
+    ) -> Flow:
+        maximum, minimum, battery, hours = use.maximum, use.minimum, self.battery, self.hours
+        give, take = self.limits(use, energy)
+        want = use.where(charging, load + take, load - give)
+        generation = minimum(maximum(want, units.minimum), units.capacity)
+        rest = load - generation
+        given, taken = minimum(maximum(rest, 0.0), give), minimum(maximum(-rest, 0.0), take)
+        change = taken * battery.charge_efficiency - given / battery.discharge_efficiency
+        fuel: Amount = 0.0
+        for intercept, slope in zip(units.intercepts, self._slopes, strict=True):
+            fuel = maximum(intercept + slope * generation, fuel)
+        # Worked out from the load, so that a load that is just met leaves exactly nothing.
+        unmet = maximum(load - give - units.capacity, 0.0)
+        spill = maximum(units.minimum - (load + take), 0.0)
+        fuel, wear = hours * (units.idle_cost + fuel), hours * battery.wear_cost * given
+        shortfall = hours * self.plant.penalty * unmet
+        return Flow(
+            generation=generation,
+            battery=given - taken,
+            missing=unmet - spill,
+            energy=minimum(maximum(energy + hours * change, 0.0), battery.energy),
+            fuel_cost=fuel,
+            wear_cost=wear,
+            shortfall_cost=shortfall,
+            hitting=fuel + wear + shortfall,
+        )
+
+    def unit_reserves(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """For each unit, the part of R(own → other) that its timers make."""
+        longer = np.maximum(own - np.maximum(other, 0), 0) * _each(self.flat_out, own)
+        behind = (other != OFF) & (own == OFF)
+        return longer + behind * _each(self.start + self.flat_out * self.lock, behind)
+
+    def energy_reserve(self, use: Arithmetic, own: Amount, other: Amount) -> Amount:
+        return self.energy_value * use.maximum(other - own, 0.0)
+
+    def outputs(self, running: np.ndarray, generation: np.ndarray) -> np.ndarray:
+        """Each unit's share: its minimum, and then the rest in merit order."""
+        outputs = running * _each(self.minimum, running)
+        rest = generation - over_units(outputs)
+        for i in self.merit_order:
+            more = np.clip(rest, 0, running[i] * (self.capacity[i] - self.minimum[i]))
+            outputs[i], rest = outputs[i] + more, rest - more
+        return outputs
+
+
+def over_units(values: np.ndarray) -> np.ndarray:
+    """The sum, in order. NumPy's own adds in pairs, where the axis is the only one."""
+    return functools.reduce(np.add, values)
+
+
+def _each(values: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """A value for each unit, to broadcast along the first axis of `like`."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))

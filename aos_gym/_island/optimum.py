@@ -1,0 +1,101 @@
+"""An island's hindsight optimum, as two proven bounds."""
+
+import numpy as np
+
+from aos_gym._guards.ledger import Trail
+from aos_gym._island.model import Model, State
+from aos_gym._island.oracle import ENUMERATED, SingleOracle
+from aos_gym._island.planning import Planner, choices
+from aos_gym._island.plant import Island
+from aos_gym._island.prices import SinglePrices
+from aos_gym._solvers.highs import BRANCHED_VARIABLES, bound_program
+from aos_gym._solvers.optimum import Optimum, Plan
+
+
+def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
+    """A plan that the actions can play, and a bound in which the battery's power is free."""
+    prices = SinglePrices(plant)
+    plans = [_planned(prices, loads)]
+    if len(plant.generators) <= ENUMERATED:  # the grid of levels can be coarser than a rule
+        plans += [_by_rule(plant, loads, charging) for charging in (False, True)]
+    costs = [prices.cost(loads, plan) for plan in plans]
+    cost, plan = min(costs), plans[int(np.argmin(costs))]
+    return Optimum(plan, cost, Plan(plan, _lower_bound(prices.model, loads, cost)).bound(cost))
+
+
+def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
+    planner, actions = Planner(prices.model, len(loads)), choices(prices.model)
+    state, plan = prices.origin, []
+    for load, after in zip(loads.tolist(), planner.values(loads[None]), strict=True):
+        alone = State(np.array(state.timers)[:, None], state.energy)
+        plan.append(actions[planner.costs(after, np.array([load]), alone).argmin()])
+        state = prices.play(load, state, prices.encode(plan[-1])).state
+    return np.array(plan)
+
+
+def _by_rule(plant: Island, loads: np.ndarray, charging: bool) -> np.ndarray:
+    oracle, plan = SingleOracle(plant, "auto"), []
+    trail: Trail = oracle.first_trail()
+    for f in map(oracle.reveal, loads.tolist()):
+        mask = oracle.minimize(f, trail, 0).point | (oracle.charge_bit if charging else 0)
+        trail = oracle.advance(f, trail, mask)
+        plan.append(oracle.decode(mask))
+    return np.array(plan)
+
+
+def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint
+
+    steps, battery, hours = len(loads), model.battery, model.hours
+    power = max(loads.max(), model.capacity.min()) / 1000  # the unit, clear of HiGHS's tolerances
+    each, every = sparse.eye(steps), sparse.eye(steps * model.size)
+    change = each - sparse.eye(steps, k=-1)
+    recent = [
+        sum(sparse.eye(steps, k=-k) for k in range(min(lock + 1, steps))) for lock in model.lock
+    ]
+
+    def per_unit(values: np.ndarray) -> object:
+        return sparse.diags(np.repeat(values, steps))
+
+    # Each variable's cost and upper limit. The first three have a value for each unit and step.
+    variables = {
+        "running": (np.repeat(hours * model.idle, steps), 1),
+        "started": (np.repeat(model.start, steps), 1),
+        "output": (np.repeat(hours * power * model.marginal, steps), np.inf),
+        "given": (np.full(steps, hours * power * battery.wear_cost), battery.power / power),
+        "taken": (np.zeros(steps), battery.power / power),
+        "stored": (np.zeros(steps), battery.energy / power / hours),
+        "unmet": (np.full(steps, hours * power * model.plant.penalty), np.inf),
+    }
+    # Each sum must be at least 0, and the last at least the load.
+    sums = [
+        {"running": per_unit(np.maximum(model.capacity / power, 1e-4)), "output": -every},
+        {"output": every, "running": per_unit(-model.minimum / power)},
+        {"started": every, "running": -sparse.block_diag([change] * model.size)},
+        {"running": every, "started": -sparse.block_diag(recent)},
+        {
+            "taken": battery.charge_efficiency * each,
+            "given": -each / battery.discharge_efficiency,
+            "stored": -change,
+        },
+        {
+            "output": sparse.hstack([each] * model.size),
+            "given": each,
+            "taken": -each,
+            "unmet": each,
+        },
+    ]
+    matrix = sparse.bmat([[row.get(name) for name in variables] for row in sums])
+    costs = np.concatenate([cost for cost, _ in variables.values()])
+    limits = np.concatenate([np.full(len(cost), limit) for cost, limit in variables.values()])
+    bits = steps * model.size
+    return bound_program(
+        costs,
+        known_cost,
+        integrality=(np.arange(len(costs)) < bits) & (4 * bits <= BRANCHED_VARIABLES),
+        constraints=LinearConstraint(
+            matrix, np.r_[np.zeros(matrix.shape[0] - steps), loads / power]
+        ),
+        bounds=Bounds(0, limits),
+    ).lower

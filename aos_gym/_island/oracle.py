@@ -1,0 +1,253 @@
+"""A guard's oracle for an island, single or batched. Points are bit masks."""
+
+import dataclasses
+from abc import abstractmethod
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+
+from aos_gym._guards.ledger import Found, Shadows, Trail
+from aos_gym._guards.oracle import Fallback, Observation, Oracle
+from aos_gym._island.cases import shortlist
+from aos_gym._island.model import OFF, Model, State, Timers, Units, over_units
+from aos_gym._island.plant import Island, usual_allowance
+from aos_gym._island.prices import BatchPrices, Played, SinglePrices
+from aos_gym._problems.bits import Mask, Masks, every_row, to_mask
+from aos_gym._problems.prices import P
+from aos_gym._problems.problem import Signal
+from aos_gym._solvers.choice import SolverChoice
+from aos_gym._solvers.cpsat import CpSat
+from aos_gym._solvers.objective import TIE, Solver, relative_error
+from aos_gym._support import checks
+from aos_gym._support.arithmetic import Amount, Arrays, Flag
+from aos_gym._support.memo import Memo
+
+ENUMERATED, MOST_ENUMERATED = 8, 12  # generators, by default and on request
+
+
+class Options(NamedTuple):
+    """Every action from one state. Costs and energies are [charge bit, set of units, copy]."""
+
+    timers: np.ndarray
+    cost: np.ndarray
+    energy: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, units: Units, energy: Amount, load: Amount) -> "Options":
+        charging = np.array([False, True], ndmin=np.ndim(units.capacity) + 1).T
+        flow = model.dispatch(Arrays, units, charging, energy, load)
+        return cls(units.timers, np.add(flow.hitting, units.start_cost), np.asarray(flow.energy))
+
+
+class Moment:
+    """A step's net load, and the options that have been worked out for it."""
+
+    def __init__(self, load: Any) -> None:
+        self.load = load
+        self.options: dict[object, Options] = {}
+
+
+def _solver_for(model: Model, choice: SolverChoice) -> Solver | None:
+    """None stands for enumeration."""
+    if choice == "enumerate":
+        checks.whole("the number of generators to enumerate", model.size, 1, MOST_ENUMERATED)
+    if not isinstance(choice, str):
+        return choice
+    return CpSat() if choice == "cpsat" or (choice == "auto" and model.size > ENUMERATED) else None
+
+
+class _IslandOracle(Oracle[P, Moment], Generic[P]):
+    forbids = False
+    model: Model
+    origin: State
+    charge_bit: int
+
+    @abstractmethod
+    def play(self, load: Any, state: State, point: P, /) -> Played: ...
+
+    @abstractmethod
+    def _search(self, f: Moment, own: State, target: Trail[P] | None) -> Found[P]:
+        """Track the target; or with none, make this step cheapest with the charge bit clear."""
+
+    @abstractmethod
+    def _unit_reserve(self, own: Timers, other: Timers) -> Amount: ...
+
+    def first_trail(self) -> Trail[P]:
+        return Trail(self.start, self.origin)
+
+    def advance(self, f: Moment, trail: Trail[P], point: P) -> Trail[P]:
+        units, flow = self.play(f.load, trail.state, point)
+        cost, state = flow.hitting + units.start_cost, State(units.timers, flow.energy)
+        return Trail(point, state, trail.total + cost, flow.hitting, units.start_cost, cost)
+
+    def minimize(self, f: Moment, own: Trail[P], spare: P) -> Found[P]:
+        return self._search(f, own.state, None)
+
+    def track(self, f: Moment, own: Trail[P], target: Trail[P], spare: P) -> Found[P]:
+        return self._search(f, own.state, target)
+
+    def follow(self, f: Moment, own: Trail[P], target: Trail[P]) -> Trail[P]:
+        return self.advance(f, own, self._search(f, own.state, target).point)
+
+    def reserve(self, own: Trail[P], other: Trail[P]) -> Amount:
+        stored = self.model.energy_reserve(self, own.state.energy, other.state.energy)
+        return stored + self._unit_reserve(own.state.timers, other.state.timers)
+
+    def gap(self, a: Trail[P], b: Trail[P]) -> Amount:
+        return self.maximum(self.reserve(a, b), self.reserve(b, a))
+
+    def own_fallbacks(self) -> dict[str, Fallback[P, Moment]]:
+        return {"load_following": _Rule(self, 0), "cycle_charging": _Rule(self, self.charge_bit)}
+
+    def facts(self) -> dict[str, object]:
+        return {"stateful": True}
+
+    def identity(self) -> dict[str, object]:
+        return dataclasses.asdict(self.model.plant)
+
+    def _tied(self, options: Options, target: State | None, unit_reserves: Amount) -> np.ndarray:
+        """[action's mask, copy]: whether it is among the best."""
+        if target is None:
+            values = options.cost[0]
+        else:
+            stored = self.model.energy_reserve(Arrays, options.energy, target.energy)
+            values = np.concatenate(options.cost + (stored + unit_reserves))
+        return values <= values.min(axis=0) * (1 + TIE)
+
+
+class _Rule:
+    """The units that make this step cheapest, starts included; then perhaps the charge bit."""
+
+    first_lead: np.ndarray | None = None
+
+    def __init__(self, oracle: _IslandOracle, charge_bit: int) -> None:
+        self._oracle, self._charge_bit = oracle, charge_bit
+
+    def step(self, f: Moment, last: Shadows, proposal: object, seen: Observation) -> Found:
+        found = self._oracle.minimize(f, last.fallback, proposal)
+        return Found(found.point | self._charge_bit, found.error, found.failed)
+
+
+class SingleOracle(SinglePrices, _IslandOracle[Mask]):
+    def __init__(self, plant: Island, solver: SolverChoice) -> None:
+        super().__init__(plant)
+        self.usual_allowance, self._solver = usual_allowance(plant), _solver_for(self.model, solver)
+        self._every_set = Memo(self._commit_every_set, 2**18 >> min(self.model.size, 12))
+        self._set_reserves = Memo(self._reserves_of_every_set, 2**20 >> min(self.model.size, 12))
+        self._unit_reserves = Memo(self._reserve_of_units, 2**14)
+
+    def reveal(self, signal: Signal) -> Moment:
+        return Moment(checks.net_load(signal))
+
+    def _commit_every_set(self, timers: Timers) -> Units:
+        return self.model.commit(np.array(timers)[:, None], every_row(self.model.size).T != 0)
+
+    def _reserves_of_every_set(self, pair: tuple[Timers, Timers]) -> np.ndarray:
+        after, target = self._every_set[pair[0]].timers, np.array(pair[1])[:, None]
+        return over_units(self.model.unit_reserves(after, target))
+
+    def _reserve_of_units(self, pair: tuple[Timers, Timers]) -> float:
+        return float(over_units(self.model.unit_reserves(*map(np.array, pair))))
+
+    def _unit_reserve(self, own: Timers, other: Timers) -> float:
+        return self._unit_reserves[own, other]
+
+    def _search(self, f: Moment, own: State, target: Trail[Mask] | None) -> Found[Mask]:
+        if self._solver is not None:
+            return self.solve(self._solver, f, own, target)
+        if (options := f.options.get(key := (own.timers, own.energy))) is None:
+            units = self._every_set[own.timers]
+            options = f.options[key] = Options.of(self.model, units, own.energy, f.load)
+        if target is None:
+            tied = self._tied(options, None, 0.0)
+        else:
+            tied = self._tied(
+                options, target.state, self._set_reserves[own.timers, target.state.timers]
+            )
+            if tied[target.point]:
+                return Found(target.point)
+        locked = sum(2**i for i, timer in enumerate(own.timers) if timer > 0)
+        return Found(int(tied.argmax()) | locked)
+
+    def solve(
+        self, solver: Solver, f: Moment, own: State, target: Trail[Mask] | None
+    ) -> Found[Mask]:
+        """The tracking action is always tried, so the promises hold however the solver does."""
+        found = shortlist(solver, self.model, f.load, own, target.state if target else None)
+        if target is None:  # the locked units, those that run, and all
+            timers = np.array(own.timers)
+            known = [to_mask(timers > 0), to_mask(timers != OFF), self.charge_bit - 1]
+        else:
+            running = to_mask(np.array(target.state.timers) != OFF)
+            known = [target.point, running | (target.point & self.charge_bit)]
+
+        def value(mask: Mask) -> float:
+            after = self.advance(f, Trail(0, own), mask)
+            return float(after.cost + (self.reserve(after, target) if target else 0))
+
+        values = {mask: value(mask) for mask in [*known, *found.masks]}
+        least = min(values.values())
+        best = next(mask for mask, each in values.items() if each <= least * (1 + TIE))
+        gap = least - found.lower if found.lower < least * (1 - 1e-10) else 0.0
+        return Found(best, relative_error(least, gap), found.failed)
+
+    def stored_state(self, state: State) -> object:
+        return dataclasses.asdict(state)
+
+    def restored_state(self, stored: Any, point: Mask) -> State:
+        locks = zip(stored["timers"], self.model.lock.tolist(), strict=True)
+        timers = tuple(checks.whole("a unit's timer", timer, OFF, lock) for timer, lock in locks)
+        return State(
+            timers, checks.number("energy", stored["energy"], 0, self.model.battery.energy)
+        )
+
+
+class BatchOracle(BatchPrices, _IslandOracle[Masks]):
+    """A signal is each copy's net load."""
+
+    def __init__(self, plant: Island, solver: SolverChoice, copies: int) -> None:
+        super().__init__(plant, copies)
+        self.usual_allowance, self._solver = usual_allowance(plant), _solver_for(self.model, solver)
+        self._single = SingleOracle(plant, solver)
+
+    def reveal(self, signal: np.ndarray) -> Moment:
+        return Moment(signal)
+
+    def either(self, test: Flag, a: Trail[Masks], b: Trail[Masks]) -> Trail[Masks]:
+        timers = np.where(test, a.state.timers, b.state.timers)
+        state = State(timers, np.where(test, a.state.energy, b.state.energy))
+        return Trail(np.where(test, a.point, b.point), state)
+
+    def _unit_reserve(self, own: Timers, other: Timers) -> np.ndarray:
+        return over_units(self.model.unit_reserves(own, other))
+
+    def _search(self, f: Moment, own: State, target: Trail[Masks] | None) -> Found[Masks]:
+        if self._solver is not None:
+            return self._one_by_one(self._solver, f, own, target)
+        if (options := f.options.get(id(own))) is None:
+            sets = every_row(self.model.size).T[:, :, None] != 0
+            units = self.model.commit(own.timers[:, None], sets)
+            options = f.options[id(own)] = Options.of(self.model, units, own.energy, f.load)
+        locked = 2 ** np.arange(self.model.size) @ (own.timers > 0)
+        if target is None:
+            return Found(self._tied(options, None, 0.0).argmax(axis=0) | locked)
+        unit_reserves = self._unit_reserve(options.timers, target.state.timers[:, None])
+        tied = self._tied(options, target.state, unit_reserves)
+        keeps_own = tied[target.point, np.arange(len(locked))]
+        return Found(np.where(keeps_own, target.point, tied.argmax(axis=0) | locked))
+
+    def _one_by_one(
+        self, solver: Solver, f: Moment, own: State, target: Trail[Masks] | None
+    ) -> Found[Masks]:
+        def of_copy(state: State, i: int) -> State:
+            return State(tuple(state.timers[:, i].tolist()), float(np.take(state.energy, i)))
+
+        each = []
+        for i, load in enumerate(f.load.tolist()):
+            aim = Trail(int(target.point[i]), of_copy(target.state, i)) if target else None
+            each.append(self._single.solve(solver, Moment(load), of_copy(own, i), aim))
+        return Found(
+            point=np.array([found.point for found in each]),
+            error=np.array([found.error for found in each]),
+            failed=np.array([found.failed for found in each]),
+        )

@@ -1,0 +1,102 @@
+"""Plan an island by dynamic programming, over the units' locks and a grid of charge levels.
+
+This gives the optimum's upper bound, MPC's plans, and what imitation is taught.
+"""
+
+import itertools
+
+import numpy as np
+
+from aos_gym._island.model import OFF, Model, State, Units
+from aos_gym._problems.bits import every_row
+from aos_gym._support.arithmetic import Arrays
+
+LEVELS = 26
+EVERY_SET = 5  # up to this many generators, every set of them is a choice
+MOST_MOVES, MOST_VALUES = 4_096, 2**25  # for locks to be planned: in one step, and in all steps
+
+
+def unit_sets(model: Model) -> np.ndarray:
+    """[unit, set]. A large fleet's are its cheapest few at full load, and its smallest few."""
+    if model.size <= EVERY_SET:
+        return every_row(model.size).T != 0
+    counts = np.arange(model.size + 1)[:, None]
+    keys = (model.flat_out / model.capacity, model.capacity)
+    sets = np.vstack([key.argsort(kind="stable").argsort() < counts for key in keys])
+    return np.unique(sets, axis=0).T
+
+
+def choices(model: Model) -> np.ndarray:
+    """The actions that planners and learners choose from: each set uncharged, then each charged."""
+    sets = unit_sets(model).T
+    charging = np.repeat([0, 1], len(sets))
+    return np.column_stack([np.vstack([sets, sets]), charging]).astype(np.int8)
+
+
+class Planner:
+    """A value is the least cost from some step on, as [the units' state, copy, charge level].
+
+    Where locks make too many states, the values ignore them, and only the steps taken keep them.
+    """
+
+    def __init__(self, model: Model, steps: int) -> None:
+        self.model, self._sets = model, unit_sets(model)
+        count, options = np.prod(model.lock + 2.0), self._sets.shape[1]
+        self._plans_locks = model.size <= EVERY_SET and count * options <= MOST_MOVES
+        self._plans_locks &= count * LEVELS * steps <= MOST_VALUES
+        free = np.where(self._sets, 0, OFF)
+        if self._plans_locks:
+            ranges = [range(OFF, lock + 1) for lock in model.lock]
+            states = np.array(list(itertools.product(*ranges))).T
+            self._set_of = 2 ** np.arange(model.size) @ (states != OFF)
+        else:
+            states, self._set_of = free, np.arange(options)
+        moves = model.commit(states[:, :, None], self._sets[:, None, :])  # [state, set]
+        self._start_costs, self._after = np.asarray(moves.start_cost), self._index(moves, axis=1)
+        self._running = model.commit(free[:, :, None, None], self._sets[:, :, None, None])
+        self._levels = np.linspace(0, model.battery.energy, LEVELS)
+
+    def _index(self, units: Units, axis: int) -> np.ndarray:
+        """The state that each move leads to. The sets lie along `axis` of the two."""
+        if self._plans_locks:
+            return np.ravel_multi_index(tuple(units.timers - OFF), tuple(self.model.lock + 2))
+        return np.indices(units.timers.shape[1:])[axis]
+
+    def _between_levels(
+        self, values: np.ndarray, rows: np.ndarray, energy: np.ndarray
+    ) -> np.ndarray:
+        """Interpolate, in the rows that count states and copies together."""
+        place = energy * ((LEVELS - 1) / (self.model.battery.energy or 1))
+        below = np.minimum(place.astype(int), LEVELS - 2)
+        first = rows * LEVELS + below
+        low = values.take(first)
+        return low + (place - below) * (values.take(first + 1) - low)
+
+    def last(self, copies: int) -> np.ndarray:
+        """The values after the last step."""
+        return np.zeros((len(self._set_of), copies, LEVELS))
+
+    def back(self, values: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """The values one step earlier, given each copy's net load in that step."""
+        charging = np.array([False, True])[:, None, None, None]
+        flow = self.model.dispatch(Arrays, self._running, charging, self._levels, loads[:, None])
+        hitting, energy = (np.take(x, self._set_of, axis=1) for x in (flow.hitting, flow.energy))
+        rows = np.arange(values.size // LEVELS).reshape(*values.shape[:2], 1)
+        on_arrival = (hitting + self._between_levels(values, rows, energy)).min(axis=0)
+        return (on_arrival[self._after] + self._start_costs[:, :, None, None]).min(axis=1)
+
+    def values(self, loads: np.ndarray) -> list[np.ndarray]:
+        """After each step of loads[copy, step]."""
+        values = [self.last(len(loads))]
+        for column in loads.T[:0:-1]:
+            values.append(self.back(values[-1], column))
+        return values[::-1]
+
+    def costs(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
+        """[choice, copy]: the exact cost of this step, and the value of where it leads."""
+        units = self.model.commit(state.timers[:, None], self._sets[:, :, None])
+        charging = np.array([False, True])[:, None, None]
+        flow = self.model.dispatch(Arrays, units, charging, state.energy, loads)
+        rows = self._index(units, axis=0) * len(loads) + np.arange(len(loads))
+        ahead = self._between_levels(after, rows, np.asarray(flow.energy))
+        return np.concatenate(flow.hitting + units.start_cost + ahead)

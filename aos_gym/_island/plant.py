@@ -1,0 +1,178 @@
+"""An island's generators and battery, in MW, money and hours."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from aos_gym._problems.domain import Domain
+from aos_gym._problems.problem import StatefulProblem
+from aos_gym._support import checks
+from aos_gym._support.checks import MAX_MW
+
+MAX_GENERATORS = 32
+MAX_COST, MAX_HOURS = 1e12, 8_784
+T = TypeVar("T")
+
+
+def _settle(part: object, name: str, high: float, positive: bool = False) -> None:
+    """Check a field, and keep it as a float."""
+    value = checks.positive(name, getattr(part, name)) if positive else getattr(part, name)
+    object.__setattr__(part, name, checks.number(name, value, 0, high))
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A unit with a straight fuel curve.
+
+    Args:
+        capacity, minimum: its most and its least output while it runs, in MW.
+        idle_cost: for each hour that it runs.
+        marginal_cost: for each MWh that it makes.
+        start_cost: for each start.
+        minimum_run: in hours. It is rounded up to whole steps.
+    """
+
+    capacity: float
+    minimum: float = 0.0
+    idle_cost: float = 0.0
+    marginal_cost: float = 0.0
+    start_cost: float = 0.0
+    minimum_run: float = 0.0
+
+    def __post_init__(self) -> None:
+        _settle(self, "capacity", MAX_MW, positive=True)
+        _settle(self, "minimum", MAX_MW)
+        if self.minimum > self.capacity:
+            raise ValueError(f"minimum {self.minimum:g} is above capacity {self.capacity:g}")
+        for name in ("idle_cost", "marginal_cost", "start_cost"):
+            _settle(self, name, MAX_COST)
+        _settle(self, "minimum_run", MAX_HOURS)
+
+
+@dataclass(frozen=True)
+class Battery:
+    """Storage, which starts each episode empty.
+
+    Args:
+        energy: what it can hold, in MWh.
+        power: the most that it gives or takes, in MW.
+        charge_efficiency, discharge_efficiency: each above 0 and at most 1.
+        wear_cost: for each MWh that it gives.
+    """
+
+    energy: float
+    power: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    wear_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        _settle(self, "energy", MAX_MW * MAX_HOURS)
+        _settle(self, "power", MAX_MW)
+        for name in ("charge_efficiency", "discharge_efficiency"):
+            _settle(self, name, 1, positive=True)
+        _settle(self, "wear_cost", MAX_COST)
+
+
+@dataclass(frozen=True)
+class Island(StatefulProblem):
+    """Generators and perhaps a battery, which meet a net load. docs/island.md has the model.
+
+    An action is a bit for each generator, and then the charge bit. As a `Guard`'s problem, its
+    signal is the net load in MW.
+
+    Args:
+        penalty: the cost of each MWh of unmet load.
+        step_hours: the length of a step.
+    """
+
+    generators: Sequence[Generator]
+    battery: Battery | None = None
+    penalty: float = 2000.0
+    step_hours: float = 1.0
+
+    def __post_init__(self) -> None:
+        units = tuple(self.generators) if np.iterable(self.generators) else (None,)
+        if not all(isinstance(unit, Generator) for unit in units):
+            raise TypeError(f"generators must be a list of Generator, got {self.generators!r:.80}")
+        if not isinstance(self.battery, Battery | None):
+            raise TypeError(f"battery must be a Battery or None, got {self.battery!r:.80}")
+        checks.whole("the number of generators", len(units), 1, MAX_GENERATORS)
+        object.__setattr__(self, "generators", units)
+        _settle(self, "penalty", MAX_COST, positive=True)
+        _settle(self, "step_hours", 24, positive=True)
+        checks.number("step_hours", self.step_hours, 1 / 3600, 24)
+        _require_a_reserve(self)
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(np.zeros(len(self.generators) + 1), 1, np.int8)
+
+
+NO_BATTERY = Battery(0, 0)
+
+
+def _require_a_reserve(plant: Island) -> None:
+    battery = plant.battery or NO_BATTERY
+    most = plant.penalty * battery.charge_efficiency * battery.discharge_efficiency
+    for number, unit in enumerate(plant.generators, 1):
+        own = f"the marginal_cost of generator {number}, {unit.marginal_cost:g}"
+        if battery.wear_cost > unit.marginal_cost:
+            wear = f"the battery's wear_cost, {battery.wear_cost:g}"
+            raise ValueError(f"no guarantee holds if {wear}, exceeds {own}")
+        if unit.marginal_cost > most:
+            limit = "penalty × both efficiencies" if plant.battery else "the penalty"
+            raise ValueError(
+                f"no guarantee holds if {own}, exceeds {limit}, {most:g}: raise penalty"
+            )
+
+
+def usual_allowance(plant: Island) -> float:
+    """A fifth of the reserve for a full battery, and a start of every unit."""
+    stored = 0.2 * plant.penalty * (plant.battery or NO_BATTERY).energy
+    return stored + sum(unit.start_cost for unit in plant.generators)
+
+
+def plant_from(stored: Any) -> Island:
+    """From nested dicts with the fields' names, as in a plant file or a run folder."""
+    if not isinstance(stored, Mapping):
+        raise ValueError(f"a plant must be a table of its fields, got {stored!r:.80}")
+    parts = dict(stored)
+    if "generators" in parts:
+        if not isinstance(units := parts["generators"], list | tuple):
+            raise ValueError("generators must be a list: begin each with [[generators]]")
+        parts["generators"] = [
+            _built(Generator, f"generator {i}", x) for i, x in enumerate(units, 1)
+        ]
+    if parts.get("battery") is not None:
+        parts["battery"] = _built(Battery, "the battery", parts["battery"])
+    return _built(Island, "the plant", parts)
+
+
+def _built(kind: type[T], title: str, given: Any) -> T:
+    """A file must state every number: a cost that is left out would silently be 0."""
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{title} must be a table of {', '.join(names)}; got {given!r:.80}")
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(f"{title} has the unknown key {unknown[0]!r}; it takes {', '.join(names)}")
+    if missing := [name for name in names if name not in given and name != "battery"]:
+        raise ValueError(f"{title} lacks {', '.join(missing)}")
+    try:
+        return kind(**given)
+    except ValueError as error:
+        raise ValueError(f"{title}: {error}") from None
+
+
+# The battery's size is that of the example design in microgrids 0.3.1. The rest is of a usual size.
+OUESSANT = Island(
+    generators=[
+        Generator(0.4, minimum=0.12, idle_cost=40, marginal_cost=260, start_cost=20, minimum_run=2),
+        Generator(0.6, minimum=0.18, idle_cost=60, marginal_cost=250, start_cost=30, minimum_run=2),
+        Generator(0.9, minimum=0.27, idle_cost=90, marginal_cost=240, start_cost=45, minimum_run=3),
+    ],
+    battery=Battery(5, power=2, charge_efficiency=0.95, discharge_efficiency=0.95, wear_cost=20),
+)

@@ -1,0 +1,83 @@
+"""An island as learners see it: loads beside the plant's size, and one choice for each action."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aos_gym._island.model import OFF, Model
+from aos_gym._island.planning import Planner, choices
+from aos_gym._island.plant import Island
+from aos_gym._island.task import read_observations
+from aos_gym._support.arithmetic import Arrays
+
+SPANS = (1, 2, 4, 8, 16, 24)  # steps, over which the coming need for energy is summed up
+
+
+class IslandView:
+    env: ClassVar[str] = "aos_gym/Island-v0"
+    discount: ClassVar[float] = 0.95
+
+    def __init__(self, plant: Island, lookahead: int) -> None:
+        self._model = model = Model(plant)
+        self._lookahead, self._actions = lookahead, choices(model)
+        self.width, self.choices = lookahead + 4 + 2 * model.size, len(self._actions)
+        self._power = model.capacity.sum() / 3
+        self._ends = np.minimum(SPANS, lookahead + 1) - 1
+        # What a MWh usually costs to make, and the size of a small mistake.
+        self._price = model.flat_out.sum() / (model.hours * model.capacity.sum())
+        self._money = model.flat_out.sum() / 6 or 1.0
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"plant": dataclasses.asdict(self._model.plant), "lookahead": self._lookahead}
+
+    def features(self, seen: np.ndarray) -> np.ndarray:
+        model, (loads, clock, state) = self._model, read_observations(seen, self._model.size)
+        give, take = model.limits(Arrays, state.energy)
+        least = loads[:, 0] - give  # that the units must make
+        capacities = self._actions[: self.choices // 2, :-1] @ model.capacity
+        # The most that the battery would lack, and the most that it would spill, within each span.
+        drawn = loads.cumsum(axis=1) * model.hours - np.reshape(state.energy, (-1, 1))
+        lacking = np.maximum.accumulate(drawn, axis=1)[:, self._ends]
+        surplus = -np.minimum.accumulate(drawn, axis=1)[:, self._ends] - model.battery.energy
+        parts = [
+            np.column_stack([loads[:, :4], least, take]) / self._power,
+            np.tanh(8 * (least[:, None] - capacities) / self._power),  # which sets fall short
+            np.arcsinh(np.hstack([lacking, surplus]) / (self._power * model.hours)) / 2,
+            np.reshape(state.energy, (-1, 1)) / (model.battery.energy / 2 or 1),
+            clock,
+            state.timers.T != OFF,
+            np.maximum(state.timers.T, 0) / np.maximum(model.lock, 1),
+        ]
+        return np.hstack(parts, dtype=np.float32)
+
+    def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        return self._actions[self._meant(seen)[choices, np.arange(len(seen))]]
+
+    def _meant(self, seen: np.ndarray) -> np.ndarray:
+        """[choice, row]: a set that would leave load unmet gives way to the step's cheapest."""
+        model, count = self._model, self.choices // 2
+        state = read_observations(seen, model.size).state
+        units = model.commit(state.timers[:, None], self._actions[:count, :-1].T[:, :, None] != 0)
+        flow = model.dispatch(Arrays, units, False, state.energy, seen[:, 0])
+        cheapest = np.argmin(flow.hitting + units.start_cost, axis=0)
+        sets = np.where(flow.missing > 0, cheapest, np.arange(count)[:, None])
+        return np.vstack([sets, sets + count])
+
+    def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Beyond the usual price of the step's net load, and counting stored energy as earned."""
+        model = self._model
+        before, now = (read_observations(rows, model.size).state.energy for rows in (seen, after))
+        stored = (now - before) * model.battery.discharge_efficiency
+        needed = model.hours * np.maximum(seen[:, 0], 0)
+        return (rewards + self._price * (needed + stored)) / self._money
+
+    def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        planner, size = Planner(self._model, net_load.size), self._model.size
+        costs = [
+            planner.costs(after, net_load[:, t], read_observations(seen[:, t], size).state)
+            for t, after in enumerate(planner.values(net_load))
+        ]
+        meant = self._meant(seen.reshape(-1, self.width)).T.reshape(*net_load.shape, -1)
+        return np.take_along_axis(np.transpose(costs, (2, 0, 1)), meant, axis=2) / self._money

@@ -1,0 +1,34 @@
+"""How a learner sees a plant: in terms that do not depend on its size or its unit of money."""
+
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+
+class View(Protocol):
+    """All methods take the environment's observations as rows, and a view has no other state."""
+
+    env: ClassVar[str]  # the id of the environment that can make it again from its `settings`
+    discount: ClassVar[float]  # that suits learning through it
+    width: int  # of an observation
+    choices: int
+
+    @property
+    def settings(self) -> dict[str, Any]: ...
+
+    def features(self, seen: np.ndarray) -> np.ndarray:
+        """Rows of numbers, mostly between −3 and 3."""
+
+    def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        """The environment's action for each row's choice."""
+
+    def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Scaled, and with less of what the choice did not cause."""
+
+    def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
+
+
+def dialled(dials: np.ndarray, choices: int) -> np.ndarray:
+    """The choices for rows of one number from −1 to 1, which runs through them in order."""
+    return ((dials[:, 0].clip(-1, 1) + 1) / 2 * (choices - 1)).round().astype(int)

@@ -1,0 +1,131 @@
+"""The view that `aos-gym train` gives its learners, for those who run their own."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from aos_gym._problems.domain import Action
+from aos_gym._problems.view import View, dialled
+from aos_gym._support import checks
+from aos_gym._support.infos import Info
+from aos_gym.wrappers._declare import AnyEnv, keeps_observations, own_task
+from aos_gym.wrappers._guarded import Transition
+
+
+class _Viewing:
+    """What the single wrapper and the vector one share, on rows."""
+
+    def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
+        bare: Any = env.unwrapped
+        view: View | None = bare.profile.view(bare.task) if own_task(env) else None
+        if view is None or not keeps_observations(env):
+            raise ValueError(
+                "LearnerView needs a microgrid or an island, with its own observations and "
+                f"actions; got {env}"
+            )
+        self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
+        features = view.features(np.zeros((1, view.width))).shape[1]
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (features,))
+        self.action_space: gym.Space = gym.spaces.Discrete(view.choices)
+        if continuous:
+            self.action_space = gym.spaces.Box(-1, 1, (1,))
+        self._seen: np.ndarray | None = None
+
+    def show(self, seen: np.ndarray) -> np.ndarray:
+        self._seen = seen
+        return self.view.features(seen)
+
+    def actions(self, given: Action) -> np.ndarray:
+        if self._seen is None:
+            raise gym.error.ResetNeeded("step() was called before reset()")
+        values = checks.finite("action", given)
+        if values.size != len(self._seen):
+            raise ValueError(f"action must be one number for each copy, got shape {values.shape}")
+        if self._continuous:
+            return self.view.actions(self._seen, dialled(values.reshape(-1, 1), self.view.choices))
+        if ((values != values.round()) | (values < 0) | (values >= self.view.choices)).any():
+            raise ValueError(
+                f"action must be a whole number below {self.view.choices}, got {given}"
+            )
+        return self.view.actions(self._seen, values.ravel().astype(int))
+
+    def rewards(self, rewards: np.ndarray, after: np.ndarray) -> np.ndarray:
+        assert self._seen is not None
+        return self.view.rewards(rewards, self._seen, after) if self._shape_reward else rewards
+
+
+class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """A microgrid or an island in terms that are quick to learn. Put it outside any guard.
+
+    On a fleet, a choice changes how many units run in merit order, and loads are seen beside the
+    running capacity. On an island, a choice is a set of generators and the charge bit.
+
+    Args:
+        continuous: take one number from −1 to 1, as SAC needs, in place of a `Discrete` choice.
+        shape_reward: scale the reward, and take out what the choice did not cause. To see what the
+            plant pays, turn this off, or put a `Monitor` inside this wrapper.
+
+    >>> env = LearnerView(gym.make("aos_gym/Microgrid-v0"))
+    >>> env.action_space
+    Discrete(7)
+    """
+
+    def __init__(self, env: gym.Env, continuous: bool = False, shape_reward: bool = True) -> None:
+        if isinstance(env, VectorEnv):
+            raise TypeError("for a vector environment, use aos_gym.wrappers.vector.LearnerView")
+        gym.utils.RecordConstructorArgs.__init__(
+            self, continuous=continuous, shape_reward=shape_reward
+        )
+        gym.Wrapper.__init__(self, env)
+        self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+        self.observation_space, self.action_space = viewing.observation_space, viewing.action_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        return self._viewing.show(seen[None])[0], info
+
+    def step(self, action: Action) -> Transition:
+        viewing = self._viewing
+        seen, reward, terminated, truncated, info = self.env.step(viewing.actions(action)[0])
+        reward = float(viewing.rewards(np.array([reward]), seen[None])[0])
+        return viewing.show(seen[None])[0], reward, terminated, truncated, info
+
+
+class VectorLearnerView(VectorWrapper):
+    """`aos_gym.wrappers.LearnerView` for a native batch."""
+
+    def __init__(self, env: VectorEnv, continuous: bool = False, shape_reward: bool = True) -> None:
+        if not isinstance(env, VectorEnv):
+            raise TypeError("for a single environment, use aos_gym.wrappers.LearnerView")
+        super().__init__(env)
+        self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+        self.single_observation_space = viewing.observation_space
+        self.single_action_space = viewing.action_space
+        self.observation_space = batch_space(viewing.observation_space, env.num_envs)
+        self.action_space = batch_space(viewing.action_space, env.num_envs)
+        self._resets_next = False  # whether the coming step only resets
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        self._resets_next = False
+        return self._viewing.show(seen), info
+
+    def step(self, actions: Action) -> Transition:
+        viewing = self._viewing
+        seen, rewards, terminated, truncated, info = self.env.step(viewing.actions(actions))
+        after = seen
+        if "final_obs" in info:
+            after = np.stack(info["final_obs"])
+            info = info | {"final_obs": np.fromiter(viewing.view.features(after), object)}
+        if not self._resets_next:
+            rewards = viewing.rewards(rewards, after)
+        later = self.env.unwrapped.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+        self._resets_next = later and bool(truncated[0])
+        return viewing.show(seen), rewards, terminated, truncated, info
