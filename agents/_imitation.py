@@ -17,6 +17,7 @@ from aos_gym.agents._run import Recipe
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
+MILD = 4  # one round in so many has the least forecast errors, which a range hardly ever draws
 ENTROPY = 0.05  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
 LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
 
@@ -44,17 +45,19 @@ class Imitation(Learner):
         )
         self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
         self._plans: list[np.ndarray] = []
+        self._round = 0
         self._rounds: list[list[torch.Tensor]] = []
 
-    def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
+    def _seen_by(self, agent: Agent, scenario: Scenario, mild: bool = False) -> np.ndarray:
         """Every episode's observations, through fresh forecast errors."""
+        noise, bias = self.recipe.noise, self.recipe.bias
         traces = play(
             scenario,
             lambda *_: agent,
             "fit",
             range(self.env.episodes),
-            noise=self.recipe.noise,
-            bias=self.recipe.bias,
+            noise=noise[0] if mild else noise,
+            bias=float(np.clip(0, *bias)) if mild else bias,
             seed=self.recipe.seed + self.steps,
         )
         return np.concatenate([trace.steps.observations for trace in traces])
@@ -80,13 +83,12 @@ class Imitation(Learner):
         """
         rng, episodes = np.random.default_rng([self.recipe.seed, self.steps]), self.env.episodes
         loads = np.array([self.env.task.demand(episode) for episode in range(episodes)])
-        # Mixing each episode with another, and shifting it, keeps it from being learned by heart.
-        mean, angles = loads.mean(), rng.uniform(0, 0.8, (episodes, 1))
-        mixed = np.cos(angles) * (loads - mean) + np.sin(angles) * rng.permutation(loads - mean)
-        loads = mean + mixed + rng.uniform(-0.2, 0.2, (episodes, 1)) * loads.std()
+        # Stretching and shifting each episode keeps the network from learning it by heart.
+        loads *= rng.uniform(0.85, 1.15, (episodes, 1))
+        loads += rng.uniform(-0.3, 0.3, (episodes, 1)) * loads.std()
         arguments = self.scenario.arguments | {"net_load": loads}
         varied = dataclasses.replace(self.scenario, arguments=arguments, net_load=None, load=None)
-        seen = self._seen_by(self.network(), varied)
+        seen = self._seen_by(self.network(), varied, mild=self._round % MILD == 0)
         costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
         return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))
 
@@ -106,6 +108,7 @@ class Imitation(Learner):
         while self.steps < until and keep_going():
             seen, labels = self._coached(self.view) if self.view else self._copied()
             fresh = [torch.tensor(x).float() for x in ((seen - self.shift) / self.scale, labels)]
+            self._round += 1
             self._rounds = [fresh, *self._rounds][:ROUNDS_KEPT]
             inputs, targets = map(torch.cat, zip(*self._rounds, strict=True))
             count = min(max(len(seen), 64 * BATCH), until - self.steps)

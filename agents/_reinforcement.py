@@ -29,12 +29,7 @@ SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
     "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
     "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
 }
-# Through a view, these replace some of those, and the view brings its own discount.
-VIEW_ENTROPY = 0.05
-VIEW_SETTINGS: dict[str, dict[str, Any]] = {
-    "ppo": {"n_steps": 32, "gae_lambda": 0.85},
-    "a2c": {"gae_lambda": 0.85},
-}
+VIEW_SETTINGS: dict[str, dict[str, Any]] = {"ppo": {"n_steps": 32}}  # beside the view's own tuning
 
 
 class _Meter(VectorWrapper):
@@ -97,7 +92,9 @@ class Reinforcement(Learner):
         else:
             envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "dial")
             settings = settings | VIEW_SETTINGS.get(recipe.algorithm, {})
-            settings["gamma"] = self.view.discount
+            settings["gamma"] = self.view.tuning.discount
+            if "gae_lambda" in settings:
+                settings["gae_lambda"] = self.view.tuning.gae_lambda
         self.model = getattr(sb3, recipe.algorithm.upper())(
             "MlpPolicy",
             SB3VecEnv(envs, infos=False),
@@ -118,7 +115,8 @@ class Reinforcement(Learner):
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":
-            self.model.ent_coef = (VIEW_ENTROPY if self.view else ENTROPY) * self._remaining()
+            entropy = self.view.tuning.entropy if self.view else ENTROPY
+            self.model.ent_coef = entropy * self._remaining()
         self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
 
     def _modules(self) -> Iterable[torch.nn.Module]:

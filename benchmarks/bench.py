@@ -18,12 +18,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from aos_gym import CpSat, DispatchProblem, Fleet, Guard, agents, data
-from aos_gym.wrappers import AOSWrapper, ReturnWrapper, vector
+from aos_gym import AnyChange, CpSat, DispatchProblem, Fleet, Guard, agents, data
+from aos_gym.wrappers import AOSWrapper, BudgetWrapper, ReturnWrapper, vector
 
 MICROGRID = "aos_gym/Microgrid-v0"
+HEADER = """| work, and what it stands beside | ratio | target | µs | beside, µs | warm-up, µs |
+|---|---|---|---|---|---|"""
 RNG = np.random.default_rng(0)
 Work = Callable[[], float]  # does some work, and returns how many units it did
+
+
+class Fresh(CpSat):
+    """As a solver of the user's own, it shares no answers with other guards."""
 
 
 def clock(work: Work) -> float:
@@ -67,6 +73,20 @@ def cartpole() -> Work:
     return stepping(gym.make("CartPole-v1"))
 
 
+def cliff(guarded: bool) -> gym.Env:
+    env = gym.make("CliffWalking-v1", max_episode_steps=200)
+    moves = env.unwrapped.P
+
+    def hitting_cost(cell: int, move: int) -> float:
+        return np.inf if moves[cell][move][0][2] == -100 else 1.0
+
+    return (
+        AOSWrapper(env, hitting_cost=hitting_cost, switching_cost=AnyChange(0.1))
+        if guarded
+        else env
+    )
+
+
 def steering(env: gym.Env) -> Work:
     """A good policy on CartPole, whose proposals are recorded first, so that it is not timed."""
     episodes: list[list[int]] = []
@@ -101,8 +121,8 @@ def replay(env: gym.Env, episodes: Any) -> Work:
     return work
 
 
-def batched(envs: Any, choices: tuple[int, ...]) -> Work:
-    actions = RNG.integers(2, size=(770, *choices)).astype(envs.action_space.dtype)
+def batched(envs: Any, choices: tuple[int, ...], steps: int = 770) -> Work:
+    actions = RNG.integers(2, size=(steps, *choices)).astype(envs.action_space.dtype)
     envs.reset(seed=0)
 
     def work() -> float:
@@ -140,17 +160,13 @@ def training(guard: str) -> Work:
 
 
 def speed() -> None:
-    print("| work, and what it stands beside | ratio | target | µs | beside, µs | warm-up, µs |")
-    print("|---|---|---|---|---|---|")
+    print(HEADER)
     trained, random = trained_proposals(), RNG.integers(2, size=(69, 384, 6)).astype(np.int8)
 
     def guarded(proposals: np.ndarray, **options: Any) -> Work:
         return replay(AOSWrapper(gym.make(MICROGRID), **options), proposals)
 
     def unaided() -> float:  # a new guard each time, so that no answer is remembered
-        class Fresh(CpSat):
-            pass
-
         return guarded(trained[:1], solver=Fresh(shortcuts=False))()
 
     compare("bare step; CartPole", replay(gym.make(MICROGRID), random), cartpole(), "≥1.0")
@@ -164,6 +180,25 @@ def speed() -> None:
         "≥0.25",
     )
     compare("PPO step under AOS; with no guard", training("aos"), training("none"), "≤1.15")
+    island, bits = "aos_gym/Island-v0", RNG.integers(2, size=(39, 168, 4)).astype(np.int8)
+    compare("island, bare step; CartPole", replay(gym.make(island), bits), cartpole(), "≥0.3")
+    budgeted = replay(BudgetWrapper(gym.make(island)), bits[:10])
+    compare("island, guarded step, random proposals; CartPole", budgeted, cartpole(), "≥0.03")
+    copies = batched(vector.BudgetWrapper(gym.make_vec(island, 1024)), (1024, 4), steps=169)
+    compare(
+        "island, a step of each of 1,024 guarded copies; CartPole",
+        lambda: 1024 * copies(),
+        cartpole(),
+        "≥1",
+    )
+    trusting = AOSWrapper(gym.make("CartPole-v1"), fallback=balance)
+    compare("AOS on CartPole, a trusted controller; bare", stepping(trusting), cartpole(), "≥0.25")
+    compare(
+        "AOS on CliffWalking, a cost function; bare",
+        stepping(cliff(True)),
+        stepping(cliff(False)),
+        "≥0.15",
+    )
     for name, drive in (("a good policy", steering), ("random proposals", stepping)):
         safe = ReturnWrapper(gym.make("CartPole-v1"), balance)
         compare(
@@ -182,31 +217,31 @@ def speed() -> None:
     )
 
 
-def step_times(units: int) -> list[float]:
-    """Seconds for each step of one day under AOS, with random proposals."""
-    rng, fleet = np.random.default_rng(units), Fleet()
-    if units != 6:
+def fleets() -> None:
+    """Days of 96 steps under AOS, with random proposals, on random and unequal fleets."""
+    print(HEADER)
+    for units in (73, 200):
+        rng = np.random.default_rng(units)
         capacity = rng.uniform(1, 4, units).round(1)
         fuel, switching = (rng.uniform(*ends, units) * capacity for ends in ((0.5, 1), (1, 6)))
-        fleet = Fleet(capacity, fuel.round(2), switching.round(2))
-    guard, loads = (
-        Guard(DispatchProblem(fleet)),
-        data.bundled_load()[:96] * sum(fleet.capacity) / 12,
-    )
-    steps = zip(loads, rng.integers(2, size=(96, units)), strict=True)
-    return [clock(lambda step=step: bool(guard.step(*step))) for step in steps]
+        problem = DispatchProblem(Fleet(capacity, fuel.round(2), switching.round(2)))
+        days = data.bundled_load().reshape(-1, 96) * capacity.sum() / 12
+        for name, new, target in (("loads seen before", False, "≥15"), ("new loads", True, "≥4")):
+            guards = Guard(problem), Guard(problem, solver=CpSat(shortcuts=False))
+            works = [day_after_day(guard, days[1:] if new else days[:1], units) for guard in guards]
+            compare(f"AOS step, {units} units, {name}; plain CP-SAT", *works, target, turns=3)
 
 
-def fleets() -> None:
-    print("| units | median step, ms | over 6 units | slowest step from cold, ms | the next, ms |")
-    print("|---|---|---|---|---|")
-    medians = []
-    for units in (6, 20, 73, 200):
-        command = [sys.executable, __file__, "--cold", str(units)]  # in a new process
-        times = sorted(1e3 * float(t) for t in subprocess.check_output(command).split())
-        medians.append(median(times))
-        figures = f"{medians[-1]:.2f} | {medians[-1] / medians[0]:,.0f}× | {times[-1]:,.0f}"
-        print(f"| {units} | {figures} | {times[-2]:,.0f} |", flush=True)
+def day_after_day(guard: Guard, days: np.ndarray, units: int) -> Work:
+    rng, coming = np.random.default_rng(0), itertools.cycle(days.tolist())
+
+    def work() -> float:
+        guard.reset()
+        for load, proposal in zip(next(coming), rng.integers(2, size=(96, units)), strict=True):
+            guard.step(load, proposal)
+        return 96
+
+    return work
 
 
 def resident_mb(field: str = "VmRSS") -> float:
@@ -249,13 +284,10 @@ def main() -> None:
     parts = {part.__name__: part for part in (memory, speed, fleets, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--cold", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--read", help=argparse.SUPPRESS)
     flags = parser.parse_args()
     warnings.filterwarnings("ignore", "the guard played none")  # of the random proposals
-    if flags.cold:
-        print(*step_times(flags.cold))
-    elif flags.read:
+    if flags.read:
         read = data.read_episodes  # loads pandas, which is not what we time
         print(clock(lambda: bool(len(read(flags.read)))), resident_mb("VmHWM"))
     else:

@@ -7,11 +7,17 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from aos_gym._cli import bounds, evaluate, inspect, train
+from aos_gym._cli import bounds, evaluate, inspect, plant, train
 from aos_gym._support.text import SPELL_OUT
 from aos_gym._support.version import VERSION
 
-COMMANDS = {"train": train, "evaluate": evaluate, "bounds": bounds, "inspect": inspect}
+COMMANDS = {
+    "train": train,
+    "evaluate": evaluate,
+    "bounds": bounds,
+    "inspect": inspect,
+    "plant": plant,
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,12 +27,16 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in COMMANDS.items():
-        # No abbreviations: a flag added later must not change what an old command means.
-        module.add_flags(
-            commands.add_parser(
-                name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-            )
+        examples = getattr(module, "EXAMPLES", "")
+        own = commands.add_parser(
+            name,
+            help=module.__doc__,
+            usage="%(prog)s [flags]" if examples else None,  # all of them would fill the screen
+            description=f"{module.__doc__}\n{examples}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # a flag added later must not change what an old command means
         )
+        module.add_flags(own)
     return parser
 
 

@@ -12,12 +12,14 @@ def progress_bar() -> Any:
     return Progress(*columns, console=Console(stderr=True), refresh_per_second=2)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Never cut to the terminal's width, so that no figure is lost. Two text columns come first."""
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 2
+) -> None:
+    """Never cut to the terminal's width, so that no figure is lost. Text columns come first."""
     table = [list(headings), *map(list, rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     table.insert(1, ["-" * width for width in widths])
     for row in table:
-        texts = map(str.ljust, row[:2], widths)
-        figures = map(str.rjust, row[2:], widths[2:])
-        print("  ".join([*texts, *figures]))
+        texts = map(str.ljust, row[:text_columns], widths)
+        figures = map(str.rjust, row[text_columns:], widths[text_columns:])
+        print("  ".join([*texts, *figures]).rstrip())

@@ -1,22 +1,16 @@
 """Flags that choose an environment, its data and its fleet."""
 
 import argparse
-import dataclasses
-import hashlib
-import json
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
-from aos_gym import data
-from aos_gym._experiments.scenario import DEFAULT_ENV, Scenario
-from aos_gym.envs._profile import offered_by, our_ids
+from aos_gym.envs._profile import our_ids
 
-ROLES = ("load", "wind", "net_load")
-FILES = (*ROLES, "fleet")
+ROLES = ("load", "wind", "solar", "net_load")
+TABLES = (*ROLES, "fleet")
+FILES = (*TABLES, "plant")
 FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows"},
@@ -31,11 +25,29 @@ FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "sheet": {"metavar": "NAME", "help": "of a workbook"},
 }
 FLEET_OPTIONS = ("decimal", "encoding", "sheet")
+
+
+def _count_or_all(text: str) -> int | str:
+    if text == "all":
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a whole number or `all`, not {text!r}") from None
+
+
 EPISODE_OPTIONS: dict[str, dict[str, Any]] = {
-    "episode_steps": {"type": int, "metavar": "N", "help": "default: 384"},
-    "env_step": {"metavar": "15min", "help": "the length of a step (default: 15min)"},
+    "episode_steps": {
+        "type": _count_or_all,
+        "metavar": "N",
+        "help": "or `all` (default: 384; on an island, a week)",
+    },
+    "env_step": {
+        "metavar": "15min",
+        "help": "the length of a step (default: 15min; on an island, the plant's)",
+    },
     "max_gap": {"metavar": "2h", "help": "the longest gap to fill (default: 2h)"},
-    "align": {"choices": ("time", "row"), "help": "how to pair load and wind (default: time)"},
+    "align": {"choices": ("time", "row"), "help": "how to pair the files (default: time)"},
 }
 
 
@@ -54,25 +66,35 @@ def pairs(texts: list[str], name: str) -> dict[str, str]:
     return dict(text.split("=", 1) for text in texts)
 
 
+def env_help() -> str:
+    return (
+        f"{', '.join(gym.spec(env_id).name.lower() for env_id in our_ids())} (default: microgrid)"
+    )
+
+
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("environment")
-    names = ", ".join(gym.spec(env_id).name.lower() for env_id in our_ids())
-    group.add_argument("--env", help=f"{names} (default: microgrid)")
+    group.add_argument(
+        "--plant", metavar="FILE", help="of an island; `aos-gym plant` writes an example"
+    )
     group.add_argument(
         "--env-arg", action="append", metavar="NAME=JSON", help="an argument, such as dimension=3"
     )
     group.add_argument("--fleet", metavar="FILE", help="name, capacity, fuel cost, switching cost")
-    group.add_argument("--penalty", type=float, help="for a MW of unmet load a step (default: 3)")
+    group.add_argument(
+        "--penalty", type=float, help="for a MW of unmet load a step (3); on an island, a MWh"
+    )
     group.add_argument("--lookahead", type=int, metavar="N", help="forecasts (default: 10, or 23)")
     group.add_argument("--forecast", choices=("perfect", "persistence"), help="of an island")
     group = parser.add_argument_group(
         "your own data",
-        "Each --load-... flag also exists as --wind-... and --net-load-...; --fleet-decimal, "
-        "--fleet-encoding and --fleet-sheet do too. `aos-gym inspect FILE` shows how a file reads.",
+        "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...;\n"
+        "--fleet-decimal, --fleet-encoding and --fleet-sheet do too.\n"
+        "`aos-gym inspect FILE` shows how a file reads.",
     )
     for role in ROLES:
         group.add_argument(flag(role), metavar="FILE", help="CSV or .xlsx")
-    for role in FILES:
+    for role in TABLES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:
             hidden: dict[str, Any] = {} if role == "load" else {"help": argparse.SUPPRESS}
             group.add_argument(flag(f"{role}_{name}"), **FILE_OPTIONS[name] | hidden)
@@ -93,66 +115,3 @@ def our_id(name: str) -> str | None:
         if name.lower() in map(str.lower, spellings):
             return env_id
     return None
-
-
-def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenario:
-    """The scenario that the flags describe, on top of a run's if there is one."""
-    base = base or Scenario(DEFAULT_ENV)
-    if (env := our_id(flags.env or base.env)) is None:
-        raise ValueError(
-            f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
-            "can be evaluated with a controller, as --fallback module:callable"
-        )
-    base = base if env == base.env else Scenario(env)
-    arguments = base.arguments | env_arguments(flags)
-    for name in arguments.keys() & {"split", "net_load", "forecast_noise", "forecast_bias"}:
-        raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
-    chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
-    doubts = list(chosen.profile.doubts(chosen.make("test").task))
-    if chosen.net_load is not None and len(chosen.net_load) == 1:
-        doubts.append("the data makes one episode, which is both trained and tested on")
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=1)
-    return chosen
-
-
-def env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
-    arguments = given(flags, ("penalty", "lookahead", "forecast"))
-    for name, text in pairs(flags.env_arg or [], "env_arg").items():
-        try:
-            arguments[name] = json.loads(text)
-        except ValueError:
-            raise ValueError(f"--env-arg {name} takes a JSON value, got {text!r}") from None
-    return arguments
-
-
-def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
-    """Read the files that the flags name, and note where each came from."""
-    from aos_gym.data._errors import Unsettled
-
-    paths, episodes = given(flags, FILES), given(flags, EPISODE_OPTIONS)
-    options = {role: file_options(flags, f"{role}_") for role in FILES}
-    for role in options.keys() - paths.keys():
-        for name in options[role]:
-            raise ValueError(f"{flag(f'{role}_{name}')} needs {flag(role)}")
-    if unusable := [role for role in paths if role not in base.profile.files]:
-        others = offered_by(lambda profile: unusable[0] in profile.files)
-        raise ValueError(f"{flag(unusable[0])} applies to {others}, not {base.env}")
-
-    arguments, net_load, sources = dict(base.arguments), base.net_load, dict(base.sources)
-    if "fleet" in paths:
-        try:
-            fleet = data.read_fleet(paths["fleet"], **options["fleet"])
-        except Unsettled as error:
-            raise error.of("fleet") from None
-        arguments["fleet"] = dataclasses.asdict(fleet)
-    if series := {r: data.Source(paths[r], **options[r]) for r in ROLES if r in paths}:
-        net_load = data.read_episodes(*map(series.get, ROLES), **episodes)
-        sources = {role: source for role, source in sources.items() if role not in ROLES}
-        sources["episodes"] = episodes
-    elif episodes:
-        raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
-    for role, path in paths.items():
-        digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
-        sources[role] = {"path": path, "sha256": digest, **options[role]}
-    return Scenario(base.env, arguments, net_load, sources)

@@ -6,9 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from aos_gym._cli import console, data_flags, guard_flags, returns
+from aos_gym._cli import console, data_flags, guard_flags, returns, scenarios
 from aos_gym._cli.policy_flags import chosen_policies
-from aos_gym._cli.progress import open_store
+from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
@@ -24,28 +24,35 @@ STUDY = {
 }
 STUDY_NOISE = (0.0, 0.5, 1.0, 2.0, 3.0, 4.0)
 STUDY_BIAS = (-4.0, -3.0, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 3.0, 4.0)
-LONGEST_TABLE = 80
+GUARDS = ["none", "aos", "budget"]
+MOST_TABLES = 6
+EXAMPLES = """
+examples:
+  aos-gym evaluate                                 the built-in policies on the microgrid
+  aos-gym evaluate runs/first                      your agent beside them
+  aos-gym evaluate --env island --plant site.toml  your own island
+  aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
+
+Flags that take several values are swept in every combination, up to 20,000.
+"""
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    add = parser.add_argument_group("common flags").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("run", nargs="?", type=Path, help="a run folder; its data and fleet are used too")
-    add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
+    add("run", nargs="?", type=Path, help="a run folder; its data and plant are used too")
+    add("--env", help=data_flags.env_help())
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable, or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **several)
-    text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
-    add("--vec-normalize", metavar="FILE", help=text, **several)
+    add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
+    add = parser.add_argument_group("more about the sweep").add_argument
+    add("--episodes", type=int, metavar="N", help="only the first N; of returns, how many (100)")
     add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **several)
     add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **several)
     add("--seed", type=int, help="default: 0", **several)
-    add(
-        "--episodes",
-        type=int,
-        metavar="N",
-        help="only the first N test episodes; of returns, how many (100)",
-    )
+    text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
+    add("--vec-normalize", metavar="FILE", help=text, **several)
     add("--study", action="store_true", help="the paper's whole study: sweep δ, γ, σ and μ")
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -57,7 +64,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
     """With no guard flags, a run is measured under the settings that it was trained with."""
-    chosen = guard_flags.guardings(flags, scenario, flags.guard or ["none", "aos", "budget"])
+    chosen = guard_flags.guardings(flags, scenario, flags.guard or GUARDS)
     if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
         return chosen
     return list({guarding.guard: guarding for guarding in [*chosen, own.recipe.guarding]}.values())
@@ -68,13 +75,11 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
     forecasts = list(itertools.product(noises or [0.0], biases or [0.0]))
     if flags.study and not noises and not biases and scenario.profile.forecasts:
         forecasts = [(noise, 0.0) for noise in STUDY_NOISE] + [(0.0, bias) for bias in STUDY_BIAS]
-    for forecast in forecasts:
-        scenario.make("test", *forecast)
     return list(dict.fromkeys(forecasts))
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._evaluation import report, summary, sweep
+    from aos_gym._evaluation import operator, report, summary, sweep
 
     if returns.is_asked_for(flags):
         return returns.run(flags)
@@ -82,33 +87,35 @@ def run(flags: argparse.Namespace) -> None:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
     own = Run.open(flags.run) if flags.run else None
-    scenario = data_flags.scenario(flags, own.scenario if own else None)
+    scenario = scenarios.scenario(flags, own.scenario if own else None)
     episodes = scenario.make("test").episodes
     if flags.episodes is not None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
-    plan = sweep.Sweep(
-        scenario,
-        chosen_policies(flags, own, scenario),
-        _guardings(flags, own, scenario),
-        _forecasts(flags, scenario),
-        [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
-        episodes,
-    )
+    chosen, forecasts = chosen_policies(flags, own, scenario), _forecasts(flags, scenario)
+    seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
+    guards = guard_flags.count(flags, flags.guard or GUARDS)
+    sizes = {"policies": len(chosen), "guards": guards, "forecast settings": len(forecasts)}
+    announce(sizes | {"seeds": len(seeds)}, episodes)
+    for forecast in forecasts:
+        scenario.make("test", *forecast)
+    guardings, star = _guardings(flags, own, scenario), chosen[0].name if own else None
+    plan = sweep.Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
     if scenario.slow and episodes > 2:
-        warnings.warn(
-            f"a large fleet is slow over {episodes} episodes; see --episodes", stacklevel=1
-        )
+        note = f"a large plant is slow over {episodes} episodes; see --episodes"
+        warnings.warn(note, stacklevel=1)
 
     label = flags.run.resolve().name if own else "sweep"
     with open_store(flags, label, plan.settings, scenario.sources) as (store, progress):
         results = sweep.run(plan, store, progress)
-    folder = store.folder
     scores = summary.summarize(results)
-    report.write_all(folder, plan, results, scores)
+    report.write_all(store.folder, plan, results, scores)
 
-    shown = plan.forecasts if len(scores) <= LONGEST_TABLE else plan.forecasts[:1]
-    rows = (score.texts() for forecast in shown for score in summary.leaderboard(scores, forecast))
-    print(f"Cost over the hindsight optimum, on {episodes} test episode(s) of {scenario.env}\n")
-    console.print_table(summary.HEADINGS, rows)
-    print(f"\nWrote results.csv, summary.csv, figure2.png and more to {folder}")
-    print(f"Open {folder / 'report.html'} for all figures and the certificates.")
+    print(f"Cost over the hindsight optimum, on {episodes} test episode(s) of {scenario.env}")
+    for noise, bias in forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
+        print(f"\nσ = {noise:g}, μ = {bias:g}" if any(map(any, forecasts)) else "")
+        console.print_table(*summary.leaderboard(plan, scores, (noise, bias)), text_columns=1)
+    if operations := operator.table(plan, results):
+        print()
+        console.print_table(*operations)
+    print(f"\nWrote results.csv, summary.csv, figure2.png and more to {store.folder}")
+    print(f"Open {store.folder / 'report.html'} for intervals, figures and the certificates.")

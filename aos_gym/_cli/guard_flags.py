@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 from typing import Any
 
 from aos_gym._evaluation.policies import FALLBACKS
@@ -12,12 +13,18 @@ from aos_gym._support import checks
 
 TUNING = ("delta", "gamma", "slack", "allowance")
 CHOICES = ("advice_filter", "fallback", "work_limit")
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "none": {},
+    "aos": {"delta": 0.1, "gamma": 0.01},
+    "budget": {"slack": 0.05, "allowance": None},  # which is the plant's own
+    "aobd": {"delta": 0.5},
+}
 
 
 def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> None:
     group = parser.add_argument_group("guard")
-    count: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {"nargs": 1}
-    group.add_argument("--guard", choices=GUARDS, help=f"default: {default}", **count)
+    arity: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {"nargs": 1}
+    group.add_argument("--guard", choices=GUARDS, help=f"default: {default}", **arity)
     helps = (
         "of AOS (default: 0.1) and AOBD (0.5)",
         "of AOS (default: 0.01)",
@@ -25,7 +32,7 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
         "of the budget guard (default: it scales with the plant, and is 48 on the microgrid)",
     )
     for name, text in zip(TUNING, helps, strict=True):
-        group.add_argument(f"--{name}", type=float, help=text, **count)
+        group.add_argument(f"--{name}", type=float, help=text, **arity)
     group.add_argument("--advice-filter", choices=FILTERS, help="default: smooth")
     group.add_argument(
         "--fallback",
@@ -38,6 +45,12 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
     )
 
 
+def count(flags: argparse.Namespace, guards: list[str]) -> int:
+    """Of the settings that `guardings` would make."""
+    sizes = {name: len(set(getattr(flags, name) or [0])) for name in TUNING}
+    return sum(math.prod(sizes[name] for name in DEFAULTS[guard]) for guard in set(guards))
+
+
 def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
     """Every combination of the settings that each guard uses, checked against the environment."""
     env = scenario.make("test")
@@ -48,11 +61,8 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
             if name in ("delta", "gamma"):
                 checks.positive(name, value)
             checks.number(name, value, low=0)
-    defaults: dict[str, dict[str, Any]] = {
-        "none": {},
-        "aos": {"delta": 0.1, "gamma": 0.01},
-        "budget": {"slack": 0.05, "allowance": env.profile.allowance(env.task)},
-        "aobd": {"delta": 0.5},
+    defaults = DEFAULTS | {
+        "budget": DEFAULTS["budget"] | {"allowance": env.profile.allowance(env.task)}
     }
     chosen = []
     for guard in guards:

@@ -41,10 +41,12 @@ def _series(flags: argparse.Namespace) -> dict[str, str]:
     source = data.Source(flags.file, **data_flags.file_options(flags))
     step = parse_step("--env-step", flags.env_step or _episodes.ENV_STEP)
     longest = parse_step("--max-gap", flags.max_gap or _episodes.MAX_GAP, allow_zero=True)
-    steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
-    checks.whole("--episode-steps", steps, 1)
     series = data.read_series(source.path, **source.options)
     power = _episodes.to_power(series, source, step, longest)
+    steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
+    if steps == "all":
+        steps = np.diff(_episodes.runs(power.notna().to_numpy())).max(initial=1)
+    checks.whole("--episode-steps", steps, 1)
     episodes, own = _episodes.to_episodes(power.to_numpy(), steps), series.attrs["step"]
     gaps = np.diff(_episodes.runs(series.isna().to_numpy()))
     tests = len(split_of(episodes, "test")) if len(episodes) else 0

@@ -35,7 +35,10 @@ def chosen_policies(flags: argparse.Namespace, own: Run | None, scenario: Venue)
         if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
             misfits.setdefault(reason, []).append(spec)
     for reason, names in misfits.items():
-        warnings.warn(f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1)
+        if flags.policy or len(names) == len(scenario.profile.shipped):  # or else one of them fits
+            warnings.warn(
+                f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1
+            )
         specs = [spec for spec in specs if spec not in names]
     for spec in dict.fromkeys(specs):
         policy = policies.resolve(spec, scenario, statistics.get(spec))

@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import math
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +14,21 @@ from aos_gym._support.version import VERSION
 
 if TYPE_CHECKING:  # it loads joblib
     from aos_gym._evaluation.store import Progress, Store
+
+
+MOST_CELLS = 20_000
+
+
+def announce(sizes: dict[str, int], episodes: int) -> None:
+    """Say how large a sweep is, or refuse it."""
+    cells = math.prod(sizes.values())
+    factors = " × ".join(f"{name} {count:,}" for name, count in sizes.items())
+    if cells > MOST_CELLS:
+        raise ValueError(
+            f"this sweep has {cells:,} combinations ({factors}), and the limit is {MOST_CELLS:,}. "
+            "Give fewer values, or split it over several --out folders"
+        )
+    print(f"{cells:,} combinations ({factors}), on {episodes:,} episode(s) each", file=sys.stderr)
 
 
 @contextlib.contextmanager

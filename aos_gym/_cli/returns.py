@@ -3,11 +3,12 @@
 import argparse
 import dataclasses
 import itertools
+import math
 import warnings
 
-from aos_gym._cli import console, data_flags
+from aos_gym._cli import console, data_flags, scenarios
 from aos_gym._cli.policy_flags import chosen_policies
-from aos_gym._cli.progress import open_store
+from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._support import checks
@@ -28,8 +29,8 @@ COST_FLAGS = (
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "any task's own return",
-        "With --fallback module:callable, a controller that you trust, --env may be any registered "
-        "id or module:id, and policies are guarded by ReturnWrapper, with --slack and --allowance.",
+        "With --fallback module:callable, a controller that you trust, --env may be any\n"
+        "registered id or module:id. ReturnWrapper then guards, with --slack and --allowance.",
     )
     choices = ("total", "episode")
     group.add_argument(
@@ -46,10 +47,10 @@ def is_asked_for(flags: argparse.Namespace) -> bool:
 
 def _task(flags: argparse.Namespace, own: Run | None) -> policies.Venue:
     if flags.env is None or data_flags.our_id(flags.env):
-        return data_flags.scenario(flags, own.scenario if own else None)
+        return scenarios.scenario(flags, own.scenario if own else None)
     for name in data_flags.given(flags, (*data_flags.FILES, *data_flags.EPISODE_OPTIONS)):
         raise ValueError(f"{data_flags.flag(name)} applies to our environments, not {flags.env}")
-    return OtherTask(flags.env, data_flags.env_arguments(flags))
+    return OtherTask(flags.env, scenarios.env_arguments(flags))
 
 
 def run(flags: argparse.Namespace) -> None:
@@ -60,13 +61,18 @@ def run(flags: argparse.Namespace) -> None:
     own = Run.open(flags.run) if flags.run else None
     task = _task(flags, own)
     grid = flags.promise or ["total"], flags.slack or [0.05], flags.allowance or [None]
+    chosen = chosen_policies(flags, own, task)
+    seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
+    episodes = checks.whole("--episodes", EPISODES if flags.episodes is None else flags.episodes, 1)
+    guards = 1 + math.prod(len(set(values)) for values in grid)
+    announce({"policies": len(chosen), "guards": guards, "seeds": len(seeds)}, episodes)
     plan = returns.ReturnSweep(
         task,
         dataclasses.replace(policies.from_module(flags.fallback), name="the controller"),
-        chosen_policies(flags, own, task),
+        chosen,
         [returns.Promising(*values) for values in dict.fromkeys(itertools.product(*grid))],
-        [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])],
-        checks.whole("--episodes", EPISODES if flags.episodes is None else flags.episodes, 1),
+        seeds,
+        episodes,
     )
     for promising in plan.promisings:  # so that nothing is written for a guard that does not fit
         promising.wrap(task.make("test"), plan.controller).close()

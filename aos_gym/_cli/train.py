@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aos_gym._cli import console, data_flags, guard_flags
+from aos_gym._cli import console, data_flags, guard_flags, scenarios
 from aos_gym._support.files import differences
 from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Row, Run
 
@@ -19,20 +19,31 @@ if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._training import Training
 
 
+EXAMPLES = """
+examples:
+  aos-gym train                                      PPO on the paper's microgrid
+  aos-gym train --env island --forecast persistence  on an island, under the budget guard
+  aos-gym train --load load.csv --load-peak 12       on your own data
+  aos-gym train --resume --out runs/first            go on with a run
+"""
+
+
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
+    add = parser.add_argument_group("common flags").add_argument
     add("--out", type=Path, metavar="DIR", help="the run folder (default: runs/ALGORITHM-TIME)")
+    add("--env", help=data_flags.env_help())
     add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
     steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
     add("--steps", type=int, metavar="N", help=f"default: {steps}")
     add("--seed", type=int, help="default: 0")
+    more = parser.add_argument_group("more about training")
+    either = more.add_mutually_exclusive_group()
+    either.add_argument("--resume", action="store_true", help="go on with the run in --out")
+    either.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     for name in ("noise", "bias"):
         text = "one value, or a range to draw from each episode (default: 0)"
-        add(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
-    add("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
-    group = parser.add_mutually_exclusive_group()
-    group.add_argument("--resume", action="store_true", help="go on with the run in --out")
-    group.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+        more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
+    more.add_argument("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
     guard_flags.add_flags(parser, "aos, but budget on an island", several=False)
     data_flags.add_flags(parser)
 
@@ -45,7 +56,7 @@ def _range(name: str, values: list[float] | None) -> tuple[float, float]:
 
 
 def _new_run(flags: argparse.Namespace) -> Run:
-    scenario, algorithm = data_flags.scenario(flags), flags.algorithm or "ppo"
+    scenario, algorithm = scenarios.scenario(flags), flags.algorithm or "ppo"
     recipe = Recipe(
         algorithm,
         DEFAULT_STEPS[algorithm] if flags.steps is None else flags.steps,
@@ -65,7 +76,7 @@ def _resumed_run(flags: argparse.Namespace) -> Run:
     run = Run.open(flags.out)
     recipe = run.recipe
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
-    wanted = data_flags.scenario(flags, run.scenario).describe()
+    wanted = scenarios.scenario(flags, run.scenario).describe()
     wanted |= data_flags.given(flags, ("algorithm", "seed", *guard_flags.CHOICES))
     wanted |= {k: v[0] for k, v in data_flags.given(flags, ("guard", *guard_flags.TUNING)).items()}
     ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
@@ -103,8 +114,8 @@ def run(flags: argparse.Namespace) -> None:
 
     writer = tensorboard_writer() if flags.tensorboard else None
     if chosen.scenario.slow and recipe.guarding.guard != "none" and recipe.algorithm != "imitation":
-        note = "on a fleet this large the guard takes milliseconds a step"
-        warnings.warn(f"{note}; --guard none learns the same agent much sooner", stacklevel=1)
+        note = "on a plant this large the guard takes most of the time"
+        warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
     training = Training(chosen, flags.resume)
     with _stop_requests() as requests:
         if flags.resume:
@@ -160,9 +171,7 @@ def _sum_up(training: "Training") -> None:
     share = f"{abs(best['validation'] / rival - 1):.1%} " if rival else ""
     if best["validation"] > rival:
         print(f"The agent is WORSE than the fallback, {name}: {share}dearer than its {rival:.4g}.")
-        print(
-            f"To train for longer: aos-gym train --resume --out {folder} --steps {3 * learner.steps}"
-        )
+        print(f"To train on: aos-gym train --resume --out {folder} --steps {3 * learner.steps}")
     elif best["validation"] == rival:
         print(f"The agent costs just what the fallback does, {name}.")
     else:

@@ -17,6 +17,7 @@ from aos_gym._guards.certificate import describe
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.optimum import Optimum
 
+DRAWN_STEPS = 672  # a week of quarter-hours
 CERTIFIED = (
     "proposal_cost",
     "advice_cost",
@@ -105,12 +106,18 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
             rows[-1] |= {name: getattr(trace.certificate, name) for name in CERTIFIED}
             rows[-1]["overridden_steps"] = trace.certificate.overridden_steps
     first = traces[0]
+    changed = first.steps.proposed != first.steps.executed
     result: Result = {
         "rows": rows,
         "demand": first.task.demand(0).round(4),
         "levels": first.task.level(first.steps.executed).round(4),
-        "on_fallback": np.flatnonzero(first.steps.on_fallback),
+        "overridden": np.flatnonzero(changed.reshape(len(changed), -1).any(axis=1)),
     }
+    operations = [
+        scenario.profile.operations(t.task, i, t.steps.executed) for i, t in enumerate(traces)
+    ]
+    if all(operations):
+        result |= {"operations": operations, "first_actions": first.steps.executed[:DRAWN_STEPS]}
     if certificates:
         episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
         result["worst"] = {

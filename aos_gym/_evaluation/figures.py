@@ -39,6 +39,7 @@ def to_png(figure: Figure) -> bytes:
 def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, bytes]:
     with matplotlib.rc_context(STYLE):
         figures = {
+            "week": _week(sweep, results),
             "figure2": _dispatch(sweep, results),
             "figure3a": _against_forecasts(sweep, scores, 0, "forecast noise σ (MW)"),
             "figure3b": _against_forecasts(sweep, scores, 1, "forecast bias μ (MW)"),
@@ -84,25 +85,48 @@ def _shade(axes: Axes, steps: list[int], label: str) -> None:
     axes.broken_barh(bars, (0, 1), transform=full_height, label=label, **style)
 
 
+def _title(cell: Cell) -> str:
+    guard = "alone" if cell.guarding.guard == "none" else f"under {cell.guarding}"
+    return f"{cell.policy.name} {guard}"
+
+
+def _week(sweep: Sweep, results: Results) -> Figure | None:
+    """The plant's own drawing: of the rule that it runs today, and of the best policy guarded."""
+    task, cells = sweep.scenario.make("test").task, sweep.headline(results)
+    rules = [pair for pair in cells if pair[0].policy.kind == task.budget_fallback][:1]
+    stars = [pair for pair in cells if pair[0].policy.name == _featured(sweep)[0]][-1:]
+    if not (shown := [pair for pair in dict(rules + stars).items() if "first_actions" in pair[1]]):
+        return None
+    figure = Figure((10, 3.2 * len(shown)))
+    for part, (cell, result) in zip(
+        figure.subfigures(len(shown), squeeze=False).flat, shown, strict=True
+    ):
+        task.draw(part, 0, np.array(result["first_actions"]))
+        part.axes[0].set_title(_title(cell))
+    return figure
+
+
 def _dispatch(sweep: Sweep, results: Results) -> Figure:
     """The paper's Figure 2, and below it the same policy under each kind of guard."""
-    star = _featured(sweep)[0]
+    star, rule = _featured(sweep)[0], sweep.scenario.profile.fallbacks[0]
     shown: dict[tuple[str, str], tuple[Cell, Result]] = {}
     for cell, result in results:
         key = cell.policy.name, cell.guarding.guard
-        if cell.policy.name == star or key == ("minimizer", "none"):
+        if cell.policy.name == star or key == (rule, "none"):
             shown.setdefault(key, (cell, result))
     demand, level, unit = sweep.scenario.make("test").task.labels
     figure = Figure((10, 0.4 + 1.8 * len(shown)))
     panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
-    ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != "minimizer")
+    ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != rule)
     for axes, (cell, result) in zip(panels, ordered, strict=True):
         axes.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
         axes.plot(result["levels"], drawstyle="steps-mid", linewidth=1.4, label=level)
-        _shade(axes, result["on_fallback"], "guard on the fallback")
-        guard = "alone" if cell.guarding.guard == "none" else f"under {cell.guarding}"
+        if "overridden" in result:
+            _shade(axes, result["overridden"], "the guard changed the action")
+        else:  # all that the first release stored
+            _shade(axes, result["on_fallback"], "the guard was on its fallback")
         costs = (float(result["rows"][0][key]) for key in ("cost", "optimum"))
-        title = "{} {}: cost {:,.1f}, optimum {:,.1f}".format(cell.policy.name, guard, *costs)
+        title = "{}: cost {:,.1f}, optimum {:,.1f}".format(_title(cell), *costs)
         axes.set(title=title, ylabel=unit)
     panels[-1].set_xlabel("step of the first test episode")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)

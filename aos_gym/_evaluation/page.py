@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from aos_gym._evaluation.summary import STAR
 from aos_gym._support.version import VERSION
 
 STYLE = """
@@ -14,7 +15,8 @@ img { max-width: 100% }
 .scroll, pre { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
-:is(th, td):nth-child(-n+2) { text-align: left }
+.text { text-align: left }
+tr.own { background: #fff3cd; font-weight: 600 }
 th { border-bottom: 2px solid #1c2530 }
 tr.first td { border-top: 1px solid #ccd3da }
 pre { background: #f3f5f7; padding: .8rem; font-size: 13px }
@@ -37,14 +39,20 @@ def section(title: str, text: str) -> str:
     return f"<h2>{escape(title)}</h2><p>{escape(text)}</p>"
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A line is drawn wherever the first column changes."""
-    lines = ["<tr>" + "".join(f"<th>{escape(heading)}</th>" for heading in headings) + "</tr>"]
-    before = None
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 2) -> str:
+    """A line is drawn wherever the first column changes, and the user's own agent is marked."""
+
+    def cells(tag: str, row: Sequence[str]) -> str:
+        kinds = (" class=text" if i < text_columns else "" for i in range(len(row)))
+        return "".join(
+            f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, row, strict=True)
+        )
+
+    lines, before = [f"<tr>{cells('th', headings)}</tr>"], None
     for row in rows:
-        cells = "".join(f"<td>{escape(text)}</td>" for text in row)
-        opening = "<tr>" if row[0] == before else "<tr class=first>"
-        lines.append(f"{opening}{cells}</tr>")
+        marks = {"first": row[0] != before, "own": row[0].startswith(STAR)}
+        classes = " ".join(name for name, applies in marks.items() if applies)
+        lines.append(f'<tr class="{classes}">{cells("td", row)}</tr>')
         before = row[0]
     return "<div class=scroll><table>" + "\n".join(lines) + "</table></div>"
 

@@ -14,10 +14,11 @@ import joblib
 from aos_gym._support import files
 from aos_gym._support.version import VERSION
 
-FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training", "returns")
+FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training", "returns", "week")
 OUTPUTS = (
     "results.csv",
     "summary.csv",
+    "operations.csv",
     "certificates.json",
     "report.html",
     *(f"{name}.png" for name in FIGURES),

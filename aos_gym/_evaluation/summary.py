@@ -2,15 +2,21 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aos_gym._evaluation.sweep import Results
+from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._experiments.guarding import Guarding
 
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
+STAR = "* "  # before the name of the user's own agent
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -36,14 +42,18 @@ class Score:
         fields = dataclasses.asdict(self)
         return {"policy": fields.pop("policy"), **fields.pop("guarding"), **fields}
 
+    @property
+    def ratio_text(self) -> str:
+        bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
+        return f"{self.ratio:.3f}{bounded}"
+
     def texts(self) -> tuple[str, ...]:
         """Under `HEADINGS`."""
-        bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
         return (
             self.policy,
             str(self.guarding),
             *(f"{value:g}" for value in self.forecast),
-            f"{self.ratio:.3f}{bounded}",
+            self.ratio_text,
             f"{self.interval_low:.3f}–{self.interval_high:.3f}" if self.interval_low else "",
             f"{self.worst_ratio:.3f} (#{self.worst_episode})",
         )
@@ -90,8 +100,21 @@ def _score(seeds: Results) -> Score:
     )
 
 
-def leaderboard(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
+def ranked(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
     """One forecast setting's scores: the best policy first, its guards in the order given."""
     shown = [score for score in scores if score.forecast == forecast]
     first = {score.policy: score.ratio for score in reversed(shown)}
     return sorted(shown, key=lambda score: (first[score.policy], score.policy))
+
+
+def shown_name(sweep: Sweep, policy: str) -> str:
+    return f"{STAR}{policy} (yours)" if policy == sweep.star else policy
+
+
+def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]) -> Table:
+    """A row for each policy, the best first, and a column for each guard."""
+    rows: dict[str, list[str]] = {}
+    for score in ranked(scores, forecast):
+        rows.setdefault(score.policy, [shown_name(sweep, score.policy)]).append(score.ratio_text)
+    guards = ["alone" if each.guard == "none" else str(each) for each in sweep.guardings]
+    return Table(["policy", *guards], list(rows.values()))

@@ -25,6 +25,7 @@ class Sweep:
     forecasts: list[tuple[float, float]]  # noise σ and bias μ; the first is the headline
     seeds: list[int]
     episodes: int
+    star: str | None = None  # the policy of the user's own run
 
     @property
     def cells(self) -> list[Cell]:
@@ -32,6 +33,11 @@ class Sweep:
         return [
             Cell(policy, guarding, *forecast, seed) for forecast, policy, guarding, seed in grid
         ]
+
+    def headline(self, results: Results) -> Results:
+        """The results at the first forecast setting and seed."""
+        first = (*self.forecasts[0], self.seeds[0])
+        return [(c, result) for c, result in results if (c.noise, c.bias, c.seed) == first]
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -39,7 +39,6 @@ class Steps(NamedTuple):
     observations: np.ndarray
     proposed: np.ndarray
     executed: np.ndarray
-    on_fallback: np.ndarray
     costs: np.ndarray
 
 
@@ -97,9 +96,8 @@ def _episode(
         starts = np.full(np.size(episode), not rows)
         action, state = agent.predict(observation, state, starts, deterministic=True)
         after, reward, _, truncated, info = env.step(action)
-        on_fallback = np.full(np.shape(reward), info.get("following") == "fallback")
-        proposed = np.array(action)
+        proposed = info.get("proposed_action", np.array(action))
         executed = info.get("executed_action", proposed)
-        rows.append(Steps(observation, proposed, executed, on_fallback, -reward))
+        rows.append(Steps(observation, proposed, executed, -reward))
         observation, ended = after, bool(np.all(truncated))
     return Steps._make(map(np.array, zip(*rows, strict=True))), info.get("certificate")

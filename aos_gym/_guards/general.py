@@ -7,6 +7,7 @@ import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, MetricOracle, Oracle, measure_alpha
+from aos_gym._guards.table import TableOracle, fits_a_table
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
 from aos_gym._problems.problem import (
@@ -20,14 +21,18 @@ from aos_gym._problems.problem import (
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice, pick_solvers
 from aos_gym._solvers.exact import Enumeration
-from aos_gym._solvers.objective import Goal, Solver, relative_error, solve
+from aos_gym._solvers.objective import ALL_FORBIDDEN, Goal, Solver, relative_error, solve
 
 
 @functools.singledispatch
 def oracle_for(problem: AnyProblem, solver: SolverChoice) -> Oracle:
     """The general oracle, unless a plant has registered its own for this kind of problem."""
     assert isinstance(problem, Problem)
-    return GeneralOracle(problem, solver)
+    return (
+        TableOracle(problem)
+        if solver == "auto" and fits_a_table(problem)
+        else GeneralOracle(problem, solver)
+    )
 
 
 class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
@@ -74,7 +79,7 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
 def _find(solver: Solver, goal: Goal) -> Found[Point]:
     answer = solve(solver, goal)
     if answer.value == math.inf and answer.gap == 0:
-        raise ValueError("every action is forbidden at this step. Leave one with a finite cost")
+        raise ValueError(ALL_FORBIDDEN)
     if answer.value == math.inf:
         raise ValueError(
             "the solver found no allowed action at this step, and did not prove that every action "

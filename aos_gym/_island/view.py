@@ -9,6 +9,7 @@ from aos_gym._island.model import OFF, Model
 from aos_gym._island.planning import Planner, choices
 from aos_gym._island.plant import Island
 from aos_gym._island.task import read_observations
+from aos_gym._problems.view import Tuning
 from aos_gym._support.arithmetic import Arrays
 
 SPANS = (1, 2, 4, 8, 16, 24)  # steps, over which the coming need for energy is summed up
@@ -16,7 +17,7 @@ SPANS = (1, 2, 4, 8, 16, 24)  # steps, over which the coming need for energy is 
 
 class IslandView:
     env: ClassVar[str] = "aos_gym/Island-v0"
-    discount: ClassVar[float] = 0.95
+    tuning: ClassVar[Tuning] = Tuning(discount=0.93, gae_lambda=0.7, entropy=0.02)
 
     def __init__(self, plant: Island, lookahead: int) -> None:
         self._model = model = Model(plant)
@@ -24,8 +25,8 @@ class IslandView:
         self.width, self.choices = lookahead + 4 + 2 * model.size, len(self._actions)
         self._power = model.capacity.sum() / 3
         self._ends = np.minimum(SPANS, lookahead + 1) - 1
-        # What a MWh usually costs to make, and the size of a small mistake.
-        self._price = model.flat_out.sum() / (model.hours * model.capacity.sum())
+        # What one more MWh usually costs, and the size of a small mistake.
+        self._price = np.average(model.marginal, weights=model.capacity)
         self._money = model.flat_out.sum() / 6 or 1.0
 
     @property

@@ -117,7 +117,7 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
         return Found(np.where(values.min(axis=0) < to_beat, best, proposal))
 
     def _fill(self, pair: int) -> None:
-        options = self._single.leftovers[divmod(pair, 2**self._single.units)].options
+        options = self._single.options[divmod(pair, 2**self._single.units)]
         assert options is not None  # a dense fleet has few enough
         if (more := len(options) - len(self._options)) > 0:
             rows = ((0, more), (0, 0))

@@ -11,19 +11,24 @@ import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, Fallback, MetricOracle, measure_alpha
-from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform, merit_order
+from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform
+from aos_gym._microgrid.knapsack import Knapsack, finish, reduce
 from aos_gym._microgrid.prices import SinglePrices
 from aos_gym._microgrid.work_function import WorkFunction
 from aos_gym._problems.bits import Mask, to_mask
 from aos_gym._problems.domain import Domain
+from aos_gym._problems.metrics import L1
+from aos_gym._problems.problem import Problem
 from aos_gym._problems.step_cost import StepCost
+from aos_gym._problems.structured import Hinge, Linear, StructuredCost
 from aos_gym._solvers.choice import TINY, SolverChoice, pick_solvers
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import TIE, Goal, relative_error, solve
 from aos_gym._support.memo import Memo
 
-# A larger fleet has so many minimizers that bracketing a load takes more solves than it saves.
-BRACKETED_UNITS = 16
+# A larger fleet has so many minimizers that bracketing a load takes more solves than it saves, and
+# so many pairs of dispatches that a filter's options are not worth keeping.
+SMALL_UNITS = 16
 
 
 class Solved(NamedTuple):
@@ -36,14 +41,6 @@ class Option(NamedTuple):
     mask: Mask
     cost: float  # of fuel and of the distance to both anchors: all but the shortfall
     supply: float
-
-
-class Leftover(NamedTuple):
-    """A filter problem, once the units that cannot move are fixed."""
-
-    on: Mask
-    free: Mask
-    options: list[Option] | None  # None if there are too many to list
 
 
 def dispatch_oracle(problem: DispatchProblem, solver: SolverChoice) -> "DispatchOracle":
@@ -67,13 +64,14 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         self._choice = solver
         self._solver = pick_solvers(problem, solver).for_minimizers
         self._shortcuts = isinstance(self._solver, CpSat) and self._solver.shortcuts
+        self._lists_options = solver == "auto" and self.units <= SMALL_UNITS
         fleet = problem.fleet
         self._capacity, self._fuel = np.array(fleet.capacity), np.array(fleet.fuel_cost)
-        self._switching, self._order = np.array(fleet.switching_cost), merit_order(fleet)
+        self._switching = np.array(fleet.switching_cost)
         self._solved = Memo(self._solve_minimizer, 2**14)
         self._minimizers = Memo(self._minimizer, 2**16)
         self._alphas = Memo(self._alpha, 2**16)
-        self.leftovers = Memo(self._leftover, 2**14)
+        self.options = Memo(self._options, 2**14)
 
     def __reduce__(self) -> tuple[object, tuple[DispatchProblem, SolverChoice]]:
         return dispatch_oracle, (self.problem, self._choice)
@@ -95,14 +93,16 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         return self._alphas[load]
 
     def filter(self, load: float, anchor: Mask, proposal: Mask, spare: Mask) -> Found[Mask]:
-        on, free, options = self.leftovers[anchor, proposal]
+        options = self.options[anchor, proposal] if self._lists_options else None
         if options is not None and len(options) == 1 and options[0].mask == proposal:
             return Found(proposal)
         to_beat = (self.hitting(load, proposal) + self.distance(anchor, proposal)) * (1 - TIE)
         if options is None:
-            part = Domain(self.bits[on], self.bits[on | free], np.int8)
-            known = [on | (mask & free) for mask in (proposal, anchor, spare)]
-            mask, gap, failed = self._solve(load, (anchor, proposal), known, part)
+            if self._shortcuts:
+                price = self._filter_prices(anchor, proposal)
+                mask, gap, failed = self._cover(price, load, by_solver=self._choice != "auto")
+            else:
+                mask, gap, failed = self._solve(load, (anchor, proposal), [proposal, anchor, spare])
             value = self.hitting(load, mask) + self.distance(mask, anchor)
             value += self.distance(mask, proposal)
             return Found(mask if value < to_beat else proposal, relative_error(value, gap), failed)
@@ -114,28 +114,32 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
                 best, to_beat = mask, cost
         return Found(best)
 
-    def _leftover(self, anchors: tuple[Mask, Mask]) -> Leftover:
-        if not self._shortcuts:
-            return Leftover(on=0, free=2**self.units - 1, options=None)
-        a, b = anchors
-        # Running a unit adds `price`, and saves between nothing and penalty × capacity.
-        price = self._fuel + 2 * self._switching * (1 - self.bits[a] - self.bits[b])
-        on = to_mask(price <= 0)
-        free = to_mask((price > 0) & (price < self.penalty * self._capacity))
-        if free and (self._choice != "auto" or 2 ** free.bit_count() > TINY):
-            return Leftover(on, free, None)
+    def _filter_prices(self, a: Mask, b: Mask) -> np.ndarray:
+        """What running each unit adds to a filter's objective, before the shortfall."""
+        return self._fuel + 2 * self._switching * (1 - self.bits[a] - self.bits[b])
+
+    def _options(self, anchors: tuple[Mask, Mask]) -> list[Option] | None:
+        """The dispatches that may be best at some load; None if there are too many to list."""
+        (a, b), price = anchors, self._filter_prices(*anchors)
+        # A unit saves between nothing and penalty × capacity, so only some are in doubt.
+        on, free = (
+            to_mask(price <= 0),
+            np.flatnonzero((price > 0) & (price < self.penalty * self._capacity)),
+        )
+        if 2 ** len(free) > TINY:
+            return None
         fixed = self.fuel[on] + self.distance(on, a) + self.distance(on, b)
         options = [Option(on, fixed, self.supply[on])]
-        for unit in np.flatnonzero(self.bits[free]).tolist():
+        for unit in free.tolist():
             cost, supply = float(price[unit]), float(self._capacity[unit])
             options += [
                 Option(o.mask | 1 << unit, o.cost + cost, o.supply + supply) for o in options
             ]
             options = _undominated(options)
-        return Leftover(on, free, options)
+        return options
 
     def _minimizer(self, load: float) -> Found[Mask]:
-        bracket = self._shortcuts and self.units <= BRACKETED_UNITS
+        bracket = self._shortcuts and self.units <= SMALL_UNITS
         mask, gap, failed = self._bracket(load) if bracket else self._solved[max(load, 0.0)]
         return Found(mask, relative_error(self.hitting(load, mask), gap), failed)
 
@@ -161,20 +165,36 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         return self._solved[load]
 
     def _solve_minimizer(self, load: float) -> Solved:
-        # The merit order's best prefix stands in if the solver finds nothing.
-        short = np.maximum(load - np.cumsum([0, *self._capacity[self._order]]), 0)
-        count = (np.cumsum([0, *self._fuel[self._order]]) + self.penalty * short).argmin()
-        known = sum(1 << unit for unit in self._order[:count].tolist())
-        return self._solve(load, (), [known], self.problem.domain)
+        if self._shortcuts and self.units > SMALL_UNITS:
+            return self._cover(self._fuel, load, by_solver=True)
+        known = reduce(Knapsack(self._fuel, self._capacity, load, self.penalty)).known
+        return self._solve(load, (), [to_mask(known)])
 
-    def _solve(
-        self, load: float, anchors: tuple[Mask, ...], known: list[Mask], part: Domain
-    ) -> Solved:
+    def _cover(self, price: np.ndarray, load: float, by_solver: bool) -> Solved:
+        """Fix the units that cannot move, and settle the few that are left."""
+        sack = Knapsack(price, self._capacity, load, self.penalty)
+        reduced = reduce(sack)
+        if not len(reduced.core):
+            return Solved(to_mask(reduced.base), 0.0, False)
+        if not by_solver and (best := finish(sack, reduced)) is not None:
+            return Solved(to_mask(best), 0.0, False)
+        core, chosen = np.sort(reduced.core), reduced.base.copy()
+        chosen[core] = False
+        cost = StructuredCost(
+            Linear(price[core], offset=-np.minimum(price[core], 0).sum()),  # never negative
+            Hinge(-self._capacity[core], load - self._capacity @ chosen, self.penalty),
+        )
+        f = StepCost(Problem(_bits_domain(len(core)), cost, L1(0)), None)
+        answer = solve(self._solver, Goal(f, (), [reduced.known[core].astype(float)]))
+        chosen[core] = answer.point
+        return Solved(to_mask(chosen), answer.gap, answer.failed)
+
+    def _solve(self, load: float, anchors: tuple[Mask, ...], known: list[Mask]) -> Solved:
+        """The whole problem, as it stands."""
         goal = Goal(
             StepCost(self.problem, load),
             anchors=[self.bits[mask].astype(np.float64) for mask in anchors],
             known=[self.bits[mask].astype(np.float64) for mask in known],
-            part=part if self._shortcuts else None,
         )
         answer = solve(self._solver, goal)
         return Solved(to_mask(answer.point), answer.gap, answer.failed)
@@ -191,6 +211,11 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         """The fuel, capacity and switching cost of every mask."""
         points = self.problem.domain.codec.points
         return [points @ values for values in (self._fuel, self._capacity, self._switching)]
+
+
+@functools.cache
+def _bits_domain(width: int) -> Domain:
+    return Domain(np.zeros(width), 1, np.int8)
 
 
 def _undominated(options: list[Option]) -> list[Option]:

@@ -10,13 +10,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aos_gym._microgrid.fleet import DispatchProblem, cheapest, merit_order
+from aos_gym._problems.view import Tuning
 
-CHANGES = (-2, -1, 0, 1, 2)  # in the count; the last two choices are one short, and just enough
+CHANGES = (-2, -1, 0, 1, 2)  # in the count; the first choice is one short, and the last just enough
 
 
 class FleetView:
     env: ClassVar[str] = "aos_gym/Microgrid-v0"
-    discount: ClassVar[float] = 0.97
+    tuning: ClassVar[Tuning] = Tuning(discount=0.97, gae_lambda=0.85, entropy=0.05)
 
     def __init__(self, problem: DispatchProblem, lookahead: int) -> None:
         fleet, order = problem.fleet, merit_order(problem.fleet)
@@ -50,8 +51,10 @@ class FleetView:
         # A jump to the first forecast shows a bias, and a rough line shows noise.
         moves = np.diff(loads, axis=1, append=loads[:, -1:]) / unit
         roughness = np.abs(moves[:, 1:]).sum(axis=1, keepdims=True) / self._loads
+        unbiased = excess[:, 1:] / unit - moves[:, :1]
+        smoothed = excess.cumsum(axis=1) / np.arange(1, self._loads + 1) / unit
         parts = [
-            np.arcsinh(excess / unit),
+            np.arcsinh(np.hstack([excess / unit, unbiased[:, 1::2], smoothed[:, 2::2]])),
             np.clip(excess / below + 1, 0, 1),  # how much of each of the two would be used
             np.clip(excess / above, 0, 1),
             np.arcsinh(np.hstack([4 * moves[:, :1], 8 * roughness])),
@@ -64,7 +67,7 @@ class FleetView:
     def _counts(self, seen: np.ndarray) -> np.ndarray:
         """[row, choice]"""
         enough = self._supply.searchsorted(seen[:, :1])
-        counts = np.hstack([self._running(seen)[:, None] + CHANGES, enough - 1, enough])
+        counts = np.hstack([enough - 1, self._running(seen)[:, None] + CHANGES, enough])
         return counts.clip(0, self._size)
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:

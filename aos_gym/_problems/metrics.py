@@ -98,7 +98,7 @@ class CallableMetric(Metric):
 
 def as_cost(value: Any, name: str, *actions: Action) -> float:
     """Check what a user's cost function returned."""
-    if not isinstance(value, float):
+    if not isinstance(value, (float, int)):
         array = checks.numbers(f"what {name} returns", value)
         if array.size != 1:
             raise ValueError(f"{name} must return one number, got shape {array.shape}")

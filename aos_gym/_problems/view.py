@@ -1,15 +1,23 @@
 """How a learner sees a plant: in terms that do not depend on its size or its unit of money."""
 
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
+
+
+class Tuning(NamedTuple):
+    """What suits reinforcement learning through a view."""
+
+    discount: float
+    gae_lambda: float
+    entropy: float  # the bonus at first; it falls to nothing
 
 
 class View(Protocol):
     """All methods take the environment's observations as rows, and a view has no other state."""
 
     env: ClassVar[str]  # the id of the environment that can make it again from its `settings`
-    discount: ClassVar[float]  # that suits learning through it
+    tuning: ClassVar[Tuning]
     width: int  # of an observation
     choices: int
 

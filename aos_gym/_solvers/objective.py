@@ -8,11 +8,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from aos_gym._problems.domain import Action, Domain, Point
+from aos_gym._problems.domain import Action, Point
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._problems.structured import Terms
 
 TIE = 1e-12  # costs this close, relative to their size, are equal
+ALL_FORBIDDEN = "every action is forbidden at this step. Leave one with a finite cost"
 
 
 class OutOfCalls(Exception):
@@ -23,7 +24,7 @@ class Goal:
     """One minimization, on points: the hitting cost plus the distance to each anchor.
 
     `known` holds some points to fall back on, and the first of them wins a tie. The search may be
-    kept to a part of the problem's domain, and to a number of calls of the user's function.
+    kept to a number of calls of the user's function.
     """
 
     def __init__(
@@ -31,11 +32,10 @@ class Goal:
         cost: StepCost,
         anchors: Sequence[Point],
         known: Sequence[Point],
-        part: Domain | None = None,
         calls: float = math.inf,
     ) -> None:
         self.cost, self.anchors, self.known = cost, anchors, known
-        self.metric, self.domain = cost.problem.switching_cost, part or cost.problem.domain
+        self.metric, self.domain = cost.problem.switching_cost, cost.problem.domain
         self.cost_error: Exception | None = None  # kept, since a solver might swallow it
         self.known_values = [cost(point) + float(self._distance(point)) for point in known]
         self._last_call = cost.calls + calls

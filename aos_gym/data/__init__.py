@@ -1,5 +1,6 @@
-"""The bundled year of data, and readers for your own load, wind and fleet."""
+"""The bundled data, and readers for your own load, wind, sun, fleet and plant."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
@@ -7,6 +8,7 @@ from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
 if TYPE_CHECKING:
     from aos_gym.data._episodes import Source, read_episodes
     from aos_gym.data._fleet import read_fleet
+    from aos_gym.data._plant import read_plant
     from aos_gym.data._series import read_series
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "bundled_wind",
     "read_episodes",
     "read_fleet",
+    "read_plant",
     "read_series",
 ]
 
@@ -24,6 +27,5 @@ def __getattr__(name: str) -> Any:
     """Load pandas only when a reader is asked for: it would double the time to import us."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from aos_gym.data import _episodes, _fleet, _series
-
-    return getattr({"read_fleet": _fleet, "read_series": _series}.get(name, _episodes), name)
+    modules = {"read_fleet": "_fleet", "read_plant": "_plant", "read_series": "_series"}
+    return getattr(importlib.import_module(f"{__name__}.{modules.get(name, '_episodes')}"), name)

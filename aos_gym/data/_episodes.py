@@ -1,9 +1,10 @@
-"""From files of load and wind to episodes of net load in MW."""
+"""From files of load, wind and sun to episodes of net load in MW."""
 
 import math
 import os
 import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,9 @@ class Source:
         unit = spellings.get(str(unit).lower(), unit)
         self.unit = None if unit is None else checks.choice("unit", unit, UNITS)
         self.peak = None if peak is None else checks.positive("peak", peak)
+
+
+Given: TypeAlias = Source | str | os.PathLike[str]
 
 
 def runs(flags: np.ndarray) -> np.ndarray:
@@ -89,6 +93,7 @@ def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.S
             )
         power *= source.peak / power.max()
     power.attrs["clock"] = "none" if series.index.dtype.kind == "m" else str(series.index.tz)
+    power.attrs["own_step"] = own
     return power
 
 
@@ -103,74 +108,105 @@ def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
     return pd.Series(np.add.reduceat(shares, np.searchsorted(edges, new[:-1])), new[:-1])
 
 
-def to_episodes(net_load: np.ndarray, steps: int) -> np.ndarray:
-    stretches = [cut(net_load[a:b], steps) for a, b in runs(~np.isnan(net_load))]
+def to_episodes(power: np.ndarray, steps: int) -> np.ndarray:
+    stretches = [cut(power[a:b], steps) for a, b in runs(~np.isnan(power))]
     return np.concatenate([np.empty((0, steps)), *stretches])
 
 
 def read_episodes(
-    load: Source | str | os.PathLike[str] | None = None,
-    wind: Source | str | os.PathLike[str] | None = None,
-    net_load: Source | str | os.PathLike[str] | None = None,
+    load: Given | None = None,
+    wind: Given | None = None,
+    net_load: Given | None = None,
     *,
-    episode_steps: int = EPISODE_STEPS,
+    solar: Given | None = None,
+    episode_steps: int | None = EPISODE_STEPS,
     env_step: Any = ENV_STEP,
     max_gap: Any = MAX_GAP,
     align: str = "time",
 ) -> np.ndarray:
-    """Net load in MW, of shape (episodes, episode_steps), for the microgrid's `net_load`.
+    """Net load in MW, of shape (episodes, episode_steps), for an environment's `net_load`.
 
     Args:
-        load, wind, net_load: a load, with or without wind; or else a net load.
+        load, wind, solar, net_load: a load, with or without wind and sun; or else a net load.
+        episode_steps: None makes one episode of the longest unbroken stretch.
         env_step: the length of one step. Data is resampled to it, conserving energy.
         max_gap: gaps up to this long are filled, with a warning. No episode spans a longer one.
-        align: pair load and wind by "time", or by "row" from the start of each.
+        align: pair the files by "time", or by "row" from the start of each.
     """
-    if (load is None) == (net_load is None) or (wind is not None and load is None):
-        raise ValueError("give a load file, with or without a wind file; or a net-load file alone")
-    checks.whole("episode_steps", episode_steps, 1)
+    given = {"load": load, "wind": wind, "solar": solar, "net_load": net_load}
+    sources = {role: source for role, source in given.items() if source is not None}
+    return episodes_from(sources, episode_steps, env_step, max_gap, align).net_load
+
+
+class Episodes(NamedTuple):
+    net_load: np.ndarray
+    load: np.ndarray | None  # unknown where only a net load was given
+    steps: dict[str, int]  # of each file, in seconds
+
+
+def episodes_from(
+    sources: Mapping[str, Given],
+    episode_steps: int | None = EPISODE_STEPS,
+    env_step: Any = ENV_STEP,
+    max_gap: Any = MAX_GAP,
+    align: str = "time",
+) -> Episodes:
+    """`read_episodes`, for the files by their roles."""
+    if ("load" in sources) == ("net_load" in sources) or (
+        "net_load" in sources and len(sources) > 1
+    ):
+        raise ValueError("give a load file, with or without wind and sun; or a net-load file alone")
+    if episode_steps is not None:
+        checks.whole("episode_steps", episode_steps, 1)
     checks.choice("align", align, ("time", "row"))
     step, longest = parse_step("env_step", env_step), parse_step("max_gap", max_gap, True)
-
-    def power(role: str, given: Any) -> pd.Series:
-        source = given if isinstance(given, Source) else Source(given)
-        try:
-            series = read_series(source.path, **source.options)
-            if role != "wind" and (source.unit or series.attrs["unit"]) in METRES_A_SECOND:
-                raise ValueError(
-                    f"{source.path} holds a wind speed, not a {role.replace('_', ' ')}"
-                )
-            return to_power(series, source, step, longest)
-        except Unsettled as error:
-            raise error.of(role) from None
-
-    demand = power("net_load", net_load) if load is None else power("load", load)
-    net = demand.to_numpy()
-    if wind is not None:
-        supply = power("wind", wind)
-        if align == "row":
-            net = net[: len(supply)] - supply.to_numpy()[: len(net)]
+    powers = {role: _power(role, source, step, longest) for role, source in sources.items()}
+    demand = powers["load" if "load" in powers else "net_load"]
+    net = demand.to_numpy(copy=True)
+    for role in (role for role in ("wind", "solar") if role in powers):
+        if align == "time":
+            net -= _by_time(demand, powers[role], role)
         else:
-            net = _by_time(demand, supply)
-    if not len(episodes := to_episodes(net, episode_steps)):
-        most = np.diff(runs(~np.isnan(net))).max(initial=0)
+            net -= powers[role].reset_index(drop=True).reindex(range(len(net))).to_numpy()
+
+    stretches = runs(~np.isnan(net))
+    most = int(np.diff(stretches).max(initial=0))
+    if most < (episode_steps or 1):
+        doubt = f"the data's longest unbroken stretch is {most} steps of {describe(step)}"
+        if not most:
+            raise ValueError(f"{doubt}: it is all gaps, or shorter than one step")
         raise Unsettled(
-            f"the data's longest unbroken stretch is {most} steps of {describe(step)}, too short "
-            f"for an episode of {episode_steps}",
-            "episode_steps",
-            "N",
+            f"{doubt}, too short for an episode of {episode_steps}", "episode_steps", str(most)
         )
-    return episodes
+    steps, count = (episode_steps, None) if episode_steps else (most, 1)
+    load = np.where(np.isnan(net), np.nan, demand)
+    return Episodes(
+        net_load=to_episodes(net, steps)[:count],
+        load=to_episodes(load, steps)[:count] if "load" in powers else None,
+        steps={role: power.attrs["own_step"] for role, power in powers.items()},
+    )
 
 
-def _by_time(load: pd.Series, wind: pd.Series) -> np.ndarray:
-    clocks = {load.attrs["clock"], wind.attrs["clock"]}
+def _power(role: str, given: Given, step: int, max_gap: int) -> pd.Series:
+    source = given if isinstance(given, Source) else Source(given)
+    try:
+        series = read_series(source.path, **source.options)
+        if role != "wind" and (source.unit or series.attrs["unit"]) in METRES_A_SECOND:
+            raise ValueError(f"{source.path} holds a wind speed, not a {role.replace('_', ' ')}")
+        return to_power(series, source, step, max_gap)
+    except Unsettled as error:
+        raise error.of(role) from None
+
+
+def _by_time(load: pd.Series, supply: pd.Series, role: str) -> np.ndarray:
+    """The supply at each of the load's times."""
+    clocks = {load.attrs["clock"], supply.attrs["clock"]}
     if "none" in clocks:
-        raise Unsettled("a file has no times to pair load and wind by", "align", "row")
+        raise Unsettled(f"a file has no dates to pair load and {role} by", "align", "row")
     if len(clocks) > 1:
-        local = "wind" if load.attrs["clock"] == "UTC" else "load"
+        local = role if load.attrs["clock"] == "UTC" else "load"
         doubt = f"one file's times are in UTC, and the {local}'s are in an unknown zone"
         raise Unsettled(doubt, "timezone", "ZONE", local)
-    if load.index.intersection(wind.index).empty:
-        raise Unsettled("the load and the wind have no times in common", "align", "row")
-    return (load - wind).to_numpy()
+    if load.index.intersection(supply.index).empty:
+        raise Unsettled(f"the load and the {role} have no times in common", "align", "row")
+    return supply.reindex(load.index).to_numpy()

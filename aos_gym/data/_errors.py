@@ -1,6 +1,8 @@
 """The error for a file that can be read in more than one way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class Unsettled(ValueError):
@@ -23,3 +25,14 @@ class Unsettled(ValueError):
 def listing(items: Iterable[object], most: int = 40) -> str:
     names = [repr(str(item)) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except Unsettled as error:
+        raise Unsettled(f"{path}: {error.args[0]}", *error.args[1:]) from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None

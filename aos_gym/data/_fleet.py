@@ -9,10 +9,10 @@ import numpy as np
 
 from aos_gym._microgrid.fleet import MAX_UNITS, Fleet
 from aos_gym.data._episodes import MEGAWATTS
-from aos_gym.data._errors import listing
+from aos_gym.data._errors import listing, naming
 from aos_gym.data._numbers import parse_numbers
 from aos_gym.data._series import unit_in
-from aos_gym.data._table import Table, naming, normal
+from aos_gym.data._table import Table, normal
 
 COLUMNS = ("name", "capacity", "fuel cost", "switching cost")
 

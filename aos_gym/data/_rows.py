@@ -55,6 +55,17 @@ def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows
     return (quoted_rows if b'"' in content and separator != " " else rows), separator
 
 
+def read_text(path: Path) -> str:
+    """A small file, in whichever encoding an editor saved it."""
+    _check_size(path.stat().st_size)
+    content = path.read_bytes()
+    return (
+        io.TextIOWrapper(io.BytesIO(content), _encoding(path, content, None))
+        .read()
+        .lstrip("\ufeff")
+    )
+
+
 def _check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError(

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aos_gym.data._errors import Unsettled, listing
+from aos_gym.data._errors import Unsettled, listing, naming
 from aos_gym.data._numbers import parse_numbers
-from aos_gym.data._table import Table, naming
+from aos_gym.data._table import Table
 from aos_gym.data._time_columns import read_times, time_columns
 from aos_gym.data._timeline import Repeated, check_span, parse_step, regular
 

@@ -4,8 +4,7 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from aos_gym.data._errors import Unsettled, listing
@@ -47,17 +46,6 @@ def _is_units(cells: list[str]) -> bool:
 
 def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().casefold()
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name before any complaint about it."""
-    try:
-        yield
-    except Unsettled as error:
-        raise Unsettled(f"{path}: {error.args[0]}", *error.args[1:]) from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
 
 
 class Table:

@@ -77,7 +77,7 @@ def test_an_unfinished_solve_takes_epsilon_from_its_proven_bound():
     exact = DispatchOracle(problem, "auto")
     best, cut_short = exact.hitting(61.3, exact.minimizer(61.3, 0, 0).point), 0
     for limit in np.geomspace(1e-5, 1e-2, 16).tolist():
-        found = DispatchOracle(problem, CpSat(limit)).minimizer(61.3, 0, 0)
+        found = DispatchOracle(problem, CpSat(limit, shortcuts=False)).minimizer(61.3, 0, 0)
         assert exact.hitting(61.3, found.point) <= (1 + found.error + 1e-9) * best
         cut_short += found.failed and found.error < np.inf
     assert cut_short

@@ -1,0 +1,48 @@
+"""What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
+
+import functools
+
+from aos_gym._evaluation.summary import Table, shown_name
+from aos_gym._evaluation.sweep import Results, Sweep
+from aos_gym._experiments.play import play
+from aos_gym._experiments.scenario import Scenario
+from aos_gym.agents._baselines import fallback_alone
+
+
+def table(sweep: Sweep, results: Results) -> Table | None:
+    """Totals at the first forecast setting and seed; None where the plant tells no operations."""
+    cells = [(cell, result) for cell, result in sweep.headline(results) if "operations" in result]
+    if not cells:
+        return None
+    profile, rows = sweep.scenario.profile, []
+    rules = {name: _rule_cost(sweep, name, results) for name in profile.fallbacks}
+    for cell, result in cells:
+        cost = sum(row["cost"] for row in result["rows"])
+        savings = {f"saved on {name}": _saving(cost, own) for name, own in rules.items()}
+        names = {"policy": shown_name(sweep, cell.policy.name), "guard": cell.guarding.guard}
+        if [each.guard for each in sweep.guardings].count(cell.guarding.guard) > 1:
+            names["guard"] = str(cell.guarding)
+        sums = {
+            key: sum(own[key] for own in result["operations"]) for key in result["operations"][0]
+        }
+        rows.append(names | {"cost": f"{cost:,.0f}"} | savings | profile.operator_table(sums))
+    return Table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _saving(cost: float, rule: float) -> str:
+    return f"{rule - cost:z,.0f}" + (f" ({1 - cost / rule:z.1%})" if rule else "")
+
+
+def _rule_cost(sweep: Sweep, name: str, results: Results) -> float:
+    for cell, result in results:
+        if (cell.policy.kind, cell.guarding.guard) == (name, "none"):
+            return sum(row["cost"] for row in result["rows"])
+    return _played(sweep.scenario, name, sweep.episodes)
+
+
+@functools.lru_cache(maxsize=4)
+def _played(scenario: Scenario, name: str, episodes: int) -> float:
+    traces = play(
+        scenario, lambda env, _: fallback_alone(env, name, "auto"), "test", range(episodes)
+    )
+    return sum(trace.cost for trace in traces)

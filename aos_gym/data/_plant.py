@@ -1,0 +1,23 @@
+"""Read an island from a TOML file."""
+
+import os
+import tomllib
+from importlib import resources
+from pathlib import Path
+
+from aos_gym._island.plant import Island, plant_from
+from aos_gym.data._errors import naming
+from aos_gym.data._rows import read_text
+
+
+def read_plant(path: str | os.PathLike[str]) -> Island:
+    """Read a file like the one that `aos-gym plant FILE` writes."""
+    with naming(Path(path)):
+        try:
+            return plant_from(tomllib.loads(read_text(Path(path))))
+        except tomllib.TOMLDecodeError as error:
+            raise ValueError(f"it is not valid TOML: {error}") from None
+
+
+def example_plant() -> str:
+    return resources.files(__package__).joinpath("plant.toml").read_text("utf-8")
