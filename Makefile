@@ -37,4 +37,8 @@ agents: .venv/.installed
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation --algorithm imitation
 	$(BIN)/python train.py --overwrite --out agents/shipped/robust --algorithm imitation \
 		--forecast-noise 0 4 --forecast-bias -5 5
+	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island --algorithm imitation \
+		--env island
+	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island_persistence \
+		--algorithm imitation --env island --forecast persistence
 	rm agents/shipped/*/checkpoint.npz

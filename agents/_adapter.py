@@ -8,9 +8,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from aos_gym._problems.view import View, dialled
+from aos_gym._problems.view import View
 from aos_gym.envs._single import TaskEnv
 
+KINDS = ("bits", "menu", "scores", "dial", "box")
 MENU_SIZE = 256
 
 
@@ -20,6 +21,7 @@ class Adapter:
 
     - "bits": one bit a unit. The table is the all-off action.
     - "menu": a row number of the table.
+    - "scores": a number from −1 to 1 for each row, of which the highest counts.
     - "dial": one number from −1 to 1, which runs through the table's rows.
     - "box": numbers from −1 to 1, between the table's two rows.
     """
@@ -39,7 +41,7 @@ class Adapter:
     def outputs(self) -> int:
         if self.kind == "dial":
             return 1
-        return len(self.table) if self.kind == "menu" else self.table.shape[-1]
+        return len(self.table) if self.kind in ("menu", "scores") else self.table.shape[-1]
 
     def decide(self, outputs: np.ndarray) -> np.ndarray:
         """The learner's likeliest choices, from its network's outputs."""
@@ -54,8 +56,8 @@ class Adapter:
             low, high = self.table
             return (low + (choices + 1) / 2 * (high - low)).astype(low.dtype).clip(low, high)
         if self.kind == "dial":
-            choices = dialled(choices, len(self.table))
-        return self.table[choices]
+            choices = ((choices[:, 0] + 1) / 2 * (len(self.table) - 1)).round().astype(int)
+        return self.table[choices.argmax(axis=1) if self.kind == "scores" else choices]
 
 
 def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
@@ -63,7 +65,7 @@ def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
     domain, kind = env.problem.domain, {"dqn": "menu", "sac": "dial"}.get(algorithm)
     points: Iterable[ArrayLike]
     if view is not None:
-        return Adapter(kind or "menu", np.arange(view.choices))
+        return Adapter("scores" if algorithm == "sac" else "menu", np.arange(view.choices))
     if kind is None and isinstance(env.action_space, spaces.MultiBinary):
         return Adapter("bits", np.zeros(env.action_space.shape, np.int8))
     if (menu := env.profile.menu(env.task)) is not None:

@@ -17,8 +17,7 @@ from aos_gym.agents._run import Recipe
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
-MILD = 4  # one round in so many has the least forecast errors, which a range hardly ever draws
-ENTROPY = 0.05  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
+ENTROPY = 0.1  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
 LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
 
 
@@ -48,16 +47,17 @@ class Imitation(Learner):
         self._round = 0
         self._rounds: list[list[torch.Tensor]] = []
 
-    def _seen_by(self, agent: Agent, scenario: Scenario, mild: bool = False) -> np.ndarray:
+    def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
         """Every episode's observations, through fresh forecast errors."""
-        noise, bias = self.recipe.noise, self.recipe.bias
+        # Two ranges hardly ever draw one error without the other, so rounds take turns at that.
+        noise, bias, turn = self.recipe.noise, self.recipe.bias, self._round % 4
         traces = play(
             scenario,
             lambda *_: agent,
             "fit",
             range(self.env.episodes),
-            noise=noise[0] if mild else noise,
-            bias=float(np.clip(0, *bias)) if mild else bias,
+            noise=noise if turn in (0, 1) else noise[0],
+            bias=bias if turn in (0, 2) else float(np.clip(0, *bias)),
             seed=self.recipe.seed + self.steps,
         )
         return np.concatenate([trace.steps.observations for trace in traces])
@@ -88,7 +88,7 @@ class Imitation(Learner):
         loads += rng.uniform(-0.3, 0.3, (episodes, 1)) * loads.std()
         arguments = self.scenario.arguments | {"net_load": loads}
         varied = dataclasses.replace(self.scenario, arguments=arguments, net_load=None, load=None)
-        seen = self._seen_by(self.network(), varied, mild=self._round % MILD == 0)
+        seen = self._seen_by(self.network(), varied)
         costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
         return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))
 

@@ -11,7 +11,7 @@ from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
 from aos_gym._support import checks, files
-from aos_gym.agents._adapter import Adapter
+from aos_gym.agents._adapter import KINDS, Adapter
 from aos_gym.agents._baselines import Stateless, as_rows
 from aos_gym.envs._profile import our_ids, profile_of
 
@@ -72,7 +72,7 @@ class Network(Stateless):
                 Layer(arrays[f"weights{i}"], arrays[f"biases{i}"], activation)
                 for i, activation in enumerate(header["activations"])
             ]
-            kind = checks.choice("adapter", header["adapter"], ("bits", "menu", "dial", "box"))
+            kind = checks.choice("adapter", header["adapter"], KINDS)
             adapter, view = Adapter(kind, arrays["table"]), None
             if stored := header["view"]:
                 env = checks.choice("the view's environment", stored["env"], our_ids())

@@ -90,7 +90,7 @@ class Reinforcement(Learner):
         if self.view is None:
             envs = _Scaled(_Meter(envs, self), self)
         else:
-            envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "dial")
+            envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "scores")
             settings = settings | VIEW_SETTINGS.get(recipe.algorithm, {})
             settings["gamma"] = self.view.tuning.discount
             if "gae_lambda" in settings:

@@ -73,3 +73,30 @@ def assert_same(ours, theirs):
             assert_same(*pair)
     else:
         assert np.array_equal(ours, theirs)
+
+
+ISLAND = "aos_gym/Island-v0"
+
+
+def island(**arguments):
+    return gym.make(ISLAND, **arguments)
+
+
+def random_island(rng, units=None):
+    """Some have no battery, and some units no minimum, idle cost, start cost or lock."""
+    units, hours = units or int(rng.integers(1, 5)), rng.choice([0.25, 0.5, 1])
+    capacity, marginal = rng.uniform(0.2, 1.5, units), rng.uniform(50, 400, units)
+    rest = rng.uniform(0, [[1], [100], [150], [3]], (4, units)) * (rng.random((4, units)) < 0.8)
+    fields = zip(capacity, rest[0] * capacity, rest[1], marginal, *rest[2:], strict=True)
+    efficiencies = rng.uniform(0.7, 1.05, 2).clip(max=1)
+    battery = aos_gym.Battery(
+        *rng.uniform(0.2, 4, 2), *efficiencies, rng.uniform(0, marginal.min())
+    )
+    penalty = marginal.max() / efficiencies.prod() * rng.choice([1 + 1e-9, 1.5, 8])
+    generators = [aos_gym.Generator(*own) for own in fields]
+    return aos_gym.Island(generators, battery if rng.random() < 0.85 else None, penalty, hours)
+
+
+def random_loads(rng, plant, steps):
+    capacity = sum(unit.capacity for unit in plant.generators)
+    return capacity * (0.35 + 0.8 * np.sin(rng.normal(size=steps).cumsum()))

@@ -8,7 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from aos_gym._problems.domain import Action
-from aos_gym._problems.view import View, dialled
+from aos_gym._problems.view import View
 from aos_gym._support import checks
 from aos_gym._support.infos import Info
 from aos_gym.wrappers._declare import AnyEnv, keeps_observations, own_task
@@ -31,7 +31,7 @@ class _Viewing:
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (features,))
         self.action_space: gym.Space = gym.spaces.Discrete(view.choices)
         if continuous:
-            self.action_space = gym.spaces.Box(-1, 1, (1,))
+            self.action_space = gym.spaces.Box(-1, 1, (view.choices,))
         self._seen: np.ndarray | None = None
 
     def show(self, seen: np.ndarray) -> np.ndarray:
@@ -42,10 +42,11 @@ class _Viewing:
         if self._seen is None:
             raise gym.error.ResetNeeded("step() was called before reset()")
         values = checks.finite("action", given)
-        if values.size != len(self._seen):
-            raise ValueError(f"action must be one number for each copy, got shape {values.shape}")
+        each = self.view.choices if self._continuous else 1
+        if values.size != len(self._seen) * each:
+            raise ValueError(f"action must be {each} number(s) a copy, got shape {values.shape}")
         if self._continuous:
-            return self.view.actions(self._seen, dialled(values.reshape(-1, 1), self.view.choices))
+            return self.view.actions(self._seen, values.reshape(-1, each).argmax(axis=1))
         if ((values != values.round()) | (values < 0) | (values >= self.view.choices)).any():
             raise ValueError(
                 f"action must be a whole number below {self.view.choices}, got {given}"
@@ -64,7 +65,7 @@ class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
     running capacity. On an island, a choice is a set of generators and the charge bit.
 
     Args:
-        continuous: take one number from −1 to 1, as SAC needs, in place of a `Discrete` choice.
+        continuous: for SAC: take a `Box` with a score for each choice, and play the highest.
         shape_reward: scale the reward, and take out what the choice did not cause. To see what the
             plant pays, turn this off, or put a `Monitor` inside this wrapper.
 

@@ -21,7 +21,7 @@ from aos_gym._cli.data_flags import (
     our_id,
     pairs,
 )
-from aos_gym._experiments.scenario import DEFAULT_ENV, Scenario
+from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import checks
 from aos_gym.data._bundled import cut
 from aos_gym.envs._profile import DataStep, offered_by, our_ids
@@ -29,7 +29,7 @@ from aos_gym.envs._profile import DataStep, offered_by, our_ids
 
 def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenario:
     """The scenario that the flags describe, on top of a run's if there is one."""
-    base = base or Scenario(DEFAULT_ENV)
+    base = base or Scenario()
     if (env := our_id(flags.env or base.env)) is None:
         raise ValueError(
             f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "

@@ -11,10 +11,8 @@ from aos_gym._support import checks
 from aos_gym.data._bundled import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._forecasts import Range
-from aos_gym.envs._profile import Arguments, Profile, offered_by, our_ids, profile_of
+from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
-
-DEFAULT_ENV = "aos_gym/Microgrid-v0"
 
 
 @dataclass(frozen=True, eq=False)

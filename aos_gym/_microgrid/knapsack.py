@@ -6,12 +6,14 @@ choice costs at least that bound, plus the *reduced cost* |price − λ·capacit
 it differs. So a unit whose reduced cost exceeds the gap to a known choice keeps its place.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._problems.bits import to_bits
+from aos_gym._problems.bits import every_row, to_bits
 
+NEAR, FEW = 16, 4
 MOST_STATES = 4_096
 SAFELY = 1e-9  # of the cost: so much beyond the gap is kept in the core, against rounding
 
@@ -52,19 +54,23 @@ def reduce(sack: Knapsack) -> Reduced:
     rate = rates[order[count]]
     bound, reduced_costs = paid + rate * (load - supply), np.abs(price - rate * capacity)
 
-    # A known choice: the best of those that flip at most two of the nearest units.
+    # A known choice: the best of those that flip a few of the nearest units.
     nearest = reduced_costs.argsort(kind="stable")
-    near = nearest[:24]
-    sign = np.where(base[near], -1.0, 1.0)
-    prices, supplies = np.append(0, sign * price[near]), np.append(0, sign * capacity[near])
-    costs = sack.cost(paid + prices[:, None] + prices, supply + supplies[:, None] + supplies)
-    np.fill_diagonal(costs[1:, 1:], np.inf)
-    flips = [near[i - 1] for i in divmod(int(costs.argmin()), len(costs)) if i]
+    near = nearest[:NEAR]
+    sign, flips = np.where(base[near], -1.0, 1.0), _few_of(len(near))
+    costs = sack.cost(paid + (sign * price[near]) @ flips, supply + (sign * capacity[near]) @ flips)
     known = base.copy()
-    known[flips] = ~base[flips]
+    known[near] ^= flips[:, costs.argmin()] != 0
     gap = costs.min() - bound + SAFELY * (np.abs(price) @ base + rate * load)
     core = nearest[: reduced_costs[nearest].searchsorted(gap, side="right")]
     return Reduced(base, core, reduced_costs[core], bound, known)
+
+
+@functools.cache
+def _few_of(units: int) -> np.ndarray:
+    """[unit, subset], for each subset of at most `FEW`."""
+    rows = every_row(units)
+    return np.ascontiguousarray(rows[rows.sum(axis=1) <= FEW].T, float)
 
 
 def finish(sack: Knapsack, reduced: Reduced) -> np.ndarray | None:

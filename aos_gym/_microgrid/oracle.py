@@ -11,7 +11,7 @@ import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, Fallback, MetricOracle, measure_alpha
-from aos_gym._microgrid.fleet import DispatchProblem, Fleet, is_uniform
+from aos_gym._microgrid.fleet import DispatchProblem, Fleet, cheapest, is_uniform
 from aos_gym._microgrid.knapsack import Knapsack, finish, reduce
 from aos_gym._microgrid.prices import SinglePrices
 from aos_gym._microgrid.work_function import WorkFunction
@@ -22,7 +22,7 @@ from aos_gym._problems.problem import Problem
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._problems.structured import Hinge, Linear, StructuredCost
 from aos_gym._solvers.choice import TINY, SolverChoice, pick_solvers
-from aos_gym._solvers.cpsat import CpSat
+from aos_gym._solvers.cpsat import CoreSat, CpSat
 from aos_gym._solvers.objective import TIE, Goal, relative_error, solve
 from aos_gym._support.memo import Memo
 
@@ -167,8 +167,9 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
     def _solve_minimizer(self, load: float) -> Solved:
         if self._shortcuts and self.units > SMALL_UNITS:
             return self._cover(self._fuel, load, by_solver=True)
-        known = reduce(Knapsack(self._fuel, self._capacity, load, self.penalty)).known
-        return self._solve(load, (), [to_mask(known)])
+        # The best of the dispatches in merit order wins a tie, and stands in if the solver fails.
+        in_order = map(to_mask, cheapest(self.fleet, np.arange(self.units + 1)))
+        return self._solve(load, (), [min(in_order, key=functools.partial(self.hitting, load))])
 
     def _cover(self, price: np.ndarray, load: float, by_solver: bool) -> Solved:
         """Fix the units that cannot move, and settle the few that are left."""
@@ -185,7 +186,8 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
             Hinge(-self._capacity[core], load - self._capacity @ chosen, self.penalty),
         )
         f = StepCost(Problem(_bits_domain(len(core)), cost, L1(0)), None)
-        answer = solve(self._solver, Goal(f, (), [reduced.known[core].astype(float)]))
+        solver = CoreSat(self._solver.work_limit) if type(self._solver) is CpSat else self._solver
+        answer = solve(solver, Goal(f, (), [reduced.known[core].astype(float)]))
         chosen[core] = answer.point
         return Solved(to_mask(chosen), answer.gap, answer.failed)
 

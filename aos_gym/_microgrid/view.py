@@ -12,7 +12,7 @@ import numpy as np
 from aos_gym._microgrid.fleet import DispatchProblem, cheapest, merit_order
 from aos_gym._problems.view import Tuning
 
-CHANGES = (-2, -1, 0, 1, 2)  # in the count; the first choice is one short, and the last just enough
+CHANGES = (-2, -1, 0, 1, 2)  # in the count; the last two choices are one short, and just enough
 
 
 class FleetView:
@@ -58,6 +58,7 @@ class FleetView:
             np.clip(excess / below + 1, 0, 1),  # how much of each of the two would be used
             np.clip(excess / above, 0, 1),
             np.arcsinh(np.hstack([4 * moves[:, :1], 8 * roughness])),
+            (self._supply.searchsorted(loads[:, :1]) - count[:, None] > CHANGES),  # units lacking
             self._traits[last],
             self._traits[following],
             np.column_stack([count == 0, count == self._size, count / self._size]),
@@ -67,7 +68,7 @@ class FleetView:
     def _counts(self, seen: np.ndarray) -> np.ndarray:
         """[row, choice]"""
         enough = self._supply.searchsorted(seen[:, :1])
-        counts = np.hstack([enough - 1, self._running(seen)[:, None] + CHANGES, enough])
+        counts = np.hstack([self._running(seen)[:, None] + CHANGES, enough - 1, enough])
         return counts.clip(0, self._size)
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:

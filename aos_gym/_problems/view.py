@@ -35,8 +35,3 @@ class View(Protocol):
 
     def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
-
-
-def dialled(dials: np.ndarray, choices: int) -> np.ndarray:
-    """The choices for rows of one number from −1 to 1, which runs through them in order."""
-    return ((dials[:, 0].clip(-1, 1) + 1) / 2 * (choices - 1)).round().astype(int)

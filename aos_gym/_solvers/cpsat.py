@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aos_gym._problems.domain import Point
 from aos_gym._solvers.integer_model import IntegerModel
@@ -70,18 +70,12 @@ class CpSat:
         from ortools.sat.python import cp_model
 
         model, solver = IntegerModel(goal, box, ceiling, wide, strict), cp_model.CpSolver()
-        solver.parameters.num_workers = 1
-        solver.parameters.max_deterministic_time = self.work_limit
-        solver.parameters.catch_sigint_signal = False  # or Ctrl-C would kill Python outright
+        self._tune(solver.parameters)
         if wide:  # without a presolve, the search would creep toward the optimum: so bisect
             solver.parameters.cp_model_presolve = False
             solver.parameters.binary_search_num_conflicts = 20
         # To prove a wide model finer than it was rounded can take for ever, and tells nothing.
         solver.parameters.absolute_gap_limit = gap = model.rounded if wide else 0.0
-        # On models this small, a thorough presolve and these cuts take longer than the search.
-        solver.parameters.max_presolve_iterations = 1
-        solver.parameters.cp_model_probing_level = solver.parameters.symmetry_level = 0
-        solver.parameters.add_cg_cuts = solver.parameters.add_zero_half_cuts = False
         status = solver.solve(model.model)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             bound = math.inf if status == cp_model.INFEASIBLE else -math.inf
@@ -90,6 +84,23 @@ class CpSat:
         least = min(solver.best_objective_bound, solver.objective_value - gap)
         bound = model.value(least) - model.error
         return Attempt(point, goal.value(point), bound, model.error, status == cp_model.OPTIMAL)
+
+    def _tune(self, parameters: Any) -> None:
+        parameters.num_workers = 1
+        parameters.max_deterministic_time = self.work_limit
+        parameters.catch_sigint_signal = False  # or Ctrl-C would kill Python outright
+        # On models this small, a thorough presolve and these cuts take longer than the search.
+        parameters.max_presolve_iterations = 1
+        parameters.cp_model_probing_level = parameters.symmetry_level = 0
+        parameters.add_cg_cuts = parameters.add_zero_half_cuts = False
+
+
+class CoreSat(CpSat):
+    """For the core of a knapsack, where plain branching is twice as quick as any cutting."""
+
+    def _tune(self, parameters: Any) -> None:
+        super()._tune(parameters)
+        parameters.cut_level, parameters.use_sat_inprocessing = 0, False
 
 
 def _is_rough(attempt: Attempt) -> bool:

@@ -13,6 +13,7 @@ from aos_gym._problems.problem import Problem
 from aos_gym._problems.view import View
 from aos_gym.data._bundled import Power
 
+DEFAULT_ENV = "aos_gym/Microgrid-v0"
 T = TypeVar("T", bound=Task)
 Arguments: TypeAlias = dict[str, Any]  # of an environment
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
@@ -90,7 +91,9 @@ class Profile(Generic[T]):
 
 
 def our_ids() -> list[str]:
-    return sorted(env_id for env_id in gym.registry if env_id.startswith("aos_gym/"))
+    """The default comes first."""
+    ids = (env_id for env_id in gym.registry if env_id.startswith("aos_gym/"))
+    return sorted(ids, key=lambda env_id: (env_id != DEFAULT_ENV, env_id))
 
 
 def profile_of(env_id: str) -> Profile:

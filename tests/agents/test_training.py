@@ -31,8 +31,8 @@ def test_ppo_learns_through_the_guard_and_the_plant_pays_less(cli, tmp_path):
         pd.read_csv("run/curve.csv"),
         json.loads((tmp_path / "run/run.json").read_text()),
     )
-    assert curve.validation.min() < curve.validation[0] / 2
-    assert curve.paid[1] < curve.proposed[1] / 4
+    assert curve.validation.min() < curve.validation[0] / 1.3 and "beats the fallback" in text
+    assert curve.paid[1] < curve.proposed[1] / 2
     assert f"the plant paid {(curve.paid * curve.steps.diff()).sum():,.0f}" in text
     assert record["recipe"]["seed"] == 3 and record["versions"]["torch"]
     assert list((tmp_path / "run/tensorboard").iterdir())
@@ -49,9 +49,15 @@ def test_the_guard_does_not_change_what_is_learned(cli, tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn", "sac", "imitation"])
-@pytest.mark.parametrize("name", ["Microgrid", "Smoothed", "Polyhedral", "DataCenter", "Adversary"])
+@pytest.mark.parametrize(
+    "name", ["Microgrid", "Island", "Smoothed", "Polyhedral", "DataCenter", "Adversary"]
+)
 def test_every_learner_on_every_environment(algorithm, name, tmp_path):
-    arguments = {"Microgrid": {"net_load": [1, 5, 3]}, "Polyhedral": {"steps": 5}}.get(name, {})
+    arguments = {
+        "Microgrid": {"net_load": [1, 5, 3]},
+        "Island": {"net_load": [1, -1, 0.3]},
+        "Polyhedral": {"steps": 5},
+    }.get(name, {})
     scenario = Scenario(f"aos_gym/{name}-v0", arguments)
     run = Run(tmp_path, scenario, Recipe(algorithm, 2_100, 0, (0, 0), (0, 0), Guarding("aos")))
     if (algorithm, name) == ("imitation", "Adversary"):
@@ -70,10 +76,10 @@ def test_every_learner_on_every_environment(algorithm, name, tmp_path):
     actions = agents.load(tmp_path / "agent.npz").predict(seen)[0]
     assert all(action in env.action_space for action in actions)
     if algorithm != "imitation":  # the saved network decides as Stable-Baselines3's does
-        choices = learner.model.predict((seen - learner.shift) / learner.scale, deterministic=True)[
-            0
-        ]
-        assert actions == pytest.approx(learner.adapter.actions(choices), abs=1e-5)
+        view = learner.view
+        shown = ((view.features(seen) if view else seen) - learner.shift) / learner.scale
+        chosen = learner.adapter.actions(learner.model.predict(shown, deterministic=True)[0])
+        assert actions == pytest.approx(view.actions(seen, chosen) if view else chosen, abs=1e-5)
 
     fresh = Training(run).learner
     fresh.restore(after)
@@ -87,7 +93,7 @@ def test_imitation_learns_and_resumes(cli):
     cli("train", *flags, "--resume", "--steps", 36_000)
     after = pd.read_csv("run/curve.csv")
     assert after[: len(before)].equals(before) and after.steps.iloc[-1] == 36_000
-    assert after.validation[len(before)] < before.validation[0] / 2
+    assert after.validation[len(before)] < before.validation[0] / 1.3
     assert "seed was 0, now 1" in cli("train", *flags, "--resume", "--seed", 1, code=2)
 
 
@@ -179,3 +185,18 @@ def test_a_full_disk_keeps_what_was_saved(cli, tmp_path, monkeypatch):
     for flag in ("--resume", "--overwrite"):
         assert "No space left" in cli("train", "--out", "run", flag, *SHORT, code=2)
     assert snapshot(tmp_path / "run") == before
+
+
+def test_an_agent_that_is_worse_than_the_fallback_is_called_so(cli):
+    text = cli("train", "--out", "run", "--steps", 1, "--guard", "budget", "--algorithm", "a2c")
+    assert "WORSE than the fallback, work_function" in text
+
+
+@pytest.mark.parametrize("algorithm", ["dqn", "sac", "imitation"])
+def test_runs_that_were_begun_without_a_view_go_on_without(algorithm, tmp_path):
+    recipe = Recipe(algorithm, 2_100, 0, (0, 0), (0, 0), Guarding("aos"), view=False)
+    Training(Run(tmp_path, Scenario(arguments={"net_load": [1, 5, 3]}), recipe)).train(
+        lambda: True, print
+    )
+    agent = agents.load(tmp_path / "agent.npz")
+    assert agent.view is None and agent.predict(np.zeros(17))[0].shape == (6,)

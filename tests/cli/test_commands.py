@@ -1,4 +1,5 @@
 import io
+import json
 import sys
 
 import pytest
@@ -53,3 +54,44 @@ def test_help_on_a_console_without_greek(command, monkeypatch):
         main([command, "--help"])
     text = console.buffer.getvalue().decode("cp1252")
     assert "?" not in text and ("Recommend delta and gamma" in text or command != "bounds")
+
+
+def test_help_opens_with_examples_and_the_common_flags(capsys):
+    for command in ("train", "evaluate"):
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+        first_screen = "".join(capsys.readouterr().out.splitlines()[:25])
+        assert all(text in first_screen for text in ("examples:", "common flags", "--env"))
+
+
+def test_a_sweep_says_its_size_and_a_huge_one_is_refused_at_once(cli, tmp_path):
+    many = range(1, 200)
+    text = cli("evaluate", "--delta", *many, "--gamma", *many, "--seed", *many, code=2)
+    assert f"{8 * (199 * 199 + 2) * 199:,} combinations" in text and not list(tmp_path.iterdir())
+    text = cli(
+        "evaluate", "--policy", "minimizer", "mpc", "--episodes", 1, "--jobs", 1, "--out", "out"
+    )
+    assert "6 combinations (policies 2 × guards 3" in text
+    assert [len(line.split()) for line in text.splitlines() if line.startswith("mpc")] == [4]
+
+
+def test_figure_2_shades_only_where_the_action_changed(cli, tmp_path):
+    cli(
+        "evaluate",
+        "--policy",
+        "mpc",
+        "--guard",
+        "aos",
+        "--episodes",
+        1,
+        "--jobs",
+        1,
+        "--out",
+        "out",
+    )
+    [cell] = (json.loads(path.read_text()) for path in tmp_path.glob("out/cells/[!o]*"))
+    assert (
+        len(cell["overridden"])
+        == cell["rows"][0]["overridden_steps"]
+        < 384 - cell["rows"][0]["advice_steps"]
+    )

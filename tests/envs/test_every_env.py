@@ -95,7 +95,7 @@ def test_rendering_shows_the_play(name):
 def test_playing_the_optimum_costs_the_optimum(name):
     env = gym.make(name)
     optimum = env.unwrapped.optimum(0)
-    assert optimum.exact
+    assert optimum.exact or ("Island" in name and optimum.cost < 1.02 * optimum.lower)
     assert paid(play(env, optimum.actions, options={"episode": 0})) == pytest.approx(optimum.cost)
 
 

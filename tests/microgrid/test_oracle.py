@@ -96,3 +96,41 @@ def test_every_cache_is_bounded():
         oracle.filter(load, a, b, oracle.minimizer(load, 0, 0).point)
         oracle.alpha(load)
     assert max(map(len, caches)) <= 20
+
+
+@settings(max_examples=15)
+@given(seeds, st.sampled_from([17, 40, 73]), st.sampled_from(["unequal", "twins", "one rate"]))
+def test_large_fleets_agree_with_plain_cpsat(seed, units, kind):
+    rng = np.random.default_rng(seed)
+    capacity, fuel, switching = rng.uniform([0.5, 0.2, 0], [4, 9, 3], (units, 3)).round(2).T
+    if kind == "twins":
+        capacity, fuel, switching = (
+            x[rng.integers(5, size=1).item() + np.arange(units) % 5]
+            for x in (capacity, fuel, switching)
+        )
+    problem = DispatchProblem(
+        Fleet(capacity, capacity / 2 if kind == "one rate" else fuel, switching)
+    )
+    plain, *quick = (DispatchOracle(problem, s) for s in (CpSat(shortcuts=False), "auto", "cpsat"))
+    for load in (rng.uniform(-0.1, 1.1, 2) * capacity.sum()).round(2).tolist():
+        a, b = (sum(2**i for i in range(units) if rng.random() < 0.5) for _ in range(2))
+
+        def values(oracle, load=load, a=a, b=b):
+            least, smooth = oracle.minimizer(load, 0, 0), oracle.filter(load, a, b, 0)
+            assert not least.failed and not smooth.failed and max(least.error, smooth.error) < 1e-5
+            moves = plain.distance(smooth.point, a) + plain.distance(smooth.point, b)
+            return plain.hitting(load, least.point), plain.hitting(load, smooth.point) + moves
+
+        assert all(values(oracle) == pytest.approx(values(plain), rel=1e-9) for oracle in quick)
+
+
+def test_a_large_fleets_minimizers_are_cpsats_and_are_reused(monkeypatch):
+    sizes, original = [], CpSat.minimize
+    monkeypatch.setattr(
+        CpSat, "minimize", lambda *a: sizes.append(len(a[1].domain.low)) or original(*a)
+    )
+    rng = np.random.default_rng(0)
+    guard = Guard(DispatchProblem(random_fleet(rng, 200)))
+    for load in [101.5, 250.2] * 3:
+        guard.step(load, rng.integers(2, size=200))
+    assert len(sizes) == 2 and max(sizes) < 60

@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import island
+
+from aos_gym import agents, data
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_example_plant_is_the_default_one(cli, tmp_path):
+    assert cli("plant", "site.toml") and "already exists" in cli("plant", "site.toml", code=2)
+    assert data.read_plant("site.toml") == island().unwrapped.problem
+    (tmp_path / "wide.toml").write_text(cli("plant").replace("\n", "\r\n"), "utf-16")
+    assert data.read_plant("wide.toml") == data.read_plant("site.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("minimum = 0.18", "minimum = 0.8", "generator 2: minimum 0.8 is above capacity"),
+        ("start_cost = 45", "startup = 45", "generator 3 has the unknown key 'startup'"),
+        ("power = 2", "", "the battery lacks power"),
+        ("penalty = 2000", "", "the plant lacks penalty"),
+        ("penalty = 2000", "penalty = '2000'", "penalty must be a finite number"),
+        ("charge_efficiency = 0.95", "charge_efficiency = 95", "charge_efficiency must be"),
+        ("wear_cost = 20", "wear_cost = 245", "wear_cost, 245, exceeds"),
+        ("capacity = 0.4", "capacity = 0,4", "not valid TOML"),
+        ("step_hours = 1 ", "step_hours = 0.5 ", "the plant's step_hours is 0.5"),
+    ],
+)
+def test_a_bad_plant_file_names_its_field(cli, tmp_path, old, new, cause):
+    (tmp_path / "site.toml").write_text(cli("plant").replace(old, new))
+    assert cause in cli("evaluate", "--env", "island", "--plant", "site.toml", code=2)
+    assert [path.name for path in tmp_path.iterdir()] == ["site.toml"]
+
+
+def test_a_site_of_your_own_from_training_to_the_operators_report(cli, tmp_path):
+    times = pd.date_range("2024-03-01", periods=24 * 16, freq="30min", name="time")
+    hours = times.hour + times.minute / 60
+    pd.Series(900 + 300 * np.cos(hours), times, name="load (kW)").to_csv("load.csv")
+    pd.Series(np.maximum(1.5 * np.sin((hours - 6) * np.pi / 12), 0), times, name="PV (MW)").to_csv(
+        "sun.csv"
+    )
+    (tmp_path / "site.toml").write_text(cli("plant").replace("energy = 5", "energy = 2"))
+    site = ("--env", "island", "--plant", "site.toml", "--load", "load.csv", "--solar", "sun.csv")
+    assert "step_hours is 1" in cli("train", *site, "--env-step", "30min", code=2)
+    text = cli(
+        "train",
+        *site,
+        "--episode-steps",
+        24,
+        "--forecast",
+        "persistence",
+        "--steps",
+        4000,
+        "--out",
+        "run",
+    )
+    assert "guard budget slack=0.05 allowance=895" in text and "fallback, cycle_charging" in text
+    assert "step_hours is 1: it is resampled" in text
+    for name in ("load.csv", "sun.csv", "site.toml"):
+        (tmp_path / name).unlink()
+
+    text = cli(
+        "evaluate", "run", "--policy", "load_following", "always_off", "--jobs", 1, "--out", "out"
+    )
+    assert "* ppo (yours)" in text and "saved on cycle_charging" in text
+    sums = pd.read_csv("out/operations.csv").groupby(["policy", "guard"]).sum(numeric_only=True)
+    off, rule = sums.loc["always_off", "none"], sums.loc["load_following", "none"]
+    assert (
+        off.generator_hours
+        == off.starts
+        == 0
+        < off.unmet_mwh
+        < off.load_mwh
+        == pytest.approx(43, rel=0.01)
+    )
+    assert f"{1 - rule.generated_mwh / (rule.load_mwh - rule.unmet_mwh):.1%}" in text
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert "For the operator" in page and (tmp_path / "out/week.png").exists()
+    assert agents.load("run").predict(island().reset()[0])[0].shape == (4,)
+
+
+def test_any_stretch_is_one_episode(cli, tmp_path):
+    (tmp_path / "net.csv").write_text(
+        "MW\n" + "\n".join(["0.5", "1.25"] * 5 + ["nan"] * 3 + ["1.5"] * 4)
+    )
+    common = (
+        "evaluate",
+        "--env",
+        "island",
+        "--policy",
+        "cycle_charging",
+        "--guard",
+        "budget",
+        "--jobs",
+        1,
+    )
+    own = ("--net-load", "net.csv", "--net-load-step", "1h", "--episode-steps", "all")
+    assert "unknown" in cli(*common, *own, "--out", "own")  # the renewable share
+    assert pd.read_csv("own/results.csv").advice_steps.tolist() == [10]
+    cli(*common, "--episode-steps", 48, "--episodes", 1, "--out", "bundled")
+    assert pd.read_csv("bundled/results.csv").advice_steps.tolist() == [48]
+
+
+@pytest.mark.parametrize("forecast", ["perfect", "persistence"])
+def test_the_shipped_agents_meet_their_figures(cli, monkeypatch, forecast):
+    monkeypatch.setattr("aos_gym._island.optimum._lower_bound", lambda *_: 0.0)  # which is slow
+    flags = ("--env", "island", "--forecast", forecast, "--guard", "budget", "--jobs", 1)
+    assert "skipped" not in cli("evaluate", *flags, "--out", "out")
+    costs = pd.read_csv("out/results.csv").groupby("policy").cost.sum()
+    [agent] = costs[costs.index.str.startswith("imitation")]
+    assert costs["random"] <= 1.25 * costs["cycle_charging"]
+    if forecast == "perfect":
+        assert costs["mpc"] <= 142_000 and agent <= 144_000
+    else:
+        assert agent <= 148_000 < min(costs["cycle_charging"], costs["mpc"])
