@@ -16,15 +16,16 @@ FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows"},
     "unit": {"metavar": "UNIT", "help": "MW, kW, MWh, m/s...; by default from the header"},
     "peak": {"type": float, "metavar": "MW", "help": "scale to this peak, or a turbine's rating"},
-    "step": {"metavar": "15min", "help": "of a file that has no times"},
+    "step": {"metavar": "DURATION", "help": "such as 15min or 1h, of a file that has no times"},
     "time_column": {"metavar": "NAME", "help": "by default the first, or one in UTC"},
     "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "if the dates do not show it"},
+    "stamps": {"choices": ("start", "end"), "help": "which end of its interval a time marks"},
     "timezone": {"metavar": "ZONE", "help": "of times that have no offset"},
     "decimal": {"choices": (".", ","), "metavar": "MARK", "help": "'.' or ','"},
     "encoding": {"metavar": "NAME", "help": "by default UTF-8, UTF-16 or Windows-1252"},
     "sheet": {"metavar": "NAME", "help": "of a workbook"},
 }
-FLEET_OPTIONS = ("decimal", "encoding", "sheet")
+FLEET_OPTIONS = ("column", "where", "decimal", "encoding", "sheet")
 
 
 def _count_or_all(text: str) -> int | str:
@@ -43,7 +44,7 @@ EPISODE_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "or `all` (default: 384; on an island, a week)",
     },
     "env_step": {
-        "metavar": "15min",
+        "metavar": "DURATION",
         "help": "the length of a step (default: 15min; on an island, the plant's)",
     },
     "max_gap": {"metavar": "2h", "help": "the longest gap to fill (default: 2h)"},
@@ -80,7 +81,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--env-arg", action="append", metavar="NAME=JSON", help="an argument, such as dimension=3"
     )
-    group.add_argument("--fleet", metavar="FILE", help="name, capacity, fuel cost, switching cost")
+    group.add_argument("--fleet", metavar="FILE", help="a table of generators, for either plant")
     group.add_argument(
         "--penalty", type=float, help="for a MW of unmet load a step (3); on an island, a MWh"
     )
@@ -89,11 +90,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "your own data",
         "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...;\n"
-        "--fleet-decimal, --fleet-encoding and --fleet-sheet do too.\n"
+        "so do --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
         "`aos-gym inspect FILE` shows how a file reads.",
     )
     for role in ROLES:
         group.add_argument(flag(role), metavar="FILE", help="CSV or .xlsx")
+    group.add_argument("--stamps", choices=("start", "end"), help="the same for all of those files")
     for role in TABLES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:
             hidden: dict[str, Any] = {} if role == "load" else {"help": argparse.SUPPRESS}
@@ -106,6 +108,14 @@ def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     options = given(flags, FILE_OPTIONS, prefix)
     if "where" in options:
         options["where"] = pairs(options["where"], prefix + "where")
+    return options
+
+
+def fleet_options(options: dict[str, Any]) -> dict[str, Any]:
+    """From the options of any file to those of `read_fleet`."""
+    options = {name: value for name, value in options.items() if name in FLEET_OPTIONS}
+    if "column" in options:
+        options["columns"] = pairs(options.pop("column"), "column")
     return options
 
 

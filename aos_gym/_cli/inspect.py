@@ -24,7 +24,8 @@ def run(flags: argparse.Namespace) -> None:
 
 
 def _fleet(flags: argparse.Namespace) -> dict[str, str]:
-    fleet = data.read_fleet(flags.file, **data_flags.given(flags, data_flags.FLEET_OPTIONS))
+    options = data_flags.fleet_options(data_flags.file_options(flags))
+    fleet = data.read_fleet(flags.file, step=flags.env_step or "15min", **options)
     columns = {
         "capacity": fleet.capacity,
         "fuel": fleet.fuel_cost,
@@ -37,6 +38,7 @@ def _fleet(flags: argparse.Namespace) -> dict[str, str]:
 def _series(flags: argparse.Namespace) -> dict[str, str]:
     from aos_gym.data import _episodes
     from aos_gym.data._timeline import describe, parse_step
+    from aos_gym.data._units import why_no_unit
 
     source = data.Source(flags.file, **data_flags.file_options(flags))
     step = parse_step("--env-step", flags.env_step or _episodes.ENV_STEP)
@@ -52,12 +54,18 @@ def _series(flags: argparse.Namespace) -> dict[str, str]:
     tests = len(split_of(episodes, "test")) if len(episodes) else 0
     return {
         "column": str(series.name),
-        "unit": source.unit or series.attrs["unit"] or "not stated; taken as MW",
+        "unit": source.unit
+        or series.attrs["unit"]
+        or f"{why_no_unit(str(series.name))}; taken as MW",
         "step": describe(int(own.total_seconds())),
         "span": f"{series.index[0]} to {series.index[-1] + own}",
         "values": f"{series.count():,}, sum {series.sum():.13g}",
-        "gaps": f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max(initial=0):,}",
+        "gaps": f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max():,}"
+        if len(gaps)
+        else "none",
         "power": f"{power.min():.6g} to {power.max():.6g} MW, mean {power.mean():.6g}",
-        "episodes": f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing",
+        "episodes": f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing"
+        if tests
+        else f"none: it has no {steps} unbroken steps of {describe(step)}",
         "read as": "; ".join(series.attrs["notes"]) or "rows in order",
     }

@@ -17,6 +17,7 @@ from aos_gym._cli.data_flags import (
     ROLES,
     file_options,
     flag,
+    fleet_options,
     given,
     our_id,
     pairs,
@@ -73,7 +74,12 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     if "plant" in paths:
         arguments["plant"] = dataclasses.asdict(data.read_plant(paths["plant"]))
     if "fleet" in paths:
-        arguments["fleet"] = dataclasses.asdict(_fleet(paths["fleet"], options["fleet"]))
+        step = flags.env_step or base.sources.get("episodes", {}).get("env_step")
+        arguments |= _fleet(base, arguments, paths["fleet"], step, fleet_options(options["fleet"]))
+    if flags.stamps:
+        if not paths.keys() & set(ROLES):
+            raise ValueError("--stamps needs --load or --net-load")
+        options |= {role: {"stamps": flags.stamps} | options[role] for role in ROLES}
     series = {role: data.Source(paths[role], **options[role]) for role in ROLES if role in paths}
     chosen = _with_series(flags, dataclasses.replace(base, arguments=arguments), series)
     sources = dict(chosen.sources)
@@ -83,11 +89,13 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     return dataclasses.replace(chosen, sources=sources)
 
 
-def _fleet(path: str, options: dict[str, Any]) -> Any:
+def _fleet(
+    base: Scenario, arguments: dict[str, Any], path: str, step: str | None, options: dict[str, Any]
+) -> dict[str, Any]:
     from aos_gym.data._errors import Unsettled
 
     try:
-        return data.read_fleet(path, **options)
+        return base.profile.with_fleet(arguments, path, step, options)
     except Unsettled as error:
         raise error.of("fleet") from None
 

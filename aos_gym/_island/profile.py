@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from aos_gym import data
 from aos_gym._island import planning
 from aos_gym._island.model import OFF
 from aos_gym._island.oracle import ENUMERATED
@@ -28,6 +29,14 @@ class IslandProfile(Profile[IslandTask]):
         if "penalty" in arguments:
             plant = dataclasses.replace(plant, penalty=arguments.pop("penalty"))
         return arguments | {"plant": plant}
+
+    def with_fleet(
+        self, stored: Arguments, path: str, step: str | None, options: Arguments
+    ) -> Arguments:
+        """In place of the plant's own generators."""
+        plant = self.arguments(stored)["plant"]
+        units = data.read_generators(path, step=f"{round(plant.step_hours * 3600)}s", **options)
+        return {"plant": dataclasses.asdict(dataclasses.replace(plant, generators=units))}
 
     def allowance(self, task: IslandTask) -> float:
         return usual_allowance(task.site.plant)
@@ -97,7 +106,7 @@ def _first_step(planner: planning.Planner, seen: np.ndarray) -> np.ndarray:
 
 PROFILE = IslandProfile(
     forecasts=True,
-    files=("load", "wind", "solar", "net_load", "plant"),
+    files=("load", "wind", "solar", "net_load", "plant", "fleet"),
     fallbacks=("load_following", "cycle_charging"),
     baselines=("always_off", "random", "mpc"),
     training_guard="budget",

@@ -1,10 +1,12 @@
 """What training and evaluation need to know of the microgrid."""
 
+import dataclasses
 from collections.abc import Hashable, Iterator
 from functools import partial
 
 import numpy as np
 
+from aos_gym import data
 from aos_gym._microgrid.commitment import EXACT_UNITS, plan_ahead
 from aos_gym._microgrid.fleet import Fleet, cheapest
 from aos_gym._microgrid.task import Dispatch, Site
@@ -16,6 +18,11 @@ class MicrogridProfile(Profile[Dispatch]):
     def arguments(self, stored: Arguments) -> Arguments:
         fleet = stored.get("fleet")
         return stored | {"fleet": Fleet(**fleet)} if isinstance(fleet, dict) else stored
+
+    def with_fleet(
+        self, stored: Arguments, path: str, step: str | None, options: Arguments
+    ) -> Arguments:
+        return {"fleet": dataclasses.asdict(data.read_fleet(path, step=step or "15min", **options))}
 
     def traits(self, task: Dispatch) -> Hashable:
         problem = task.site.problem

@@ -7,7 +7,7 @@ from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
 
 if TYPE_CHECKING:
     from aos_gym.data._episodes import Source, read_episodes
-    from aos_gym.data._fleet import read_fleet
+    from aos_gym.data._fleet import read_fleet, read_generators
     from aos_gym.data._plant import read_plant
     from aos_gym.data._series import read_series
 
@@ -18,6 +18,7 @@ __all__ = [
     "bundled_wind",
     "read_episodes",
     "read_fleet",
+    "read_generators",
     "read_plant",
     "read_series",
 ]
@@ -27,5 +28,10 @@ def __getattr__(name: str) -> Any:
     """Load pandas only when a reader is asked for: it would double the time to import us."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    modules = {"read_fleet": "_fleet", "read_plant": "_plant", "read_series": "_series"}
+    modules = {
+        "read_fleet": "_fleet",
+        "read_generators": "_fleet",
+        "read_plant": "_plant",
+        "read_series": "_series",
+    }
     return getattr(importlib.import_module(f"{__name__}.{modules.get(name, '_episodes')}"), name)

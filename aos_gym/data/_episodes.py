@@ -13,20 +13,18 @@ from aos_gym._support import checks
 from aos_gym.data._bundled import EPISODE_STEPS, TURBINE_MW, cut, turbine_share
 from aos_gym.data._errors import Unsettled
 from aos_gym.data._series import read_series
-from aos_gym.data._stamps import HOUR
 from aos_gym.data._timeline import check_span, describe, parse_step
+from aos_gym.data._units import METRES_A_SECOND, Unit, unit_named, why_no_unit
 
 ENV_STEP, MAX_GAP = "15min", "2h"
-MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
-METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / HOUR}
-UNITS = (*MEGAWATTS, *(f"{unit}h" for unit in MEGAWATTS), *METRES_A_SECOND)
 
 
 class Source:
     """A file, and how to read it.
 
     Args:
-        unit: overrides the header's: a power, an energy per interval, or a wind speed.
+        unit: overrides the header's: a power, an energy per interval or a wind speed, or a
+            multiple of one, such as "10 MW".
         peak: scale so that the largest value is this many MW. For a wind speed it is the
             turbine's rating, by default 8 MW.
         options: those of `read_series`.
@@ -41,9 +39,7 @@ class Source:
         **options: Any,
     ) -> None:
         self.path, self.options = path, options
-        spellings = {name.lower(): name for name in UNITS}
-        unit = spellings.get(str(unit).lower(), unit)
-        self.unit = None if unit is None else checks.choice("unit", unit, UNITS)
+        self.unit = None if unit is None else str(unit_named(unit))
         self.peak = None if peak is None else checks.positive("peak", peak)
 
 
@@ -65,28 +61,22 @@ def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.S
     short = [(a, b) for a, b in gaps if (b - a) * own <= max_gap and a > 0 and b < len(values)]
     for a, b in short:
         values[a - 1 : b + 1] = np.linspace(values[a - 1], values[b], b - a + 2)
-    if len(gaps):
-        filled, left = sum(b - a for a, b in short), len(gaps) - len(short)
-        warnings.warn(
-            f"{source.path}: filled {len(short)} short gaps ({filled} values) by interpolation"
-            + (f"; no episode spans the {left} long gaps" if left else ""),
-            stacklevel=4,
-        )
-    unit = source.unit or series.attrs["unit"]
-    if unit is None and "speed" in str(series.name).lower():
-        raise Unsettled(f"{source.path}: {series.name!r} states no unit of speed", "unit", "m/s")
-    if unit is None and source.peak is None:
-        warnings.warn(f"{source.path}: {series.name!r} states no unit; taken as MW", stacklevel=4)
-    if unit in METRES_A_SECOND:
+    filled, left = sum(b - a for a, b in short), len(gaps) - len(short)
+    notes = [f"filled {len(short)} short gaps ({filled} values) by interpolation"] if short else []
+    notes += [f"no episode spans the {left} long gaps"] if left else []
+    if notes:
+        warnings.warn(f"{source.path}: {'; '.join(notes)}", stacklevel=4)
+    unit = _unit_of(series, source)
+    if unit.is_speed:
         if np.nanmin(values) < 0:
             raise ValueError(f"{source.path}: a wind speed is negative, {np.nanmin(values)}")
-        values = (source.peak or TURBINE_MW) * turbine_share(values * METRES_A_SECOND[unit])
+        speeds = values * unit.multiple * METRES_A_SECOND[unit.name]
+        values = (source.peak or TURBINE_MW) * turbine_share(speeds)
     else:
-        unit = unit or "MW"
-        values *= MEGAWATTS[unit.rstrip("h")] * (HOUR / own if unit.endswith("h") else 1)
+        values *= unit.to_megawatts(own)
     check_span(own * len(values), own * len(values) // step, f" for {source.path}")
     power = _resample(values, int(series.index.as_unit("s").asi8[0]), own, step)
-    if source.peak is not None and unit not in METRES_A_SECOND:
+    if source.peak is not None and not unit.is_speed:
         if not power.max() > 0:
             raise ValueError(
                 f"{source.path}: no value is positive, so it cannot be scaled to a peak"
@@ -95,6 +85,19 @@ def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.S
     power.attrs["clock"] = "none" if series.index.dtype.kind == "m" else str(series.index.tz)
     power.attrs["own_step"] = own
     return power
+
+
+def _unit_of(series: pd.Series, source: Source) -> Unit:
+    if stated := source.unit or series.attrs["unit"]:
+        return unit_named(stated)
+    doubt = f"{source.path}: {why_no_unit(str(series.name))}"
+    if "speed" in str(series.name).lower():
+        raise Unsettled(
+            f"{doubt}, and a speed may be in {', '.join(METRES_A_SECOND)}", "unit", "UNIT"
+        )
+    if source.peak is None:
+        warnings.warn(f"{doubt}; taken as MW", stacklevel=5)
+    return Unit("MW")
 
 
 def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
@@ -191,7 +194,7 @@ def _power(role: str, given: Given, step: int, max_gap: int) -> pd.Series:
     source = given if isinstance(given, Source) else Source(given)
     try:
         series = read_series(source.path, **source.options)
-        if role != "wind" and (source.unit or series.attrs["unit"]) in METRES_A_SECOND:
+        if role != "wind" and unit_named(source.unit or series.attrs["unit"] or "MW").is_speed:
             raise ValueError(f"{source.path} holds a wind speed, not a {role.replace('_', ' ')}")
         return to_power(series, source, step, max_gap)
     except Unsettled as error:

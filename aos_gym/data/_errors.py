@@ -8,18 +8,22 @@ from pathlib import Path
 class Unsettled(ValueError):
     """Says what is in doubt, and which argument or flag settles it."""
 
-    def __init__(self, doubt: str, option: str, example: str = "", role: str = "") -> None:
-        super().__init__(doubt, option, example, role)
+    def __init__(
+        self, doubt: str, option: str, example: str = "", role: str = "", keyword: str = ""
+    ) -> None:
+        """`example` is a placeholder in capitals, or else a value that is known to be right."""
+        super().__init__(doubt, option, example, role, keyword)
 
     def of(self, role: str) -> "Unsettled":
         """The same doubt, about the file that plays this role in a command."""
-        return Unsettled(self.args[0], self.args[1], self.args[2], role)
+        doubt, option, example, _, keyword = self.args
+        return Unsettled(doubt, option, example, role, keyword)
 
     def __str__(self) -> str:
-        doubt, option, example, role = self.args
+        doubt, option, example, role, keyword = self.args
         flag = f"--{role}-{option}" if role else f"--{option}"
-        given = f" {example}" if example else ""
-        return f"{doubt}. Settle it with {flag.replace('_', '-')}{given} (in Python, {option}=)"
+        advice = f"{flag.replace('_', '-')} {example}".strip()
+        return f"{doubt}. Settle it with {advice} (in Python, {keyword or option}=)"
 
 
 def listing(items: Iterable[object], most: int = 40) -> str:

@@ -1,22 +1,25 @@
 """From a file's bytes to rows of text: encodings, separators and workbooks."""
 
-import codecs
 import csv
 import datetime
 import io
 import itertools
 import re
-import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from aos_gym.data._encodings import encoding_of
 from aos_gym.data._errors import Unsettled, listing
 
 MAX_BYTES = 512 * 2**20
 SAMPLE = 400  # rows from which the layout is worked out
+_NOT_TABLES = {
+    "JSON": r'\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*[,\]])',
+    "XML or HTML": r"<(\?xml|!doctype|html)",
+}
 
 Rows = Callable[[], Iterator[tuple[int, list[str]]]]  # line numbers and cells, anew at each call
 
@@ -31,14 +34,18 @@ def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows
         return _workbook(content, sheet), ""
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
         raise ValueError("it is an old .xls, an archive or another binary: save it as CSV or .xlsx")
-    encoding = _encoding(path, content, encoding)
+    encoding = encoding_of(path, content, encoding)
 
     def lines() -> Iterator[str]:
         # Joined files leave byte-order marks in the middle, and DOS a Ctrl-Z at the end.
         text = io.TextIOWrapper(io.BytesIO(content), encoding)
         return (line.strip("\ufeff\x1a") for line in text)
 
-    separator = _separator(list(itertools.islice(filter(str.strip, lines()), SAMPLE)))
+    head = list(itertools.islice(filter(str.strip, lines()), SAMPLE))
+    for kind, opening in _NOT_TABLES.items():
+        if re.match(opening, "".join(head[:9]).lstrip(), re.I):
+            raise ValueError(f"it is {kind}, not a table: save it as CSV or .xlsx")
+    separator = _separator(head)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, line in enumerate(lines(), 1):
@@ -60,7 +67,7 @@ def read_text(path: Path) -> str:
     _check_size(path.stat().st_size)
     content = path.read_bytes()
     return (
-        io.TextIOWrapper(io.BytesIO(content), _encoding(path, content, None))
+        io.TextIOWrapper(io.BytesIO(content), encoding_of(path, content, None))
         .read()
         .lstrip("\ufeff")
     )
@@ -73,39 +80,20 @@ def _check_size(size: int) -> None:
         )
 
 
-def _encoding(path: Path, content: bytes, given: str | None) -> str:
-    if given:
-        trials = [given]
-    elif content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        trials = ["utf-32"]
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        trials = ["utf-16"]
-    elif content[:200].count(0) * 4 > len(content[:200]):
-        trials = ["utf-16-be" if content[:200:2].count(0) > 50 or not content[0] else "utf-16-le"]
-    else:
-        trials = ["utf-8", "cp1252"]
-    for trial in trials:
-        try:
-            if "\0" in content.decode(trial):
-                break
-        except (UnicodeError, LookupError):
-            continue
-        if trial == "cp1252" and not given:
-            note = "is not UTF-8: read as Windows-1252. If names look wrong, give its encoding"
-            warnings.warn(f"{path} {note}", stacklevel=1)
-        return trial
-    raise Unsettled(f"it is not text in {' or '.join(trials)}", "encoding", "cp1250")
-
-
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":  # columns set apart by spaces; one between a date and a time stays
+        if '"' in line:
+            return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
         return re.split(r"\s+(?!\s|\d\d?:\d\d|[\[(]|[AP]M\b)", line.strip())
     return line.rstrip("\n").split(separator) if separator else [line.rstrip("\n")]
 
 
 def _separator(lines: list[str]) -> str:
     body = [line for line in lines if not line.startswith("#")]
-    tail = body[len(body) // 2 :]
+    # Titles, headers and footers may be set out otherwise than the data, and hold few digits.
+    data = [line for line in body if 4 * sum(map(str.isdigit, line)) >= len(line.strip())]
+    data = data if len(data) * 3 > len(body) else body
+    tail = data[len(data) // 2 :]
     for separator in ("\t", ";", "|", ","):
         try:
             widths = Counter(len(next(csv.reader([line], delimiter=separator))) for line in tail)

@@ -10,25 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aos_gym._support import checks
 from aos_gym.data._errors import Unsettled, listing, naming
-from aos_gym.data._numbers import parse_numbers
-from aos_gym.data._table import Table
-from aos_gym.data._time_columns import read_times, time_columns
-from aos_gym.data._timeline import Repeated, check_span, parse_step, regular
+from aos_gym.data._numbers import looks_numeric, parse_numbers
+from aos_gym.data._stamps import time_kind
+from aos_gym.data._table import Table, normal
+from aos_gym.data._time_columns import TimeCells, read_times, time_columns, unread_dates
+from aos_gym.data._timeline import Readings, Regular, Repeated, check_span, parse_step, regular
+from aos_gym.data._units import Unit, unit_in
 
-_UNIT = re.compile(r"(?<![^\W_])([kmg]?wh?|m/s|m s-1|mps|km/h|mph|knots)(?![^\W_]|/)", re.I)
-
-
-def unit_in(name: str) -> str | None:
-    """The unit that a column's name states."""
-    if not (found := _UNIT.findall(name)):
-        return None
-    unit = found[-1].lower()
-    if unit == "w" and not re.search(r"[\[(]w[\])]|(^|power|load|demand|in)[ _]?w$", name.lower()):
-        return None  # more likely the west than watts
-    if re.fullmatch("[kmg]?wh?", unit):
-        return unit.replace("w", "W").replace("m", "M").replace("g", "G")
-    return "m/s" if unit in ("m s-1", "mps") else unit
+UNIT_COLUMN = re.compile(r"(value )?(units?|uom|einheit|unité|unidad)( of measure(ment)?)?")
 
 
 def read_series(
@@ -43,11 +34,12 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    stamps: str | None = None,
 ) -> pd.Series:
     """Read a CSV or .xlsx file at its own step and in its own unit. What is ambiguous is refused.
 
     The index is regular and marks the start of each interval; a gap holds NaN. `attrs` has the
-    `unit` (None if the header states none), the `step`, and `notes` on how the file was read.
+    `unit` (None if the file states none), the `step`, and `notes` on how the file was read.
 
     Args:
         column: needed if there are several. A list of columns is summed.
@@ -59,61 +51,141 @@ def read_series(
         decimal: "." or ",", if the numbers do not show it.
         encoding: by default UTF-8, UTF-16 or Windows-1252.
         sheet: of a workbook that has several.
+        stamps: whether each marks the "start" or the "end" of its interval.
     """
     with naming(Path(path)):
         seconds = None if step is None else parse_step("step", step)
+        if stamps is not None:
+            checks.choice("stamps", stamps, ("start", "end"))
         table = Table(Path(path), encoding, sheet)
         roles, reserved = time_columns(table, time_column)
+        if not roles and seconds is None and (unread := unread_dates(table)):
+            raise ValueError(unread)
         filters = {table.find(name, "where"): str(value) for name, value in (where or {}).items()}
         wanted = _value_columns(table, column, reserved | set(filters))
-        lines, cells = table.read([*wanted, *roles.values()], filters)
+        units = _unit_columns(table, wanted)
+        lines, cells = table.read(columns := [*wanted, *roles.values(), *units], filters)
         if not lines:
-            raise Unsettled(f"no row passes the filter{_choices(table, filters, 1)}", "where")
+            raise Unsettled(
+                f"no row passes the filter{_choices(table, filters, 1)}", "where", "COLUMN=VALUE"
+            )
+        read = dict(zip(columns, cells, strict=True))
+        doubts = _drop_footer(lines, read, wanted, next(iter(roles.values()), None))
+        values = _values(table, read, wanted, lines, decimal)
+        unit = _unit(table, wanted, {i: read[i] for i in units})
         if roles:
-            _drop_footer(path, lines, cells, cells[len(wanted)])
-        elif not filters and (skipped := lines[-1] - lines[0] + 1 - len(lines)):
-            note = f"left out {skipped} empty or comment rows. Write NaN for a missing value"
-            warnings.warn(f"{path}: {note}", stacklevel=2)
-        numeric = [
-            i for i, kind in enumerate(table.kinds) if kind == "number" and i not in reserved
-        ]
-        nearby = [row[i] for row in table.sample for i in numeric]
-        parts = [
-            parse_numbers(c, lines, decimal, table.separator, nearby) for c in cells[: len(wanted)]
-        ]
-        values, names = np.sum(parts, axis=0), [table.names[i] for i in wanted]
-        if np.isnan(values).all():
-            raise ValueError(f"the column {listing(names)} holds no numbers")
-        if len(units := set(map(unit_in, names))) > 1:
-            raise ValueError(f"the columns {listing(names)} have different units")
-        if roles:
-            stamps = dict(zip(roles, cells[len(wanted) :], strict=True))
             titles = {role: table.names[i] for role, i in roles.items()}
             table.notes.append(f"time from {listing(titles.values())}")
-            times = read_times(stamps, titles, lines, date_order, seconds)
-            try:
-                series, seconds = regular(
-                    times, values, np.array(lines), seconds, timezone, table.notes
-                )
-            except Repeated as error:
-                others = [i for i in range(len(table.names)) if i not in {*reserved, *wanted}]
-                if choices := _choices(table, others, 2):
-                    raise Unsettled(f"{error}{choices}", "where", "COLUMN=VALUE") from None
-                doubt = f"{error}. Remove the repeats, unless a clock change explains them"
-                raise Unsettled(doubt, "timezone", "ZONE") from None
-        elif seconds is None:
-            raise Unsettled("it has no column of dates that can be read", "step", "15min")
+            given = TimeCells({role: read[i] for role, i in roles.items()}, titles, lines)
+            times = read_times(given, date_order, seconds, stamps, doubts)
+            others = [i for i in range(len(table.names)) if i not in {*reserved, *wanted}]
+            found = _on_its_step(
+                Readings(times, values, np.array(lines)), seconds, timezone, table, others
+            )
         else:
-            check_span(seconds * len(values), len(values))
-            elapsed = (seconds * np.arange(len(values))).astype("timedelta64[s]")
-            series = pd.Series(values, pd.TimedeltaIndex(elapsed, name="time"))
-    series.name = " + ".join(names)
+            found = _in_order(values, lines, seconds, filtered=bool(filters))
+    for doubt in (doubts := doubts + found.doubts):
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    series = found.series.rename(" + ".join(table.names[i] for i in wanted))
     series.attrs = {
-        "unit": units.pop(),
-        "step": pd.Timedelta(seconds=seconds),
-        "notes": table.notes,
+        "unit": None if unit is None else str(unit),
+        "step": pd.Timedelta(seconds=found.step),
+        "notes": table.notes + found.notes + doubts,
     }
     return series
+
+
+def _values(
+    table: Table,
+    read: dict[int, list[str]],
+    wanted: list[int],
+    lines: list[int],
+    decimal: str | None,
+) -> np.ndarray:
+    """The sum of the wanted columns. Other columns of numbers help to tell the decimal mark."""
+    numeric = [
+        i
+        for i, kind in enumerate(table.kinds)
+        if kind == "number" and (i in wanted or i not in read)
+    ]
+    nearby = [row[i] for row in table.sample for i in numeric]
+    values = np.sum(
+        [parse_numbers(read[i], lines, decimal, table.separator, nearby) for i in wanted], axis=0
+    )
+    if np.isnan(values).all():
+        raise ValueError(f"the column {listing(table.names[i] for i in wanted)} holds no numbers")
+    return values
+
+
+def _unit_columns(table: Table, wanted: list[int]) -> list[int]:
+    """The column that gives the values' unit, if their own names do not: the nearest of any."""
+    if any(unit_in(table.names[i]) for i in wanted):
+        return []
+    texts = [i for i, kind in enumerate(table.kinds) if kind == "text" and i not in wanted]
+    found = [
+        i
+        for i in texts
+        if UNIT_COLUMN.fullmatch(normal(table.names[i]))
+        or re.fullmatch(r"[kMG]Wh?", table.sample[0][i])
+    ]
+    return sorted(found, key=lambda i: abs(i - wanted[0] - 0.1))[:1]
+
+
+def _unit(table: Table, wanted: list[int], columns: dict[int, list[str]]) -> Unit | None:
+    names = [table.names[i] for i in wanted]
+    if len(units := set(map(unit_in, names))) > 1:
+        raise ValueError(f"the columns {listing(names)} have different units")
+    for i, cells in columns.items():
+        texts = [text for text in dict.fromkeys(cells) if text]
+        if len(units := set(map(unit_in, texts))) > 1:
+            raise Unsettled(
+                f"{table.names[i]!r} has several units, {listing(texts)}", "where", "COLUMN=VALUE"
+            )
+        if units == {None}:  # so that whoever asks for its unit sees what could not be read
+            table.names[wanted[0]] += f" ({texts[0]})"
+    return units.pop() if units else None
+
+
+def _on_its_step(
+    readings: Readings, step: int | None, timezone: str | None, table: Table, labels: list[int]
+) -> Regular:
+    """Where rows share a time, offer only what is seen to help, or can."""
+    try:
+        return regular(readings, step, timezone)
+    except Repeated as error:
+        repeated = error
+    if readings.times.ending is None and _reads_as_ends(readings, step, timezone):
+        doubt = f"{repeated}. A clock change explains that, if each stamp ends its interval"
+        raise Unsettled(doubt, "stamps", "end")
+    if choices := _choices(table, labels, 2):
+        raise Unsettled(f"{repeated}{choices}", "where", "COLUMN=VALUE")
+    if repeated.at_night and timezone is None:
+        raise Unsettled(
+            f"{repeated}. Remove one, unless a clock change explains it", "timezone", "ZONE"
+        )
+    raise repeated
+
+
+def _reads_as_ends(readings: Readings, step: int | None, timezone: str | None) -> bool:
+    try:
+        regular(readings._replace(times=readings.times._replace(ending=True)), step, timezone)
+    except ValueError:
+        return False
+    return True
+
+
+def _in_order(values: np.ndarray, lines: list[int], step: int | None, filtered: bool) -> Regular:
+    if step is None:
+        raise Unsettled("it has no column of dates, so its step is unknown", "step", "DURATION")
+    check_span(step * len(values), len(values))
+    elapsed = (step * np.arange(len(values))).astype("timedelta64[s]")
+    skipped = 0 if filtered else lines[-1] - lines[0] + 1 - len(lines)
+    doubts = (
+        [f"left out {skipped} empty or comment rows. Write NaN for a missing value"]
+        if skipped
+        else []
+    )
+    return Regular(pd.Series(values, pd.TimedeltaIndex(elapsed, name="time")), step, [], doubts)
 
 
 def _value_columns(table: Table, column: Any, reserved: set[int]) -> list[int]:
@@ -135,12 +207,30 @@ def _value_columns(table: Table, column: Any, reserved: set[int]) -> list[int]:
     return found
 
 
-def _drop_footer(path: object, lines: list[int], cells: list[list[str]], stamps: list[str]) -> None:
-    """Rows at the end that carry words where the time belongs are totals or remarks."""
-    while len(lines) > 1 and not re.match(r"\W*(\w+\W+)?\d+\W\w+\W+\d|\d", stamps[-1]):
-        warnings.warn(f"{path}: line {lines.pop()} has no time and is left out", stacklevel=3)
-        for column in cells:
-            column.pop()
+def _drop_footer(
+    lines: list[int], read: dict[int, list[str]], wanted: list[int], time: int | None
+) -> list[str]:
+    """Take off the rows at the end that are totals or remarks, and return a note on them."""
+
+    def is_remark() -> bool:
+        values = [read[i][-1] for i in wanted]
+        if time is None:  # words where the numbers belong
+            return all(re.search(r"[^\W\d]{3}.* |:", value) for value in values)
+        stamp = read[time][-1]
+        timed = time_kind(stamp) or looks_numeric(stamp)
+        # A row with a faulty date is no remark, and is refused later.
+        return not timed and not (stamp[:1].isdigit() and all(map(looks_numeric, values)))
+
+    dropped = []
+    while len(lines) > 1 and is_remark():
+        dropped.append(lines.pop())
+        for cells in read.values():
+            cells.pop()
+    if not dropped:
+        return []
+    what = "has no time and is" if time is not None else "is a remark, and is"
+    more = f", with {len(dropped) - 1} more below it" if len(dropped) > 1 else ""
+    return [f"line {dropped[-1]} {what} left out{more}"]
 
 
 def _choices(table: Table, columns: Any, fewest: int) -> str:

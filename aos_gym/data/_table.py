@@ -14,6 +14,7 @@ from aos_gym.data._stamps import time_kind
 
 MAX_ROWS = 5_000_000
 UNIT_CELL = re.compile(r"[\[(]?\s*(in )?([kMG]?Wh?|m/s|-|[\w$€£]*/\w+|[$€£])?\s*[\])]?", re.I)
+_TIME_WORDS = re.compile(r"date|time|datum|zeit|fecha|data|heure|hour|stamp|period|day", re.I)
 
 
 def normal(name: object) -> str:
@@ -21,7 +22,7 @@ def normal(name: object) -> str:
     return " ".join(re.findall(r"[^\W_]+", _folded(str(name))))
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return normal(re.sub(r"[\[(].*?[\])]", "", name))
 
 
@@ -63,15 +64,33 @@ class Table:
         numeric = [row for _, row in body if any(_kind(c) not in ("text", "empty") for c in row)]
         if not numeric:
             raise ValueError("it has no rows of numbers" if head else "it is empty")
-        typical = numeric[(len(numeric) + 1) // 3 :]
-        self.kinds = [
-            _commonest(column) for column in itertools.zip_longest(*typical, fillvalue="")
-        ]
-        self._first = next((n for n, row in body if self._is_data(row)), body[-1][0])
+        self._typical = typical = numeric[(len(numeric) + 1) // 3 :]
+        # A footer's long line must not add columns.
+        widths = [len(row) for row in typical if "number" in map(_kind, row)] or [len(typical[0])]
+        columns = list(itertools.zip_longest(*typical, fillvalue=""))[: max(widths)]
+        self.kinds = [_commonest(column) for column in columns]
+        self._first = self._first_line(body)
         self.names = self._header([(n, row) for n, row in head if n < self._first])
         self.kinds = (self.kinds + ["empty"] * len(self.names))[: len(self.names)]
         padding = [""] * len(self.names)
         self.sample = [row + padding[len(row) :] for n, row in body if n >= self._first]
+
+    def _first_line(self, body: list[tuple[int, list[str]]]) -> int:
+        """Of the data. A row that only looks like it, just above the only header, is a title."""
+        width = sum(kind != "empty" for kind in self.kinds)
+        headers = [
+            len(row) >= max(width - 1, 2) and set(map(_kind, row)) <= {"text", "empty"}
+            for _, row in body[:60]
+        ]
+        for i, (line, row) in enumerate(body):
+            is_title = (
+                not any(headers[:i])
+                and any(headers[i + 1 : i + 5])
+                and any(map(self._is_data, (later for _, later in body[i + 2 : i + 8])))
+            )
+            if self._is_data(row) and not is_title:
+                return line
+        return body[-1][0]
 
     def _is_data(self, row: list[str]) -> bool:
         pairs = list(zip(map(_kind, row), self.kinds, strict=False))
@@ -89,7 +108,8 @@ class Table:
         def merit(item: tuple[int, list[str]]) -> tuple[bool, bool, bool, bool, int]:
             """The header is the last full row that is no comment, faulty data, or row of units."""
             line, row = item
-            full = sum(map(bool, row)) >= needed - 1 and len(row) >= min(width, 2)
+            alone = len(above) == 1 and not _is_comment(row)
+            full = sum(map(bool, row)) >= needed - 1 and len(row) >= min(width, 1 if alone else 2)
             return (
                 full,
                 not _is_comment(row),
@@ -108,6 +128,8 @@ class Table:
         if not self._header_row:
             return [f"column {i + 1}" for i in range(len(self.kinds))]
         names = [name.lstrip("# ") for name in names]
+        if len(names) == width - 1 and self._has_row_names(names):
+            names = ["", *names]
         for number, row in above:
             if number <= line or _is_comment(row):
                 continue
@@ -118,13 +140,22 @@ class Table:
                 self._first = min(self._first, number)
         return [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(names)]
 
+    def _has_row_names(self, names: list[str]) -> bool:
+        """Whether a header that is one cell short lacks its first, as R writes it."""
+        if self.kinds[0] in ("date", "datetime"):
+            return not _TIME_WORDS.search(names[0])
+        firsts = [int(row[0]) if row[0].isdigit() else -1 for row in self._typical]
+        counts_up = min(firsts) >= 0 and firsts == sorted(set(firsts))
+        split_number = self.separator == "," and all(row[-1].isdigit() for row in self._typical)
+        return counts_up and not split_number
+
     def find(self, name: object, option: str = "column") -> int:
         """The column of this name, whatever its case and spacing, and with or without its unit."""
         name = str(name)
         found = (
             [i for i, own in enumerate(self.names) if own == name]
             or [i for i, own in enumerate(self.names) if normal(own) == normal(name) != ""]
-            or [i for i, own in enumerate(self.names) if _without_unit(own) == normal(name) != ""]
+            or [i for i, own in enumerate(self.names) if without_unit(own) == normal(name) != ""]
         )
         if len(found) == 1:
             return found[0]
@@ -140,6 +171,7 @@ class Table:
         wanted = [(i, _folded(value)) for i, value in where.items()]
         lines: list[int] = []
         cells: list[str] = []
+        fault: ValueError | None = None
         for line, row in self._rows():
             if line - first >= MAX_ROWS:
                 raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
@@ -151,10 +183,15 @@ class Table:
                 if not any(row) or _is_comment(row) or row[:width] == header:
                     continue
                 if any(row[width:]):
-                    raise ValueError(
+                    fault = fault or ValueError(
                         f"line {line} has {len(row)} cells for {width} columns. If a number holds "
                         "the separator, put it in quotes"
                     )
+                    if self._is_data(row[:width]):
+                        raise fault
+                    continue  # it may be a footer
+            if fault and self._is_data([cell.strip() for cell in row]):
+                raise fault
             if not wanted or all(_folded(row[i]) == value for i, value in wanted):
                 lines.append(line)
                 cells.extend(map(row.__getitem__, columns))

@@ -1,29 +1,39 @@
-"""From the times in a file to a regular series: order, clock changes, step and span."""
+"""From the times in a file to a regular series: order, step, span, and readings off the step."""
 
-import zoneinfo
-from typing import Any
+import contextlib
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from aos_gym.data._clocks import show, to_standard_time, to_utc
+from aos_gym.data._dates import DAY, HOUR
 from aos_gym.data._errors import Unsettled
-from aos_gym.data._stamps import DAY, HOUR
 from aos_gym.data._time_columns import Times
 
 MAX_YEARS, MAX_SLOTS = 50, 10_000_000
-# One zone for each common rule of daylight saving, as the wall clock shows it.
-CLOCK_RULES = (
-    "Europe/Berlin",
-    "America/New_York",
-    "Europe/London",
-    "Europe/Athens",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
+MOST_STRAY = 0.1  # the share of rows that may be off the step
 
 
 class Repeated(ValueError):
     """Several rows share a time. The caller knows which columns could tell them apart."""
+
+    def __init__(self, text: str, at_night: bool) -> None:
+        super().__init__(text)
+        self.at_night = at_night  # whether they are so few, and so early, that clocks may be why
+
+
+class Readings(NamedTuple):
+    times: Times
+    values: np.ndarray
+    lines: np.ndarray
+
+
+class Regular(NamedTuple):
+    series: pd.Series
+    step: int  # in seconds
+    notes: list[str]  # on how it was read
+    doubts: list[str]  # that the user should hear of
 
 
 def parse_step(name: str, value: Any, allow_zero: bool = False) -> int:
@@ -45,10 +55,6 @@ def describe(seconds: int) -> str:
     return f"{seconds // units[unit]}{unit}"
 
 
-def _show(seconds: Any) -> str:
-    return str(np.datetime64(int(seconds), "s")).replace("T", " ")
-
-
 def check_span(seconds: int, slots: int, where: str = "") -> None:
     if seconds > MAX_YEARS * 366 * DAY or slots > MAX_SLOTS:
         raise ValueError(
@@ -57,65 +63,132 @@ def check_span(seconds: int, slots: int, where: str = "") -> None:
         )
 
 
-def regular(
-    times: Times,
-    values: np.ndarray,
-    lines: np.ndarray,
-    step: int | None,
-    timezone: str | None,
-    notes: list[str],
-) -> tuple[pd.Series, int]:
-    """The values at the starts of equal steps, with NaN in gaps, and the step in seconds."""
-    seconds = times.seconds
-    if np.sign(np.diff(seconds)).sum() < 0:
-        seconds, values, lines = seconds[::-1], values[::-1], lines[::-1]
-    step = _step(np.sort(seconds), step)
-    span, stray = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
-    check_span(
-        span, span // step, f". The farthest is {_show(seconds[stray])}, on line {lines[stray]}"
+def regular(readings: Readings, step: int | None, timezone: str | None) -> Regular:
+    """The values at the starts of equal steps, with NaN in gaps."""
+    times, values, lines = readings
+    way = slice(None, None, -1 if np.sign(np.diff(times.seconds)).sum() < 0 else 1)  # newest first
+    shift = None if times.shift is None else times.shift[way]
+    times, values, lines = (
+        times._replace(seconds=times.seconds[way], shift=shift),
+        values[way],
+        lines[way],
     )
+    seconds, known, notes, doubts = times.seconds, ~np.isnan(values), list[str](), list[str]()
+    step = _step(np.sort(seconds), step)
+    span, far = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
+    check_span(span, span // step, f". The farthest is {show(seconds[far])}, on line {lines[far]}")
     if times.ending:
-        seconds = seconds - step
         notes.append("each stamp is the end of its interval")
-    known = ~np.isnan(values)
-    if times.elapsed:
-        first = seconds.min(keepdims=True)
-        seconds = (
-            seconds - first + _undo_clock_changes(first, np.array([True]), step, timezone, notes)
+    elif (
+        times.ending is None
+        and step < DAY
+        and (seconds.min() % DAY, seconds.max() % DAY) == (step, 0)
+    ):
+        doubts.append(
+            f"its stamps run from {show(seconds.min())} to midnight, so they look like the ends of "
+            "their intervals, and are read as starts. If they are ends, say so with --stamps end, "
+            "or --load-stamps and its like"
         )
-    elif not times.utc:
-        seconds = _undo_clock_changes(seconds, known, step, timezone, notes)
+
+    seconds = _starts(times, known, step, timezone, notes)
     order = np.flatnonzero(known)[np.argsort(seconds[known], kind="stable")]
     seconds, values, lines = seconds[order], values[order], lines[order]
+    _refuse_repeats(seconds, lines, step)
+    first, slots, kept = _slots(seconds, lines, step, doubts)
+    filled = np.full(slots[kept].max() + 1, np.nan)
+    filled[slots[kept]] = values[kept]
+    starts = (first + step * np.arange(len(filled))).astype("datetime64[s]")
+    index = pd.DatetimeIndex(starts, tz="UTC" if times.utc or timezone else None, name="time")
+    return Regular(pd.Series(filled, index), step, notes, doubts)
+
+
+def _starts(
+    times: Times, known: np.ndarray, step: int, timezone: str | None, notes: list[str]
+) -> np.ndarray:
+    """The start of each row's interval: in UTC if its zone is known, and else in standard time."""
+    back = step if times.ending else 0
+    starts = times.seconds - back
+    if times.utc:
+        return starts
+    if times.shift is not None:
+        first = [starts.argmin()]
+        if timezone is None:
+            return starts + times.shift
+        elapsed = starts + times.shift - (starts + times.shift)[first]
+        return to_utc(starts[first], known[first], timezone) + elapsed
+    # An end may be named for the hour that it closes, or be what the clock showed then.
+    if timezone is not None:
+        with contextlib.suppress(ValueError):
+            utc = to_utc(starts, known, timezone)
+            if not back or len(np.unique(utc[known])) == known.sum():
+                return utc
+        return to_utc(times.seconds, known, timezone) - back
+    for before in (back, 0) if back else (0,):
+        if undone := to_standard_time(times.seconds - before, known, step):
+            notes.append(
+                f"its clocks change as in {undone[1]}; times are given without daylight saving"
+            )
+            return undone[0] + before - back
+    return starts
+
+
+def _refuse_repeats(seconds: np.ndarray, lines: np.ndarray, step: int) -> None:
     if len(same := np.flatnonzero(np.diff(seconds) == 0)):
-        i = same[0]
+        i, years = same[0], 1 + np.ptp(seconds) // (365 * DAY)
         raise Repeated(
             f"it has {np.sum(seconds == seconds[i])} rows for one time, such as lines {lines[i]} "
-            f"and {lines[i + 1]}"
+            f"and {lines[i + 1]}",
+            at_night=bool(
+                len(same) * step <= years * HOUR
+                and ((seconds[same] + HOUR) % DAY <= 5 * HOUR).all()
+            ),
         )
-    slots = ((seconds - seconds[0]) / step).round().astype(np.int64)
-    astray = np.abs(seconds - seconds[0] - slots * step) > step / 10
-    if len(off := np.flatnonzero(astray | (np.diff(slots, prepend=-1) == 0))):
-        raise ValueError(
-            f"line {lines[off[0]]}: {_show(seconds[off[0]])} is off the file's step of "
-            f"{describe(step)}. A file must keep one step"
-        )
-    filled = np.full(slots[-1] + 1, np.nan)
-    filled[slots] = values
-    starts = (seconds[0] + step * np.arange(len(filled))).astype("datetime64[s]")
-    index = pd.DatetimeIndex(starts, tz="UTC" if times.utc or timezone else None, name="time")
-    return pd.Series(filled, index), step
+
+
+def _slots(
+    seconds: np.ndarray, lines: np.ndarray, step: int, doubts: list[str]
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The first slot's time, each reading's slot, and whether the reading is kept."""
+    jumps = np.diff(seconds) / step
+    steady = (np.abs(jumps - jumps.round()) <= 0.15) & (jumps > 0.5)
+    phase = seconds[steady.argmax()] if steady.any() else seconds[0]
+    phase += round(np.median((seconds[:99] - phase + step // 2) % step - step // 2))
+    if step % 60 == 0 and abs(late := (phase + 30) % 60 - 30) <= step / 10:
+        phase -= late  # a logger's few seconds
+    slots = np.round((seconds - phase) / step).astype(np.int64)
+    off = np.abs(seconds - phase - slots * step)
+    # A logger that keeps its pace but drifts is followed. Else a reading must be near its slot.
+    in_pace = np.r_[steady, True] & np.r_[True, steady]
+    drifts = (
+        steady.any() and np.mean(steady) > 1 - MOST_STRAY and np.mean(jumps[steady] % 1 > 0) > 0.5
+    )
+    kept = (off <= step / 4) | (in_pace & drifts)
+    nearest_first = np.lexsort((off, slots))
+    kept[nearest_first[1:][np.diff(slots[nearest_first]) == 0]] = False
+    if len(stray := np.flatnonzero(~kept)):
+        line, time = lines[stray[0]], show(seconds[stray[0]])
+        where = f"line {line}: {time} is off the file's step of {describe(step)}"
+        if len(stray) > MOST_STRAY * len(seconds):
+            raise ValueError(
+                f"{where}, as are {len(stray):,} rows in all. A file must keep one step"
+            )
+        doubts.append(f"{where}; left out {len(stray):,} such reading(s)")
+    if (most := off[kept].max()) > step / 10:
+        doubts.append(f"its stamps wander, and were moved onto the step by up to {most} s")
+    return int(phase + step * slots[kept].min()), slots - slots[kept].min(), kept
 
 
 def _step(seconds: np.ndarray, given: int | None) -> int:
     jumps = np.diff(seconds)
     if not len(jumps := jumps[jumps > 0]):
         if given is None:
-            raise Unsettled("all its rows have one time, so its step is unknown", "step", "15min")
+            raise Unsettled(
+                "all its rows have one time, so its step is unknown", "step", "DURATION"
+            )
         return given
-    # Loggers' stamps wander by a second or two round a step of whole minutes.
-    rounded = np.where(jumps > 55, (jumps + 3) // 60 * 60, jumps)
-    jumps = np.where(np.abs(rounded - jumps) <= 3, rounded, jumps)
+    # Loggers' stamps wander by some seconds round a step of whole minutes.
+    minutes = (jumps + 30) // 60 * 60
+    jumps = np.where(np.abs(minutes - jumps) <= np.clip(minutes / 12, 0, 29), minutes, jumps)
     sizes, counts = np.unique(jumps, return_counts=True)
     step = int(sizes[counts.argmax()])
     if given not in (None, step):
@@ -124,50 +197,6 @@ def _step(seconds: np.ndarray, given: int | None) -> int:
     if len(other := runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]):
         raise ValueError(
             f"its step is mostly {describe(step)}, but {describe(int(jumps[other[0]]))} from "
-            f"{_show(seconds[other[0]])}. A file must keep one step"
+            f"{show(seconds[other[0]])}. A file must keep one step"
         )
     return step
-
-
-def _undo_clock_changes(
-    wall: np.ndarray, known: np.ndarray, step: int, timezone: str | None, notes: list[str]
-) -> np.ndarray:
-    """Wall-clock times as UTC in a given zone; with none, as standard time if a rule fits."""
-    if timezone is None and (step > HOUR or not -2e9 < wall.min() <= wall.max() < 4e9):
-        return wall
-    for name in [timezone] if timezone else CLOCK_RULES:
-        try:
-            zone = zoneinfo.ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            if timezone is None:
-                continue  # this system has no time zone data
-            raise ValueError(f"{name!r} is not a time zone; try one like 'Europe/Berlin'") from None
-        # Only the hours round each change are looked at closely.
-        hours, hour_of = np.unique(wall // HOUR * HOUR, return_inverse=True)
-        local = pd.DatetimeIndex(hours.astype("datetime64[s]"))
-        summer, winter = (
-            local.tz_localize(zone, ambiguous=np.full(len(hours), flag), nonexistent="NaT")
-            for flag in (True, False)
-        )
-        skipped = summer.isna()[hour_of]
-        if (skipped & known).any():
-            if timezone:
-                raise ValueError(f"{_show(wall[skipped & known][0])} does not exist in {timezone}")
-            continue
-        early, late = (
-            (hours - at.as_unit("s").asi8)[hour_of] * ~skipped for at in (summer, winter)
-        )
-        twice = early != late
-        again = np.zeros(len(wall), bool)
-        again[twice] = pd.Index(wall[twice]).duplicated()
-        offset = np.where(again, late, early)
-        if timezone:
-            return wall - offset
-        shifts = np.diff(offset[~skipped])
-        # Each change must show in the file: a repeated hour in autumn, one skipped hour in spring.
-        steady = (np.diff((wall - offset)[~skipped]) == step) | (np.diff(wall[~skipped]) > DAY)
-        shown = (np.diff((wall - offset)[~skipped]) == step) & (shifts != 0)
-        if shown.any() and (steady[shifts != 0].all() or again.any()):
-            notes.append(f"its clocks change as in {name}; times are given without daylight saving")
-            return wall - offset + offset[~skipped].min()
-    return wall

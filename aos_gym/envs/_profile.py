@@ -44,6 +44,12 @@ class Profile(Generic[T]):
         """From arguments as JSON holds them, to those that the environment takes."""
         return stored
 
+    def with_fleet(
+        self, stored: Arguments, path: str, step: str | None, options: Arguments
+    ) -> Arguments:
+        """The stored arguments that a file of generators sets, at the step of the data."""
+        raise NotImplementedError
+
     def allowance(self, task: T) -> float:
         """The budget guard's default on the command line: the cost of switching everything."""
         problem = task.problem

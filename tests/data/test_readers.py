@@ -6,29 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from aos_gym.data import Source, _rows, _table, read_episodes, read_fleet, read_series
-
-TIMES = pd.date_range("2024-01-12 12:00", periods=30, freq="h")
-VALUES = 980.5 + 7.25 * np.arange(30)
-
-
-@pytest.fixture
-def file(tmp_path):
-    def write(text, encoding="utf-8", name="data.csv"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return tmp_path / name
-
-    return write
-
-
-def table(header="time,load (MW)", row="{t:%Y-%m-%d %H:%M},{v}", times=TIMES, values=VALUES):
-    def line(t, v):
-        de = f"{v:,.2f}".translate(str.maketrans(".,", ",."))
-        end = t + pd.Timedelta("1h")
-        return row.format(t=t, v=v, de=de, end=end, h=t.hour + 1, unix=int(t.timestamp()))
-
-    return "\n".join([header, *map(line, times, values)]) + "\n"
-
+from aos_gym.data import Source, _rows, _table, read_episodes, read_series
+from tests.data.tables import TIMES, VALUES, table
 
 FORMS = {
     "plain": table(),
@@ -149,7 +128,6 @@ def test_what_is_ambiguous_is_refused_until_settled(file, text, message, options
         (table().replace("987.75", "inf"), "line 3"),
         (table().replace("987.75", "987,75"), "line 3 has 3 cells"),
         (table().replace("01-12 15:00", "02-30 15:00"), "line 5.*not a valid date"),
-        (table().replace("12 15:00", "12 15:20"), "line 5.*off the file's step"),
         (table() + "9999-12-31 00:00,1\n", "limits are 50 years.*line 32"),
         (table() + "2024-01-13 17:00,1\n", "2 rows for one time"),
         (
@@ -238,49 +216,6 @@ def test_a_missing_unit_is_not_assumed_silently(file):
         read_episodes(Source(file(table("time,load")), unit="kw"), episode_steps=4)
 
 
-FLEET = (
-    "name,capacity_mw,fuel_cost,switching_cost\n#1 gas,20.5,1574.5,25\n=oil,76,399,3572\nc,1,2,3\n"
-)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        FLEET,
-        "Units\n\n"
-        + FLEET.replace(",", ";").replace(".", ",").replace("_", " ").replace("mw", "(MW)"),
-        FLEET.replace("1574.5", '"$1,574.50"').replace("name", "Unit Name"),
-        FLEET.replace("mw", "kW")
-        .replace("20.5", "20500")
-        .replace("76", "76e3")
-        .replace("c,1", "c,1e3"),
-    ],
-)
-def test_fleets(file, text):
-    fleet = read_fleet(file(text))
-    assert (fleet.names, fleet.capacity) == (("#1 gas", "=oil", "c"), (20.5, 76, 1))
-    assert (fleet.fuel_cost, fleet.switching_cost) == ((1574.5, 399, 2), (25, 3572, 3))
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (FLEET.replace("fuel_", ""), "0 for 'fuel cost'"),
-        (FLEET.replace("fuel_cost", "fuel cost ($/MWh)"), "is a rate"),
-        (FLEET.replace("20.5", "about 20"), "line 2: 'about 20'"),
-        (FLEET.replace("76", "-76"), "line 3: the capacity of '=oil'"),
-        (FLEET.replace("399", ""), "fuel cost of '=oil' is missing"),
-        (FLEET + "Total,97.5,1,1\n", "'Total' is not the name"),
-        (FLEET + "c,1,1,1\n", "repeated: 'c'"),
-        (FLEET + "".join(f"u{i},1,1,1\n" for i in range(2000)), "the limit is 2,000"),
-    ],
-    ids=range(8),
-)
-def test_faulty_fleets(file, text, cause):
-    with pytest.raises(ValueError, match=cause):
-        read_fleet(file(text))
-
-
 def test_inspect(file, cli):
     text = cli("inspect", file(table()), "--episode-steps", 24)
     for expected in (
@@ -291,7 +226,6 @@ def test_inspect(file, cli):
         "5 of 24",
     ):
         assert expected in text
-    assert "sum 97.5" in cli("inspect", "--fleet", file(FLEET))
     assert "No such file" in cli("inspect", "absent.csv", code=2)
 
 
