@@ -134,11 +134,10 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         promise, running, books = self._promise, self._running, self._promise.books
         if running is None:
             raise no_episode(self._ended)
-        proposal = snapshot(action)
-        if not (
-            isinstance(proposal, _WHOLE) and int(proposal) in self._choices
-        ):  # much the quickest
-            _check_proposal(self.action_space, proposal)
+        if isinstance(action, _WHOLE) and int(action) in self._choices:
+            proposal = action  # which needs neither a copy nor the slower check
+        else:
+            _check_proposal(self.action_space, proposal := snapshot(action))
         if not self._safe:  # a step that is rejected must not have the controller asked twice
             self._safe = [promise.controller(running.observation)]
         [safe] = self._safe

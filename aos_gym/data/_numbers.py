@@ -11,7 +11,7 @@ from aos_gym._support import checks
 from aos_gym.data._errors import Unsettled
 
 MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "#n/a", "nan", "null", "none", "n.a.", "?"}
-_TIDY = str.maketrans("−", "-", "$€£¥")
+_TIDY = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789", "$€£¥")
 _GROUPS = " \u00a0\u202f\u2009'’"
 _PLAIN_POINT = re.compile(r"\.(\d{1,2}|\d{4,})$", re.M)
 _STYLES = {
