@@ -36,7 +36,7 @@ agents: .venv/.installed
 	$(BIN)/python train.py --overwrite --out agents/shipped/ppo
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation --algorithm imitation
 	$(BIN)/python train.py --overwrite --out agents/shipped/robust --algorithm imitation \
-		--forecast-noise 0 4 --forecast-bias -5 5
+		--forecast-noise 0 4 --forecast-bias -5 5 --seed 1
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island --algorithm imitation \
 		--env island
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island_persistence \
