@@ -62,7 +62,7 @@ class IslandProfile(Profile[IslandTask]):
         return IslandView(_plant(settings), checks.whole("lookahead", settings["lookahead"], 0))
 
     def planner(self, task: IslandTask, rounds: int) -> Planner:
-        return partial(_first_step, planning.Planner(task.model, task.site.lookahead))
+        return partial(_first_step, task, planning.Planner(task.model, task.site.lookahead))
 
     def data_step(self, stored: Arguments) -> DataStep:
         hours = _plant(stored).step_hours
@@ -96,8 +96,10 @@ class IslandProfile(Profile[IslandTask]):
         }
 
 
-def _first_step(planner: planning.Planner, seen: np.ndarray) -> np.ndarray:
+def _first_step(task: IslandTask, planner: planning.Planner, seen: np.ndarray) -> np.ndarray:
     loads, _, state = read_observations(seen, planner.model.size)
+    if task.t < task.steps:  # no charging for hours past the episode's end
+        loads = loads[:, : task.steps - task.t]
     after = planner.last(len(loads))
     for column in loads.T[:0:-1]:
         after = planner.back(after, column)
