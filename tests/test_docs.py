@@ -44,7 +44,7 @@ def test_the_leaderboards_match_their_command(cli):
     ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)
     for page in ("README.md", "docs/results.md"):
         rows = re.findall(
-            r"^\| (\w+)" + r" \| ([\d.]+)" * 3, (ROOT / page).read_text("utf-8"), re.M
+            r"^\| (\w+)" + r" \| (\d+\.\d{3})" * 3, (ROOT / page).read_text("utf-8"), re.M
         )
         assert len(rows) >= 6
         for policy, *figures in rows:
