@@ -11,6 +11,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrap
 from stable_baselines3.common.logger import Logger
 
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._problems.view import View
 from aos_gym.agents._learner import Learner, Part
 from aos_gym.agents._run import Recipe
 from aos_gym.agents._vec_env import SB3VecEnv
@@ -29,7 +30,20 @@ SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
     "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
     "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
 }
-VIEW_SETTINGS: dict[str, dict[str, Any]] = {"ppo": {"n_steps": 32}}  # beside the view's own tuning
+
+
+def _settings(algorithm: str, view: View | None) -> tuple[int, float, dict[str, Any]]:
+    size, rate, settings = SETTINGS[algorithm]
+    if view is None:
+        return size, rate, settings
+    tuning = view.tuning
+    settings = settings | {"gamma": tuning.discount}
+    if "gae_lambda" in settings:
+        settings["gae_lambda"] = tuning.gae_lambda
+    if algorithm == "ppo":
+        size, rate = tuning.ppo_copies, tuning.ppo_rate
+        settings |= {"n_steps": 32, "batch_size": 8 * size}
+    return size, rate, settings
 
 
 class _Meter(VectorWrapper):
@@ -78,7 +92,7 @@ class Reinforcement(Learner):
 
     def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
         super().__init__(scenario, recipe)
-        size, rate, settings = SETTINGS[recipe.algorithm]
+        size, rate, settings = _settings(recipe.algorithm, self.view)
         guarding, mode = recipe.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
         if scenario.batched:
@@ -91,10 +105,6 @@ class Reinforcement(Learner):
             envs = _Scaled(_Meter(envs, self), self)
         else:
             envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "scores")
-            settings = settings | VIEW_SETTINGS.get(recipe.algorithm, {})
-            settings["gamma"] = self.view.tuning.discount
-            if "gae_lambda" in settings:
-                settings["gae_lambda"] = self.view.tuning.gae_lambda
         self.model = getattr(sb3, recipe.algorithm.upper())(
             "MlpPolicy",
             SB3VecEnv(envs, infos=False),

@@ -140,8 +140,8 @@ class Guarded:
         ledger = self._plan(action)
         played, proposed = ledger.executed.trail, ledger.shadows.proposal
         executed = engine.oracle.decode(played.point)
-        if (task := self._task) is None:
-            observation, reward, terminated, truncated, info = self.env.step(executed)
+        if (task := self._task) is None:  # another's task may edit its action
+            observation, reward, terminated, truncated, info = self.env.step(snapshot(executed))
         else:
             observation, reward, terminated, truncated, info = self._play(task, ledger, executed)
         engine.keep(ledger)
@@ -153,7 +153,7 @@ class Guarded:
             "switching_cost": played.switching,
             "proposal_cost": proposed.cost,
             "proposed_action": engine.oracle.decode(proposed.point),
-            "executed_action": engine.oracle.decode(played.point),  # the task may edit its own
+            "executed_action": executed,
         }
         if ended := self._ended(terminated, truncated):
             self._running = False

@@ -43,7 +43,7 @@ class FleetPrices(Generic[M, A]):
         return self.maximum(load - self.supply[mask], 0.0)
 
     def hitting(self, load: A, mask: M) -> A:
-        return self.fuel[mask] + self.penalty * self.unmet(load, mask)
+        return self.fuel[mask] + self.penalty * self.maximum(load - self.supply[mask], 0.0)
 
 
 class SinglePrices(SingleBits, FleetPrices[Mask, float]):

@@ -67,11 +67,13 @@ class Dispatch(MetricTask[M, A], Generic[M, A]):
 
     def observe(self, previous: M) -> np.ndarray:
         t, width = self.t, self.site.lookahead + 1
-        loads, dispatch = self._seen[t : t + width].T, self.prices.decode(previous)
-        observation = np.concatenate((loads, dispatch), axis=-1)
+        observation = self._join(self._seen[t : t + width], previous)
         if self._errors is not None:
             observation[..., 1:width] += self._errors[t]
         return observation
+
+    def _join(self, loads: np.ndarray, previous: M) -> np.ndarray:
+        raise NotImplementedError
 
     def charge(self, mask: M) -> Bill:
         prices, load = self._prices, self._load[self.t]
@@ -97,7 +99,11 @@ class Dispatch(MetricTask[M, A], Generic[M, A]):
 
 class SingleDispatch(Dispatch[Mask, float]):
     def __init__(self, site: Site) -> None:
-        super().__init__(site, SinglePrices(site.problem))
+        super().__init__(site, prices := SinglePrices(site.problem))
+        self._bits = prices.bits
+
+    def _join(self, loads: np.ndarray, previous: Mask) -> np.ndarray:
+        return np.concatenate((loads, self._bits[previous]))
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         loads = self.site.net_load[episodes[0]]
@@ -113,6 +119,9 @@ class SingleDispatch(Dispatch[Mask, float]):
 class BatchDispatch(Dispatch[Masks, np.ndarray]):
     def __init__(self, site: Site, copies: int) -> None:
         super().__init__(site, BatchPrices(site.problem, copies))
+
+    def _join(self, loads: np.ndarray, previous: Masks) -> np.ndarray:
+        return np.hstack((loads.T, self.prices.decode(previous)))
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         loads = np.ascontiguousarray(self.site.net_load[list(episodes)].T)

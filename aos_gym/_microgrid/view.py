@@ -17,7 +17,9 @@ CHANGES = (-2, -1, 0, 1, 2)  # in the count; the last two choices are one short,
 
 class FleetView:
     env: ClassVar[str] = "aos_gym/Microgrid-v0"
-    tuning: ClassVar[Tuning] = Tuning(discount=0.97, gae_lambda=0.85, entropy=0.1)
+    tuning: ClassVar[Tuning] = Tuning(
+        discount=0.97, gae_lambda=0.85, entropy=0.12, ppo_copies=128, ppo_rate=4e-3
+    )
 
     def __init__(self, problem: DispatchProblem, lookahead: int) -> None:
         fleet, order = problem.fleet, merit_order(problem.fleet)

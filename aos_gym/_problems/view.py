@@ -10,7 +10,9 @@ class Tuning(NamedTuple):
 
     discount: float
     gae_lambda: float
-    entropy: float  # the bonus at first; it falls to nothing
+    entropy: float  # the first bonus, which falls to nothing
+    ppo_copies: int = 64  # of the environment
+    ppo_rate: float = 3e-3
 
 
 class View(Protocol):

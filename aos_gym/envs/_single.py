@@ -49,7 +49,7 @@ class TaskEnv(gym.Env):
         observation, bill = task.advance(action)
         self._played.append(task.previous)
         reward = -float(bill["hitting_cost"] + bill["switching_cost"])
-        return observation, reward, False, task.t == task.steps, dict(bill)
+        return observation, reward, False, task.t == task.steps, bill.copy()
 
     def optimum(self, episode: int | None = None) -> Optimum:
         """The hindsight optimum of an episode; by default of the current one."""
