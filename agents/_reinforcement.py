@@ -20,6 +20,7 @@ from aos_gym.wrappers.vector import LearnerView
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
 # stuck on whichever generators it tried first, instead of the cheapest.
 ENTROPY = 0.1
+SHORT_RUN = 200_000  # below this many steps, more environments would leave too few updates
 _ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
 _LIKE_PPO = {"normalize_advantage": True, "use_rms_prop": False}
 _OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
@@ -32,16 +33,17 @@ SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
 }
 
 
-def _settings(algorithm: str, view: View | None) -> tuple[int, float, dict[str, Any]]:
-    size, rate, settings = SETTINGS[algorithm]
+def _settings(recipe: Recipe, view: View | None) -> tuple[int, float, dict[str, Any]]:
+    size, rate, settings = SETTINGS[recipe.algorithm]
     if view is None:
         return size, rate, settings
     tuning = view.tuning
     settings = settings | {"gamma": tuning.discount}
     if "gae_lambda" in settings:
         settings["gae_lambda"] = tuning.gae_lambda
-    if algorithm == "ppo":
-        size, rate = tuning.ppo_copies, tuning.ppo_rate
+    if recipe.algorithm == "ppo":
+        size = size if recipe.steps < SHORT_RUN else tuning.ppo_copies
+        rate = tuning.ppo_rate
         settings |= {"n_steps": 32, "batch_size": 8 * size}
     return size, rate, settings
 
@@ -92,7 +94,7 @@ class Reinforcement(Learner):
 
     def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
         super().__init__(scenario, recipe)
-        size, rate, settings = _settings(recipe.algorithm, self.view)
+        size, rate, settings = _settings(recipe, self.view)
         guarding, mode = recipe.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
         if scenario.batched:
