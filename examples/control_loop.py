@@ -20,7 +20,7 @@ def good(hour: int) -> int:
 
 
 def bad(hour: int) -> int:
-    return 6 if hour < 72 else 0  # it breaks down after three days
+    return 6 if hour < 72 else 8 * (hour % 2)  # after three days it flaps
 
 
 for policy in (good, bad):

@@ -24,7 +24,7 @@ def episode(env, agent):
 
 
 def test_the_policy_acts_as_it_would_alone():
-    env, agent = microgrid(forecast_noise=4), agents.load("imitation")
+    env, agent = microgrid(forecast_bias=-4), agents.load("imitation")
     alone = episode(env, agent)[0]
     proposals, info = episode(AOSWrapper(env), agent)
     assert proposals == alone != episode(AOSWrapper(env, previous_action="executed"), agent)[0]
