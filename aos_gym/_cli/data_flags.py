@@ -89,8 +89,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--forecast", choices=("perfect", "persistence"), help="of an island")
     group = parser.add_argument_group(
         "your own data",
-        "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...;\n"
-        "so do --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
+        "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...\n"
+        "A fleet takes --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
         "`aos-gym inspect FILE` shows how a file reads.",
     )
     for role in ROLES:

@@ -52,20 +52,17 @@ def _series(flags: argparse.Namespace) -> dict[str, str]:
     episodes, own = _episodes.to_episodes(power.to_numpy(), steps), series.attrs["step"]
     gaps = np.diff(_episodes.runs(series.isna().to_numpy()))
     tests = len(split_of(episodes, "test")) if len(episodes) else 0
+    unit = source.unit or series.attrs["unit"] or f"{why_no_unit(str(series.name))}; taken as MW"
+    missing = f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max(initial=0):,}"
+    cut = f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing"
     return {
         "column": str(series.name),
-        "unit": source.unit
-        or series.attrs["unit"]
-        or f"{why_no_unit(str(series.name))}; taken as MW",
+        "unit": unit,
         "step": describe(int(own.total_seconds())),
         "span": f"{series.index[0]} to {series.index[-1] + own}",
         "values": f"{series.count():,}, sum {series.sum():.13g}",
-        "gaps": f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max():,}"
-        if len(gaps)
-        else "none",
+        "gaps": missing if len(gaps) else "none",
         "power": f"{power.min():.6g} to {power.max():.6g} MW, mean {power.mean():.6g}",
-        "episodes": f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing"
-        if tests
-        else f"none: it has no {steps} unbroken steps of {describe(step)}",
+        "episodes": cut if tests else f"none: it has no {steps} unbroken steps of {describe(step)}",
         "read as": "; ".join(series.attrs["notes"]) or "rows in order",
     }

@@ -12,10 +12,8 @@ from aos_gym.agents._run import SHIPPED_NAMES, Run
 
 def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
     """For each .zip that has them, the file of its normalization statistics."""
-    zips, files = (
-        [spec for spec in flags.policy or () if spec.endswith(".zip")],
-        flags.vec_normalize,
-    )
+    zips = [spec for spec in flags.policy or () if spec.endswith(".zip")]
+    files = flags.vec_normalize
     if files and len(files) != len(zips):
         raise ValueError(
             f"--vec-normalize takes a file, or `none`, for each .zip in --policy: got {len(files)} "

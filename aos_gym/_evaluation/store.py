@@ -39,11 +39,8 @@ class Store:
     def __init__(
         self, folder: Path, settings: dict[str, Any], sources: dict[str, Any], overwrite: bool
     ) -> None:
-        self.folder, self._cells, self._fingerprint = (
-            folder,
-            folder / "cells",
-            fingerprint(settings),
-        )
+        self.folder, self._cells = folder, folder / "cells"
+        self._fingerprint = fingerprint(settings)
         self._release = VERSION  # that began the work
         path = folder / "sweep.json"
         if path.exists() and not overwrite:

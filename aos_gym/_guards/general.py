@@ -28,11 +28,9 @@ from aos_gym._solvers.objective import ALL_FORBIDDEN, Goal, Solver, relative_err
 def oracle_for(problem: AnyProblem, solver: SolverChoice) -> Oracle:
     """The general oracle, unless a plant has registered its own for this kind of problem."""
     assert isinstance(problem, Problem)
-    return (
-        TableOracle(problem)
-        if solver == "auto" and fits_a_table(problem)
-        else GeneralOracle(problem, solver)
-    )
+    if solver == "auto" and fits_a_table(problem):
+        return TableOracle(problem)
+    return GeneralOracle(problem, solver)
 
 
 class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):

@@ -33,9 +33,8 @@ class _Centred(list[float]):
 
 def fits_a_table(problem: Problem) -> bool:
     cost = problem.hitting_cost
-    plain = not isinstance(problem, CentredProblem) and not isinstance(
-        cost, BatchedCost | StructuredCost
-    )
+    centred = isinstance(problem, CentredProblem)
+    plain = not centred and not isinstance(cost, BatchedCost | StructuredCost)
     few = problem.domain.size <= min(FEW, problem.max_cost_calls)
     return few and (plain or isinstance(cost, DistanceToSignal))
 

@@ -61,26 +61,15 @@ class _Question:
         """The charge bit, and the terms of the cost that hold while the case's constraints do."""
         model, zero = self.model, np.zeros(self.model.size)
         least, most = self.load - self.give, self.load + self.take  # what the units may be asked
-        flat_out, lowest = (
-            Linear(model.hours * model.marginal * output)
-            for output in (model.capacity, model.minimum)
-        )
+        flat_out = Linear(model.hours * model.marginal * model.capacity)
         if least > 0:  # too little capacity: the battery gives all that it can, and load is unmet
+            too_little = Constraint(model.capacity, high=least)
             unmet = Hinge(-model.capacity, least, model.hours * model.plant.penalty)
-            yield (
-                False,
-                [
-                    Constraint(model.capacity, high=least),
-                    flat_out,
-                    unmet,
-                    *self._battery(zero, least),
-                ],
-            )
+            yield False, [too_little, flat_out, unmet, *self._battery(zero, least)]
         if least < model.minimum.sum():  # the units' minimum is more than is asked
-            yield (
-                False,
-                [Constraint(model.minimum, low=least), lowest, *self._battery(model.minimum, 0)],
-            )
+            too_much = Constraint(model.minimum, low=least)
+            lowest = Linear(model.hours * model.marginal * model.minimum)
+            yield False, [too_much, lowest, *self._battery(model.minimum, 0)]
         if 0 < least <= model.capacity.sum():
             yield False, self._meeting(least)
         if self.tracks and most > max(least, 0):
@@ -95,8 +84,8 @@ class _Question:
         terms: list[Term] = [
             Constraint(model.minimum, high=output),
             Constraint(model.capacity, output),
+            Linear(model.hours * model.marginal * model.minimum),
         ]
-        terms.append(Linear(model.hours * model.marginal * model.minimum))
         made = model.minimum.copy()
         for i in model.merit_order:
             terms.append(Hinge(-made, output, model.hours * (model.marginal[i] - cheaper)))

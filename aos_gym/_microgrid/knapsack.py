@@ -13,7 +13,7 @@ import numpy as np
 
 from aos_gym._problems.bits import every_row, to_bits
 
-NEAR, FEW = 16, 4
+NEAR, FEW = 16, 4  # a first guess flips at most FEW of the NEAR units of least reduced cost
 MOST_STATES = 4_096
 SAFELY = 1e-9  # of the cost: so much beyond the gap is kept in the core, against rounding
 
@@ -80,10 +80,8 @@ def finish(sack: Knapsack, reduced: Reduced) -> np.ndarray | None:
     and that supply more than every cheaper one.
     """
     base, core = reduced.base, reduced.core
-    best, least = (
-        reduced.known,
-        sack.cost(sack.price @ reduced.known, sack.capacity @ reduced.known),
-    )
+    best = reduced.known
+    least = sack.cost(sack.price @ best, sack.capacity @ best)
     sign = np.where(base[core], -1.0, 1.0)
     flips = np.column_stack(
         [sign * sack.price[core], sign * sack.capacity[core], reduced.reduced_costs]

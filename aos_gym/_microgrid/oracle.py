@@ -122,10 +122,8 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         """The dispatches that may be best at some load; None if there are too many to list."""
         (a, b), price = anchors, self._filter_prices(*anchors)
         # A unit saves between nothing and penalty × capacity, so only some are in doubt.
-        on, free = (
-            to_mask(price <= 0),
-            np.flatnonzero((price > 0) & (price < self.penalty * self._capacity)),
-        )
+        on = to_mask(price <= 0)
+        free = np.flatnonzero((price > 0) & (price < self.penalty * self._capacity))
         if 2 ** len(free) > TINY:
             return None
         fixed = self.fuel[on] + self.distance(on, a) + self.distance(on, b)

@@ -22,11 +22,9 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def net_load(signal: Any) -> float:
     """A plant's signal. A plain float, as our environments give, is checked quickly."""
-    return (
-        signal
-        if type(signal) is float and math.isfinite(signal)
-        else number("the net load", signal)
-    )
+    if type(signal) is float and math.isfinite(signal):
+        return signal
+    return number("the net load", signal)
 
 
 def positive(name: str, value: Any) -> float:

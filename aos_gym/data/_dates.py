@@ -135,9 +135,8 @@ def typical_year(days: np.ndarray) -> np.ndarray | None:
     turns_of_month = all(min(dates[i].day, dates[i + 1].day) == 1 for i in jumps)
     runs_on = (np.abs(within[jumps]) <= 2).all() and np.abs(within.sum()) <= 366
     one_way = (within >= 0).all() or (within <= 0).all()
-    if not all(date.year == NO_YEAR for date in dates) and not (
-        len(jumps) and turns_of_month and runs_on and one_way
-    ):
+    mixes_years = len(jumps) and turns_of_month and runs_on and one_way
+    if not mixes_years and any(date.year != NO_YEAR for date in dates):
         return None
     # A year begins wherever December turns to January. A 29 February needs a leap year.
     later = np.cumsum(np.r_[0, (within - np.diff(places)) // 366]).astype(int)

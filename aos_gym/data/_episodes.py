@@ -155,9 +155,7 @@ def episodes_from(
     align: str = "time",
 ) -> Episodes:
     """`read_episodes`, for the files by their roles."""
-    if ("load" in sources) == ("net_load" in sources) or (
-        "net_load" in sources and len(sources) > 1
-    ):
+    if set(sources) != {"net_load"} and ("load" not in sources or "net_load" in sources):
         raise ValueError("give a load file, with or without wind and sun; or a net-load file alone")
     if episode_steps is not None:
         checks.whole("episode_steps", episode_steps, 1)

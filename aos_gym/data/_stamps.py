@@ -12,14 +12,16 @@ from aos_gym.data._dates import DAY, HOUR, day_starts, read_date
 
 _CLOCK_START = re.compile(
     r"(?<=\d{8})[T:_ -](?=\d{4})|(?<=[A-Za-z]\d{4}):"  # after 20240131 and 31JAN2024
-    r"|(?<!\d)\d\d?(?:[:h時时] ?\d\d)"
-    r"|(?<= )\d\d?(?:\.\d\d(?![\d.]{4}\d)| ?[AaPp]\.? ?[Mm]\b|[h時时]$)"
-    r"|(?<=\d\dT)\d\d|^\d\d? ?[AaPp]\.? ?[Mm]\b"
+    r"|(?<!\d)\d\d?(?:[:h時时] ?\d\d)"  # 13:00, 13h00
+    r"|(?<= )\d\d?(?:\.\d\d(?![\d.]{4}\d)| ?[AaPp]\.? ?[Mm]\b|[h時时]$)"  # 13.00, 1 p.m., 13h
+    r"|(?<=\d\dT)\d\d|^\d\d? ?[AaPp]\.? ?[Mm]\b"  # T13, and 1 PM on its own
 )
 _CLOCK = re.compile(
-    r"[T:_ -]?(\d\d?)(?:[:.h時时]? ?(\d\d))?(?:[:.分]?(\d\d(?:[.,]\d+)?))?[h時时分秒]?\s*"
-    r"(?:(?P<half>[AP])\.? ?M\b\.?)?\s*\(?(?P<zone>Z\b|(?-i:[A-Z]{1,4}[TCZ])\b)?\)?\s*"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?=$| \d{4}$| \())?",
+    r"[T:_ -]?(\d\d?)(?:[:.h時时]? ?(\d\d))?"  # the hour and the minute
+    r"(?:[:.分]?(\d\d(?:[.,]\d+)?))?[h時时分秒]?\s*"  # the second
+    r"(?:(?P<half>[AP])\.? ?M\b\.?)?\s*"
+    r"\(?(?P<zone>Z\b|(?-i:[A-Z]{1,4}[TCZ])\b)?\)?\s*"  # Z, EST, (UTC), MESZ
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?=$| \d{4}$| \())?",  # +01:00
     re.I,
 )
 _RANGE = re.compile(r"\s[-–—]\s|\s(?:to|bis)\s|/(?=\d{4}|\d\d?:)|[-–](?=\d+[-./]\d+[-./])|–")
@@ -103,11 +105,8 @@ class _Clock(NamedTuple):
 def _clock(text: str) -> _Clock:
     if not (match := _CLOCK.match(text)):
         return _Clock(0, np.nan, False)
-    hour, minute, second = (
-        int(match[1]),
-        int(match[2] or 0),
-        float((match[3] or "0").replace(",", ".")),
-    )
+    hour, minute = int(match[1]), int(match[2] or 0)
+    second = float((match[3] or "0").replace(",", "."))
     if match["half"]:
         hour = hour % 12 + (12 if match["half"].upper() == "P" else 0)
     zone = (match["zone"] or "").upper()
@@ -131,9 +130,9 @@ def numeric_stamps(cells: Sequence[str], lines: Sequence[int]) -> Stamps | None:
         return None
     values = pd.to_numeric(pd.Series([c.replace(",", ".") for c in cells]), errors="coerce")
     for low, high, scale, origin in (
-        (2e4, 8e4, DAY, 25_569),
-        (3e8, 5e9, 1, 0),
-        (3e11, 5e12, 1e-3, 0),
+        (2e4, 8e4, DAY, 25_569),  # days since 1900
+        (3e8, 5e9, 1, 0),  # seconds since 1970
+        (3e11, 5e12, 1e-3, 0),  # milliseconds
     ):
         if low < values[0] < high:
             seconds = require_times((values.to_numpy(float) - origin) * scale, cells, lines)

@@ -25,6 +25,7 @@ _WORDS |= {"billion": 1e9, "tenth": 0.1, "hundredth": 0.01}
 _TIMES = r"[x×*]\s*"
 _NUMBER = r"10\s?(?:\^|\*\*)\s?-?\d+|1e[+-]?\d+|10[²³⁴⁵⁶]|1(?:[,. ']?0)+|0[.,]0*1"
 _MULTIPLIER = rf"(?:{_NUMBER}|{'|'.join(sorted(_WORDS, key=len, reverse=True))})"
+# A unit is a word of its own, or follows a multiplier (1000 kW). It may precede one (kW x 10).
 _UNIT = re.compile(
     rf"(?:(?<![a-z\d.,])(?P<before>(?:{_TIMES})?{_MULTIPLIER})(?:s?(?: of)?|\.)\s*(?:{_TIMES})?"
     r"|(?<![^\W_]))"

@@ -11,6 +11,7 @@ from tests.data.tables import TIMES, VALUES, table
 
 FORMS = {
     "plain": table(),
+    "full-width digits": table().replace(".25", "．２５"),
     "no header": table().partition("\n")[2],
     "windows": "\ufeff" + table().replace("\n", "\r\n") + "\r\n,\r\n",
     "titles": "Report, final\n# by the operator\n\nYear,2024,Site,7,x\n" + table() + "Total,99\n",
