@@ -1,5 +1,6 @@
 """The one statement of a guarded step, for single and vector wrappers alike."""
 
+import functools
 import math
 from typing import Any, TypeAlias, TypedDict
 
@@ -89,7 +90,7 @@ class Guarded:
     def _masked(self, signal: Signal) -> Signal:
         return signal
 
-    @property
+    @functools.cached_property
     def _our_entries(self) -> frozenset[str]:
         """The names under which a task's own entries must make way for ours."""
         return OUR_ENTRIES if self._task is None else ENTRIES_BESIDE_A_BILL
