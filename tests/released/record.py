@@ -95,6 +95,10 @@ TASKS = {
         features=np.arange(8),
     ),
     "adversary": _ours("Adversary", alpha=0.4, delta=0.5, steps=8),
+    "island": lambda: (
+        gym.make("aos_gym/Island-v0", split="test", forecast="persistence", forecast_noise=0.1),
+        {"fallback": "minimizer"},
+    ),
     "structured": _structured,
     "controller": lambda: (gym.make("CartPole-v1"), {"fallback": lambda seen: int(seen[3] > 0)}),
 }
@@ -106,8 +110,9 @@ GUARDS = {
     "budget raw": ("BudgetWrapper", {"slack": 0, "allowance": 2, "advice_filter": "none"}),
     "budget asked": ("BudgetWrapper", {"query_every": 2, "previous_action": "executed"}),
 }
+REFUSED = {("island", "aos ftp"), ("island", "aos held")}
 CASES = [
-    *(f"{task}: {guard}" for task, guard in itertools.product(TASKS, GUARDS)),
+    *(": ".join(pair) for pair in itertools.product(TASKS, GUARDS) if pair not in REFUSED),
     *(f"batch: {guard}" for guard in GUARDS),
     "data centre: aobd",
     "functions: aobd",
@@ -144,6 +149,20 @@ def decisions(case):
     return steps | {"settings": accounts.pop("settings"), "accounts": accounts, "holding": holding}
 
 
+def returns(promise):
+    """The actions that a guard on CartPole's return plays, and its last certificate."""
+    task = gym.make("CartPole-v1", max_episode_steps=30)
+    env = wrappers.ReturnWrapper(task, lambda seen: int(seen[2] + seen[3] > 0), promise=promise)
+    executed = []
+    for episode in range(12):
+        ended = not env.reset(seed=None if episode else 1)
+        while not ended:
+            _, _, terminated, truncated, info = env.step(1)
+            executed.append(info["executed_action"])
+            ended = terminated or truncated
+    return {"executed": executed, "certificate": json.loads(env.certificate().to_json())}
+
+
 def _ends(space):
     if isinstance(space, gym.spaces.Box):
         return space.low, space.high
@@ -161,7 +180,12 @@ EVALUATE = [
 if __name__ == "__main__":
     folder = Path(__file__).with_name(sys.argv[1])
     folder.mkdir()
-    parts = {"signatures": signatures(), "flags": flags()}
-    for title, part in (parts | {"decisions": {case: decisions(case) for case in CASES}}).items():
+    parts = {
+        "signatures": signatures(),
+        "flags": flags(),
+        "decisions": {case: decisions(case) for case in CASES},
+        "returns": {promise: returns(promise) for promise in ("total", "episode")},
+    }
+    for title, part in parts.items():
         lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in part.items())
         (folder / f"{title}.json").write_text("{\n" + lines + "\n}\n")

@@ -7,16 +7,24 @@ import pandas as pd
 import pytest
 from released import record
 
-RELEASE = Path(__file__).with_name("0.1.0")
+HERE = Path(__file__).parent
+RELEASES = sorted(path.parent.name for path in HERE.glob("*/signatures.json"))
+releases = pytest.mark.parametrize("release", RELEASES)
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def recorded(release, name):
+    path = HERE / release / f"{name}.json"
+    return json.loads(path.read_text()) if path.exists() else {}
 
 
-def test_every_name_takes_its_arguments_as_it_did():
+def cases(name):
+    return [(release, case) for release in RELEASES for case in recorded(release, name)]
+
+
+@releases
+def test_every_name_takes_its_arguments_as_it_did(release):
     today = record.signatures()
-    for name, released in recorded("signatures").items():
+    for name, released in recorded(release, "signatures").items():
         ordered = [p for p in released if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert today[name][: len(ordered)] == ordered, name
         assert all(parameter in today[name] for parameter in released), name
@@ -24,8 +32,9 @@ def test_every_name_takes_its_arguments_as_it_did():
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
 
 
-def test_every_flag_takes_its_values_as_it_did():
-    today, released = record.flags(), recorded("flags")
+@releases
+def test_every_flag_takes_its_values_as_it_did(release):
+    today, released = record.flags(), recorded(release, "flags")
     for name, flag in released.items():
         choices = today[name].pop("choices")
         assert not choices or set(choices) >= set(flag["choices"]) != set(), name
@@ -33,9 +42,9 @@ def test_every_flag_takes_its_values_as_it_did():
     assert not any(today[name]["required"] for name in today.keys() - released.keys())
 
 
-@pytest.mark.parametrize("case", record.CASES)
-def test_each_guard_decides_as_it_did(case):
-    today, released = record.decisions(case), recorded("decisions")[case]
+@pytest.mark.parametrize(("release", "case"), cases("decisions"))
+def test_each_guard_decides_as_it_did(release, case):
+    today, released = record.decisions(case), recorded(release, "decisions")[case]
     assert (today["on_advice"], today["holding"]) == (released["on_advice"], released["holding"])
     assert today["settings"].items() >= released["settings"].items()
     for key in ("executed", "reward", "seen"):
@@ -44,7 +53,15 @@ def test_each_guard_decides_as_it_did(case):
     assert accounts == pytest.approx(released["accounts"], abs=1e-6)
 
 
+@pytest.mark.parametrize(("release", "promise"), cases("returns"))
+def test_each_promise_on_a_return_decides_as_it_did(release, promise):
+    today, released = record.returns(promise), recorded(release, "returns")[promise]
+    assert today["executed"] == released["executed"]
+    del released["certificate"]["version"]
+    assert today["certificate"].items() >= released["certificate"].items()
+
+
 def test_evaluation_gives_the_same_results(cli):
     cli(*record.EVALUATE, "--out", "out")
-    released = pd.read_csv(RELEASE / "results.csv").drop(columns="format_version")
+    released = pd.read_csv(HERE / "0.1.0" / "results.csv").drop(columns="format_version")
     pd.testing.assert_frame_equal(pd.read_csv("out/results.csv")[released.columns], released)
