@@ -14,6 +14,7 @@ from aos_gym._problems.view import View
 from aos_gym.agents._baselines import Acting
 from aos_gym.agents._learner import Learner, Part
 from aos_gym.agents._run import Recipe
+from aos_gym.data._bundled import split_of
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
@@ -87,7 +88,9 @@ class Imitation(Learner):
         loads *= rng.uniform(0.85, 1.15, (episodes, 1))
         loads += rng.uniform(-0.3, 0.3, (episodes, 1)) * loads.std()
         arguments = self.scenario.arguments | {"net_load": loads}
-        varied = dataclasses.replace(self.scenario, arguments=arguments, net_load=None, load=None)
+        if (clock := self.scenario.series.get("clock")) is not None:
+            arguments["clock"] = split_of(clock, "fit")
+        varied = dataclasses.replace(self.scenario, arguments=arguments, series={})
         seen = self._seen_by(self.network(), varied)
         costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
         return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))

@@ -108,9 +108,7 @@ class Run:
             stored, recipe, series = record["scenario"], record["recipe"], dict[str, Any]()
             if stored["net_load_sha256"] is not None:
                 _, series = files.read_arrays(folder / "net_load.npz", "run")
-            scenario = Scenario(
-                stored["env"], dict(stored["arguments"]), sources=record["sources"], **series
-            )
+            scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
             if changed := files.differences(stored, scenario.describe()):
                 raise ValueError(changed)
             scenario.make("test")

@@ -23,9 +23,10 @@ from aos_gym.wrappers._declare import keeps_observations, task_inside
 # Gymnasium's five: the observation, the reward, terminated, truncated and the info.
 Transition: TypeAlias = tuple[Observation, Any, Any, Any, Info]
 
-ENTRIES_BESIDE_A_BILL = frozenset(
-    ["proposal_cost", "proposed_action", "executed_action", "following", "certificate"]
+EVERY_GUARDS_ENTRIES = frozenset(
+    ["proposed_action", "executed_action", "following", "overridden", "certificate"]
 )
+ENTRIES_BESIDE_A_BILL = EVERY_GUARDS_ENTRIES | {"proposal_cost"}
 OUR_ENTRIES = ENTRIES_BESIDE_A_BILL | {"hitting_cost", "switching_cost"}
 
 
@@ -126,6 +127,7 @@ class Guarded:
             costs = latest.get("final_info", latest)
             for key in self._our_costs() & costs.keys() & info.keys():
                 costs[key] = costs[key] + info[key]
+            costs["overridden"] = costs["overridden"] | info["overridden"]
             result = observation, reward + more, terminated, truncated, latest
         return result
 
@@ -138,7 +140,7 @@ class Guarded:
     def _step(self, action: Action) -> Transition:
         """Plan a step, play it, and only then keep it."""
         engine = self.guard.engine
-        ledger = self._plan(action)
+        ledger, before = self._plan(action), engine.ledger.measures.overridden_steps
         played, proposed = ledger.executed.trail, ledger.shadows.proposal
         executed = engine.oracle.decode(played.point)
         if (task := self._task) is None:  # another's task may edit its action
@@ -155,6 +157,7 @@ class Guarded:
             "proposal_cost": proposed.cost,
             "proposed_action": engine.oracle.decode(proposed.point),
             "executed_action": executed,
+            "overridden": ledger.measures.overridden_steps > before,
         }
         if ended := self._ended(terminated, truncated):
             self._running = False

@@ -6,56 +6,64 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from aos_gym._guards.fallbacks import Controller, reset_controller
+from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation
-from aos_gym._guards.returns import ReturnCertificate, books_from, certify_returns
+from aos_gym._guards.returns import ReturnCertificate, books_from
 from aos_gym._guards.task import no_episode
 from aos_gym._problems.domain import Action
-from aos_gym._problems.spaces import domain_of
 from aos_gym._support import checks, files
 from aos_gym._support.infos import Info, add_entries
 from aos_gym._support.values import pack, same, snapshot, unpack
+from aos_gym.wrappers._average import Average
 from aos_gym.wrappers._declare import layers
-from aos_gym.wrappers._guarded import Transition
-from aos_gym.wrappers._promises import Episode, Total
-from aos_gym.wrappers._twin import Factory, Outcome, Start, make_twin
+from aos_gym.wrappers._episodes import (
+    WHOLE,
+    Outcome,
+    Start,
+    Trusted,
+    check_action,
+    derived_seed,
+    quick_choices,
+)
+from aos_gym.wrappers._guarded import EVERY_GUARDS_ENTRIES, Transition
+from aos_gym.wrappers._promise import Promise, Running
+from aos_gym.wrappers._rollout import Episode
+from aos_gym.wrappers._total import Total
+from aos_gym.wrappers._twin import Factory
 
-ENTRIES = frozenset(["proposed_action", "executed_action", "following", "certificate"])
+PROMISES = ("total", "episode", "average")
 MAX_STEPS = 10_000
-_WHOLE = (int, np.integer)
-
-
-@dataclasses.dataclass(slots=True)
-class _Running:
-    """The plant's episode."""
-
-    start: Start
-    observation: Observation
-    steps: int = 0
-    overridden_steps: int = 0
 
 
 class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Whatever the policy does, the task's own return stays near that of a controller you trust.
 
-    The controller plays alone in a *twin* of the task, which is reset with the same seed and
-    options. With F its return there and A its Σ|reward|, the floor is F − slack·A − allowance.
+    With F what the controller would earn, and A its Σ|reward|, the floor is
+    F − slack·A − allowance. To train through this guard, put a `LearnerView` outside it. Without
+    one, learning goes wrong: the learner is taught by actions that it did not choose.
 
     Args:
-        env: any task that a seed reproduces, with any spaces.
-        fallback: the controller, `observation -> action`. If it keeps state, give it a `reset()`.
+        env: any task, with any spaces. Put its `TimeLimit` inside the guard.
+        fallback: the controller: `observation -> action`, or an agent with `predict`. If it keeps
+            state, give it a `reset()`.
         slack: the share of A that may be lost.
-        allowance: in units of reward. By default three of the controller's episodes under "total",
-            and 0 under "episode".
-        promise: "total": over all episodes together, the return is at least the floor, less at most
-            one episode's loss. "episode": each episode ends at or above its own floor. That needs a
-            deterministic task, and takes a trial episode for each step.
-        twin: a function that makes another such task, where it can be neither copied nor remade.
+        allowance: in units of reward. By default three of the controller's episodes, but 0 under
+            "episode".
+        promise: "average": each episode is all the policy's or all the controller's, and the
+            policy's lose little against the controller's mean. It needs no copy of the task.
+            The other two let the controller play alone in a *twin* of the task, and give every
+            reset a seed, so that both meet the same episode. "total": over all episodes together,
+            the return is at least the floor, less at most one episode's loss. "episode": each
+            episode ends at or above its own floor. That needs a deterministic task, and takes a
+            trial episode for each step.
+        twin: a function that makes another such task, where a copy would not be faithful.
         max_steps: the most that the controller plays alone in one go; by default the task's time
             limit, or 10,000 if that is more.
+        best_return: for "average": what no episode of the controller's can exceed. It is 0 where
+            rewards are costs.
+        risk: for "average": the chance that the controller's mean is ever underrated.
 
     >>> env = ReturnWrapper(gym.make("CartPole-v1"), lambda seen: int(seen[2] + seen[3] > 0))
     >>> observation, info = env.reset(seed=0)
@@ -73,131 +81,156 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         *,
         twin: Factory | None = None,
         max_steps: int | None = None,
+        best_return: float | None = None,
+        risk: float = 0.05,
     ) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("ReturnWrapper takes one environment: wrap each before vectorizing")
-        if not callable(fallback):
-            raise TypeError(f"fallback must be a function observation -> action, got {fallback!r}")
         if twin is not None and not callable(twin):
             raise TypeError(f"twin must be a function that makes an environment, got {twin!r}")
-        given = {"slack": slack, "allowance": allowance, "promise": promise}
+        given = {"slack": slack, "allowance": allowance, "promise": promise, "twin": twin}
+        given |= {"max_steps": max_steps, "best_return": best_return, "risk": risk}
         gym.utils.RecordConstructorArgs.__init__(
-            self, _disable_deepcopy=True, fallback=fallback, twin=twin, max_steps=max_steps, **given
+            self, _disable_deepcopy=True, fallback=fallback, **given
         )
         gym.Wrapper.__init__(self, env)
-        self._name = checks.choice("promise", promise, ("total", "episode"))
+        checks.choice("promise", promise, PROMISES)
         slack = checks.number("slack", slack, low=0)
-        self._given = None if allowance is None else checks.number("allowance", allowance, low=0)
-        max_steps = checks.whole(
-            "max_steps", step_limit(env) if max_steps is None else max_steps, 1
-        )
-
-        kind = Total if promise == "total" else Episode
-        self._promise = kind(make_twin(env, twin), fallback, slack, max_steps)
-        self._promise.allowance = self._given or 0.0
-        # Trial episodes get a twin of their own, since a task may remember them.
-        self._spare = make_twin(env, twin) if kind is Total and allowance is None else None
+        allowance = None if allowance is None else checks.number("allowance", allowance, low=0)
+        limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
+        terms = Trusted(fallback, env.action_space), slack, allowance, limit
+        spec = env.unwrapped.spec
+        self._settings: dict[str, object] = {
+            "promise": promise,
+            "slack": slack,
+            "allowance": allowance,
+            "task": spec.id if spec else type(env.unwrapped).__name__,
+        }
+        self.guard: Promise
+        if promise == "average":
+            best_return, risk = _checked_for_average(best_return, risk, twin)
+            self._settings |= {"best_return": best_return, "risk": risk}
+            self.guard = Average(best_return, risk, *terms)
+        elif best_return is not None:
+            raise ValueError(
+                f"best_return is for promise='average', and the promise is {promise!r}"
+            )
+        else:
+            self.guard = (Total if promise == "total" else Episode)(env, twin, *terms)
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._seeds: list[int] | None = None  # the last seed given, and the resets since
-        self._running: _Running | None = None
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked
-        self._ended, self._choices = False, range(0)
-        if isinstance(space := env.action_space, gym.spaces.Discrete):
-            self._choices = range(space.start, space.start + space.n)
+        self._choices = quick_choices(env.action_space)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         """Begin an episode. One that is still running ends here, in the twin too."""
-        promise = self._promise
-        if seed is not None:
-            seeds = [seed, 0]
-        else:  # the plant and the twin still need one seed
-            root, count = self._seeds or (int(self.env.np_random.integers(2**63)), 0)
-            seeds = [root, count + 1]
-            seed = int(np.random.SeedSequence(seeds).generate_state(1)[0] >> 1)
+        guard, seeds = self.guard, None
+        if guard.twins:
+            guard.twins.wake()
+            if seed is not None:
+                seeds = [seed, 0]
+            else:  # the plant and the twin still need one seed
+                root, count = self._seeds or (int(self.env.np_random.integers(2**63)), 0)
+                seed = derived_seed(*(seeds := [root, count + 1]))
         start = Start(seed, snapshot(options))
         observation, info = self.env.reset(seed=seed, options=options)
-        self._seeds, self._running, self._safe, self._ended = seeds, None, [], False
-        promise.books.close_episode()
-        reset_controller(promise.controller)
-        if self._spare is not None and isinstance(promise, Total):
-            promise.allowance = promise.default_allowance(self._spare, start.options)
-            self._spare = None
-        promise.begin(start, observation)
-        promise.books.episodes += 1
-        self._running = _Running(start, snapshot(observation))
+        guard.cut_short()
+        self._seeds, self._safe, guard.ended = seeds, [], False
+        guard.controller.reset()
+        guard.begin(start, observation)
+        granted = (not guard.resting and guard.grants()) if guard.by_episode else None
+        guard.books.episodes += 1
+        guard.running = Running(start, snapshot(observation), granted=granted)
         return observation, info
 
     def step(self, action: Action) -> Transition:
         """Take `action` as a proposal, and play it or the controller's."""
-        promise, running, books = self._promise, self._running, self._promise.books
+        guard = self.guard
+        running, books = guard.running, guard.books
         if running is None:
-            raise no_episode(self._ended)
-        if isinstance(action, _WHOLE) and int(action) in self._choices:
+            raise no_episode(guard.ended)
+        if isinstance(action, WHOLE) and int(action) in self._choices:
             proposal = action  # which needs neither a copy nor the slower check
-        else:
-            _check_proposal(self.action_space, proposal := snapshot(action))
-        if not self._safe:  # a step that is rejected must not have the controller asked twice
-            self._safe = [promise.controller(running.observation)]
-        [safe] = self._safe
-        accepted = promise.accepts(proposal, safe)
-        executed = proposal if accepted else safe
+        else:  # even while it would not be played
+            check_action(self.action_space, proposal := snapshot(action), "action")
+        executed, accepted, overridden = proposal, True, False
+        if not running.granted:
+            if not self._safe:  # a step that is rejected must not have the controller asked twice
+                self._safe = [guard.controller(running.observation)]
+            if running.granted is False or not guard.accepts(proposal, self._safe[0]):
+                executed, accepted = self._safe[0], False
+                overridden = guard.for_learner or not same(proposal, executed)
+        if guard.watching:
+            guard.expect(executed)
         observation, reward, terminated, truncated, info = self.env.step(snapshot(executed))
 
-        self._safe, overridden = [], not accepted and not same(proposal, safe)
-        outcome = Outcome(snapshot(observation), float(reward), bool(terminated or truncated))
-        running.observation, running.steps = outcome.observation, running.steps + 1
+        ended, self._safe = bool(terminated or truncated), []
+        running.observation, running.steps = snapshot(observation), running.steps + 1
         running.overridden_steps += overridden
         books.steps, books.overridden_steps = books.steps + 1, books.overridden_steps + overridden
         try:
-            promise.advance(executed, safe, accepted, outcome)
+            outcome = Outcome(running.observation, float(reward), ended)
+            guard.advance(running, executed, accepted, outcome)
         except BaseException as error:
-            self._running = None
-            books.withhold(f"the twin could not keep up with the plant: {error!r}")
+            guard.running = None
+            books.withhold(f"the books could not keep up with the plant: {error!r}")
             raise
-        entries = {
+        entries: Info = {
             "proposed_action": proposal,
             "executed_action": executed,
             "following": "advice" if accepted else "fallback",
+            "overridden": overridden,
         }
-        if outcome.ended:
-            self._running, self._ended = None, True
+        if ended:
+            entries["certificate"] = self._end(running)
+        info = add_entries(info, entries, EVERY_GUARDS_ENTRIES)
+        return observation, reward, terminated, truncated, info
+
+    def _end(self, running: Running) -> ReturnCertificate:
+        guard = self.guard
+        guard.running, guard.ended = None, True
+        if guard.twins:
+            guard.twins.rest()
+        if not guard.by_episode:
             self._alarm.episode_ended(running.steps, running.overridden_steps)
-            entries["certificate"] = self.certificate()
-        return observation, reward, terminated, truncated, add_entries(info, entries, ENTRIES)
+        return guard.certificate()
 
     def certificate(self) -> ReturnCertificate:
-        """What the plant and the twin have earned, the floor, and any condition that failed."""
-        promise = self._promise
-        allowance = promise.allowance if self._spare is None else None
-        return certify_returns(promise.books, self._name, promise.slack, allowance, self._ended)
+        """What the plant has earned, the floor, and any condition that failed."""
+        return self.guard.certificate()
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """As in Gymnasium, and in the twins too."""
+        is_inside = not hasattr(self, name) and self.env.has_wrapper_attr(name)
+        if is_inside and self.guard.twins:
+            self.guard.twins.set_wrapper_attr(name, value)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def close(self) -> None:
-        self._promise.twin.close()
+        for twin in self.guard.twins.envs if self.guard.twins else ():
+            twin.close()
         super().close()
-
-    def _settings(self) -> dict[str, object]:
-        spec = self.env.unwrapped.spec
-        settings = {"promise": self._name, "slack": self._promise.slack, "allowance": self._given}
-        return settings | {"task": spec.id if spec else type(self.env.unwrapped).__name__}
 
     def to_json(self) -> str:
         """The state, as versioned JSON. It holds neither the task's state nor the controller's."""
-        promise, episode = self._promise, None
-        if running := self._running:
+        guard, episode = self.guard, None
+        if running := guard.running:
             counts = running.steps, running.overridden_steps
             try:
-                episode = pack((*running.start, running.observation, *counts, promise.progress()))
+                episode = pack((*running.start, running.observation, *counts, guard.progress()))
             except ValueError as error:
                 raise ValueError(f"save between this task's episodes: {error}") from None
         state = {
-            "settings": self._settings(),
-            "books": dataclasses.asdict(promise.books),
-            "allowance": promise.allowance if self._spare is None else None,
+            "settings": self._settings,
+            "books": dataclasses.asdict(guard.books),
+            "sums": guard.sums(),
+            "allowance": guard.allowance,
             "seeds": self._seeds,
-            "ended": self._ended,
+            "ended": guard.ended,
             "episode": episode,
+            "granted": running and running.granted,
         }
         return files.dumps("return-state", state)
 
@@ -206,25 +239,31 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
         In mid-episode, go on with `step` if the task is still where it was, and else `reset`.
         """
-        stored, running = files.loads("return-state", text, "the guard state"), None
+        stored = files.loads("return-state", text, "the guard state", [_from_version_1])
         try:
-            changed = files.differences(stored["settings"], self._settings())
-            books, ended = books_from(stored["books"]), bool(stored["ended"])
-            seeds = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
-            if (allowance := stored["allowance"]) is not None:
-                checks.number("allowance", allowance, low=0)
-            if stored["episode"] is not None and not changed:
-                seed, options, observation, steps, overridden, progress = unpack(stored["episode"])
-                running = _Running(Start(seed, options), observation, steps, overridden)
-                self._promise.resume(running.start, progress)
+            if not (changed := files.differences(stored["settings"], self._settings)):
+                return self._restore(stored)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"the guard state is damaged: {error!r}") from None
-        if changed:
-            raise ValueError(f"the guard state was saved with other settings: {changed}")
-        self._promise.books, self._seeds = books, seeds
-        self._running, self._safe, self._ended = running, [], ended
-        if allowance is not None:
-            self._promise.allowance, self._spare = allowance, None
+            raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
+        raise ValueError(f"the guard state was saved with other settings: {changed}")
+
+    def _restore(self, stored: dict[str, Any]) -> None:
+        """Everything is checked before anything changes."""
+        guard = self.guard
+        state = guard.restored(stored["sums"])
+        state |= {"books": books_from(stored["books"]), "ended": bool(stored["ended"])}
+        seeds = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
+        if stored["allowance"] is not None:
+            state["allowance"] = checks.number("allowance", stored["allowance"], low=0)
+        running = None
+        if stored["episode"] is not None:
+            seed, options, observation, *counts, progress = unpack(stored["episode"])
+            steps, overridden = (checks.whole("a step count", count, 0) for count in counts)
+            granted = None if stored["granted"] is None else bool(stored["granted"])
+            running = Running(Start(seed, options), observation, steps, overridden, granted)
+            guard.resume(running, progress)
+        vars(guard).update(state, running=running)
+        self._seeds, self._safe = seeds, []
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_json` to a file, whole or not at all."""
@@ -235,16 +274,25 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.load_json(Path(path).read_bytes())
 
 
+def _from_version_1(stored: dict[str, Any]) -> None:
+    stored |= {"sums": None, "granted": None}
+    stored["books"] |= {"audited_episodes": 0, "doubt": None}
+
+
+def _checked_for_average(best_return: object, risk: float, twin: object) -> tuple[float, float]:
+    if twin is not None:
+        raise ValueError("promise='average' uses no twin: leave twin= out")
+    if best_return is None:
+        raise ValueError(
+            "promise='average' needs best_return (on the command line, --best-return): what no "
+            "episode of the controller's can exceed. It is 0 where rewards are costs"
+        )
+    if not 0 < checks.number("risk", risk) < 1:
+        raise ValueError(f"risk must lie above 0 and below 1, got {risk!r}")
+    return checks.number("best_return", best_return), float(risk)
+
+
 def step_limit(env: gym.Env) -> int:
     """The task's time limit, or more: an episode that is longer is taken never to end."""
-    specs = [layer.spec for layer in layers(env) if isinstance(layer, gym.wrappers.TimeLimit)]
-    return max([MAX_STEPS, *(spec.max_episode_steps or 0 for spec in specs if spec)])
-
-
-def _check_proposal(space: gym.Space, action: Action) -> None:
-    """Refuse what is no action, even while it would not be played. A task may clip its `Box`."""
-    if isinstance(space, gym.spaces.Box):
-        if (shape := checks.finite("action", action).shape) != space.shape:
-            raise ValueError(f"action must have shape {space.shape}, got shape {shape}")
-    elif isinstance(space, gym.spaces.Discrete | gym.spaces.MultiDiscrete | gym.spaces.MultiBinary):
-        domain_of(space).codec.encode(action)
+    limits = [layer for layer in layers(env) if isinstance(layer, gym.wrappers.TimeLimit)]
+    return max([MAX_STEPS, *(layer.get_wrapper_attr("_max_episode_steps") for layer in limits)])

@@ -1,26 +1,27 @@
-"""A second copy of a task, in which the controller can play and actions can be tried.
+"""Copies of a task, in which the controller can play and actions can be tried.
 
 A twin is only ever copied before it is reset. In mid-episode, a copy of a Box2D or MuJoCo task
 silently loses its state; resetting and replaying the actions works everywhere.
 """
 
-import contextlib
 import copy
 import dataclasses
-import random
+import types
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._guards.fallbacks import Controller, can_reset
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._support.values import same, snapshot
+from aos_gym._guards.returns import NO_TWIN_NEEDED
+from aos_gym._support.objects import is_generator, reachable, rebind_functions
+from aos_gym._support.values import same
 from aos_gym.wrappers._declare import layers
 
 Factory = Callable[[], gym.Env]
+Place: TypeAlias = tuple[
+    str, int, str
+]  # of an attribute: its layer's class and depth, and its name
 # These wrappers only check, record or show. A twin must not write the plant's logs and videos.
 BYSTANDERS = {
     "HumanRendering",
@@ -31,58 +32,129 @@ BYSTANDERS = {
     "RecordVideo",
     "RenderCollection",
 }
-PROBES, PROBE_STEPS = 8, 100
+_SCALARS = (int, float, str, np.generic, type(None), types.FunctionType)
+_ABSENT = object()
 
 
-class Start(NamedTuple):
-    """What begins an episode."""
+class Twins:
+    """Twins of a plant, which follow what its user sets on it by hand."""
 
-    seed: int
-    options: dict[str, Any] | None
+    def __init__(self, plant: gym.Env, factory: Factory | None, count: int) -> None:
+        self.plant, self.envs = plant, list[gym.Env]()
+        for _ in range(count):
+            twin = factory() if factory else _copied(plant) or _from_spec(plant)
+            if any(twin is other for other in self.envs):
+                twin = _copied(twin) or twin
+            self.envs.append(self._checked(twin))
+        self._at_rest: dict[Place, Any] | None = attributes(plant)
+        if factory is None:
+            self._catch_up(self._at_rest)
 
-    def reset(self, env: gym.Env) -> Observation:
-        return env.reset(seed=self.seed, options=copy.deepcopy(self.options))[0]
+    def _checked(self, twin: Any) -> gym.Env:
+        plant = self.plant
+        if not isinstance(twin, gym.Env) or any(
+            twin.unwrapped is other.unwrapped for other in (plant, *self.envs)
+        ):
+            raise ValueError(
+                f"twin must make a new environment each time it is called, got {twin!r}. "
+                f"{NO_TWIN_NEEDED}"
+            )
+        if twin.observation_space != plant.observation_space or (
+            twin.action_space != plant.action_space
+        ):
+            raise ValueError(
+                f"the twin {twin} has other spaces than the task {plant}. {NO_TWIN_NEEDED}"
+            )
+        if twin.unwrapped.render_mode == "human":
+            twin.unwrapped.render_mode = None
+        return twin
+
+    def _catch_up(self, wanted: dict[Place, Any]) -> None:
+        """A twin from a spec, or from `EzPickle`, has only its constructor's arguments.
+
+        What differs between two new twins, or is None in them, may be a handle on a simulator.
+        """
+        handles = differing(attributes(self.envs[0]), attributes(self.envs[1]))
+        for twin in self.envs:
+            parts = _parts(twin)
+            for place in differing(wanted, attributes(twin)) & wanted.keys() - handles:
+                if getattr(parts.get(place[:2]), place[2], None) is not None:
+                    assign(twin, place, wanted[place])
+
+    def rest(self) -> None:
+        """The plant's episode has ended, so whatever changes from now on is its user's doing."""
+        self._at_rest = attributes(self.plant)
+
+    def wake(self) -> None:
+        """Just before the plant's reset, repeat those changes in each twin."""
+        before, self._at_rest = self._at_rest, None
+        if before is None:
+            return
+        now = attributes(self.plant)
+        for place in differing(now, before) & now.keys():
+            for twin in self.envs:
+                if same(attributes(twin).get(place, _ABSENT), before.get(place, _ABSENT)):
+                    assign(twin, place, now[place])
+
+    def set_wrapper_attr(self, name: str, value: Any) -> None:
+        for twin in self.envs:
+            twin.set_wrapper_attr(name, value, force=False)
 
 
-@dataclasses.dataclass(slots=True)
-class Outcome:
-    observation: Observation
-    reward: float
-    ended: bool
-
-    def same_as(self, other: "Outcome") -> bool:
-        alike = self.reward == other.reward and self.ended == other.ended
-        return alike and same(self.observation, other.observation)
+def _parts(env: gym.Env) -> dict[tuple[str, int], Any]:
+    kept = [layer for layer in reversed(layers(env)) if type(layer).__name__ not in BYSTANDERS]
+    return {(type(part).__name__, depth): part for depth, part in enumerate([env.unwrapped, *kept])}
 
 
-def outcome_of(env: gym.Env, action: Action) -> Outcome:
-    observation, reward, terminated, truncated, _ = env.step(snapshot(action))
-    return Outcome(snapshot(observation), float(reward), bool(terminated or truncated))
+def attributes(env: gym.Env) -> dict[Place, Any]:
+    """The numbers, texts and functions of each layer, and copies of its small arrays and lists."""
+    found = {}
+    for key, part in _parts(env).items():
+        for name, value in vars(part).items():
+            if isinstance(value, _SCALARS):
+                found[*key, name] = value
+            elif _is_small(value):
+                found[*key, name] = copy.copy(value)
+    found.pop((type(env.unwrapped).__name__, 0, "render_mode"), None)
+    return found
 
 
-def make_twin(env: gym.Env, factory: Factory | None) -> gym.Env:
-    """From the user's factory; or a copy, which keeps what was set by hand; or from the spec."""
-    twin = factory() if factory else _copied(env) or _from_spec(env)
-    if not isinstance(twin, gym.Env) or twin.unwrapped is env.unwrapped:
-        raise ValueError(f"twin must make a new environment each time it is called, got {twin!r}")
-    if (twin.observation_space, twin.action_space) != (env.observation_space, env.action_space):
-        raise ValueError(f"the twin {twin} has other spaces than the task {env}")
-    if twin.unwrapped.render_mode == "human":
-        twin.unwrapped.render_mode = None
-    return twin
+def _is_small(value: Any) -> bool:
+    if type(value) is np.ndarray:
+        return value.size <= 1024 and not value.dtype.hasobject
+    if type(value) not in (list, tuple, dict) or len(value) > 64:
+        return False
+    return all(isinstance(x, _SCALARS) for x in (value.values() if type(value) is dict else value))
+
+
+def differing(a: dict[Place, Any], b: dict[Place, Any]) -> set[Place]:
+    return (a.keys() ^ b.keys()) | {key for key in a.keys() & b.keys() if not same(a[key], b[key])}
+
+
+def assign(env: gym.Env, place: Place, value: Any) -> None:
+    if (part := _parts(env).get(place[:2])) is not None:
+        vars(part)[place[2]] = copy.copy(value)
 
 
 def _copied(env: gym.Env) -> gym.Env | None:
-    stack = env.unwrapped
+    """A copy without the bystanders, unless something in it leads back to the original."""
+    wrappers, memo = layers(env), dict[int, Any]()
     try:
-        for layer in reversed(layers(env)):
-            if isinstance(layer, gym.Wrapper) and type(layer).__name__ not in BYSTANDERS:
-                inner, stack = stack, copy.copy(layer)
-                stack.env = inner  # type: ignore[attr-defined]
-        twin = copy.deepcopy(stack)
+        fill_functions = rebind_functions(env, memo)
+        memo |= {id(x): copy.copy(x) for x in wrappers if type(x).__name__ not in BYSTANDERS}
+        twin = copy.deepcopy(env.unwrapped, memo)
+        for layer in reversed(wrappers):
+            if (outer := memo.setdefault(id(layer), twin)) is not twin:
+                vars(twin := outer).update(copy.deepcopy(dict(vars(outer)), memo))
+        fill_functions()
     except Exception:  # a file, a socket or a simulator may raise anything
         return None
-    return None if twin.unwrapped is env.unwrapped else twin
+    copied_luck = [part for part in reachable([env]) if is_generator(part) and id(part) in memo]
+    return None if _leads_to(twin, [*wrappers, env.unwrapped, *copied_luck]) else twin
+
+
+def _leads_to(twin: gym.Env, originals: list[Any]) -> bool:
+    return not set(map(id, originals)).isdisjoint(map(id, reachable([twin])))
 
 
 def _from_spec(env: gym.Env) -> gym.Env:
@@ -90,59 +162,33 @@ def _from_spec(env: gym.Env) -> gym.Env:
         if (spec := env.spec) is None:
             raise ValueError("it has no spec")
         kept = tuple(layer for layer in spec.additional_wrappers if layer.name not in BYSTANDERS)
-        return gym.make(dataclasses.replace(spec, additional_wrappers=kept))
+        twin = gym.make(dataclasses.replace(spec, additional_wrappers=kept))
+        if _leads_to(twin, [*layers(env), env.unwrapped]):
+            twin = _pointed_at_itself(twin, env)
     except Exception as error:
         raise ValueError(
             f"{env} can be neither copied nor made again ({error}). Pass twin=, a function that "
-            "makes another just like it"
+            f"makes another just like it. {NO_TWIN_NEEDED}"
         ) from None
+    return twin
 
 
-def twin_controller(controller: Controller) -> Controller:
-    """One with a `reset` keeps state, so the twin gets a copy of its own where it can."""
-    if can_reset(controller):
-        with contextlib.suppress(Exception):  # if it is shared, comparing the two will tell
-            return copy.deepcopy(controller)
-    return controller
+def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
+    """A spec hands its wrappers the very functions that read the original."""
+    parts, memo = _parts(twin), dict[int, Any]()
+    fill_functions = rebind_functions(env, memo)
+    functions, stand_ins = dict(memo), iter(parts.values())
+    for layer in (env.unwrapped, *reversed(layers(env))):
+        if type(layer).__name__ not in BYSTANDERS:
+            stand_in = next(stand_ins)
+        memo[id(layer)] = stand_in
+    fill_functions()
+    for held in (each for layer in layers(twin) for each in (vars(layer), _arguments(layer))):
+        held |= {name: functions[id(x)] for name, x in held.items() if id(x) in functions}
+    if _leads_to(twin, [*layers(env), env.unwrapped]):
+        raise ValueError("a function in it reads the original")
+    return twin
 
 
-def reshuffle(env: gym.Env, seed: int) -> None:
-    """Reseed in place each generator that the task's layers hold, and change nothing else."""
-    for layer in (*layers(env), env.unwrapped):
-        for value in vars(layer).values():
-            if isinstance(value, np.random.Generator):
-                value.bit_generator.state = type(value.bit_generator)(seed).state
-            elif isinstance(value, np.random.RandomState | random.Random):
-                value.seed(seed)
-
-
-def shows_chance(twin: gym.Env, start: Start, actions: list[Action]) -> str | None:
-    """Why these actions do not always lead to the same outcomes, if they do not."""
-
-    def outcomes(other_luck: bool) -> list[Outcome]:
-        found = [Outcome(snapshot(start.reset(twin)), 0.0, False)]
-        if other_luck:
-            reshuffle(twin, (start.seed + 1) % 2**32)
-        for action in actions:
-            if not found[-1].ended:
-                found.append(outcome_of(twin, action))
-        return found
-
-    first = outcomes(other_luck=False)
-    if not all(map(Outcome.same_as, first, outcomes(other_luck=False))):
-        return "one seed does not reproduce it, as when it uses a global random generator"
-    if not all(map(Outcome.same_as, first, outcomes(other_luck=True))):
-        return "its outcomes change with its random generator"
-    return None
-
-
-def probe_for_chance(twin: gym.Env) -> str | None:
-    """Try random actions. To draw from a generator is no proof, as CliffWalking does that."""
-    space = copy.deepcopy(twin.action_space)
-    space.seed(0)
-    for seed in range(PROBES):
-        with contextlib.suppress(Exception):  # it may refuse random actions, or need options
-            actions = [space.sample() for _ in range(PROBE_STEPS)]
-            if cause := shows_chance(twin, Start(seed, None), actions):
-                return cause
-    return None
+def _arguments(layer: Any) -> dict[str, Any]:
+    return vars(layer).get("_saved_kwargs") or {}

@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import hashlib
-import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from aos_gym import data
 from aos_gym._cli.data_flags import (
     EPISODE_OPTIONS,
+    FILE_OPTIONS,
     FILES,
     ROLES,
     file_options,
@@ -24,8 +24,11 @@ from aos_gym._cli.data_flags import (
 )
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import checks
+from aos_gym._support.files import parse_json
 from aos_gym.data._bundled import cut
 from aos_gym.envs._profile import DataStep, offered_by, our_ids
+
+SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "forecast_noise", "forecast_bias"}
 
 
 def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenario:
@@ -38,11 +41,11 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
         )
     base = base if env == base.env else Scenario(env)
     arguments = base.arguments | env_arguments(flags)
-    for name in arguments.keys() & {"split", "load", "net_load", "forecast_noise", "forecast_bias"}:
+    for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
     doubts = list(chosen.profile.doubts(chosen.make("test").task))
-    if chosen.net_load is not None and len(chosen.net_load) == 1:
+    if any(len(episodes) == 1 for episodes in chosen.series.values()):
         doubts.append("the data makes one episode, which is both trained and tested on")
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=1)
@@ -53,9 +56,9 @@ def env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
     arguments = given(flags, ("penalty", "lookahead", "forecast"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
         try:
-            arguments[name] = json.loads(text)
+            arguments[name] = parse_json(text)
         except ValueError:
-            raise ValueError(f"--env-arg {name} takes a JSON value, got {text!r}") from None
+            raise ValueError(f"--env-arg {name} takes a JSON value, got {text!r:.80}") from None
     return arguments
 
 
@@ -84,9 +87,12 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     chosen = _with_series(flags, dataclasses.replace(base, arguments=arguments), series)
     sources = dict(chosen.sources)
     for role, path in paths.items():
-        digest = hashlib.sha256(Path(path).read_bytes()).hexdigest()
-        sources[role] = {"path": path, "sha256": digest, **options[role]}
+        sources[role] = {"path": path, "sha256": _digest(path), **options[role]}
     return dataclasses.replace(chosen, sources=sources)
+
+
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
 def _fleet(
@@ -100,33 +106,58 @@ def _fleet(
         raise error.of("fleet") from None
 
 
-def _with_series(flags: argparse.Namespace, base: Scenario, series: dict[str, Any]) -> Scenario:
-    """Episodes from the files, or from the bundled data in another length."""
+def _with_series(flags: argparse.Namespace, base: Scenario, files: dict[str, Any]) -> Scenario:
+    """Episodes from the files; or a run's own files or the bundled data, cut anew."""
     episodes, own = given(flags, EPISODE_OPTIONS), base.profile.data_step(base.arguments)
-    kept = {role: source for role, source in base.sources.items() if role not in ROLES}
-    if series:
-        net_load, load = _read(series, episodes, own)
+    sources, earlier = dict(base.sources), [role for role in ROLES if role in base.sources]
+    if files:
+        sources = {role: source for role, source in sources.items() if role not in ROLES}
+        if left_out := [flag(role) for role in earlier if role not in files]:
+            note = f"these files replace all of the run's data, its {' and '.join(left_out)} too"
+            warnings.warn(note, stacklevel=1)
+        series = _read(files, episodes, own)
     elif not episodes:
-        if own and base.net_load is not None:  # a run's own data
-            _require_step(own, base.sources.get("episodes", {}).get("env_step"), "the run's step")
+        if own and base.series:  # a run's own data
+            _require_step(own, sources.get("episodes", {}).get("env_step"), "the run's step")
         return base
-    elif own and own.bundled and episodes.keys() == {"episode_steps"}:
-        year, steps = len(own.bundled.load), episodes["episode_steps"]
-        steps = year if steps == "all" else checks.whole("--episode-steps", steps, 1, year)
-        net_load, load = (cut(values, steps) for values in own.bundled)
+    else:
+        if earlier:
+            episodes = sources.get("episodes", {}) | episodes
+            series = _read({role: _again(role, sources[role]) for role in earlier}, episodes, own)
+        else:
+            series = _bundled(episodes, own)
         note = "these episodes are cut anew, so an agent may have been trained on their hours"
         warnings.warn(note, stacklevel=1)
-    else:
-        raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
     if own:
         episodes["env_step"] = f"{round(own.hours * 3600)}s"
-    sources = kept | {"episodes": episodes}
-    return Scenario(base.env, base.arguments, net_load, sources, load if own else None)
+    else:  # a plant with no step of its own knows neither the time of day nor the whole load
+        series = {"net_load": series["net_load"]}
+    return Scenario(base.env, base.arguments, series, sources | {"episodes": episodes})
+
+
+def _again(role: str, stored: dict[str, Any]) -> Any:
+    """A file that a run was trained on."""
+    options = {name: stored[name] for name in FILE_OPTIONS if name in stored}
+    if not Path(path := str(stored.get("path"))).is_file() or _digest(path) != stored.get("sha256"):
+        raise ValueError(
+            f"to cut the run's data anew it must be read again, and {path} is gone or has changed. "
+            f"Name the file with {flag(role)}"
+        )
+    return data.Source(path, **options)
+
+
+def _bundled(episodes: dict[str, Any], own: DataStep | None) -> dict[str, np.ndarray]:
+    if not (own and own.bundled and episodes.keys() == {"episode_steps"}):
+        raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
+    year, steps = len(own.bundled.load), episodes["episode_steps"]
+    steps = year if steps == "all" else checks.whole("--episode-steps", steps, 1, year)
+    series = own.bundled._asdict() | {"clock": np.arange(year) * own.hours % 24}
+    return {name: cut(values, steps) for name, values in series.items()}
 
 
 def _read(
-    series: dict[str, Any], episodes: dict[str, Any], own: DataStep | None
-) -> tuple[np.ndarray, np.ndarray | None]:
+    files: dict[str, Any], episodes: dict[str, Any], own: DataStep | None
+) -> dict[str, np.ndarray]:
     from aos_gym.data._episodes import episodes_from
     from aos_gym.data._timeline import describe
 
@@ -137,14 +168,14 @@ def _read(
         options = {"episode_steps": own.episode_steps, **options, "env_step": f"{seconds}s"}
     if options.get("episode_steps") == "all":
         options["episode_steps"] = None
-    found = episodes_from(series, **options)
+    found = episodes_from(files, **options)
     for role, step in found.steps.items():
         if own and step != seconds:
-            note = f"{series[role].path} has a step of {describe(step)}, and the plant's step_hours"
+            note = f"{files[role].path} has a step of {describe(step)}, and the plant's step_hours"
             warnings.warn(
                 f"{note} is {own.hours:g}: it is resampled, conserving energy", stacklevel=1
             )
-    return found.net_load, found.load
+    return found.series
 
 
 def _require_step(own: DataStep, step: str | None, what: str) -> None:

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.fallbacks import Controller, reset_controller
+from aos_gym._guards.fallbacks import own_copy, reset_controller
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
@@ -71,10 +71,9 @@ class Policy:
         return self.source
 
 
-def controller_of(policy: Policy) -> Controller:
-    """The function or agent that `from_module` found, as a guard's fallback."""
-    target = _import(*policy.source)
-    return target if callable(target) else lambda seen: target.predict(seen, deterministic=True)[0]
+def controller_of(policy: Policy) -> Any:
+    """What `from_module` found. One that keeps state is copied, as it may be a policy too."""
+    return own_copy(_import(*policy.source))
 
 
 def _checksum(path: Path) -> str:

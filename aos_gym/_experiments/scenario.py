@@ -1,7 +1,7 @@
 """What to train or evaluate on, as plain values that can be stored."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import gymnasium as gym
@@ -14,28 +14,31 @@ from aos_gym.envs._forecasts import Range
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
 
+# `gym.make` and `gym.make_vec` take these for themselves, each in its own way.
+GYMNASIUMS_OWN = {
+    *("id", "max_episode_steps", "disable_env_checker", "autoreset_mode"),
+    *("num_envs", "vectorization_mode", "vector_kwargs", "wrappers"),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
     env: str = DEFAULT_ENV
     arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
-    net_load: np.ndarray | None = None  # the user's episodes, before they are split
+    # The user's episodes before they are split, under the names of the environment's arguments.
+    series: dict[str, np.ndarray] = field(default_factory=dict)
     sources: dict[str, Any] = field(default_factory=dict)  # the files behind these
-    load: np.ndarray | None = None  # the same episodes, before sun and wind are taken off
 
     def __post_init__(self) -> None:
         # A scenario may come from a file, and Gymnasium would import the module in "module:id".
         checks.choice("the environment", self.env, our_ids())
+        for name in self.arguments.keys() & GYMNASIUMS_OWN:
+            hint = ". Cut the data with --episode-steps" if name == "max_episode_steps" else ""
+            raise ValueError(f"{name} is Gymnasium's argument, and not one of {self.env}{hint}")
 
     @property
     def profile(self) -> Profile:
         return profile_of(self.env)
-
-    @property
-    def series(self) -> dict[str, np.ndarray]:
-        """The user's episodes, under the names of the environment's arguments."""
-        series = {"net_load": self.net_load, "load": self.load}
-        return {name: episodes for name, episodes in series.items() if episodes is not None}
 
     @property
     def batched(self) -> bool:
@@ -70,9 +73,14 @@ class Scenario:
         envs = gym.make_vec(self.env, size, **self._arguments(split, noise, bias), **more)
         return cast(BatchEnv, envs)
 
+    def without_clock(self) -> "Scenario":
+        """Each episode then starts at midnight, as agents of release 0.1.0 saw it."""
+        series = {name: values for name, values in self.series.items() if name != "clock"}
+        return replace(self, series=series)
+
     def describe(self) -> dict[str, Any]:
         shape = digest = None
-        if (loads := self.net_load) is not None:
+        if (loads := self.series.get("net_load")) is not None:
             shape, digest = loads.shape, hashlib.sha256(loads.astype("<f8").tobytes()).hexdigest()
         return {
             "env": self.env,

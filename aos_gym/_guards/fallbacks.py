@@ -1,5 +1,7 @@
 """The fallbacks that every problem has. A plant's oracle may offer more."""
 
+import contextlib
+import copy
 import inspect
 import math
 from collections.abc import Callable
@@ -66,3 +68,11 @@ def can_reset(controller: object) -> bool:
 def reset_controller(controller: Any) -> None:
     if can_reset(controller):
         controller.reset()
+
+
+def own_copy(controller: Any) -> Any:
+    """One with a `reset` keeps state, and is copied if it can be. If not, an audit will tell."""
+    if can_reset(controller):
+        with contextlib.suppress(Exception):
+            return copy.deepcopy(controller)
+    return controller

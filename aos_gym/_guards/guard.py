@@ -1,6 +1,7 @@
 """A guard as users see it, free of Gymnasium."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,12 +11,19 @@ from aos_gym._guards.engine import Engine, Rule
 from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.general import oracle_for
 from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.rules import AOS
-from aos_gym._guards.state import dump_state, load_state
+from aos_gym._guards.rules import AOS, Budget
+from aos_gym._guards.state import dump_state, load_state, stored_fallback
 from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import AnyProblem, Signal
 from aos_gym._solvers.choice import SolverChoice, check_solver
 from aos_gym._support import files
+
+
+class _Unchosen(str):
+    """A fallback that nobody chose, and that a plant may replace with its own."""
+
+
+USUAL_FALLBACK = _Unchosen("minimizer")
 
 
 class Decision(NamedTuple):
@@ -35,7 +43,8 @@ class Guard:
         rule: `AOS`, `Budget` or `AOBD`; by default `AOS()`.
         advice_filter: "smooth", "ftp" or "none".
         fallback: "minimizer", a plant's own rule such as "work_function" or "cycle_charging", or a
-            controller `signal -> action`.
+            controller `signal -> action`. The default is the first, but "cycle_charging" under
+            `Budget` on an island.
         solver: "auto", "cpsat", "enumerate", a `CpSat`, or your own.
         query_every: ask for a proposal only at every k-th step, the first included.
         hold: what is held between queries: the "proposal", or the guard's whole "decision".
@@ -52,7 +61,7 @@ class Guard:
         rule: Rule | None = None,
         *,
         advice_filter: str = "smooth",
-        fallback: str | Controller = "minimizer",
+        fallback: str | Controller = USUAL_FALLBACK,
         solver: SolverChoice = "auto",
         query_every: int = 1,
         hold: str = "proposal",
@@ -68,7 +77,13 @@ class Guard:
                 raise ValueError("AOBD sets its own advice_filter, fallback and solver")
             solver = line_solver(problem)
         oracle = self._oracle(problem, solver)
-        self.engine = Engine(oracle, rule, advice_filter, fallback, query_every, hold)
+        self._engine_for = partial(
+            Engine, oracle, rule, advice_filter, query_every=query_every, hold=hold
+        )
+        self._unchosen = isinstance(fallback, _Unchosen)
+        if self._unchosen:
+            fallback = (isinstance(rule, Budget) and oracle.usual_fallback) or str(fallback)
+        self.engine: Engine = self._engine_for(fallback)
 
     def _oracle(self, problem: AnyProblem, solver: SolverChoice) -> Oracle:
         return oracle_for(problem, solver)
@@ -106,7 +121,11 @@ class Guard:
 
     def load_json(self, text: str | bytes) -> None:
         """Resume from `to_json` of a guard that was built with the same arguments."""
-        self.engine.keep(load_state(self.engine, text))
+        engine = self.engine
+        if self._unchosen and stored_fallback(text) == USUAL_FALLBACK:
+            engine = self._engine_for(str(USUAL_FALLBACK))  # as 0.1.0 chose on an island too
+        engine.keep(load_state(engine, text))
+        self.engine = engine
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_json` to a file, whole or not at all."""

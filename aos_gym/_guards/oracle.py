@@ -32,7 +32,9 @@ class Fallback(Protocol[P, F]):  # type: ignore[misc]
 
 class Oracle(Actions[P], Protocol[P, F]):
     forbids: bool = True  # whether a hitting cost may be infinite
-    usual_allowance: float | None = None  # of the budget guard, if this plant has its own
+    # Of the budget guard, if this plant has its own.
+    usual_allowance: float | None = None
+    usual_fallback: str | None = None
 
     @abstractmethod
     def reveal(self, signal: Signal, /) -> F:

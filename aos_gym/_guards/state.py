@@ -54,6 +54,11 @@ def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
     raise ValueError(f"the guard state was saved with other settings: {changed}")
 
 
+def stored_fallback(text: str | bytes) -> object:
+    settings = files.loads("guard-state", text, "the guard state").get("settings")
+    return settings.get("fallback") if isinstance(settings, dict) else None
+
+
 def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
     """Version 1 recorded fewer settings. Those are taken to match, unless the state shows not."""
     settings, state, today = stored["settings"], stored["state"], _identity(engine)

@@ -5,6 +5,7 @@ choice is split into cases by where the clip falls. In each, the cost is a `Stru
 units' bits.
 """
 
+import enum
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,6 +23,13 @@ from aos_gym._solvers.objective import Goal, Solver, solve
 from aos_gym._support.arithmetic import Scalars
 
 
+class Cheapest(enum.Enum):
+    """Which sets of units a search for the cheapest step may choose from."""
+
+    OF_ALL = enum.auto()  # as the paper's minimizer does, for which a blackout may beat a start
+    THAT_SERVES = enum.auto()  # those that leave the least load unmet
+
+
 class Shortlist(NamedTuple):
     masks: list[Mask]  # the best action of each case
     lower: float  # a bound on the value of any action
@@ -29,12 +37,13 @@ class Shortlist(NamedTuple):
 
 
 def shortlist(
-    solver: Solver, model: Model, load: float, state: State, target: State | None
+    solver: Solver, model: Model, load: float, state: State, aim: State | Cheapest
 ) -> Shortlist:
-    """For the least cost plus reserve to the target; or with none, the least cost uncharged."""
-    question, masks, lower, failed = _Question(model, load, state, target), [], math.inf, False
+    """For the least cost plus reserve to a state, or for the least cost uncharged."""
+    question = _Question(model, load, state, aim if isinstance(aim, State) else None)
+    masks, lower, failed = [], math.inf, False
     domain = Domain(np.array(state.timers) > 0, 1, np.int8)
-    for charging, terms in question.cases():
+    for charging, terms in question.cases(may_shed=aim is not Cheapest.THAT_SERVES):
         cost = StepCost(Problem(domain, StructuredCost(*question.of_units, *terms), L1(0)), None)
         answer = solve(solver, Goal(cost, (), [domain.low, domain.high]))
         if answer.value < math.inf:
@@ -57,13 +66,15 @@ class _Question:
             if_on, if_off = (model.unit_reserves(x, np.array(target.timers)) for x in (on, off))
             self.of_units.append(Linear(if_on - if_off, if_off.sum()))
 
-    def cases(self) -> Iterator[tuple[bool, list[Term]]]:
+    def cases(self, may_shed: bool) -> Iterator[tuple[bool, list[Term]]]:
         """The charge bit, and the terms of the cost that hold while the case's constraints do."""
         model, zero = self.model, np.zeros(self.model.size)
         least, most = self.load - self.give, self.load + self.take  # what the units may be asked
         flat_out = Linear(model.hours * model.marginal * model.capacity)
         if least > 0:  # too little capacity: the battery gives all that it can, and load is unmet
-            too_little = Constraint(model.capacity, high=least)
+            too_little = Constraint(
+                model.capacity, -math.inf if may_shed else least - model.negligible, least
+            )
             unmet = Hinge(-model.capacity, least, model.hours * model.plant.penalty)
             yield False, [too_little, flat_out, unmet, *self._battery(zero, least)]
         if least < model.minimum.sum():  # the units' minimum is more than is asked

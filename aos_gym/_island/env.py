@@ -16,7 +16,7 @@ class IslandEnv(TaskEnv):
 
     Actions: `MultiBinary`: a bit for each generator, and then the charge bit.
     Observations: the net load in MW and `lookahead` forecasts of it; the sine and cosine of the
-        time of day, counted from the episode's start; the MWh stored; whether each generator runs;
+        time of day; the MWh stored; whether each generator runs;
         and for how many more steps each is locked.
     Rewards: minus the cost of starts, fuel, the battery's wear, and unmet load.
     End: truncated after the episode's last net load.
@@ -26,9 +26,11 @@ class IslandEnv(TaskEnv):
         split: of the bundled year from Ouessant, in weeks, as for the microgrid.
         net_load: your own MW instead, of shape (steps,) or (episodes, steps). It is not split.
         load: the same before sun and wind are taken off. Only drawings and reports use it.
-        forecast: "perfect"; or "persistence", the net load a day earlier.
+        forecast: "perfect", which no real site has; or "persistence", the net load a day earlier.
         forecast_noise, forecast_bias: as for the microgrid.
         lookahead: the number of forecasts.
+        clock: the hour of the day at each step of `net_load`, or one hour at which each episode
+            starts. By default a pandas series has its own, and anything else starts at midnight.
     """
 
     profile = PROFILE

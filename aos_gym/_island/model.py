@@ -69,6 +69,7 @@ class Model:
         self.merit_order = np.argsort(self.marginal, kind="stable").tolist()
         self._slopes = self.marginal[self.merit_order].tolist()
         self.flat_out = self.hours * (self.idle + self.marginal * self.capacity)  # a step's cost
+        self.negligible = 1e-9 * float(self.capacity.min())  # as unmet load, it is only rounding
         self.energy_value = plant.penalty * self.battery.discharge_efficiency  # of a MWh, at most
 
     def commit(self, timers: np.ndarray, wanted: np.ndarray) -> Units:

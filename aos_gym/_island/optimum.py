@@ -3,6 +3,7 @@
 import numpy as np
 
 from aos_gym._guards.ledger import Trail
+from aos_gym._island.cases import Cheapest
 from aos_gym._island.model import Model, State
 from aos_gym._island.oracle import ENUMERATED, SingleOracle
 from aos_gym._island.planning import Planner, choices
@@ -17,7 +18,7 @@ def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
     prices = SinglePrices(plant)
     plans = [_planned(prices, loads)]
     if len(plant.generators) <= ENUMERATED:  # the grid of levels can be coarser than a rule
-        plans += [_by_rule(plant, loads, charging) for charging in (False, True)]
+        plans += [_by_rule(plant, loads, aim, bit) for aim in Cheapest for bit in (False, True)]
     costs = [prices.cost(loads, plan) for plan in plans]
     cost, plan = min(costs), plans[int(np.argmin(costs))]
     return Optimum(plan, cost, Plan(plan, _lower_bound(prices.model, loads, cost)).bound(cost))
@@ -33,11 +34,11 @@ def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
     return np.array(plan)
 
 
-def _by_rule(plant: Island, loads: np.ndarray, charging: bool) -> np.ndarray:
+def _by_rule(plant: Island, loads: np.ndarray, aim: Cheapest, charging: bool) -> np.ndarray:
     oracle, plan = SingleOracle(plant, "auto"), []
     trail: Trail = oracle.first_trail()
     for f in map(oracle.reveal, loads.tolist()):
-        mask = oracle.minimize(f, trail, 0).point | (oracle.charge_bit if charging else 0)
+        mask = oracle.search(f, trail.state, aim).point | (oracle.charge_bit if charging else 0)
         trail = oracle.advance(f, trail, mask)
         plan.append(oracle.decode(mask))
     return np.array(plan)
@@ -51,17 +52,18 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     power = max(loads.max(), model.capacity.min()) / 1000  # the unit, clear of HiGHS's tolerances
     each, every = sparse.eye(steps), sparse.eye(steps * model.size)
     change = each - sparse.eye(steps, k=-1)
-    recent = [
-        sum(sparse.eye(steps, k=-k) for k in range(min(lock + 1, steps))) for lock in model.lock
-    ]
+    # A sum over each minimum run would fill the matrix, so `locked` keeps it as a running total.
+    expiring = [each - sparse.eye(steps, k=-min(lock + 1, steps)) for lock in model.lock]
+    changes = sparse.block_diag([change] * model.size)
 
     def per_unit(values: np.ndarray) -> object:
         return sparse.diags(np.repeat(values, steps))
 
-    # Each variable's cost and upper limit. The first three have a value for each unit and step.
+    # Each variable's cost and upper limit. The first four have a value for each unit and step.
     variables = {
         "running": (np.repeat(hours * model.idle, steps), 1),
         "started": (np.repeat(model.start, steps), 1),
+        "locked": (np.zeros(steps * model.size), 1),
         "output": (np.repeat(hours * power * model.marginal, steps), np.inf),
         "given": (np.full(steps, hours * power * battery.wear_cost), battery.power / power),
         "taken": (np.zeros(steps), battery.power / power),
@@ -72,8 +74,9 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     sums = [
         {"running": per_unit(np.maximum(model.capacity / power, 1e-4)), "output": -every},
         {"output": every, "running": per_unit(-model.minimum / power)},
-        {"started": every, "running": -sparse.block_diag([change] * model.size)},
-        {"running": every, "started": -sparse.block_diag(recent)},
+        {"started": every, "running": -changes},
+        {"locked": changes, "started": -sparse.block_diag(expiring)},
+        {"running": every, "locked": -every},
         {
             "taken": battery.charge_efficiency * each,
             "given": -each / battery.discharge_efficiency,

@@ -1,6 +1,7 @@
 """A guard's oracle for an island, single or batched. Points are bit masks."""
 
 import dataclasses
+import math
 from abc import abstractmethod
 from typing import Any, Generic, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from aos_gym._guards.ledger import Found, Shadows, Trail
 from aos_gym._guards.oracle import Fallback, Observation, Oracle
-from aos_gym._island.cases import shortlist
+from aos_gym._island.cases import Cheapest, shortlist
 from aos_gym._island.model import OFF, Model, State, Timers, Units, over_units
 from aos_gym._island.plant import Island, usual_allowance
 from aos_gym._island.prices import BatchPrices, Played, SinglePrices
@@ -31,12 +32,14 @@ class Options(NamedTuple):
     timers: np.ndarray
     cost: np.ndarray
     energy: np.ndarray
+    missing: np.ndarray
 
     @classmethod
     def of(cls, model: Model, units: Units, energy: Amount, load: Amount) -> "Options":
         charging = np.array([False, True], ndmin=np.ndim(units.capacity) + 1).T
         flow = model.dispatch(Arrays, units, charging, energy, load)
-        return cls(units.timers, np.add(flow.hitting, units.start_cost), np.asarray(flow.energy))
+        cost = np.add(flow.hitting, units.start_cost)
+        return cls(units.timers, cost, np.asarray(flow.energy), np.asarray(flow.missing))
 
 
 class Moment:
@@ -58,6 +61,7 @@ def _solver_for(model: Model, choice: SolverChoice) -> Solver | None:
 
 class _IslandOracle(Oracle[P, Moment], Generic[P]):
     forbids = False
+    usual_fallback = "cycle_charging"
     model: Model
     origin: State
     charge_bit: int
@@ -66,8 +70,8 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
     def play(self, load: Any, state: State, point: P, /) -> Played: ...
 
     @abstractmethod
-    def _search(self, f: Moment, own: State, target: Trail[P] | None) -> Found[P]:
-        """Track the target; or with none, make this step cheapest with the charge bit clear."""
+    def search(self, f: Moment, own: State, aim: Trail[P] | Cheapest) -> Found[P]:
+        """Track a trail, or make this step cheapest with the charge bit clear."""
 
     @abstractmethod
     def _unit_reserve(self, own: Timers, other: Timers) -> Amount: ...
@@ -81,13 +85,13 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
         return Trail(point, state, trail.total + cost, flow.hitting, units.start_cost, cost)
 
     def minimize(self, f: Moment, own: Trail[P], spare: P) -> Found[P]:
-        return self._search(f, own.state, None)
+        return self.search(f, own.state, Cheapest.OF_ALL)
 
     def track(self, f: Moment, own: Trail[P], target: Trail[P], spare: P) -> Found[P]:
-        return self._search(f, own.state, target)
+        return self.search(f, own.state, target)
 
     def follow(self, f: Moment, own: Trail[P], target: Trail[P]) -> Trail[P]:
-        return self.advance(f, own, self._search(f, own.state, target).point)
+        return self.advance(f, own, self.search(f, own.state, target).point)
 
     def reserve(self, own: Trail[P], other: Trail[P]) -> Amount:
         stored = self.model.energy_reserve(self, own.state.energy, other.state.energy)
@@ -105,18 +109,25 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
     def identity(self) -> dict[str, object]:
         return dataclasses.asdict(self.model.plant)
 
-    def _tied(self, options: Options, target: State | None, unit_reserves: Amount) -> np.ndarray:
+    def _cheapest(self, options: Options, aim: Cheapest) -> np.ndarray:
+        """[set of units, copy]: whether it is among the best."""
+        costs, unmet = options.cost[0], np.maximum(options.missing[0], 0)
+        if aim is Cheapest.THAT_SERVES:
+            costs = np.where(unmet <= unmet.min(axis=0) + self.model.negligible, costs, np.inf)
+        return _tied(costs)
+
+    def _nearest(self, options: Options, target: State, unit_reserves: Amount) -> np.ndarray:
         """[action's mask, copy]: whether it is among the best."""
-        if target is None:
-            values = options.cost[0]
-        else:
-            stored = self.model.energy_reserve(Arrays, options.energy, target.energy)
-            values = np.concatenate(options.cost + (stored + unit_reserves))
-        return values <= values.min(axis=0) * (1 + TIE)
+        stored = self.model.energy_reserve(Arrays, options.energy, target.energy)
+        return _tied(np.concatenate(options.cost + (stored + unit_reserves)))
+
+
+def _tied(values: np.ndarray) -> np.ndarray:
+    return values <= values.min(axis=0) * (1 + TIE)
 
 
 class _Rule:
-    """The units that make this step cheapest, starts included; then perhaps the charge bit."""
+    """The cheapest units, starts included, that leave the least load unmet; then the charge bit."""
 
     first_lead: np.ndarray | None = None
 
@@ -124,7 +135,7 @@ class _Rule:
         self._oracle, self._charge_bit = oracle, charge_bit
 
     def step(self, f: Moment, last: Shadows, proposal: object, seen: Observation) -> Found:
-        found = self._oracle.minimize(f, last.fallback, proposal)
+        found = self._oracle.search(f, last.fallback.state, Cheapest.THAT_SERVES)
         return Found(found.point | self._charge_bit, found.error, found.failed)
 
 
@@ -152,36 +163,41 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
     def _unit_reserve(self, own: Timers, other: Timers) -> float:
         return self._unit_reserves[own, other]
 
-    def _search(self, f: Moment, own: State, target: Trail[Mask] | None) -> Found[Mask]:
+    def search(self, f: Moment, own: State, aim: Trail[Mask] | Cheapest) -> Found[Mask]:
         if self._solver is not None:
-            return self.solve(self._solver, f, own, target)
+            return self.solve(self._solver, f, own, aim)
         if (options := f.options.get(key := (own.timers, own.energy))) is None:
             units = self._every_set[own.timers]
             options = f.options[key] = Options.of(self.model, units, own.energy, f.load)
-        if target is None:
-            tied = self._tied(options, None, 0.0)
+        if isinstance(aim, Cheapest):
+            tied = self._cheapest(options, aim)
         else:
-            tied = self._tied(
-                options, target.state, self._set_reserves[own.timers, target.state.timers]
-            )
-            if tied[target.point]:
-                return Found(target.point)
+            reserves = self._set_reserves[own.timers, aim.state.timers]
+            if (tied := self._nearest(options, aim.state, reserves))[aim.point]:
+                return Found(aim.point)
         locked = sum(2**i for i, timer in enumerate(own.timers) if timer > 0)
         return Found(int(tied.argmax()) | locked)
 
     def solve(
-        self, solver: Solver, f: Moment, own: State, target: Trail[Mask] | None
+        self, solver: Solver, f: Moment, own: State, aim: Trail[Mask] | Cheapest
     ) -> Found[Mask]:
         """The tracking action is always tried, so the promises hold however the solver does."""
-        found = shortlist(solver, self.model, f.load, own, target.state if target else None)
+        everyone, target = self.charge_bit - 1, None if isinstance(aim, Cheapest) else aim
         if target is None:  # the locked units, those that run, and all
             timers = np.array(own.timers)
-            known = [to_mask(timers > 0), to_mask(timers != OFF), self.charge_bit - 1]
+            known = [to_mask(timers > 0), to_mask(timers != OFF), everyone]
         else:
             running = to_mask(np.array(target.state.timers) != OFF)
             known = [target.point, running | (target.point & self.charge_bit)]
+        most_unmet = self.model.negligible if aim is Cheapest.THAT_SERVES else math.inf
+        if self.play(f.load, own, everyone).flow.missing > most_unmet:
+            return Found(everyone)
+        wanted = aim if isinstance(aim, Cheapest) else aim.state
+        found = shortlist(solver, self.model, f.load, own, wanted)
 
         def value(mask: Mask) -> float:
+            if self.play(f.load, own, mask).flow.missing > most_unmet:
+                return math.inf
             after = self.advance(f, Trail(0, own), mask)
             return float(after.cost + (self.reserve(after, target) if target else 0))
 
@@ -221,31 +237,31 @@ class BatchOracle(BatchPrices, _IslandOracle[Masks]):
     def _unit_reserve(self, own: Timers, other: Timers) -> np.ndarray:
         return over_units(self.model.unit_reserves(own, other))
 
-    def _search(self, f: Moment, own: State, target: Trail[Masks] | None) -> Found[Masks]:
+    def search(self, f: Moment, own: State, aim: Trail[Masks] | Cheapest) -> Found[Masks]:
         if self._solver is not None:
-            return self._one_by_one(self._solver, f, own, target)
+            return self._one_by_one(self._solver, f, own, aim)
         if (options := f.options.get(id(own))) is None:
             sets = every_row(self.model.size).T[:, :, None] != 0
             units = self.model.commit(own.timers[:, None], sets)
             options = f.options[id(own)] = Options.of(self.model, units, own.energy, f.load)
         locked = 2 ** np.arange(self.model.size) @ (own.timers > 0)
-        if target is None:
-            return Found(self._tied(options, None, 0.0).argmax(axis=0) | locked)
-        unit_reserves = self._unit_reserve(options.timers, target.state.timers[:, None])
-        tied = self._tied(options, target.state, unit_reserves)
-        keeps_own = tied[target.point, np.arange(len(locked))]
-        return Found(np.where(keeps_own, target.point, tied.argmax(axis=0) | locked))
+        if isinstance(aim, Cheapest):
+            return Found(self._cheapest(options, aim).argmax(axis=0) | locked)
+        unit_reserves = self._unit_reserve(options.timers, aim.state.timers[:, None])
+        tied = self._nearest(options, aim.state, unit_reserves)
+        keeps_own = tied[aim.point, np.arange(len(locked))]
+        return Found(np.where(keeps_own, aim.point, tied.argmax(axis=0) | locked))
 
     def _one_by_one(
-        self, solver: Solver, f: Moment, own: State, target: Trail[Masks] | None
+        self, solver: Solver, f: Moment, own: State, aim: Trail[Masks] | Cheapest
     ) -> Found[Masks]:
         def of_copy(state: State, i: int) -> State:
             return State(tuple(state.timers[:, i].tolist()), float(np.take(state.energy, i)))
 
         each = []
         for i, load in enumerate(f.load.tolist()):
-            aim = Trail(int(target.point[i]), of_copy(target.state, i)) if target else None
-            each.append(self._single.solve(solver, Moment(load), of_copy(own, i), aim))
+            its = Trail(int(aim.point[i]), of_copy(aim.state, i)) if isinstance(aim, Trail) else aim
+            each.append(self._single.solve(solver, Moment(load), of_copy(own, i), its))
         return Found(
             point=np.array([found.point for found in each]),
             error=np.array([found.error for found in each]),

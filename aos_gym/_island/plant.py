@@ -14,13 +14,17 @@ from aos_gym._support.checks import MAX_MW
 
 MAX_GENERATORS = 32
 MAX_COST, MAX_HOURS = 1e12, 8_784
+SMALLEST, SMALLEST_COST = 1e-15, 1e-100  # but for 0
 T = TypeVar("T")
 
 
 def _settle(part: object, name: str, high: float, positive: bool = False) -> None:
     """Check a field, and keep it as a float."""
+    smallest = SMALLEST_COST if high == MAX_COST else SMALLEST
     value = checks.positive(name, getattr(part, name)) if positive else getattr(part, name)
-    object.__setattr__(part, name, checks.number(name, value, 0, high))
+    if 0 < (value := checks.number(name, value, 0, high)) < smallest:
+        raise ValueError(f"{name} is too small to compute with: {value:g} is below {smallest:g}")
+    object.__setattr__(part, name, value)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ class Site:
         forecast_noise: Range = 0.0,
         forecast_bias: Range = 0.0,
         lookahead: int = 23,
+        clock: ArrayLike | None = None,
     ) -> None:
         if not isinstance(plant, Island | None):
             raise TypeError(f"plant must be an aos_gym.Island, got {plant!r:.80}")
@@ -57,6 +58,8 @@ class Site:
         elif (step := _hours_apart(net_load)) is not None:
             self._require_step(step, "net_load")
         self.net_load = checked_net_load(net_load)
+        clock = _own_clock(net_load) if clock is None else clock
+        self.clock = _hours_of_day(clock, self.net_load.shape, self.plant.step_hours)
         self.load = None if load is None else checked_net_load(load, "load")
         if self.load is not None and self.load.shape != self.net_load.shape:
             raise ValueError(
@@ -79,6 +82,27 @@ def _hours_apart(series: Any) -> float | None:
     return (series.index[1] - series.index[0]).total_seconds() / 3600
 
 
+def _own_clock(series: Any) -> ArrayLike:
+    """The hour of the day at each time of a pandas series. Anything else starts at midnight."""
+    if getattr(getattr(getattr(series, "index", None), "dtype", None), "kind", "") != "M":
+        return 0.0
+    from aos_gym.data._clocks import hours_of_day
+
+    # A series that is in UTC, or in no zone, may be from `read_series`.
+    changes = series.attrs.get("clock_changes") if str(series.index.tz) in ("UTC", "None") else None
+    return hours_of_day(series.index.tz_localize(None).as_unit("s").asi8, changes)
+
+
+def _hours_of_day(clock: ArrayLike, shape: tuple[int, ...], step_hours: float) -> np.ndarray:
+    """[episode, step], and one step more. A number is the hour at which each episode starts."""
+    hours, (episodes, steps) = checks.finite("clock", clock), shape
+    if not hours.ndim:
+        return np.broadcast_to(hours + step_hours * np.arange(steps + 1), (episodes, steps + 1))
+    if (hours := np.atleast_2d(hours)).shape != shape:
+        raise ValueError(f"clock has shape {hours.shape}, and net_load {shape}")
+    return np.hstack([hours, hours[:, -1:] + step_hours])
+
+
 class Seen(NamedTuple):
     """The parts of rows of observations."""
 
@@ -99,6 +123,7 @@ class IslandTask(Task[P], Generic[P]):
 
     _load: Sequence[Any]  # at each step, in float64 for the costs
     _seen: np.ndarray  # the same in float32, as [step] or [copy, step]
+    _clock: np.ndarray  # its sine and cosine, as [t] or [t, copy]
     _errors: np.ndarray | None  # of the forecasts, [t, ahead] or [t, copy, ahead]
 
     def __init__(self, site: Site, prices: Any) -> None:
@@ -111,8 +136,8 @@ class IslandTask(Task[P], Generic[P]):
         ]
         self.observation_space = spaces.Box(low.astype(np.float32), high.astype(np.float32))
         self.action_space = spaces.MultiBinary(size + 1)
-        angles = 2 * np.pi * np.arange(self.steps + 1) * self.model.hours / 24
-        self._clock = np.column_stack([np.sin(angles), np.cos(angles)]).astype(np.float32)
+        angles = 2 * np.pi * site.clock.T / 24
+        self._clocks = np.stack([np.sin(angles), np.cos(angles)], axis=-1).astype(np.float32)
         ahead, day = np.arange(1 + site.lookahead), max(round(24 / self.model.hours), 1)
         # Persistence goes back whole days, to the latest such hour that is not in the future.
         self._ahead = ahead if site.forecast == "perfect" else -(-ahead % day)
@@ -180,6 +205,7 @@ class SingleIsland(IslandTask[Mask]):
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         loads = self.site.net_load[episodes[0]]
         self._load, self._seen = loads.tolist(), loads.astype(np.float32)
+        self._clock = self._clocks[:, episodes[0]]
         self._errors = self._draw_errors(rngs[0]) if self.site.errors else None
 
     def _with_state(self, loads: np.ndarray, state: State) -> np.ndarray:
@@ -197,14 +223,13 @@ class BatchIsland(IslandTask[Masks]):
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         loads = self.site.net_load[list(episodes)]
         self._load, self._seen = list(np.ascontiguousarray(loads.T)), loads.astype(np.float32)
-        self._errors = None
+        self._clock, self._errors = self._clocks[:, list(episodes)], None
         if self.site.errors:
             self._errors = np.stack([self._draw_errors(rng) for rng in rngs], axis=1)
 
     def _with_state(self, loads: np.ndarray, state: State) -> np.ndarray:
-        clock = np.broadcast_to(self._clock[self.t], (self._copies, 2))
         own = np.vstack([state.energy, state.timers != OFF, np.maximum(state.timers, 0)]).T
-        return np.hstack((loads, clock, own), dtype=np.float32)
+        return np.hstack((loads, self._clock[self.t], own), dtype=np.float32)
 
     def oracle(self, solver: SolverChoice) -> BatchOracle:
         return BatchOracle(self.site.plant, solver, self._copies)

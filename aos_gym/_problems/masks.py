@@ -1,7 +1,7 @@
 """Action masks: the values that each coordinate may take at one step."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -48,11 +48,18 @@ def _leaves(mask: Any, domain: Domain) -> Iterator[Any]:
     if isinstance(mask, Mapping) and isinstance(domain, NestedDomain):
         for key, part in domain.parts.items():
             yield from _leaves(mask.get(key), part)
+    elif isinstance(mask, tuple | list) and _has_parts(domain, len(mask)):
+        for own, part in zip(mask, domain.parts.values(), strict=True):
+            yield from _leaves(own, part)
     elif isinstance(mask, tuple | list):
         for part in mask:
             yield from _leaves(part, domain)
     else:
         yield mask
+
+
+def _has_parts(domain: Domain, count: int) -> TypeGuard[NestedDomain]:
+    return isinstance(domain, NestedDomain) and len(domain.parts) == count
 
 
 class Masked(NamedTuple):

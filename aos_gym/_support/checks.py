@@ -12,12 +12,28 @@ MAX_MW = 1e7  # of any load or unit; several times the world's
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float between `low` and `high`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+        raise ValueError(f"{name} must be a finite number, got {_shown(value)}")
     if not low <= float(value) <= high:
         limits = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise ValueError(f"{name} must be {limits}, got {value!r}")
+        raise ValueError(f"{name} must be {limits}, got {_shown(value)}")
     return float(value)
+
+
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # a whole number beyond any float
+        return False
+
+
+def _shown(value: Any) -> str:
+    return "a huge number" if isinstance(value, int) and abs(value) > 1e60 else f"{value!r:.80}"
+
+
+def stored_number(name: str, value: Any) -> float:
+    """From our JSON, where infinity is a text."""
+    return float(value) if value in ("inf", "-inf") else number(name, value)
 
 
 def net_load(signal: Any) -> float:
@@ -34,9 +50,10 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    is_whole = isinstance(value, Integral) and not isinstance(value, bool) and _is_finite(value)
+    if not is_whole or not low <= int(value) <= high:
         limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a whole number {limits}, got {value!r}")
+        raise ValueError(f"{name} must be a whole number {limits}, got {_shown(value)}")
     return int(value)
 
 
@@ -53,7 +70,7 @@ def numbers(name: str, values: Any) -> np.ndarray:
         if array.dtype.kind not in "biufO" or values is None:
             raise TypeError
         return array.astype(np.float64)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise ValueError(f"{name} must be numbers in a regular array, got {values!r:.80}") from None
 
 

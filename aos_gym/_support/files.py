@@ -20,10 +20,11 @@ VERSIONS = {
     "guard-state": 2,
     "results": 1,
     "return-certificate": 1,
-    "return-state": 1,
+    "return-state": 2,
     "returns": 1,
     "run": 2,
 }
+MOST_DIGITS = 80  # room for any seed
 Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place
 
 
@@ -58,12 +59,26 @@ def dumps(kind: str, content: Mapping[str, Any]) -> str:
     return json.dumps(plain(stamped), indent=1, allow_nan=False) + "\n"
 
 
+def parse_json(text: str | bytes) -> Any:
+    """Refuses what no later step could cope with: endless nesting, and numbers of endless size."""
+
+    def whole(digits: str) -> int:
+        if len(digits) > MOST_DIGITS:
+            raise ValueError(f"a number has {len(digits):,} digits")
+        return int(digits)
+
+    try:
+        return json.loads(text, parse_int=whole)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
 def loads(
     kind: str, text: str | bytes, source: object, migrations: Sequence[Migration] = ()
 ) -> dict[str, Any]:
     """The content, at the latest version. `migrations` lead from version 1 to 2, 2 to 3, and on."""
     try:
-        content = json.loads(text)
+        content = parse_json(text)
     except ValueError as error:
         raise ValueError(f"{source} is damaged: it is not valid JSON ({error})") from None
     if not isinstance(content, dict) or content.pop("format", None) != f"aos-gym/{kind}":

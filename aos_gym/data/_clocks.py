@@ -2,6 +2,7 @@
 
 import difflib
 import zoneinfo
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,16 +45,20 @@ def _offsets(wall: np.ndarray, zone: zoneinfo.ZoneInfo) -> _Offsets:
     return _Offsets(np.where(again, late, early), skipped, again)
 
 
-def to_utc(wall: np.ndarray, known: np.ndarray, timezone: str) -> np.ndarray:
-    """`known` marks the rows that have a value."""
+def time_zone(timezone: str) -> zoneinfo.ZoneInfo:
     try:
-        offsets = _offsets(wall, zoneinfo.ZoneInfo(timezone))
+        return zoneinfo.ZoneInfo(timezone)
     except (KeyError, ValueError, OSError):
         zones = zoneinfo.available_timezones()
         like = [zone for zone in zones if zone.casefold().endswith(timezone.casefold())]
         like = sorted(like)[:3] or difflib.get_close_matches(timezone, zones, cutoff=0.8)
         hint = f"; did you mean {' or '.join(like)}?" if like else ": give one as Region/City"
         raise ValueError(f"{timezone!r} is not a time zone{hint}") from None
+
+
+def to_utc(wall: np.ndarray, known: np.ndarray, timezone: str) -> np.ndarray:
+    """`known` marks the rows that have a value."""
+    offsets = _offsets(wall, time_zone(timezone))
     if (missing := offsets.skipped & known).any():
         raise ValueError(f"{show(wall[missing][0])} does not exist in {timezone}")
     return wall - offsets.seconds
@@ -79,3 +84,9 @@ def to_standard_time(
         if regular[changes].any() and ((regular | unseen)[changes].all() or again.any()):
             return wall - offset + offset[~skipped].min(), name
     return None
+
+
+def hours_of_day(seconds: np.ndarray, changes: Sequence[tuple[int, int]] | None) -> np.ndarray:
+    """On a file's own clock, whose `clock_changes` `read_series` has noted."""
+    since, ahead = np.array(changes or [(0, 0)]).T
+    return (seconds + ahead[np.maximum(since.searchsorted(seconds, "right") - 1, 0)]) % DAY / HOUR

@@ -11,6 +11,7 @@ import pandas as pd
 
 from aos_gym._support import checks
 from aos_gym.data._bundled import EPISODE_STEPS, TURBINE_MW, cut, turbine_share
+from aos_gym.data._clocks import hours_of_day
 from aos_gym.data._errors import Unsettled
 from aos_gym.data._series import read_series
 from aos_gym.data._timeline import check_span, describe, parse_step
@@ -83,7 +84,7 @@ def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.S
             )
         power *= source.peak / power.max()
     power.attrs["clock"] = "none" if series.index.dtype.kind == "m" else str(series.index.tz)
-    power.attrs["own_step"] = own
+    power.attrs |= {"own_step": own, "clock_changes": series.attrs["clock_changes"]}
     return power
 
 
@@ -138,12 +139,11 @@ def read_episodes(
     """
     given = {"load": load, "wind": wind, "solar": solar, "net_load": net_load}
     sources = {role: source for role, source in given.items() if source is not None}
-    return episodes_from(sources, episode_steps, env_step, max_gap, align).net_load
+    return episodes_from(sources, episode_steps, env_step, max_gap, align).series["net_load"]
 
 
 class Episodes(NamedTuple):
-    net_load: np.ndarray
-    load: np.ndarray | None  # unknown where only a net load was given
+    series: dict[str, np.ndarray]  # `net_load`; `load` if known; and `clock`, the hour of the day
     steps: dict[str, int]  # of each file, in seconds
 
 
@@ -180,10 +180,11 @@ def episodes_from(
             f"{doubt}, too short for an episode of {episode_steps}", "episode_steps", str(most)
         )
     steps, count = (episode_steps, None) if episode_steps else (most, 1)
-    load = np.where(np.isnan(net), np.nan, demand)
+    series = {"net_load": net, "load": demand.to_numpy()} if "load" in powers else {"net_load": net}
+    series["clock"] = hours_of_day(demand.index.to_numpy(), demand.attrs["clock_changes"])
+    known = {name: np.where(np.isnan(net), np.nan, values) for name, values in series.items()}
     return Episodes(
-        net_load=to_episodes(net, steps)[:count],
-        load=to_episodes(load, steps)[:count] if "load" in powers else None,
+        series={name: to_episodes(values, steps)[:count] for name, values in known.items()},
         steps={role: power.attrs["own_step"] for role, power in powers.items()},
     )
 

@@ -17,6 +17,8 @@ def read_plant(path: str | os.PathLike[str]) -> Island:
             return plant_from(tomllib.loads(read_text(Path(path))))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"it is not valid TOML: {error}") from None
+        except RecursionError:
+            raise ValueError("it is nested too deeply to be a plant file") from None
 
 
 def example_plant() -> str:

@@ -47,7 +47,7 @@ def read_series(
         step: such as "15min"; needed if the file has no times.
         time_column: by default the first, or one in UTC.
         date_order: "dmy", "mdy" or "ymd", if the dates do not show it.
-        timezone: of times without an offset; they are then converted to UTC.
+        timezone: the site's. Times without an offset are in it, and are converted to UTC.
         decimal: "." or ",", if the numbers do not show it.
         encoding: by default UTF-8, UTF-16 or Windows-1252.
         sheet: of a workbook that has several.
@@ -90,6 +90,7 @@ def read_series(
     series.attrs = {
         "unit": None if unit is None else str(unit),
         "step": pd.Timedelta(seconds=found.step),
+        "clock_changes": found.clock_changes,
         "notes": table.notes + found.notes + doubts,
     }
     return series

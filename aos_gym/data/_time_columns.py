@@ -37,6 +37,7 @@ class Times(NamedTuple):
     ending: bool | None  # whether a stamp is the end of its interval; None if nothing tells
     # What to add to undo clock changes, where the file itself shows them, or has none.
     shift: np.ndarray | None
+    offset: np.ndarray | None  # of the wall clock from UTC, where the file states it
 
 
 def time_columns(table: Table, chosen: str | None) -> tuple[dict[str, int], set[int]]:
@@ -141,7 +142,8 @@ def read_times(
     if found.summer is not None and found.offset is None:
         shift = -HOUR * found.summer
     utc = found.offset is not None or bool(re.search(r"\b(utc|gmt)$", name))
-    return Times(days + clock - (0 if found.offset is None else found.offset), utc, ending, shift)
+    seconds = days + clock - (0 if found.offset is None else found.offset)
+    return Times(seconds, utc, ending, shift, found.offset)
 
 
 def _dates(given: TimeCells, date_order: str | None) -> Stamps:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from aos_gym.data._clocks import show, to_standard_time, to_utc
+from aos_gym.data._clocks import show, time_zone, to_standard_time, to_utc
 from aos_gym.data._dates import DAY, HOUR
 from aos_gym.data._errors import Unsettled
 from aos_gym.data._time_columns import Times
@@ -34,6 +34,8 @@ class Regular(NamedTuple):
     step: int  # in seconds
     notes: list[str]  # on how it was read
     doubts: list[str]  # that the user should hear of
+    # From each of these seconds on, how far the file's own clock is ahead of the index.
+    clock_changes: tuple[tuple[int, int], ...] = ()
 
 
 def parse_step(name: str, value: Any, allow_zero: bool = False) -> int:
@@ -67,12 +69,9 @@ def regular(readings: Readings, step: int | None, timezone: str | None) -> Regul
     """The values at the starts of equal steps, with NaN in gaps."""
     times, values, lines = readings
     way = slice(None, None, -1 if np.sign(np.diff(times.seconds)).sum() < 0 else 1)  # newest first
-    shift = None if times.shift is None else times.shift[way]
-    times, values, lines = (
-        times._replace(seconds=times.seconds[way], shift=shift),
-        values[way],
-        lines[way],
-    )
+    shift, offset = (None if x is None else x[way] for x in (times.shift, times.offset))
+    times = times._replace(seconds=times.seconds[way], shift=shift, offset=offset)
+    values, lines = values[way], lines[way]
     seconds, known, notes, doubts = times.seconds, ~np.isnan(values), list[str](), list[str]()
     step = _step(np.sort(seconds), step)
     span, far = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
@@ -92,14 +91,26 @@ def regular(readings: Readings, step: int | None, timezone: str | None) -> Regul
 
     seconds = _starts(times, known, step, timezone, notes)
     order = np.flatnonzero(known)[np.argsort(seconds[known], kind="stable")]
-    seconds, values, lines = seconds[order], values[order], lines[order]
+    ahead = _wall_clock(times, seconds, step, timezone) - seconds
+    seconds, values, lines, ahead = seconds[order], values[order], lines[order], ahead[order]
     _refuse_repeats(seconds, lines, step)
     first, slots, kept = _slots(seconds, lines, step, doubts)
     filled = np.full(slots[kept].max() + 1, np.nan)
     filled[slots[kept]] = values[kept]
     starts = (first + step * np.arange(len(filled))).astype("datetime64[s]")
     index = pd.DatetimeIndex(starts, tz="UTC" if times.utc or timezone else None, name="time")
-    return Regular(pd.Series(filled, index), step, notes, doubts)
+    changes = np.flatnonzero(np.diff(ahead, prepend=ahead[0] - 1))
+    clock_changes = tuple(zip(seconds[changes].tolist(), ahead[changes].tolist(), strict=True))
+    return Regular(pd.Series(filled, index), step, notes, doubts, clock_changes)
+
+
+def _wall_clock(times: Times, starts: np.ndarray, step: int, timezone: str | None) -> np.ndarray:
+    """What a clock at the site showed when each interval began."""
+    if timezone is not None:
+        utc = pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC")
+        return utc.tz_convert(time_zone(timezone)).tz_localize(None).as_unit("s").asi8
+    wall = times.seconds + (0 if times.offset is None else times.offset)
+    return wall - (step if times.ending else 0)
 
 
 def _starts(

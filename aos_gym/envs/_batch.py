@@ -13,6 +13,7 @@ from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 from aos_gym._support.infos import Info, with_masks
 from aos_gym.envs._profile import Profile
+from aos_gym.envs._single import known_options
 
 
 class BatchEnv(VectorEnv):
@@ -52,7 +53,7 @@ class BatchEnv(VectorEnv):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
-        options = options or {}
+        options = known_options(options, "episode", "reset_mask")
         if not np.all(options.get("reset_mask", True)):
             raise ValueError(
                 "a native batch resets all its copies together; for a partial reset_mask pass "

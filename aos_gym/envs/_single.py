@@ -1,5 +1,6 @@
 """A task as a Gymnasium environment."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +13,14 @@ from aos_gym._solvers.optimum import Optimum
 from aos_gym._support import checks
 from aos_gym._support.infos import Info
 from aos_gym.envs._profile import Profile
+
+
+def known_options(options: dict[str, Any] | None, *names: str) -> dict[str, Any]:
+    """Of a reset. Others may be meant for a wrapper, so they are only pointed out."""
+    if unknown := [name for name in options or () if name not in names]:
+        takes = " and ".join(map(repr, names))
+        warnings.warn(f"reset ignores the option {unknown[0]!r}; it takes {takes}", stacklevel=3)
+    return options or {}
 
 
 class TaskEnv(gym.Env):
@@ -37,7 +46,7 @@ class TaskEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, Info]:
-        episode = (options or {}).get("episode")
+        episode = known_options(options, "episode").get("episode")
         episode = None if episode is None else self._checked(episode)
         super().reset(seed=seed)
         self._episode = int(self.np_random.integers(self.episodes)) if episode is None else episode
