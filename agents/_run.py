@@ -43,6 +43,7 @@ class Recipe:
     bias: tuple[float, float]
     guarding: Guarding
     view: bool = True  # whether the learner gets the environment's view, if it has one
+    clock: bool = True  # whether it is shown the time of day, or hours since the episode's start
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
@@ -54,7 +55,10 @@ def _read_record(path: Path) -> dict[str, Any]:
     def from_version_1(record: dict[str, Any]) -> None:
         record["recipe"]["view"] = False
 
-    return files.loads("run", path.read_bytes(), path, [from_version_1])
+    def from_version_2(record: dict[str, Any]) -> None:
+        record["recipe"]["clock"] = False
+
+    return files.loads("run", path.read_bytes(), path, [from_version_1, from_version_2])
 
 
 @dataclass(frozen=True)

@@ -1,3 +1,6 @@
+import importlib
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -21,3 +24,18 @@ def cli(capsys, tmp_path, monkeypatch):
         return out + err
 
     return run
+
+
+@pytest.fixture
+def mine(tmp_path, monkeypatch):
+    """Write the user's module `mine`, which no other test's may stand in for."""
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(source):
+        (tmp_path / "mine.py").write_text(source)
+        sys.modules.pop("mine", None)
+        importlib.invalidate_caches()
+
+    yield write
+    sys.modules.pop("mine", None)

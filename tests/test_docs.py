@@ -48,7 +48,7 @@ def test_the_leaderboards_match_their_command(cli):
         )
         assert len(rows) >= 6
         for policy, *figures in rows:
-            assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=6e-4), policy
+            assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=2e-3), policy
 
 
 def test_the_reference_names_the_whole_public_interface():

@@ -19,9 +19,8 @@ from aos_gym._support.values import same
 from aos_gym.wrappers._declare import layers
 
 Factory = Callable[[], gym.Env]
-Place: TypeAlias = tuple[
-    str, int, str
-]  # of an attribute: its layer's class and depth, and its name
+# Of an attribute: its layer's class and depth, and its name.
+Place: TypeAlias = tuple[str, int, str]
 # These wrappers only check, record or show. A twin must not write the plant's logs and videos.
 BYSTANDERS = {
     "HumanRendering",

@@ -86,7 +86,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "--penalty", type=float, help="for a MW of unmet load a step (3); on an island, a MWh"
     )
     group.add_argument("--lookahead", type=int, metavar="N", help="forecasts (default: 10, or 23)")
-    group.add_argument("--forecast", choices=("perfect", "persistence"), help="of an island")
+    group.add_argument(
+        "--forecast",
+        choices=("perfect", "persistence"),
+        help="of an island (default: perfect, which no site has)",
+    )
     group = parser.add_argument_group(
         "your own data",
         "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...\n"

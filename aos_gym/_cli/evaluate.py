@@ -30,7 +30,7 @@ EXAMPLES = """
 examples:
   aos-gym evaluate                                 the built-in policies on the microgrid
   aos-gym evaluate runs/first                      your agent beside them
-  aos-gym evaluate --env island --plant site.toml  your own island
+  aos-gym evaluate --env island --plant site.toml --forecast persistence
   aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
 
 Flags that take several values are swept in every combination, up to 20,000.
@@ -110,12 +110,12 @@ def run(flags: argparse.Namespace) -> None:
     scores = summary.summarize(results)
     report.write_all(store.folder, plan, results, scores)
 
-    print(f"Cost over the hindsight optimum, on {episodes} test episode(s) of {scenario.env}")
-    for noise, bias in forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
-        print(f"\nσ = {noise:g}, μ = {bias:g}" if any(map(any, forecasts)) else "")
-        console.print_table(*summary.leaderboard(plan, scores, (noise, bias)), text_columns=1)
+    for errors in forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
+        where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
+        print(f"\nCost over the hindsight optimum, in {where}\n")
+        console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)
     if operations := operator.table(plan, results):
-        print()
+        print(f"\nTotals{scenario.on_forecasts(*forecasts[0])}\n")
         console.print_table(*operations)
     print(f"\nWrote results.csv, summary.csv, figure2.png and more to {store.folder}")
     print(f"Open {store.folder / 'report.html'} for intervals, figures and the certificates.")

@@ -19,6 +19,5 @@ def run(flags: argparse.Namespace) -> None:
         raise ValueError(f"{flags.file} already exists")
     else:
         files.write_atomic(flags.file, example_plant())
-        print(
-            f"Wrote {flags.file}. Edit it, then: aos-gym evaluate --env island --plant {flags.file}"
-        )
+        print(f"Wrote {flags.file}. Edit it, and then run:")
+        print(f"aos-gym evaluate --env island --plant {flags.file} --forecast persistence")

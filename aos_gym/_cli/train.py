@@ -23,7 +23,7 @@ EXAMPLES = """
 examples:
   aos-gym train                                      PPO on the paper's microgrid
   aos-gym train --env island --forecast persistence  on an island, under the budget guard
-  aos-gym train --load load.csv --load-peak 12       on your own data
+  aos-gym train --load load.csv --load-peak 12       the microgrid, on your own data
   aos-gym train --resume --out runs/first            go on with a run
 """
 
@@ -169,11 +169,13 @@ def _sum_up(training: "Training") -> None:
         return
     name, rival = training.rival()
     share = f"{abs(best['validation'] / rival - 1):.1%} " if rival else ""
+    recipe = training.run.recipe
+    than = f"than its {rival:.4g}{training.run.scenario.on_forecasts(recipe.noise, recipe.bias)}."
     if best["validation"] > rival:
-        print(f"The agent is WORSE than the fallback, {name}: {share}dearer than its {rival:.4g}.")
+        print(f"The agent is WORSE than the fallback, {name}: {share}dearer {than}")
         print(f"To train on: aos-gym train --resume --out {folder} --steps {3 * learner.steps}")
     elif best["validation"] == rival:
         print(f"The agent costs just what the fallback does, {name}.")
     else:
-        print(f"The agent beats the fallback, {name}: {share}cheaper than its {rival:.4g}.")
+        print(f"The agent beats the fallback, {name}: {share}cheaper {than}")
     print(f"Next: aos-gym evaluate {folder}")

@@ -81,7 +81,7 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
     """
     try:
         traces = play(
-            scenario,
+            cell.policy.venue(scenario),
             lambda env, seeds: cell.policy.agent(env, seeds, cell.guarding.solver),
             "test",
             range(len(optima)),

@@ -1,6 +1,7 @@
 """What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
 
 import functools
+from typing import Any
 
 from aos_gym._evaluation.summary import Table, shown_name
 from aos_gym._evaluation.sweep import Results, Sweep
@@ -14,8 +15,8 @@ def table(sweep: Sweep, results: Results) -> Table | None:
     cells = [(cell, result) for cell, result in sweep.headline(results) if "operations" in result]
     if not cells:
         return None
-    profile, rows = sweep.scenario.profile, []
-    rules = {name: _rule_cost(sweep, name, results) for name in profile.fallbacks}
+    profile, lines = sweep.scenario.profile, []
+    rules = {name: sum(_rule_costs(sweep, name, results)) for name in profile.fallbacks}
     for cell, result in cells:
         cost = sum(row["cost"] for row in result["rows"])
         savings = {f"saved on {name}": _saving(cost, own) for name, own in rules.items()}
@@ -25,24 +26,40 @@ def table(sweep: Sweep, results: Results) -> Table | None:
         sums = {
             key: sum(own[key] for own in result["operations"]) for key in result["operations"][0]
         }
-        rows.append(names | {"cost": f"{cost:,.0f}"} | savings | profile.operator_table(sums))
-    return Table(list(rows[0]), [list(row.values()) for row in rows])
+        lines.append(names | {"cost": f"{cost:,.0f}"} | savings | profile.operator_table(sums))
+    return Table(list(lines[0]), [list(line.values()) for line in lines])
+
+
+def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
+    """For each cell and episode, the money and the plant's own figures."""
+    if not (cells := [pair for pair in results if "operations" in pair[1]]):
+        return []
+    rules = {name: _rule_costs(sweep, name, results) for name in sweep.scenario.profile.fallbacks}
+    forecast = sweep.scenario.make("test").task.forecast
+    return [
+        cell.labels
+        | {"episode": i, **sums, "forecast": forecast, "cost": row["cost"]}
+        | {f"saved_on_{name}": costs[i] - row["cost"] for name, costs in rules.items()}
+        for cell, result in cells
+        for i, (row, sums) in enumerate(zip(result["rows"], result["operations"], strict=True))
+    ]
 
 
 def _saving(cost: float, rule: float) -> str:
     return f"{rule - cost:z,.0f}" + (f" ({1 - cost / rule:z.1%})" if rule else "")
 
 
-def _rule_cost(sweep: Sweep, name: str, results: Results) -> float:
+def _rule_costs(sweep: Sweep, name: str, results: Results) -> list[float]:
+    """Of each episode."""
     for cell, result in results:
         if (cell.policy.kind, cell.guarding.guard) == (name, "none"):
-            return sum(row["cost"] for row in result["rows"])
+            return [row["cost"] for row in result["rows"]]
     return _played(sweep.scenario, name, sweep.episodes)
 
 
 @functools.lru_cache(maxsize=4)
-def _played(scenario: Scenario, name: str, episodes: int) -> float:
+def _played(scenario: Scenario, name: str, episodes: int) -> list[float]:
     traces = play(
         scenario, lambda env, _: fallback_alone(env, name, "auto"), "test", range(episodes)
     )
-    return sum(trace.cost for trace in traces)
+    return [trace.cost for trace in traces]

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
@@ -26,6 +26,7 @@ def baselines_of(profile: Profile) -> tuple[str, ...]:
 
 
 Venue: TypeAlias = Scenario | OtherTask
+V = TypeVar("V", bound=Venue)
 FALLBACKS = from_every(lambda profile: profile.fallbacks)
 BASELINES = FALLBACKS + from_every(lambda profile: profile.baselines)
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
@@ -40,6 +41,13 @@ class Policy:
     checksum: str = ""
     source: Any = None  # the network, (the zip, its statistics), or (module:callable, its folder)
     curve: list[Row] = field(default_factory=list)
+    clock: bool = True  # as in a run's recipe
+
+    def venue(self, venue: V) -> V:
+        """As this policy was taught to see it."""
+        if self.clock or not isinstance(venue, Scenario):
+            return venue
+        return cast(V, venue.without_clock())
 
     @property
     def foreign(self) -> bool:
@@ -93,7 +101,8 @@ def from_run(run: Run, scenario: Venue, name: str) -> Policy:
             f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
             f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
-    return Policy(name, "network", _checksum(run.folder / "agent.npz"), network, run.curve())
+    checksum = _checksum(run.folder / "agent.npz")
+    return Policy(name, "network", checksum, network, run.curve(), run.recipe.clock)
 
 
 def shipped_misfit(name: str, scenario: Venue) -> str | None:

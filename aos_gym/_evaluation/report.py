@@ -39,12 +39,7 @@ def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score])
     files.write_csv(folder / "results.csv", COLUMNS, rows)
     summary = [score.row() | version for score in scores]
     files.write_csv(folder / "summary.csv", list(summary[0]), summary)
-    operations = [
-        cell.labels | {"episode": episode} | sums | version
-        for cell, result in results
-        for episode, sums in enumerate(result.get("operations", ()))
-    ]
-    if operations:
+    if operations := [row | version for row in operator.rows(sweep, results)]:
         files.write_csv(folder / "operations.csv", list(operations[0]), operations)
     worst = [(cell, own["worst"]) for cell, own in sweep.headline(results) if "worst" in own]
     kept = [c.labels | {"episode": w["episode"], "certificate": w["data"]} for c, w in worst]
@@ -66,8 +61,9 @@ def _page(
     parts = _leaderboard(sweep, scores)
     if operations := operator.table(sweep, results):
         text = (
-            "Totals over the test episodes. The renewable share is 1 less the generators' output "
-            "over the load served, and needs the load apart from sun and wind."
+            f"Totals over the test episodes{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. The "
+            "renewable share is the part of the load that was neither generated nor left unmet, "
+            "and needs the load apart from sun and wind."
         )
         parts += [page.section("For the operator", text), page.table(*operations)]
     for name, image in figures.items():
@@ -87,7 +83,8 @@ def _page(
 
 
 def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
-    text = "Total cost over the total hindsight optimum, or a range where that is only bounded."
+    text = "Total cost over the total hindsight optimum, or a range where that is only bounded"
+    text += f"{sweep.scenario.on_forecasts(*sweep.forecasts[0])}."
     board = leaderboard(sweep, scores, sweep.forecasts[0])
     tables = [
         page.details(

@@ -92,7 +92,7 @@ def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
 
 def play_series(sweep: ReturnSweep, series: Series) -> Result:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
-    env = series.promising.wrap(sweep.task.make("test"), sweep.controller)
+    env = series.promising.wrap(series.policy.venue(sweep.task).make("test"), sweep.controller)
     try:
         # What the guard has to say is in its certificate, which is reported.
         with env, warnings.catch_warnings(action="ignore", category=UserWarning):

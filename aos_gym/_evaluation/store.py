@@ -81,6 +81,8 @@ class Store:
             raise ValueError(f"another release of aos-gym started {self.folder}: pass --overwrite")
         if done:
             note = f"kept {len(done)} of {len(pieces)} {title} that {self.folder} already holds"
+            if self._release != VERSION:
+                note += f", from release {self._release}, whose results this one may correct"
             warnings.warn(f"{note}; --overwrite works them out again", stacklevel=1)
         progress(title, len(done), len(pieces))
         with _as_finished(left) as results:

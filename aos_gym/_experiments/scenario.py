@@ -10,7 +10,7 @@ import numpy as np
 from aos_gym._support import checks
 from aos_gym.data._bundled import split_of
 from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._forecasts import Range
+from aos_gym.envs._forecasts import Range, in_words
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
 
@@ -72,6 +72,11 @@ class Scenario:
     def make_batch(self, size: int, split: str, noise: Range, bias: Range, **more: Any) -> BatchEnv:
         envs = gym.make_vec(self.env, size, **self._arguments(split, noise, bias), **more)
         return cast(BatchEnv, envs)
+
+    def on_forecasts(self, noise: Range, bias: Range) -> str:
+        """The end of a sentence about costs: ", on perfect forecasts"; or nothing."""
+        kind = self.make("test").task.forecast
+        return f", on {in_words(kind, noise, bias)}" if kind else ""
 
     def without_clock(self) -> "Scenario":
         """Each episode then starts at midnight, as agents of release 0.1.0 saw it."""

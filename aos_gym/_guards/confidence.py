@@ -35,10 +35,8 @@ class MeanBound:
         self._shortfalls[math.ldexp(math.floor(fraction * DIGITS) / DIGITS, exponent)] += 1
         self.count += 1
         if self.count >= GROWTH * self._updated_at:
-            self.bound, self._updated_at = (
-                min(self.bound, self.best - self._ruled_out()),
-                self.count,
-            )
+            self.bound = min(self.bound, self.best - self._ruled_out())
+            self._updated_at = self.count
 
     def _ruled_out(self) -> float:
         """The largest mean shortfall m against which the bets have won 1/risk."""

@@ -11,9 +11,10 @@ from aos_gym._support import checks, files
 from aos_gym._support.text import money, printable
 
 NO_TWIN_NEEDED = "promise='average' needs no twin"
-ASSUMED = (
+ASSUMED_OF_A_TWIN = "the twin is like the plant also where the plant has not been"
+ASSUMED_OF_RETURNS = (
     "the controller's returns are independent draws with one mean, which seasons and wear break, "
-    "and none exceeds best_return"
+    "and none exceeds best_return, {:g}"
 )
 
 
@@ -128,9 +129,11 @@ class ReturnCertificate:
         return self.promise == "episode"
 
     @property
-    def assumes(self) -> str | None:
+    def assumes(self) -> str:
         """What the promise rests on, and no guard can check."""
-        return ASSUMED if self.promise == "average" else None
+        if self.best_return is None:
+            return ASSUMED_OF_A_TWIN
+        return ASSUMED_OF_RETURNS.format(self.best_return)
 
     def to_json(self) -> str:
         """Versioned, strict JSON."""
@@ -161,8 +164,7 @@ def describe_returns(run: ReturnCertificate) -> str:
         rows["promise"] += f", with a risk of {run.risk:g} that the controller is better than that"
     if run.holds and run.steps and not run.episode_ended:
         rows["promise"] += "; it is for an episode's end, and this one has not ended"
-    if run.assumes:
-        rows["assumed"] = f"{run.assumes}, {run.best_return:g}"
+    rows["assumed"] = run.assumes
     if run.looked_ahead:
         rows["caution"] = "the guard looked ahead, and has foreseen all that a reset fixes"
     title = f"promise {run.promise}, slack {run.slack:g}, allowance {run.allowance or 0:g}"

@@ -46,6 +46,7 @@ class Task(Generic[P]):
     action_space: spaces.Space
     labels = Labels()
     budget_fallback = "minimizer"  # the budget guard's default
+    forecast: str | None = None  # the kind that its observations hold
 
     def __init__(
         self, problem: AnyProblem, prices: Actions[P], origin: PlantState, episodes: int, steps: int

@@ -12,6 +12,10 @@ from aos_gym._island.prices import SinglePrices
 from aos_gym._solvers.highs import BRANCHED_VARIABLES, bound_program
 from aos_gym._solvers.optimum import Optimum, Plan
 
+# A minimum run puts as many entries in the matrix for each step. Beyond the first limit the bound
+# takes runs as shorter than they are, and beyond the second it is the relaxation's. It stays true.
+MOST_ENTRIES, MOST_BRANCHED_ENTRIES = 250_000, 40_000
+
 
 def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
     """A plan that the actions can play, and a bound in which the battery's power is free."""
@@ -52,18 +56,16 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     power = max(loads.max(), model.capacity.min()) / 1000  # the unit, clear of HiGHS's tolerances
     each, every = sparse.eye(steps), sparse.eye(steps * model.size)
     change = each - sparse.eye(steps, k=-1)
-    # A sum over each minimum run would fill the matrix, so `locked` keeps it as a running total.
-    expiring = [each - sparse.eye(steps, k=-min(lock + 1, steps)) for lock in model.lock]
-    changes = sparse.block_diag([change] * model.size)
+    windows = np.minimum(model.lock + 1, min(steps, max(MOST_ENTRIES // (steps * model.size), 8)))
+    recent = [sparse.diags([1.0] * n, -np.arange(n), (steps, steps)) for n in windows.tolist()]
 
     def per_unit(values: np.ndarray) -> object:
         return sparse.diags(np.repeat(values, steps))
 
-    # Each variable's cost and upper limit. The first four have a value for each unit and step.
+    # Each variable's cost and upper limit. The first three have a value for each unit and step.
     variables = {
         "running": (np.repeat(hours * model.idle, steps), 1),
         "started": (np.repeat(model.start, steps), 1),
-        "locked": (np.zeros(steps * model.size), 1),
         "output": (np.repeat(hours * power * model.marginal, steps), np.inf),
         "given": (np.full(steps, hours * power * battery.wear_cost), battery.power / power),
         "taken": (np.zeros(steps), battery.power / power),
@@ -74,9 +76,8 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     sums = [
         {"running": per_unit(np.maximum(model.capacity / power, 1e-4)), "output": -every},
         {"output": every, "running": per_unit(-model.minimum / power)},
-        {"started": every, "running": -changes},
-        {"locked": changes, "started": -sparse.block_diag(expiring)},
-        {"running": every, "locked": -every},
+        {"started": every, "running": -sparse.block_diag([change] * model.size)},
+        {"running": every, "started": -sparse.block_diag(recent)},
         {
             "taken": battery.charge_efficiency * each,
             "given": -each / battery.discharge_efficiency,
@@ -93,10 +94,11 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     costs = np.concatenate([cost for cost, _ in variables.values()])
     limits = np.concatenate([np.full(len(cost), limit) for cost, limit in variables.values()])
     bits = steps * model.size
+    branched = 4 * bits <= BRANCHED_VARIABLES and steps * windows.sum() <= MOST_BRANCHED_ENTRIES
     return bound_program(
         costs,
         known_cost,
-        integrality=(np.arange(len(costs)) < bits) & (4 * bits <= BRANCHED_VARIABLES),
+        integrality=(np.arange(len(costs)) < bits) & branched,
         constraints=LinearConstraint(
             matrix, np.r_[np.zeros(matrix.shape[0] - steps), loads / power]
         ),

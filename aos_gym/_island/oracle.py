@@ -32,7 +32,7 @@ class Options(NamedTuple):
     timers: np.ndarray
     cost: np.ndarray
     energy: np.ndarray
-    missing: np.ndarray
+    missing: np.ndarray  # which the charge bit does not change
 
     @classmethod
     def of(cls, model: Model, units: Units, energy: Amount, load: Amount) -> "Options":
@@ -111,7 +111,7 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
 
     def _cheapest(self, options: Options, aim: Cheapest) -> np.ndarray:
         """[set of units, copy]: whether it is among the best."""
-        costs, unmet = options.cost[0], np.maximum(options.missing[0], 0)
+        costs, unmet = options.cost[0], np.maximum(options.missing, 0)
         if aim is Cheapest.THAT_SERVES:
             costs = np.where(unmet <= unmet.min(axis=0) + self.model.negligible, costs, np.inf)
         return _tied(costs)

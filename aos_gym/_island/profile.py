@@ -86,8 +86,8 @@ class IslandProfile(Profile[IslandTask]):
 
     def operator_table(self, sums: dict[str, float]) -> dict[str, str]:
         share = "unknown"
-        if (served := sums.get("load_mwh", 0) - sums["unmet_mwh"]) > 0:
-            share = f"{max(1 - sums['generated_mwh'] / served, 0):.1%}"
+        if (load := sums.get("load_mwh", 0)) > 0:
+            share = f"{max(1 - (sums['generated_mwh'] + sums['unmet_mwh']) / load, 0):.1%}"
         return {
             "generator hours": f"{sums['generator_hours']:,.0f}",
             "starts": f"{sums['starts']:,.0f}",

@@ -129,6 +129,7 @@ class IslandTask(Task[P], Generic[P]):
     def __init__(self, site: Site, prices: Any) -> None:
         super().__init__(site.plant, prices, prices.origin, *site.net_load.shape)
         self.site, self.model, self._play = site, prices.model, prices.play
+        self.forecast = site.forecast
         size, loads = self.model.size, np.full(1 + site.lookahead, 100 * checks.MAX_MW)
         low = np.r_[-loads, -1, -1, np.zeros(1 + 2 * size)]
         high = np.r_[

@@ -43,6 +43,7 @@ class Site:
 class Dispatch(MetricTask[M, A], Generic[M, A]):
     labels = Labels("net load", "dispatch", "MW")
     budget_fallback = "work_function"
+    forecast = "perfect"
 
     _load: Sequence[A]  # at each step, in float64 for the costs
     _seen: np.ndarray  # the same in float32, padded for the forecasts

@@ -22,7 +22,7 @@ VERSIONS = {
     "return-certificate": 1,
     "return-state": 2,
     "returns": 1,
-    "run": 2,
+    "run": 3,
 }
 MOST_DIGITS = 80  # room for any seed
 Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place

@@ -10,6 +10,22 @@ from aos_gym._support.checks import MAX_MW
 
 Range: TypeAlias = float | tuple[float, float]  # a range is drawn from once an episode
 
+IN_WORDS = {
+    "perfect": "perfect forecasts, which no real site can have",
+    "persistence": "persistence forecasts (the load a day earlier)",
+}
+
+
+def in_words(kind: str, noise: Range, bias: Range) -> str:
+    """To stand beside any saving."""
+    sizes = {"noise": np.unique(noise), "a bias": np.unique(bias)}
+    errors = [
+        f"{name} of {' to '.join(f'{x:g}' for x in size)}"
+        for name, size in sizes.items()
+        if any(size)
+    ]
+    return f"{kind} forecasts with {' and '.join(errors)}" if errors else IN_WORDS[kind]
+
 
 class ForecastErrors:
     """Gaussian noise on each forecast, and a bias. It is false if there is neither."""

@@ -1,9 +1,14 @@
+import re
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import island
+from helpers import ROOT, island
 
 from aos_gym import agents, data
+from aos_gym.agents._network import Network
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +63,7 @@ def test_a_site_of_your_own_from_training_to_the_operators_report(cli, tmp_path)
         "run",
     )
     assert "guard budget slack=0.05 allowance=895" in text and "fallback, cycle_charging" in text
-    assert "step_hours is 1: it is resampled" in text
+    assert "step_hours is 1: it is resampled" in text and "on persistence forecasts" in text
     for name in ("load.csv", "sun.csv", "site.toml"):
         (tmp_path / name).unlink()
 
@@ -76,7 +81,7 @@ def test_a_site_of_your_own_from_training_to_the_operators_report(cli, tmp_path)
         < off.load_mwh
         == pytest.approx(43, rel=0.01)
     )
-    assert f"{1 - rule.generated_mwh / (rule.load_mwh - rule.unmet_mwh):.1%}" in text
+    assert f"{1 - (rule.generated_mwh + rule.unmet_mwh) / rule.load_mwh:.1%}" in text
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "For the operator" in page and (tmp_path / "out/week.png").exists()
     assert agents.load("run").predict(island().reset()[0])[0].shape == (4,)
@@ -116,3 +121,74 @@ def test_the_shipped_agents_meet_their_figures(cli, monkeypatch, forecast):
         assert costs["mpc"] <= 142_000 and agent <= 144_000
     else:
         assert agent <= 148_000 < min(costs["cycle_charging"], costs["mpc"])
+
+
+def write_load(start, hours=96):
+    times = pd.date_range(start, periods=hours, freq="h", name="time")
+    load = 0.8 + 0.6 * np.sin(np.arange(hours) / 3)
+    pd.Series(load, times, name="load (MW)").to_csv("load.csv")
+
+
+def row_of(text, *start):
+    """The cells of the last line of a table that starts so."""
+    rows = (re.split(r"  +", line) for line in text.splitlines())
+    return [row for row in rows if tuple(row[: len(start)]) == start][-1]
+
+
+def test_the_reports_figures_follow_from_its_files(cli):
+    policies = ("--policy", "mpc", "always_off", "load_following", "cycle_charging")
+    flags = ("--env", "island", *policies, "--guard", "none", "--episodes", 2, "--jobs", 1)
+    text = cli("evaluate", *flags, "--out", "out")
+    page = Path("out/report.html").read_text("utf-8")
+    costs = pd.read_csv("out/results.csv").groupby("policy").cost.sum()
+    operations = pd.read_csv("out/operations.csv")
+    assert set(operations.forecast) == {"perfect"} and costs["mpc"] < costs["cycle_charging"]
+    assert "perfect forecasts, which no real site" in text and "no real site" in page
+    for policy, sums in operations.groupby("policy").sum(numeric_only=True).iterrows():
+        expected = [f"{costs[policy]:,.0f}"]
+        for rule in ("load_following", "cycle_charging"):
+            saved = costs[rule] - costs[policy]
+            assert sums[f"saved_on_{rule}"] == pytest.approx(saved, abs=1e-6)
+            expected.append(f"{saved:,.0f} ({saved / costs[rule]:.1%})")
+        renewable = sums.load_mwh - sums.generated_mwh - sums.unmet_mwh
+        expected += [f"{sums.generator_hours:,.0f}", f"{sums.starts:.0f}", f"{sums.unmet_mwh:.2f}"]
+        expected.append(f"{renewable / sums.load_mwh:.1%}")
+        assert row_of(text, policy, "none")[2:] == expected
+        assert "".join(f"<td>{cell}</td>" for cell in expected) in page
+    assert row_of(text, "always_off", "none")[-1] != "100.0%"
+
+
+def test_a_runs_data_is_cut_anew_and_never_swapped(cli, tmp_path):
+    write_load("2024-01-01")
+    site = ("--env", "island", "--load", "load.csv", "--episode-steps", 24)
+    cli("train", *site, "--steps", 1, "--algorithm", "a2c", "--out", "run")
+    again = ("evaluate", "run", "--policy", "always_off", "--episode-steps", 48, "--jobs", 1)
+    cli(*again, "--guard", "none", "--out", "out")
+    load = pd.read_csv("load.csv").iloc[48:, 1].sum()
+    assert pd.read_csv("out/operations.csv").load_mwh.tolist() == pytest.approx([load] * 2)
+    (tmp_path / "load.csv").unlink()
+    assert "load.csv is gone or has changed" in cli(*again, code=2)
+
+
+HOURS = """
+import numpy as np
+hours = []
+def watch(seen):
+    hours.append(round(np.arctan2(*seen[2:4]) * 12 / np.pi) % 24)
+    return [0] * 4
+"""
+
+
+def test_the_clock_is_the_files_but_an_older_agent_sees_what_it_saw(cli, mine, monkeypatch):
+    mine(HOURS)
+    write_load("2024-01-01 06:00", hours=5)
+    old = ROOT / "tests/stored/v2/island-run"
+    act, seen_by_old = Network._act, []
+    monkeypatch.setattr(
+        Network, "_act", lambda agent, seen: seen_by_old.append(seen) or act(agent, seen)
+    )
+    flags = ("--load", "load.csv", "--episode-steps", "all", "--guard", "none", "--jobs", 1)
+    cli("evaluate", old, "--policy", "mine:watch", *flags)
+    assert sys.modules["mine"].hours == [6, 7, 8, 9, 10]
+    sines = [seen[0, 2] for seen in seen_by_old[-5:]]
+    assert sines == pytest.approx(np.sin(np.arange(5) * np.pi / 12), abs=1e-6)

@@ -1,5 +1,5 @@
 import json
-import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -25,9 +25,8 @@ def off(seen):
 
 
 @pytest.fixture
-def evaluate(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    (tmp_path / "mine.py").write_text(MINE)
+def evaluate(cli, mine):
+    mine(MINE)
     return lambda flags, code=0: cli("evaluate", *flags.split(), code=code)
 
 
@@ -79,3 +78,24 @@ def test_a_zip_our_own_environments_and_a_withheld_promise(evaluate):
 )
 def test_bad_flags_are_named(evaluate, flags, cause):
     assert cause in evaluate(flags, code=2)
+
+
+COUNTING = """
+class Counting:
+    # Walks the cliff's top row by counting its steps.
+    t = 0
+    def reset(self):
+        self.t = 0
+    def predict(self, cell, state=None, episode_start=None, deterministic=True):
+        self.t += 1
+        return (0 if self.t <= 3 else 1 if self.t <= 14 else 2), None
+counting = Counting()
+"""
+
+
+def test_a_controller_with_predict_and_reset_is_reset_and_not_shared(cli, mine):
+    mine(MINE + COUNTING)
+    flags = "--env mine:Mine-v0 --policy mine:counting --fallback mine:counting --episodes 3"
+    text = cli("evaluate", *flags.split(), "--jobs", 1, "--out", "out")
+    last = json.loads(Path("out/certificates.json").read_text())["last"]
+    assert "withheld" not in text and last[0]["certificate"]["twin_return"] == 3 * -17

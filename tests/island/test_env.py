@@ -197,3 +197,29 @@ UNIT = Generator(1, marginal_cost=100)
 def test_bad_input_names_its_field(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_a_guard_falls_back_on_cycle_charging_and_an_older_state_on_the_minimizer():
+    assert Guard(PLANT, Budget()).certificate().settings["fallback"] == "cycle_charging"
+    resumed = Guard(PLANT, Budget())
+    resumed.load_json(Guard(PLANT, Budget(), fallback="minimizer").to_json())
+    assert resumed.certificate().settings["fallback"] == "minimizer"
+
+
+@pytest.mark.parametrize("make", [island, microgrid, lambda: gym.make_vec(ISLAND, 2)])
+def test_an_unknown_reset_option_is_pointed_out(make):
+    with pytest.warns(UserWarning, match="ignores the option 'episdoe'"):
+        make().reset(options={"episdoe": 1})
+
+
+def hours_seen(env, steps):
+    sine, cosine = seen_along(env, [[0] * 4] * steps)[:, 1:3].T
+    return (np.arctan2(sine, cosine) * 12 / np.pi).round() % 24
+
+
+def test_the_time_of_day_is_that_of_the_series():
+    times = pd.date_range("2024-03-31 00:00", periods=3, freq="h", tz="Europe/Berlin")
+    for index, hours in ((times, [0, 1, 3]), (times + pd.Timedelta("6h"), [7, 8, 9])):
+        assert hours_seen(island(net_load=pd.Series(1.0, index), lookahead=0), 2).tolist() == hours
+    before = island(net_load=pd.Series(1.0, index), lookahead=0, clock=0)
+    assert hours_seen(before, 2).tolist() == [0, 1, 2]

@@ -1,11 +1,14 @@
 """Values from a separate, literal implementation, and from another package's simulator."""
 
+import dataclasses
+
+import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import island, paid, play, reference
+from helpers import ISLAND, island, paid, play, reference
 
 from aos_gym import Battery, Generator, Guard, Island, data
-from aos_gym.wrappers import AOSWrapper, BudgetWrapper
+from aos_gym.wrappers import AOSWrapper, BudgetWrapper, vector
 
 cases = pytest.mark.parametrize("case", reference("island"))
 
@@ -54,12 +57,43 @@ def rule_cost(env, rule, episode=0):
     return guarded.certificate().fallback_cost
 
 
-def test_the_bundled_year_and_both_rules():
+def test_the_bundled_year():
     assert data.bundled_island().sum() == pytest.approx(-148.123, abs=1e-3)
     env = island(split="test")
     assert env.unwrapped.net_load.shape == (13, 168) and island().unwrapped.episodes == 39
-    for rule, total in {"load_following": 156880.894, "cycle_charging": 150803.367}.items():
-        assert sum(rule_cost(env, rule, i) for i in range(13)) == pytest.approx(total, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("per_hour", "rule", "total"),
+    [
+        (1, "load_following", 158273.240),
+        (1, "cycle_charging", 149777.613),
+        pytest.param(12, "load_following", 160275.539, marks=pytest.mark.slow),
+        pytest.param(12, "cycle_charging", 157507.023, marks=pytest.mark.slow),
+    ],
+)
+def test_each_rule_on_the_test_weeks(per_hour, rule, total):
+    hourly = island(split="test").unwrapped
+    plant = dataclasses.replace(hourly.problem, step_hours=1 / per_hour)
+    scenario = {"plant": plant, "net_load": hourly.net_load.repeat(per_hour, axis=1)}
+    envs = vector.BudgetWrapper(gym.make_vec(ISLAND, 13, **scenario), fallback=rule)
+    play(envs, np.zeros((168 * per_hour, 13, 4)), options={"episode": range(13)})
+    assert sum(run.fallback_cost for run in envs.certificates()) == pytest.approx(total, abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["auto", "cpsat"])
+def test_a_rule_never_chooses_a_blackout_and_the_minimizer_may(solver):
+    diesel = Generator(0.05, 0.01, idle_cost=3, marginal_cost=300, start_cost=20)
+    plant = Island([diesel], step_hours=0.25)
+
+    def cost(fallback):
+        guard = Guard(plant, fallback=fallback, solver=solver)
+        for _ in range(8):
+            guard.step(0.03, [0, 0])
+        return guard.certificate().fallback_cost
+
+    assert cost("load_following") == pytest.approx(20 + 2 * (3 + 300 * 0.03))
+    assert cost("minimizer") == pytest.approx(2 * 2000 * 0.03)
 
 
 def test_a_whole_year_agrees_with_the_simulator_of_microgrids():

@@ -1,7 +1,6 @@
 """Samples of version 2 of agents, runs and guard state, and of the formats that came with it."""
 
 import shutil
-import sys
 
 import gymnasium as gym
 import pandas as pd
@@ -21,7 +20,8 @@ def v2(tmp_path):
 
 
 def same_results(folder, name):
-    stored = pd.read_csv(V2 / name / "results.csv")
+    # How tight HiGHS's bound is depends on its version.
+    stored = pd.read_csv(V2 / name / "results.csv").drop(columns="optimum_lower", errors="ignore")
     pd.testing.assert_frame_equal(pd.read_csv(folder / "results.csv")[stored.columns], stored)
 
 
@@ -50,10 +50,8 @@ def test_an_islands_run_evaluates_as_it_did_and_its_results_reopen(cli, v2, monk
 
 
 @pytest.mark.slow
-def test_an_evaluation_of_returns_reopens(cli, v2, monkeypatch):
-    (v2 / "mine.py").write_text(BALANCE)
-    monkeypatch.syspath_prepend(v2)
-    monkeypatch.delitem(sys.modules, "mine", raising=False)
+def test_an_evaluation_of_returns_reopens(cli, v2, mine):
+    mine(BALANCE)
     (v2 / "returns" / "results.csv").unlink()
     flags = "--env CartPole-v1 --policy random --fallback mine:balance --episodes 2 --jobs 1"
     cli("evaluate", *flags.split(), "--out", v2 / "returns")

@@ -28,7 +28,13 @@ class Task(gym.Env):
     def step(self, action):
         assert self.action_space.contains(action)
         self.t += 1
-        return self.t, -float(np.any(action)), False, self.t == 4, self.info
+        return (
+            self.t,
+            -float(gym.spaces.flatten(self.action_space, action).any()),
+            False,
+            self.t == 4,
+            self.info,
+        )
 
 
 def samples(space, count=4):
