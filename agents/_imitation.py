@@ -12,8 +12,9 @@ from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
 from aos_gym.agents._baselines import Acting
-from aos_gym.agents._learner import Learner, Part
+from aos_gym.agents._learner import Part
 from aos_gym.agents._run import Recipe
+from aos_gym.agents._simulated import Simulated
 from aos_gym.data._bundled import split_of
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
@@ -27,7 +28,7 @@ class Examples(NamedTuple):
     labels: np.ndarray  # the best action; or through a view, each choice's regret
 
 
-class Imitation(Learner):
+class Imitation(Simulated):
     """A step is one example: an observation, and what the optimum does there. No plant runs."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
@@ -98,9 +99,6 @@ class Imitation(Learner):
     def _expected_regret(self, outputs: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
         logs = outputs.log_softmax(dim=1)
         return (logs.exp() * (regrets + ENTROPY * self._remaining() * logs)).sum(dim=1).mean()
-
-    def _remaining(self) -> float:
-        return 1 - self.steps / self.recipe.steps
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         while not self.view and len(self._plans) < self.env.episodes:

@@ -1,51 +1,49 @@
-"""What reinforcement learning and imitation have in common."""
+"""What every learner offers the training loop."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
 
-from aos_gym._experiments.play import play
-from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._adapter import adapter_for
-from aos_gym.agents._baselines import uniformly_random
-from aos_gym.agents._network import Layer, Network
-from aos_gym.agents._run import Recipe
+from aos_gym.agents._layers import Layer, Layers
+from aos_gym.agents._network import Network
+from aos_gym.agents._residual import Residual
+from aos_gym.agents._run import Recipe, Row
 
 Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
 
 
 class Learner:
-    """Learns from the "fit" episodes. Its scaling constants are fixed before it starts."""
+    columns: ClassVar[tuple[str, ...]]  # of the curve, after "steps"
+    totals: ClassVar[tuple[str, ...]] = ("steps",)  # the attributes that a checkpoint keeps
 
-    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe) -> None:
         # On networks this small more threads only cost time, and change the rounding.
         torch.set_num_threads(1)
         torch.manual_seed(recipe.seed)
-        self.scenario, self.recipe = scenario, recipe
-        self.env = scenario.make("fit", recipe.noise, recipe.bias)
-        self.view = scenario.profile.view(self.env.task) if recipe.view else None
-        self.adapter = adapter_for(recipe.algorithm, self.env, self.view)
-        if self.view is None:
-            self._scale_by_random_play()
-        else:  # which does its own scaling
-            features = self.view.features(np.zeros((1, self.view.width))).shape[1]
-            self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
-        self.steps = 0
-        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
+        self.recipe, self.steps = recipe, 0
 
-    def _scale_by_random_play(self) -> None:
-        episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
-        traces = play(self.scenario, uniformly_random, "fit", episodes)
-        seen = np.concatenate([trace.steps.observations for trace in traces])
-        spread = seen.std(axis=0)
-        self.shift, self.scale = seen.mean(axis=0), np.where(spread > 1e-6, spread, 1)
-        random_cost = float(np.mean([trace.steps.costs.mean() for trace in traces]))
-        self.reward_scale = random_cost / 4 or 1.0
+    def begin(self) -> None:
+        """Do what must come before the first step, and not again on resuming."""
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         """Learn up to step `until` or a little past it, asking `keep_going` along the way."""
+        raise NotImplementedError
+
+    def review(self) -> Row:
+        """The curve's figures since the last review."""
+        raise NotImplementedError
+
+    def kept(self, curve: list[Row]) -> Row:
+        """The row whose agent the run keeps."""
+        raise NotImplementedError
+
+    def describe(self, row: Row) -> str:
+        """In a few words, beside the progress bar."""
+        raise NotImplementedError
+
+    def network(self) -> Network | Residual:
         raise NotImplementedError
 
     def _modules(self) -> Iterable[torch.nn.Module]:
@@ -56,15 +54,19 @@ class Learner:
         """All that has a `state_dict` to keep."""
         raise NotImplementedError
 
-    def network(self) -> Network:
-        layers: list[Layer] = []
+    def _remaining(self) -> float:
+        """The share of the steps, by which rates fall."""
+        return max(1 - self.steps / self.recipe.steps, 0.01)
+
+    def _layers(self) -> Layers:
+        layers = Layers()
         for module in self._modules():
             if isinstance(module, torch.nn.Linear):
                 weights, biases = (p.detach().numpy().copy() for p in module.parameters())
                 layers.append(Layer(weights, biases, "none"))
             else:
                 layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
-        return Network(self.shift, self.scale, layers, self.adapter, self.view)
+        return layers
 
     def state(self) -> dict[str, np.ndarray]:
         """Weights and optimizer moments as plain arrays, since `torch.save` would pickle them."""

@@ -1,9 +1,8 @@
-"""A trained agent: a small network in NumPy, stored without pickle."""
+"""An agent that was trained on one of our environments, and how any agent's file is opened."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +12,9 @@ from aos_gym._problems.view import View
 from aos_gym._support import checks, files
 from aos_gym.agents._adapter import KINDS, Adapter
 from aos_gym.agents._baselines import Stateless, as_rows
+from aos_gym.agents._layers import Layers
+from aos_gym.agents._residual import Residual
 from aos_gym.envs._profile import our_ids, profile_of
-
-ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "tanh": np.tanh,
-    "relu": lambda x: np.maximum(x, 0),
-    "none": np.asarray,
-}
-
-
-class Layer(NamedTuple):
-    weights: np.ndarray
-    biases: np.ndarray
-    activation: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +23,7 @@ class Network(Stateless):
 
     shift: np.ndarray
     scale: np.ndarray
-    layers: list[Layer]
+    layers: Layers
     adapter: Adapter
     view: View | None = None
 
@@ -46,39 +35,34 @@ class Network(Stateless):
     def _act(self, observation: Observation) -> Action:
         seen = as_rows(observation, self.width)
         x = ((self.view.features(seen) if self.view else seen) - self.shift) / self.scale
-        for weights, biases, activation in self.layers:
-            x = ACTIVATIONS[activation](x @ weights.T + biases)
-        actions = self.adapter.actions(self.adapter.decide(x))
+        actions = self.adapter.actions(self.adapter.decide(self.layers(x)))
         if self.view:
             actions = self.view.actions(seen, actions)
         return actions if np.ndim(observation) == 2 else actions[0]
 
     def save(self, path: Path) -> None:
-        arrays = {"shift": self.shift, "scale": self.scale, "table": self.adapter.table}
-        for i, (weights, biases, _) in enumerate(self.layers):
-            arrays |= {f"weights{i}": weights, f"biases{i}": biases}
-        activations = [layer.activation for layer in self.layers]
         view = {"env": self.view.env, "settings": self.view.settings} if self.view else None
-        header = {"adapter": self.adapter.kind, "activations": activations, "view": view}
-        files.write_arrays(path, "agent", header, arrays)
+        header = {"adapter": self.adapter.kind, "view": view}
+        self.layers.save(path, header, shift=self.shift, scale=self.scale, table=self.adapter.table)
 
     @classmethod
-    def open(cls, path: Path) -> "Network":
-        header, arrays = files.read_arrays(path, "agent", [lambda old: old.update(view=None)])
-        try:
-            for name, array in arrays.items():
-                checks.finite(name, array)
-            layers = [
-                Layer(arrays[f"weights{i}"], arrays[f"biases{i}"], activation)
-                for i, activation in enumerate(header["activations"])
-            ]
-            kind = checks.choice("adapter", header["adapter"], KINDS)
-            adapter, view = Adapter(kind, arrays["table"]), None
-            if stored := header["view"]:
-                env = checks.choice("the view's environment", stored["env"], our_ids())
-                view = profile_of(env).stored_view(stored["settings"])
-            network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
-            network.predict(np.zeros(network.width))
-        except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
-            raise ValueError(f"{path} is damaged: {error!r}") from None
+    def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Network":
+        kind = checks.choice("adapter", header["adapter"], KINDS)
+        adapter, view = Adapter(kind, arrays["table"]), None
+        if stored := header["view"]:
+            env = checks.choice("the view's environment", stored["env"], our_ids())
+            view = profile_of(env).stored_view(stored["settings"])
+        layers = Layers.stored(header, arrays)
+        network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
+        network.predict(np.zeros(network.width))
         return network
+
+
+def open_agent(path: Path) -> Network | Residual:
+    header, arrays = files.read_arrays(path, "agent", [lambda old: old.update(view=None)])
+    try:
+        for name, array in arrays.items():
+            checks.finite(name, array)
+        return (Residual if "spaces" in header else Network).stored(header, arrays)
+    except Exception as error:  # whatever a changed value makes NumPy or Gymnasium raise
+        raise ValueError(f"{path} is damaged: {error!r:.300}") from None

@@ -12,8 +12,9 @@ from stable_baselines3.common.logger import Logger
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
-from aos_gym.agents._learner import Learner, Part
+from aos_gym.agents._learner import Part
 from aos_gym.agents._run import Recipe
+from aos_gym.agents._simulated import Simulated
 from aos_gym.agents._vec_env import SB3VecEnv
 from aos_gym.wrappers.vector import LearnerView
 
@@ -51,25 +52,22 @@ def _settings(recipe: Recipe, view: View | None) -> tuple[int, float, dict[str, 
 class _Meter(VectorWrapper):
     """Counts the learner's steps, and adds up what the plant and the proposals pay."""
 
-    def __init__(self, envs: VectorEnv, learner: Learner) -> None:
+    def __init__(self, envs: VectorEnv, learner: Simulated) -> None:
         super().__init__(envs)
         self.learner = learner
 
     def step(self, actions: np.ndarray) -> Any:
-        transition, learner = self.env.step(actions), self.learner
-        _, rewards, _, _, info = transition
-        for costs in (info, info.get("final_info", {})):
-            if "hitting_cost" in costs:
-                learner.paid += float((costs["hitting_cost"] + costs["switching_cost"]).sum())
-        learner.proposed -= float(rewards.sum())
-        learner.steps += self.num_envs
+        transition = _, rewards, _, _, info = self.env.step(actions)
+        bills = [each for each in (info, info.get("final_info", {})) if "hitting_cost" in each]
+        paid = sum(float((bill["hitting_cost"] + bill["switching_cost"]).sum()) for bill in bills)
+        self.learner.count(self.num_envs, paid, -float(rewards.sum()))
         return transition
 
 
 class _Scaled(VectorWrapper):
     """Without a view: scales what the learner sees and earns, and adapts its actions."""
 
-    def __init__(self, envs: VectorEnv, learner: Learner) -> None:
+    def __init__(self, envs: VectorEnv, learner: Simulated) -> None:
         super().__init__(envs)
         self.learner = learner
         self.single_observation_space = spaces.Box(-np.inf, np.inf, learner.shift.shape)
@@ -89,13 +87,13 @@ class _Scaled(VectorWrapper):
         return self._scaled(observations), rewards / self.learner.reward_scale, *ends, info
 
 
-class Reinforcement(Learner):
+class Reinforcement(Simulated):
     """The learner is rewarded for its own proposals, while the plant pays for the guard's."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
         super().__init__(scenario, recipe)
         size, rate, settings = _settings(recipe, self.view)
-        guarding, mode = recipe.guarding, AutoresetMode.SAME_STEP
+        guarding, mode = self.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
         if scenario.batched:
             envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
@@ -121,9 +119,6 @@ class Reinforcement(Learner):
             self.model.learning_starts += resumed_at
         if recipe.algorithm == "dqn":  # exploration falls over the first quarter of the steps
             self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
-
-    def _remaining(self) -> float:
-        return max(1 - self.steps / self.recipe.steps, 0.01)
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.guarding import Guarding, Promising
+from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.fallbacks import Controller
 from aos_gym._support import checks, files
 from aos_gym._support.version import VERSION
-from aos_gym.agents._network import Network
-from aos_gym.envs._profile import from_every
+from aos_gym.agents._network import Network, open_agent
+from aos_gym.agents._residual import Residual
+from aos_gym.envs._profile import from_every, our_ids
 
 SHIPPED = Path(__file__).parent / "shipped"
 SHIPPED_NAMES = from_every(lambda profile: profile.shipped)
@@ -26,10 +29,9 @@ DEFAULT_STEPS = {
     "sac": 150_000,
     "imitation": 5_000_000,
 }
-# Costs are means per step: of the plant since the row before, and alone on validation episodes.
-CURVE = ("steps", "paid", "proposed", "validation")
+TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
 Row: TypeAlias = dict[str, Any]  # of the curve
-FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "net_load.npz", "run.json")
+FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "guard.json", "net_load.npz", "run.json")
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Recipe:
     seed: int
     noise: tuple[float, float]
     bias: tuple[float, float]
-    guarding: Guarding
+    guarding: Guarding | Promising  # the second for a learner that starts from a controller
     view: bool = True  # whether the learner gets the environment's view, if it has one
     clock: bool = True  # whether it is shown the time of day, or hours since the episode's start
 
@@ -64,7 +66,7 @@ def _read_record(path: Path) -> dict[str, Any]:
 @dataclass(frozen=True)
 class Run:
     folder: Path
-    scenario: Scenario
+    scenario: Scenario | OtherTask
     recipe: Recipe
 
     def require_free(self, overwrite: bool) -> None:
@@ -73,6 +75,9 @@ class Run:
                 f"{self.folder} already exists. Choose another --out, or pass --resume or "
                 "--overwrite"
             )
+
+    def aiming_at(self, steps: int) -> "Run":
+        return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, steps=steps))
 
     def record_steps(self) -> None:
         """Keep the step count that a resumed run aims for."""
@@ -87,9 +92,12 @@ class Run:
         folder.mkdir(parents=True, exist_ok=True)
         packages = ("gymnasium", "numpy", "ortools", "stable-baselines3", "torch")
         versions = {name: importlib.metadata.version(name) for name in packages}
+        venue = self.scenario
         record = {
             "command": command,
-            "scenario": self.scenario.describe(),
+            "scenario": (
+                venue.without_module() if isinstance(venue, OtherTask) else venue
+            ).describe(),
             "sources": self.scenario.sources,
             "recipe": dataclasses.asdict(self.recipe),
             "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
@@ -98,8 +106,8 @@ class Run:
         files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
             path.unlink(missing_ok=True)
-        if series := self.scenario.series:
-            files.write_arrays(folder / "net_load.npz", "run", {}, series)
+        if isinstance(venue, Scenario) and venue.series:
+            files.write_arrays(folder / "net_load.npz", "run", {}, venue.series)
         (folder / ".run.json").replace(folder / "run.json")
 
     @classmethod
@@ -109,39 +117,57 @@ class Run:
             raise ValueError(f"{folder} is not a run folder: {why}")
         record = _read_record(path)
         try:
-            stored, recipe, series = record["scenario"], record["recipe"], dict[str, Any]()
-            if stored["net_load_sha256"] is not None:
-                _, series = files.read_arrays(folder / "net_load.npz", "run")
-            scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
-            if changed := files.differences(stored, scenario.describe()):
-                raise ValueError(changed)
-            scenario.make("test")
-            recipe["guarding"] = Guarding(**recipe["guarding"])
-            return cls(folder, scenario, Recipe(**recipe))
+            recipe, stored = record["recipe"], record["scenario"]
+            by_return = "promise" in recipe["guarding"]
+            recipe["guarding"] = (Promising if by_return else Guarding)(**recipe["guarding"])
+            if by_return and stored["env"] not in our_ids():
+                task = OtherTask(stored["env"], dict(stored["arguments"])).without_module()
+                return cls(folder, task, Recipe(**recipe))
+            return cls(folder, _scenario(folder, record), Recipe(**recipe))
         except Exception as error:  # whatever a changed value makes an environment raise
             raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
 
-    def agent(self) -> Network:
+    def agent(self) -> Network | Residual:
         if not (path := self.folder / "agent.npz").is_file():
             raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
-        return Network.open(path)
+        return open_agent(path)
 
     def curve(self) -> list[Row]:
         if not (path := self.folder / "curve.csv").is_file():
             return []
         try:
             rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
-            return [{key: float(row[key] or "nan") for key in CURVE} for row in rows]
-        except (KeyError, ValueError, csv.Error) as error:
+            return [{key: float(row[key] or "nan") for key in {"steps", *row}} for row in rows]
+        except (KeyError, TypeError, ValueError, csv.Error) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
 
 
-def load(source: str | os.PathLike[str]) -> Agent:
+def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
+    stored, series = record["scenario"], dict[str, Any]()
+    if stored["net_load_sha256"] is not None:
+        _, series = files.read_arrays(folder / "net_load.npz", "run")
+    scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
+    if changed := files.differences(stored, scenario.describe()):
+        raise ValueError(changed)
+    scenario.make("test")
+    return scenario
+
+
+def load(source: str | os.PathLike[str], controller: Controller | None = None) -> Agent:
     """A shipped agent, such as "ppo", or that of a run folder. No pickle runs.
+
+    An agent that was trained from a `controller` needs it again, as no file can hold code.
 
     >>> import numpy as np
     >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()
     [1, 1, 0, 0, 0, 0]
     """
     path = SHIPPED / source if source in SHIPPED_NAMES else Path(source)
-    return Network.open(path) if path.is_file() else Run.open(path).agent()
+    agent = open_agent(path) if path.is_file() else Run.open(path).agent()
+    if isinstance(agent, Network):
+        if controller is not None:
+            raise ValueError(f"the agent in {source} acts by itself: leave controller= out")
+        return agent
+    if controller is None:
+        raise ValueError(f"the agent in {source} starts from a controller: pass it as controller=")
+    return agent.around(controller)

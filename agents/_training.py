@@ -1,19 +1,19 @@
-"""The training loop: learn, validate, and save, in stages."""
+"""The training loop: learn, review, and save, in stages."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
-from aos_gym._experiments.play import Player, play
+from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import files
-from aos_gym.agents._baselines import fallback_alone
 from aos_gym.agents._imitation import Imitation
 from aos_gym.agents._learner import Learner
+from aos_gym.agents._on_plant import OnPlant
 from aos_gym.agents._reinforcement import Reinforcement
-from aos_gym.agents._run import CURVE, Row, Run
+from aos_gym.agents._run import Row, Run
+from aos_gym.wrappers._return import ReturnWrapper
 
 STAGES = 25
-NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
 
 
 def tensorboard_writer() -> Any:
@@ -24,81 +24,67 @@ def tensorboard_writer() -> Any:
     return SummaryWriter
 
 
-class Training:
-    """Keeps the agent that is best on the validation episodes, and a checkpoint of the latest."""
+def _learner(run: Run, steps: int, guarded: ReturnWrapper | None) -> Learner:
+    if guarded is not None:
+        return OnPlant(guarded, run.recipe, run.folder / "guard.json", steps)
+    assert isinstance(run.scenario, Scenario)
+    if run.recipe.algorithm == "imitation":
+        return Imitation(run.scenario, run.recipe)
+    return Reinforcement(run.scenario, run.recipe, steps)
 
-    def __init__(self, run: Run, resume: bool = False) -> None:
-        self.run = run
-        path, scenario, recipe = run.folder / "checkpoint.npz", run.scenario, run.recipe
-        header: dict[str, Any] = {"steps": 0, "paid": 0.0, "proposed": 0.0, "curve": []}
+
+class Training:
+    """Keeps an agent, and a checkpoint of the latest. `guarded` is the plant, on anyone's task."""
+
+    def __init__(
+        self, run: Run, resume: bool = False, guarded: ReturnWrapper | None = None
+    ) -> None:
+        self.run, path = run, run.folder / "checkpoint.npz"
+        header: dict[str, Any] = {"steps": 0, "curve": []}
         arrays = None
         if resume and path.exists():
             header, arrays = files.read_arrays(path, "checkpoint")
+            if guarded is not None:
+                guarded.load(run.folder / "guard.json")
         elif resume and run.curve():
             raise ValueError(f"{run.folder} has no checkpoint.npz to resume from")
-        recipe.guarding.wrap(scenario.make("fit"))  # refuses a guard that does not fit
         try:
             self.curve: list[Row] = list(header["curve"])
-            self.learner: Learner = (
-                Imitation(scenario, recipe)
-                if recipe.algorithm == "imitation"
-                else Reinforcement(scenario, recipe, header["steps"])
-            )
-            for name in ("steps", "paid", "proposed"):
-                setattr(self.learner, name, header[name])
+            self.learner = _learner(run, header["steps"], guarded)
             if arrays is not None:
+                vars(self.learner).update({name: header[name] for name in self.learner.totals})
                 self.learner.restore(arrays)
         except (KeyError, RuntimeError) as error:
             raise ValueError(f"{path} does not fit its run: {error!r:.200}") from None
+        if arrays is None:
+            self.learner.begin()
 
     @property
-    def best(self) -> Row:
-        return min(self.curve, key=lambda row: row["validation"], default={"validation": math.inf})
+    def finished(self) -> bool:
+        return self.learner.steps >= self.run.recipe.steps
 
-    def train(self, keep_going: Callable[[], bool], on_stage: Callable[[Row], None]) -> None:
+    def train(self, keep_going: Callable[[], bool], on_stage: Callable[[Row], object]) -> None:
         learner, total = self.learner, self.run.recipe.steps
         stage = math.ceil(total / STAGES)
         if not self.curve:
             on_stage(self._save())
-        while learner.steps < total and keep_going():
-            steps, paid, proposed = learner.steps, learner.paid, learner.proposed
+        while not self.finished and keep_going():
+            steps = learner.steps
             learner.learn(min((steps // stage + 1) * stage, total), keep_going)
-            taken = learner.steps - steps
-            if taken and isinstance(learner, Reinforcement):
-                paid, proposed = learner.paid - paid, learner.proposed - proposed
-                on_stage(self._save(paid / taken, proposed / taken))
-            elif taken:
+            if learner.steps > steps:
                 on_stage(self._save())
-        files.write_csv(self.run.folder / "curve.csv", CURVE, self.curve)
+        self._write_curve()
 
-    def _validation_cost(self, player: Player) -> float:
-        """The mean a step."""
-        scenario, recipe = self.run.scenario, self.run.recipe
-        episodes = list(range(scenario.make("validation").episodes))
-        episodes *= NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
-        traces = play(
-            scenario, player, "validation", episodes, noise=recipe.noise, bias=recipe.bias
-        )
-        return sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
-
-    def rival(self) -> tuple[str, float]:
-        """The guard's fallback, or with none the plant's own rule, and its validation cost."""
-        guarding = self.run.recipe.guarding
-        name = guarding.fallback or self.learner.env.task.budget_fallback
-        return name, self._validation_cost(
-            lambda env, _: fallback_alone(env, name, guarding.solver)
-        )
-
-    def _save(self, paid: float | None = None, proposed: float | None = None) -> Row:
-        learner, folder, network = self.learner, self.run.folder, self.learner.network()
-        cost = self._validation_cost(lambda *_: network)
+    def _save(self) -> Row:
+        learner, folder = self.learner, self.run.folder
+        self.curve.append(row := {"steps": learner.steps, **learner.review()})
         # The agent goes first: if the rest is cut off, a resumed run only repeats this stage.
-        if cost < self.best["validation"] or not self.curve:
-            network.save(folder / "agent.npz")
-        row = {"steps": learner.steps, "paid": paid, "proposed": proposed, "validation": cost}
-        self.curve.append(row)
-        totals = {name: getattr(learner, name) for name in ("steps", "paid", "proposed")}
-        header = {**totals, "curve": self.curve}
+        if learner.kept(self.curve) is row:
+            learner.network().save(folder / "agent.npz")
+        header = {name: getattr(learner, name) for name in learner.totals} | {"curve": self.curve}
         files.write_arrays(folder / "checkpoint.npz", "checkpoint", header, learner.state())
-        files.write_csv(folder / "curve.csv", CURVE, self.curve)
+        self._write_curve()
         return row
+
+    def _write_curve(self) -> None:
+        files.write_csv(self.run.folder / "curve.csv", ("steps", *self.learner.columns), self.curve)

@@ -202,11 +202,15 @@ def speed() -> None:
     for name, drive in (("a good policy", steering), ("random proposals", stepping)):
         safe = ReturnWrapper(gym.make("CartPole-v1"), balance)
         compare(
-            f"ReturnWrapper step, {name}; CartPole",
+            f'the promise "total", {name}; CartPole',
             drive(safe),
             drive(gym.make("CartPole-v1")),
             "≤3",
         )
+    for name, drive in (("a good policy", steering), ("random proposals", stepping)):
+        safe = ReturnWrapper(gym.make("CartPole-v1"), balance, promise="average", best_return=500)
+        bare = drive(gym.make("CartPole-v1"))
+        compare(f'the promise "average", {name}; CartPole', drive(safe), bare, "≤1.5")
     year = gym.make(MICROGRID, net_load=data.bundled_load() - data.bundled_wind())
     plan = year.unwrapped.optimum().actions
     compare(

@@ -74,11 +74,11 @@ class Trusted:
                 f"{name} must be a function observation -> action, or an agent with predict; got "
                 f"{target!r}"
             )
-        self._target, self._space, self._choices = target, space, quick_choices(space)
+        self.target, self._space, self._choices = target, space, quick_choices(space)
         self._is_agent, self._memory = not callable(target), None
 
     def __call__(self, seen: Observation) -> Action:
-        action = self._predict(seen) if self._is_agent else self._target(seen)
+        action = self._predict(seen) if self._is_agent else self.target(seen)
         if isinstance(action, WHOLE) and int(action) in self._choices:
             return action
         if type(action) is tuple and len(action) == 2 and action[1] is None:
@@ -91,17 +91,17 @@ class Trusted:
 
     def _predict(self, seen: Observation) -> Action:
         recurrent: dict[str, Any] = {} if self._memory is None else {"state": self._memory}
-        action, self._memory = self._target.predict(seen, deterministic=True, **recurrent)
+        action, self._memory = self.target.predict(seen, deterministic=True, **recurrent)
         return action
 
     def reset(self) -> None:
         self._memory = None
-        reset_controller(self._target)
+        reset_controller(self.target)
 
     def fork(self) -> "Trusted":
         """One that goes on from here by itself."""
         other = copy.copy(self)
-        vars(other).update(_target=own_copy(self._target))
+        vars(other).update(target=own_copy(self.target))
         return other
 
 

@@ -40,11 +40,11 @@ class Promise:
     """The inside of a `ReturnWrapper`, which calls `begin`, and then `advance` for each step."""
 
     name: ClassVar[str]
+    settings: dict[str, Any]  # that a saved state must share
     twins: Twins | None = None
     watching = False  # whether to `expect` each action
     by_episode = False  # whether the policy gets whole episodes, or none of one
-    for_learner = False  # whether a view hides the controller's episodes from the policy
-    resting = False  # whether the controller gets the coming episodes, whatever the books say
+    resting = False  # whether the controller gets the coming episodes, and nobody proposes
 
     def __init__(
         self, controller: Trusted, slack: float, allowance: float | None, max_steps: int

@@ -100,7 +100,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
         terms = Trusted(fallback, env.action_space), slack, allowance, limit
         spec = env.unwrapped.spec
-        self._settings: dict[str, object] = {
+        settings: dict[str, Any] = {
             "promise": promise,
             "slack": slack,
             "allowance": allowance,
@@ -109,7 +109,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self.guard: Promise
         if promise == "average":
             best_return, risk = _checked_for_average(best_return, risk, twin)
-            self._settings |= {"best_return": best_return, "risk": risk}
+            settings |= {"best_return": best_return, "risk": risk}
             self.guard = Average(best_return, risk, *terms)
         elif best_return is not None:
             raise ValueError(
@@ -117,6 +117,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             )
         else:
             self.guard = (Total if promise == "total" else Episode)(env, twin, *terms)
+        self.guard.settings = settings
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._seeds: list[int] | None = None  # the last seed given, and the resets since
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked
@@ -142,6 +143,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         guard.begin(start, observation)
         granted = (not guard.resting and guard.grants()) if guard.by_episode else None
         guard.books.episodes += 1
+        guard.books.granted_episodes += bool(granted)
         guard.running = Running(start, snapshot(observation), granted=granted)
         return observation, info
 
@@ -161,7 +163,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
                 self._safe = [guard.controller(running.observation)]
             if running.granted is False or not guard.accepts(proposal, self._safe[0]):
                 executed, accepted = self._safe[0], False
-                overridden = guard.for_learner or not same(proposal, executed)
+                overridden = guard.resting or not same(proposal, executed)
         if guard.watching:
             guard.expect(executed)
         observation, reward, terminated, truncated, info = self.env.step(snapshot(executed))
@@ -223,7 +225,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             except ValueError as error:
                 raise ValueError(f"save between this task's episodes: {error}") from None
         state = {
-            "settings": self._settings,
+            "settings": self.guard.settings,
             "books": dataclasses.asdict(guard.books),
             "sums": guard.sums(),
             "allowance": guard.allowance,
@@ -241,7 +243,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """
         stored = files.loads("return-state", text, "the guard state", [_from_version_1])
         try:
-            if not (changed := files.differences(stored["settings"], self._settings)):
+            if not (changed := files.differences(stored["settings"], self.guard.settings)):
                 return self._restore(stored)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
@@ -276,7 +278,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 def _from_version_1(stored: dict[str, Any]) -> None:
     stored |= {"sums": None, "granted": None}
-    stored["books"] |= {"audited_episodes": 0, "doubt": None}
+    stored["books"] |= {"audited_episodes": 0, "granted_episodes": 0, "doubt": None}
 
 
 def _checked_for_average(best_return: object, risk: float, twin: object) -> tuple[float, float]:

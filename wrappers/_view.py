@@ -7,24 +7,31 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
 from aos_gym._support import checks
 from aos_gym._support.infos import Info
-from aos_gym.wrappers._declare import AnyEnv, keeps_observations, own_task
+from aos_gym.wrappers._declare import AnyEnv, keeps_observations, layers, own_task
 from aos_gym.wrappers._guarded import Transition
+from aos_gym.wrappers._return import ReturnWrapper
+from aos_gym.wrappers._turns import OnWait, Turns
+
+
+def _plants_view(env: AnyEnv) -> View | None:
+    bare: Any = env.unwrapped
+    return bare.profile.view(bare.task) if own_task(env) and keeps_observations(env) else None
 
 
 class _Viewing:
     """What the single wrapper and the vector one share, on rows."""
 
     def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
-        bare: Any = env.unwrapped
-        view: View | None = bare.profile.view(bare.task) if own_task(env) else None
-        if view is None or not keeps_observations(env):
+        if (view := _plants_view(env)) is None:
             raise ValueError(
                 "LearnerView needs a microgrid or an island, with its own observations and "
-                f"actions; got {env}"
+                "actions; or a ReturnWrapper whose promise is 'average' or 'total'. It got "
+                f"{env}"
             )
         self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
         features = view.features(np.zeros((1, view.width))).shape[1]
@@ -59,39 +66,64 @@ class _Viewing:
 
 
 class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """A microgrid or an island in terms that are quick to learn. Put it outside any guard.
+    """What a learner should see of a guarded task. Put it outside the guard.
 
-    On a fleet, a choice changes how many units run in merit order, and loads are seen beside the
+    Round a `ReturnWrapper` whose promise is "average" or "total", the learner gets only whole
+    episodes of its own, just as on the bare task. The controller's episodes, which pay for the
+    learner's losses, are played inside `reset`. Without this view learning goes wrong, since the
+    learner is taught by actions that it did not choose.
+
+    On one of our plants it also shows observations and actions in terms that are quick to learn. On
+    a fleet, a choice changes how many units run in merit order, and loads are seen beside the
     running capacity. On an island, a choice is a set of generators and the charge bit.
 
     Args:
-        continuous: for SAC: take a `Box` with a score for each choice, and play the highest.
-        shape_reward: scale the reward, and take out what the choice did not cause. To see what the
-            plant pays, turn this off, or put a `Monitor` inside this wrapper.
+        continuous: on a plant, for SAC: take a score for each choice, and play the highest.
+        shape_reward: on a plant, scale the reward, and take out what the choice did not cause. To
+            see what the plant pays, turn this off, or put a `Monitor` inside this wrapper.
+        on_wait: called before each of the controller's episodes, with how many it has played in
+            this wait and roughly how many remain. Raise in it to stop. By default a long wait is
+            told of in a warning.
 
     >>> env = LearnerView(gym.make("aos_gym/Microgrid-v0"))
     >>> env.action_space
     Discrete(7)
     """
 
-    def __init__(self, env: gym.Env, continuous: bool = False, shape_reward: bool = True) -> None:
+    def __init__(
+        self,
+        env: gym.Env,
+        continuous: bool = False,
+        shape_reward: bool = True,
+        *,
+        on_wait: OnWait | None = None,
+    ) -> None:
         if isinstance(env, VectorEnv):
             raise TypeError("for a vector environment, use aos_gym.wrappers.vector.LearnerView")
-        gym.utils.RecordConstructorArgs.__init__(
-            self, continuous=continuous, shape_reward=shape_reward
-        )
+        given = {"continuous": continuous, "shape_reward": shape_reward, "on_wait": on_wait}
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **given)
         gym.Wrapper.__init__(self, env)
-        self._viewing = viewing = _Viewing(env, continuous, shape_reward)
-        self.observation_space, self.action_space = viewing.observation_space, viewing.action_space
+        guards = [each.guard for each in layers(env) if isinstance(each, ReturnWrapper)]
+        takes_turns = bool(guards) and guards[0].name != "episode"
+        self._turns = Turns(env, guards[0], on_wait) if takes_turns else None
+        self._viewing = None
+        if not takes_turns or _plants_view(env):
+            self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+            self.observation_space = viewing.observation_space
+            self.action_space = viewing.action_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, Info]:
-        seen, info = self.env.reset(seed=seed, options=options)
-        return self._viewing.show(seen[None])[0], info
+    ) -> tuple[Observation, Info]:
+        if self._turns:
+            seen, info = self._turns.reset(seed, options)
+        else:
+            seen, info = self.env.reset(seed=seed, options=options)
+        return self._viewing.show(seen[None])[0] if self._viewing else seen, info
 
     def step(self, action: Action) -> Transition:
-        viewing = self._viewing
+        if (viewing := self._viewing) is None:
+            return self.env.step(action)
         seen, reward, terminated, truncated, info = self.env.step(viewing.actions(action)[0])
         reward = float(viewing.rewards(np.array([reward]), seen[None])[0])
         return viewing.show(seen[None])[0], reward, terminated, truncated, info

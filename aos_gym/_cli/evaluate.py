@@ -4,9 +4,9 @@ import argparse
 import itertools
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from aos_gym._cli import console, data_flags, guard_flags, returns, scenarios
+from aos_gym._cli import console, data_flags, guard_flags, promise_flags, returns, scenarios
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
@@ -58,7 +58,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--overwrite", action="store_true", help="start anew instead of resuming --out")
     guard_flags.add_flags(parser, "none aos budget", several=True)
-    returns.add_flags(parser)
+    promise_flags.add_flags(parser, several=True)
     data_flags.add_flags(parser)
 
 
@@ -67,7 +67,8 @@ def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -
     chosen = guard_flags.guardings(flags, scenario, flags.guard or GUARDS)
     if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
         return chosen
-    return list({guarding.guard: guarding for guarding in [*chosen, own.recipe.guarding]}.values())
+    trained = cast(Guarding, own.recipe.guarding)
+    return list({guarding.guard: guarding for guarding in [*chosen, trained]}.values())
 
 
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
@@ -81,13 +82,13 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 def run(flags: argparse.Namespace) -> None:
     from aos_gym._evaluation import operator, report, summary, sweep
 
-    if returns.is_asked_for(flags):
-        return returns.run(flags)
+    own = Run.open(flags.run) if flags.run else None
+    if promise_flags.is_asked_for(flags, own):
+        return returns.run(flags, own)
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
-    own = Run.open(flags.run) if flags.run else None
-    scenario = scenarios.scenario(flags, own.scenario if own else None)
+    scenario = scenarios.scenario(flags, cast(Scenario, own.scenario) if own else None)
     episodes = scenario.make("test").episodes
     if flags.episodes is not None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))

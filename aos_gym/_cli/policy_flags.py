@@ -24,8 +24,10 @@ def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
     }
 
 
-def chosen_policies(flags: argparse.Namespace, own: Run | None, scenario: Venue) -> list[Policy]:
-    chosen = [policies.from_run(own, scenario, own.recipe.algorithm)] if own else []
+def chosen_policies(
+    flags: argparse.Namespace, own: Run | None, scenario: Venue, controller: Policy | None = None
+) -> list[Policy]:
+    chosen = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
     statistics = _statistics(flags)
     specs = flags.policy or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
     misfits: dict[str, list[str]] = {}
@@ -39,7 +41,7 @@ def chosen_policies(flags: argparse.Namespace, own: Run | None, scenario: Venue)
             )
         specs = [spec for spec in specs if spec not in names]
     for spec in dict.fromkeys(specs):
-        policy = policies.resolve(spec, scenario, statistics.get(spec))
+        policy = policies.resolve(spec, scenario, statistics.get(spec), controller)
         while any(policy.name == other.name for other in chosen):
             name = f"shipped_{policy.name}" if spec in SHIPPED_NAMES else f"{policy.name} ({spec})"
             policy = dataclasses.replace(policy, name=name)

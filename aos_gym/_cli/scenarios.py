@@ -37,7 +37,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
     if (env := our_id(flags.env or base.env)) is None:
         raise ValueError(
             f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
-            "can be evaluated with a controller, as --fallback module:callable"
+            "needs a controller, as --fallback module:callable"
         )
     base = base if env == base.env else Scenario(env)
     arguments = base.arguments | env_arguments(flags)

@@ -11,19 +11,25 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aos_gym._cli import console, data_flags, guard_flags, scenarios
+from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenarios
+from aos_gym._cli.verdicts import Verdict, verdict_on
+from aos_gym._evaluation.policies import Venue, controller_of
+from aos_gym._experiments.guarding import Guarding, Promising
+from aos_gym._experiments.other_task import OtherTask
+from aos_gym._experiments.scenario import Scenario
 from aos_gym._support.files import differences
-from aos_gym.agents._run import DEFAULT_STEPS, Recipe, Row, Run
+from aos_gym.agents._run import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
 
 if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._training import Training
 
-
+QUIET_SECONDS = 30.0  # between two lines in a log file, at most
 EXAMPLES = """
 examples:
   aos-gym train                                      PPO on the paper's microgrid
   aos-gym train --env island --forecast persistence  on an island, under the budget guard
   aos-gym train --load load.csv --load-peak 12       the microgrid, on your own data
+  aos-gym train --env Pendulum-v1 --fallback mine:controller --best-return 0
   aos-gym train --resume --out runs/first            go on with a run
 """
 
@@ -34,7 +40,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--env", help=data_flags.env_help())
     add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
     steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
-    add("--steps", type=int, metavar="N", help=f"default: {steps}")
+    add(
+        "--steps", type=int, metavar="N", help=f"default: {steps}; from a controller {TASK_STEPS:,}"
+    )
     add("--seed", type=int, help="default: 0")
     more = parser.add_argument_group("more about training")
     either = more.add_mutually_exclusive_group()
@@ -45,6 +53,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
     more.add_argument("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
     guard_flags.add_flags(parser, "aos, but budget on an island", several=False)
+    promise_flags.add_flags(parser, several=False)
     data_flags.add_flags(parser)
 
 
@@ -55,37 +64,49 @@ def _range(name: str, values: list[float] | None) -> tuple[float, float]:
     return values[0], values[-1]
 
 
-def _new_run(flags: argparse.Namespace) -> Run:
-    scenario, algorithm = scenarios.scenario(flags), flags.algorithm or "ppo"
+def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
+    algorithm = flags.algorithm or "ppo"
+    venue: Venue
+    guarding: Guarding | Promising
+    if by_return:
+        if algorithm != "ppo":
+            raise ValueError("only ppo starts from a controller. For another, use LearnerView")
+        venue, [guarding] = promise_flags.task(flags, None), promise_flags.promisings(flags, None)
+    else:
+        venue = scenarios.scenario(flags)
+        [guarding] = guard_flags.guardings(
+            flags, venue, flags.guard or [venue.profile.training_guard]
+        )
+    usual_steps = TASK_STEPS if by_return else DEFAULT_STEPS[algorithm]
     recipe = Recipe(
         algorithm,
-        DEFAULT_STEPS[algorithm] if flags.steps is None else flags.steps,
+        usual_steps if flags.steps is None else flags.steps,
         flags.seed or 0,
         _range("noise", flags.forecast_noise),
         _range("bias", flags.forecast_bias),
-        guard_flags.guardings(flags, scenario, flags.guard or [scenario.profile.training_guard])[0],
+        guarding,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
-    return Run(folder, scenario, recipe)
+    return Run(folder, venue, recipe)
 
 
-def _resumed_run(flags: argparse.Namespace) -> Run:
+def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     """Flags may be repeated, and `--steps` changed. Any other change would make another run."""
-    if flags.out is None:
-        raise ValueError("--resume needs the run folder, as --out")
-    run = Run.open(flags.out)
-    recipe = run.recipe
+    recipe, venue = run.recipe, promise_flags.task(flags, run)
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
-    wanted = scenarios.scenario(flags, run.scenario).describe()
-    wanted |= data_flags.given(flags, ("algorithm", "seed", *guard_flags.CHOICES))
-    wanted |= {k: v[0] for k, v in data_flags.given(flags, ("guard", *guard_flags.TUNING)).items()}
+    wanted = (venue.without_module() if isinstance(venue, OtherTask) else venue).describe()
+    wanted |= data_flags.given(flags, ("algorithm", "seed", "best_return", "risk"))
+    if isinstance(recipe.guarding, Guarding):
+        wanted |= data_flags.given(flags, guard_flags.CHOICES)
+    singles = data_flags.given(flags, ("guard", "promise", *guard_flags.TUNING))
+    wanted |= {name: values[0] for name, values in singles.items()}
     ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
     wanted |= {name: _range(name, values) for name, values in ranges.items()}
-    if changed := differences({key: stored[key] for key in wanted}, wanted):
+    if changed := differences({key: stored.get(key) for key in wanted}, wanted):
         raise ValueError(f"--resume keeps the settings of {run.folder}, but {changed}")
-    if flags.steps is None:
-        return run
-    return dataclasses.replace(run, recipe=dataclasses.replace(recipe, steps=flags.steps))
+    if isinstance(venue, OtherTask):  # which may name the module that registers it
+        run = dataclasses.replace(run, scenario=venue)
+    return run if flags.steps is None else run.aiming_at(flags.steps)
 
 
 @contextlib.contextmanager
@@ -106,76 +127,84 @@ def _stop_requests() -> Iterator[list[int]]:
 
 
 def run(flags: argparse.Namespace) -> None:
-    chosen = _resumed_run(flags) if flags.resume else _new_run(flags)
-    folder, recipe = chosen.folder, chosen.recipe
+    if flags.resume and flags.out is None:
+        raise ValueError("--resume needs the run folder, as --out")
+    earlier = Run.open(flags.out) if flags.resume else None
+    controller: Any = None
+    if by_return := promise_flags.is_asked_for(flags, earlier):
+        controller = controller_of(promise_flags.controller(flags))
+    chosen = _resumed_run(flags, earlier) if earlier else _new_run(flags, by_return)
     if not flags.resume:
         chosen.require_free(flags.overwrite)
+    if isinstance(guarding := chosen.recipe.guarding, Guarding):
+        return _train(flags, chosen, None)
+    with guarding.wrap(chosen.scenario.make("fit"), controller) as guarded:
+        try:
+            _train(flags, chosen, guarded)
+        except (MemoryError, OSError, ValueError):
+            raise
+        except Exception as error:  # the task and the controller are the user's code
+            raise ValueError(f"the task or the controller failed: {error!r}") from None
+
+
+def _train(flags: argparse.Namespace, chosen: Run, guarded: Any) -> None:
     from aos_gym.agents._training import Training, tensorboard_writer
 
+    folder, recipe = chosen.folder, chosen.recipe
     writer = tensorboard_writer() if flags.tensorboard else None
-    if chosen.scenario.slow and recipe.guarding.guard != "none" and recipe.algorithm != "imitation":
+    guards = recipe.algorithm != "imitation" and getattr(recipe.guarding, "guard", "none") != "none"
+    if guards and isinstance(chosen.scenario, Scenario) and chosen.scenario.slow:
         note = "on a plant this large the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
-    training = Training(chosen, flags.resume)
+    training = Training(chosen, flags.resume, guarded)
     with _stop_requests() as requests:
-        if flags.resume:
-            chosen.record_steps()
-        else:
-            chosen.create(flags.command_line)
+        chosen.record_steps() if flags.resume else chosen.create(flags.command_line)
         guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
         what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
         print(f"Training {what}, into {folder}", flush=True)
         with writer(folder / "tensorboard") if writer else contextlib.nullcontext() as log:
-            _train_in_view(training, requests, log)
-    _sum_up(training)
+            verdict = _train_in_view(training, requests, log)
+    print(*verdict.lines, sep="\n")
+    again = f" --fallback {flags.fallback}" if guarded else ""
+    again += f" --env {flags.env}" if ":" in (flags.env or "") else ""
+    resume = f"aos-gym train --resume --out {folder}{again}"
+    if not training.finished:
+        print(f"Interrupted. To go on: {resume}")
+        return
+    if not verdict.is_better:
+        print(f"To train on: {resume} --steps {3 * training.learner.steps}")
+    print(f"Next: aos-gym evaluate {folder}{again}")
 
 
-def _train_in_view(training: "Training", stop_requests: list[int], tensorboard: Any) -> None:
+def _train_in_view(training: "Training", stop_requests: list[int], tensorboard: Any) -> Verdict:
     learner, total = training.learner, training.run.recipe.steps
     with console.progress_bar() as bar:
-        task = bar.add_task("training", total=total, completed=learner.steps)
+        task, told = (
+            bar.add_task("training", total=total, completed=learner.steps),
+            time.monotonic(),
+        )
+
+        def tell() -> None:
+            nonlocal told
+            told = time.monotonic()
+            if not bar.console.is_terminal:  # a log file shows no bar
+                state = learner.describe(training.curve[-1])
+                print(f"{learner.steps:>12,} steps: {state}", file=sys.stderr)
 
         def keep_going() -> bool:
-            bar.update(task, completed=min(learner.steps, total))
+            state = learner.describe(training.curve[-1])
+            bar.update(task, completed=min(learner.steps, total), description=state)
+            if time.monotonic() > told + QUIET_SECONDS:
+                tell()
             return not stop_requests
 
         def on_stage(row: Row) -> None:
-            score = f"validation cost {row['validation']:.4g}"
-            bar.update(task, description=f"{score} a step")
-            if not bar.console.is_terminal:  # a log file shows no bar
-                print(f"{row['steps']:>12,} steps: {score}", file=sys.stderr)
-            for name in ("paid", "proposed", "validation"):
+            tell()
+            kind = "cost" if "paid" in row else "task"
+            for name in learner.columns:
                 if tensorboard and row[name] is not None:
-                    tensorboard.add_scalar(f"cost/{name}", row[name], row["steps"])
+                    tensorboard.add_scalar(f"{kind}/{name}", row[name], row["steps"])
 
         training.train(keep_going, on_stage)
-        bar.update(task, completed=min(learner.steps, total))
-
-
-def _sum_up(training: "Training") -> None:
-    learner, folder, best = training.learner, training.run.folder, training.best
-    if learner.proposed:
-        print(f"In {learner.steps:,} steps of training the plant paid {learner.paid:,.0f}.")
-        print(
-            f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
-            f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much."
-        )
-    print(
-        f"Saved the agent of step {best['steps']:,} in {folder}: it costs "
-        f"{best['validation']:.4g} a step on the validation episodes."
-    )
-    if learner.steps < training.run.recipe.steps:
-        print(f"Interrupted. To go on: aos-gym train --resume --out {folder}")
-        return
-    name, rival = training.rival()
-    share = f"{abs(best['validation'] / rival - 1):.1%} " if rival else ""
-    recipe = training.run.recipe
-    than = f"than its {rival:.4g}{training.run.scenario.on_forecasts(recipe.noise, recipe.bias)}."
-    if best["validation"] > rival:
-        print(f"The agent is WORSE than the fallback, {name}: {share}dearer {than}")
-        print(f"To train on: aos-gym train --resume --out {folder} --steps {3 * learner.steps}")
-    elif best["validation"] == rival:
-        print(f"The agent costs just what the fallback does, {name}.")
-    else:
-        print(f"The agent beats the fallback, {name}: {share}cheaper {than}")
-    print(f"Next: aos-gym evaluate {folder}")
+        keep_going()
+        return verdict_on(training, keep_going)

@@ -16,6 +16,7 @@ from aos_gym._evaluation.policies import BASELINES, BLIND, Policy
 from aos_gym._evaluation.store import Result
 from aos_gym._evaluation.summary import Score
 from aos_gym._evaluation.sweep import Results, Sweep
+from aos_gym.agents._run import Row
 
 STYLE: Any = {
     "axes.spines.top": False,
@@ -28,6 +29,13 @@ STYLE: Any = {
     "text.parse_math": False,  # a policy's name may hold dollar signs
 }
 RATIO = "cost / optimum"
+CURVES = {
+    "proposed": "raw proposals, unguarded",
+    "paid": "paid by the plant",
+    "learner_return": "the learner's own episodes",
+    "plant_return": "all of the plant's",
+    "controller_return": "the controller",
+}
 
 
 def to_png(figure: Figure) -> bytes:
@@ -44,7 +52,7 @@ def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, b
             "figure3a": _against_forecasts(sweep, scores, 0, "forecast noise σ (MW)"),
             "figure3b": _against_forecasts(sweep, scores, 1, "forecast bias μ (MW)"),
             "tradeoff": _tradeoff(sweep, scores),
-            "training": _training(sweep),
+            "training": training_curves(sweep.policies),
         }
         return {name: to_png(figure) for name, figure in figures.items() if figure is not None}
 
@@ -184,17 +192,26 @@ def _tradeoff(sweep: Sweep, scores: list[Score]) -> Figure | None:
     return figure
 
 
-def _training(sweep: Sweep) -> Figure | None:
-    curves = {p.name: [row for row in p.curve if not np.isnan(row["paid"])] for p in sweep.policies}
-    if not (curves := {name: rows for name, rows in curves.items() if rows}):
+def training_curves(policies: list[Policy]) -> Figure | None:
+    curves = {policy.name: _lines(policy.curve) for policy in policies}
+    if not (curves := {name: lines for name, lines in curves.items() if lines}):
         return None
     figure, panels = _panels(len(curves), 3.4)
-    for (name, rows), axes in zip(curves.items(), panels, strict=False):
-        for key, label in (("proposed", "raw proposals, unguarded"), ("paid", "paid by the plant")):
-            axes.plot(
-                [row["steps"] / 1e3 for row in rows], [row[key] for row in rows], ".-", label=label
-            )
-        axes.set(title=name, xlabel="thousands of training steps", ylabel="cost a step")
-        _log_scale(axes)
+    for (name, lines), axes in zip(curves.items(), panels, strict=False):
+        for key, points in lines.items():
+            axes.plot(*np.transpose(points), ".-", label=CURVES[key])
+        axes.set(title=name, xlabel="thousands of training steps", ylabel="return an episode")
+        if "paid" in lines:
+            axes.set_ylabel("cost a step")
+            if all(value > 0 for points in lines.values() for _, value in points):
+                _log_scale(axes)
         axes.legend()
     return figure
+
+
+def _lines(curve: list[Row]) -> dict[str, list[tuple[float, float]]]:
+    lines = {
+        key: [(row["steps"] / 1e3, row[key]) for row in curve if np.isfinite(row.get(key, np.nan))]
+        for key in CURVES
+    }
+    return {key: points for key, points in lines.items() if points}

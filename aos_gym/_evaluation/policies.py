@@ -15,7 +15,9 @@ from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import own_copy, reset_controller
 from aos_gym._solvers.choice import SolverChoice
+from aos_gym._support import files
 from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
+from aos_gym.agents._residual import Beside, Residual
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
 from aos_gym.agents._zip import ZipAgent
 from aos_gym.envs._profile import Profile, from_every, offered_by
@@ -29,17 +31,19 @@ Venue: TypeAlias = Scenario | OtherTask
 V = TypeVar("V", bound=Venue)
 FALLBACKS = from_every(lambda profile: profile.fallbacks)
 BASELINES = FALLBACKS + from_every(lambda profile: profile.baselines)
+NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallback module:callable"
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """`kind` is a baseline's name, "network", "zip" or "callable"."""
+    """`kind` is a baseline's name, "network", "residual", "zip" or "callable"."""
 
     name: str
     kind: str
     checksum: str = ""
-    source: Any = None  # the network, (the zip, its statistics), or (module:callable, its folder)
+    # The network, (it, its controller), (the zip, its statistics) or (module:callable, its folder).
+    source: Any = None
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
 
@@ -52,7 +56,7 @@ class Policy:
     @property
     def foreign(self) -> bool:
         """Such a policy may keep state or be random, so it plays one episode at a time."""
-        return self.kind in ("zip", "callable")
+        return self.kind in ("residual", "zip", "callable")
 
     @property
     def is_ours(self) -> bool:
@@ -70,6 +74,8 @@ class Policy:
                 return uniformly_random(env, seeds)
             case "mpc":
                 return MPC(env)
+            case "residual":
+                return self.source[0].around(controller_of(self.source[1]))
             case "zip":
                 return ZipAgent(*self.source)
             case "callable":
@@ -94,15 +100,22 @@ def _form(scenario: Venue) -> str:
     return f"{scenario.env} with {spaces}"
 
 
-def from_run(run: Run, scenario: Venue, name: str) -> Policy:
-    network, shape = run.agent(), scenario.make("test").observation_space.shape
-    if _form(run.scenario) != _form(scenario) or (network.width,) != shape:
+def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = None) -> Policy:
+    network, env = run.agent(), scenario.make("test")
+    described = _checksum(run.folder / "agent.npz"), network, run.curve(), run.recipe.clock
+    if isinstance(network, Residual):
+        if controller is None:
+            raise ValueError(NEEDS_CONTROLLER.format(run.folder))
+        theirs = Beside(env.observation_space, env.action_space)
+        if changed := files.differences(network.beside.plain, theirs.plain):
+            raise ValueError(f"the agent in {run.folder} does not fit {scenario.env}: {changed}")
+        return Policy(name, "residual", described[0], (network, controller), *described[2:])
+    if _form(run.scenario) != _form(scenario) or (network.width,) != env.observation_space.shape:
         raise ValueError(
             f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
             f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
-    checksum = _checksum(run.folder / "agent.npz")
-    return Policy(name, "network", checksum, network, run.curve(), run.recipe.clock)
+    return Policy(name, "network", *described)
 
 
 def shipped_misfit(name: str, scenario: Venue) -> str | None:
@@ -110,13 +123,16 @@ def shipped_misfit(name: str, scenario: Venue) -> str | None:
     profile = scenario.profile
     if name not in profile.shipped or not isinstance(scenario, Scenario):
         return f"they were trained on {offered_by(lambda other: name in other.shipped)}"
-    ours, usual = (each.make("test").task for each in (scenario, Run.open(SHIPPED / name).scenario))
+    theirs = cast(Scenario, Run.open(SHIPPED / name).scenario)
+    ours, usual = (each.make("test").task for each in (scenario, theirs))
     if profile.traits(ours) != profile.traits(usual):
         return f"they were trained on {profile.shipped_for}"
     return None
 
 
-def resolve(spec: str, scenario: Venue, statistics: Path | None = None) -> Policy:
+def resolve(
+    spec: str, scenario: Venue, statistics: Path | None, controller: Policy | None
+) -> Policy:
     """A policy from its name, run folder, `.zip` or `module:callable`."""
     if spec in BASELINES:
         if spec not in baselines_of(scenario.profile):
@@ -126,7 +142,7 @@ def resolve(spec: str, scenario: Venue, statistics: Path | None = None) -> Polic
     if spec in SHIPPED_NAMES:
         return from_run(Run.open(SHIPPED / spec), scenario, spec)
     if (path := Path(spec)).is_dir():
-        return from_run(Run.open(path), scenario, path.resolve().name)
+        return from_run(Run.open(path), scenario, path.resolve().name, controller)
     if path.suffix == ".zip":
         return _from_zip(path, statistics, scenario)
     if ":" in spec:

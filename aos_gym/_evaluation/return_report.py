@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aos_gym._evaluation import page
-from aos_gym._evaluation.figures import STYLE, to_png
-from aos_gym._evaluation.returns import Promising, Returns, ReturnSweep
+from aos_gym._evaluation.figures import STYLE, to_png, training_curves
+from aos_gym._evaluation.returns import Returns, ReturnSweep
 from aos_gym._evaluation.summary import RESAMPLES
+from aos_gym._experiments.guarding import Promising
 from aos_gym._support import files
 
 HEADINGS = (
@@ -34,6 +35,8 @@ COLUMNS = (
     "steps",
     "overridden_steps",
     "format_version",
+    "best_return",
+    "risk",
 )
 
 
@@ -118,14 +121,20 @@ def write_all(
     )
     method = (
         f"Every row meets the same episodes. Intervals come from {RESAMPLES:,} resamples of them. "
-        "Under the promise 'total' one episode's loss changes the next, so that interval is rough."
+        "Under a guard one episode's loss changes the next, so that interval is rough. A guarded "
+        "row includes the controller's steps, and is no score of the policy alone."
     )
     parts = [
         page.section("Returns", method),
         page.table(HEADINGS, (score.texts() for score in scores)),
         page.image("Mean returns", image),
-        page.section("Certificates", "Each guard's, after its last episode."),
     ]
+    with matplotlib.rc_context(STYLE):
+        if curves := training_curves(sweep.policies):
+            files.write_atomic(folder / "training.png", image := to_png(curves))
+            text = "The plant's episodes include the controller's, which pay for the learner's."
+            parts += [page.section("During training", text), page.image("Training", image)]
+    parts.append(page.section("Certificates", "Each guard's, after its last episode."))
     for series, result in guarded:
         text = page.verbatim(f"seed {series.seed}", result["text"])
         parts.append(page.details(f"{series.policy.name} under {series.promising}", text))

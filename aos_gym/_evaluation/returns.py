@@ -12,29 +12,10 @@ import numpy as np
 
 from aos_gym._evaluation.policies import Policy, Venue, controller_of
 from aos_gym._evaluation.store import Progress, Result, Store
+from aos_gym._experiments.guarding import Promising
 from aos_gym._guards.returns import describe_returns
 from aos_gym.wrappers import ReturnWrapper
 from aos_gym.wrappers._return import step_limit
-
-
-@dataclass(frozen=True)
-class Promising:
-    """The settings of a `ReturnWrapper`; with the promise "none", no guard."""
-
-    promise: str = "none"
-    slack: float | None = None
-    allowance: float | None = None
-
-    def wrap(self, env: gym.Env, controller: Policy) -> gym.Env:
-        if self.slack is None:
-            return env
-        return ReturnWrapper(
-            env, controller_of(controller), self.slack, self.allowance, self.promise
-        )
-
-    def __str__(self) -> str:
-        values = {"slack": self.slack, "allowance": self.allowance}.items()
-        return " ".join([self.promise, *(f"{k}={v:g}" for k, v in values if v is not None)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +28,7 @@ class Series:
 
     @property
     def labels(self) -> dict[str, Any]:
-        return {"policy": self.policy.name, **vars(self.promising), "seed": self.seed}
+        return {"policy": self.policy.name, **self.promising.labels, "seed": self.seed}
 
     @property
     def key(self) -> str:
@@ -78,7 +59,7 @@ class ReturnSweep:
         return self.task.describe() | {
             "controller": [self.controller.source[0], self.controller.checksum],
             "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
-            "guards": [vars(promising) for promising in self.promisings],
+            "guards": [promising.labels for promising in self.promisings],
             "seeds": self.seeds,
             "episodes": self.episodes,
         }
@@ -92,7 +73,8 @@ def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
 
 def play_series(sweep: ReturnSweep, series: Series) -> Result:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
-    env = series.promising.wrap(series.policy.venue(sweep.task).make("test"), sweep.controller)
+    task = series.policy.venue(sweep.task).make("test")
+    env = series.promising.wrap(task, controller_of(sweep.controller))
     try:
         # What the guard has to say is in its certificate, which is reported.
         with env, warnings.catch_warnings(action="ignore", category=UserWarning):

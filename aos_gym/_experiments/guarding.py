@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 
 from aos_gym import wrappers
+from aos_gym._guards.fallbacks import Controller
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._support import checks
@@ -47,3 +48,29 @@ class Guarding:
         symbols = {"delta": "δ", "gamma": "γ", "slack": "slack", "allowance": "allowance"}
         values = ((symbol, getattr(self, key)) for key, symbol in symbols.items())
         return " ".join([self.guard, *(f"{s}={v:g}" for s, v in values if v is not None)])
+
+
+@dataclass(frozen=True)
+class Promising:
+    """The settings of a `ReturnWrapper`; with the promise "none", no guard."""
+
+    promise: str = "none"
+    slack: float | None = None
+    allowance: float | None = None
+    best_return: float | None = None  # only under "average", as is the next
+    risk: float | None = None
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The last two are left out where they have no meaning, as in older results."""
+        fields = list(dataclasses.asdict(self).items())
+        return dict(fields if self.promise == "average" else fields[:3])
+
+    def wrap(self, env: gym.Env, controller: Controller) -> gym.Env:
+        if self.promise == "none":
+            return env
+        return wrappers.ReturnWrapper(env, controller, **self.labels)
+
+    def __str__(self) -> str:
+        values = {"slack": self.slack, "allowance": self.allowance}.items()
+        return " ".join([self.promise, *(f"{k}={v:g}" for k, v in values if v is not None)])

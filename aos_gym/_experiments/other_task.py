@@ -1,8 +1,8 @@
-"""Someone else's registered task, which only the command line may name."""
+"""Someone else's registered task, or one that was trained on as an object."""
 
 import os
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -12,7 +12,7 @@ from aos_gym.envs._profile import Arguments, Profile
 
 @dataclass(frozen=True, eq=False)
 class OtherTask:
-    """Stands where a `Scenario` does, when returns are evaluated."""
+    """Stands where a `Scenario` does, when returns are guarded."""
 
     env: str  # an id, or module:id
     arguments: Arguments = field(default_factory=dict)
@@ -27,7 +27,12 @@ class OtherTask:
         try:
             return gym.make(self.env, disable_env_checker=True, **self.arguments)
         except Exception as error:  # a task's own code may raise anything
-            raise ValueError(f"cannot make --env {self.env}: {error}") from None
+            hint = "" if ":" in self.env else " If a module registers it, pass --env module:id"
+            raise ValueError(f"cannot make --env {self.env}: {error}{hint}") from None
+
+    def without_module(self) -> "OtherTask":
+        """As a run stores it, since no file may name code to import."""
+        return replace(self, env=self.env.rpartition(":")[2])
 
     def describe(self) -> dict[str, Any]:
         return {"env": self.env, "arguments": self.arguments}

@@ -10,7 +10,7 @@ from aos_gym._guards.bounds import BROKEN, ROUNDING, BrokenBoundWarning
 from aos_gym._support import checks, files
 from aos_gym._support.text import money, printable
 
-NO_TWIN_NEEDED = "promise='average' needs no twin"
+NO_TWIN_NEEDED = "promise='average' needs no twin, only best_return (--best-return)"
 ASSUMED_OF_A_TWIN = "the twin is like the plant also where the plant has not been"
 ASSUMED_OF_RETURNS = (
     "the controller's returns are independent draws with one mean, which seasons and wear break, "
@@ -31,6 +31,7 @@ class ReturnBooks:
     steps: int = 0
     overridden_steps: int = 0
     audited_episodes: int = 0
+    granted_episodes: int = 0  # that were all the policy's
     reason: str | None = None  # the first condition that failed
     doubt: str | None = None  # a condition that has failed, until an episode comes to its end
 
@@ -71,7 +72,7 @@ def books_from(stored: dict[str, Any]) -> ReturnBooks:
     """From `dataclasses.asdict` of the books, by way of JSON."""
     books = ReturnBooks()
     books.reason, books.doubt = (stored[key] and str(stored[key]) for key in ("reason", "doubt"))
-    for name in ("episodes", "steps", "overridden_steps", "audited_episodes"):
+    for name in ("episodes", "steps", "overridden_steps", "audited_episodes", "granted_episodes"):
         setattr(books, name, checks.whole(name, stored[name], 0))
     for name in ("plant", "twin", "twin_size", "lead_at_proposal", "last_loss"):
         if stored[name] is not None or name != "lead_at_proposal":

@@ -14,7 +14,7 @@ import numpy as np
 
 # Raise a number here only together with a migration from the one before.
 VERSIONS = {
-    "agent": 2,
+    "agent": 3,
     "certificate": 1,
     "checkpoint": 1,
     "guard-state": 2,

@@ -1,0 +1,62 @@
+"""Gymnasium's spaces as JSON, as far as it takes to flatten an observation and make an action."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from aos_gym._support import checks
+
+MOST_VALUES = 10**7  # of a flattened space
+
+
+def to_plain(space: spaces.Space, bounds: bool = False) -> list[Any]:
+    """The name of its kind, and its arguments. A `Box` keeps its `bounds` only on request."""
+    match space:
+        case spaces.Box():
+            ends = (space.low, space.high) if bounds else (-np.inf, np.inf)
+            return ["Box", *ends, space.shape, space.dtype.name if bounds else "float64"]
+        case spaces.Discrete():
+            return ["Discrete", space.n, space.start]
+        case spaces.MultiDiscrete():
+            return ["MultiDiscrete", space.nvec, space.start]
+        case spaces.MultiBinary():
+            return ["MultiBinary", space.shape]
+        case spaces.Text():
+            return ["Text", space.max_length, "".join(space.character_list)]
+        case spaces.Dict():
+            return ["Dict", [[key, to_plain(part)] for key, part in space.items()]]
+        case spaces.Tuple() | spaces.OneOf():
+            return [type(space).__name__, [to_plain(part) for part in space.spaces]]
+    raise ValueError(f"the learner needs observations that flatten, and {space} does not")
+
+
+def from_plain(stored: list[Any]) -> spaces.Space:
+    match stored:
+        case ["Box", low, high, shape, dtype]:
+            checks.whole("a space's size", int(np.prod(shape, dtype=float)), 0, MOST_VALUES)
+            low, high = (np.full(shape, np.array(end, float)).astype(dtype) for end in (low, high))
+            return spaces.Box(low, high, dtype=np.dtype(dtype).type)
+        case ["Discrete", size, start]:
+            return spaces.Discrete(
+                checks.whole("a space's size", size, 1, MOST_VALUES), start=start
+            )
+        case ["MultiDiscrete", sizes, starts]:
+            return spaces.MultiDiscrete(np.array(sizes), start=np.array(starts))
+        case ["MultiBinary", shape]:
+            return spaces.MultiBinary(shape)
+        case ["Text", length, characters]:
+            return spaces.Text(length, charset=characters)
+        case ["Dict", parts]:
+            return spaces.Dict([(key, from_plain(part)) for key, part in parts])
+        case ["Tuple" | "OneOf" as kind, parts]:
+            return getattr(spaces, kind)([from_plain(part) for part in parts])
+    raise ValueError(f"{stored!r:.80} is no space")
+
+
+def is_batch(space: spaces.Space, value: Any) -> bool:
+    """Whether it holds several observations, stacked as a vector environment does."""
+    if isinstance(space, spaces.Dict | spaces.Tuple):
+        first: Any = next(iter(space.spaces)) if isinstance(space, spaces.Dict) else 0
+        return is_batch(space[first], value[first])
+    return space.shape is not None and np.ndim(value) > len(space.shape)
