@@ -89,21 +89,24 @@ def cliff(guarded: bool) -> gym.Env:
 
 def steering(env: gym.Env) -> Work:
     """A good policy on CartPole, whose proposals are recorded first, so that it is not timed."""
-    episodes: list[list[int]] = []
+    bare, episodes = gym.make("CartPole-v1"), list[list[int]]()
     for seed in range(20):
-        (seen, _), ended = env.reset(seed=seed), False
+        (seen, _), ended = bare.reset(seed=seed), False
         episodes.append([])
         while not ended:
             episodes[-1].append(int(seen @ [0.1, 0.5, 10, 2] > 0))
-            seen, _, terminated, truncated, _ = env.step(episodes[-1][-1])
-            ended = terminated or truncated
+            seen, _, terminated, ended, _ = bare.step(episodes[-1][-1])
+            assert not terminated
 
     def work() -> float:
+        steps = 0
         for seed, actions in enumerate(episodes):
             env.reset(seed=seed)
             for action in actions:
-                env.step(action)
-        return sum(map(len, episodes))
+                steps += 1
+                if env.step(action)[2]:  # in an episode that is the controller's
+                    break
+        return steps
 
     return work
 

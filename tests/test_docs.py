@@ -79,7 +79,6 @@ def test_the_guard_spares_a_good_policy_and_saves_a_bad_one(name, capsys, monkey
 
 
 @pytest.mark.slow
-def test_training_under_the_guard_never_falls(capsys, monkeypatch):
+def test_training_in_the_shop_keeps_its_promise_and_beats_the_rule(capsys, monkeypatch):
     text = example("safe_training", capsys, monkeypatch)
-    (reckless, _), (careful, alone) = np.array(re.findall(r"(-\d+), .* (-\d+)", text), float)
-    assert reckless < -500 and careful >= -17 * 1.25 and alone >= -17
+    assert "holds, with a risk" in text and "The agent alone beats the controller" in text

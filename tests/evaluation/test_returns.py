@@ -99,3 +99,12 @@ def test_a_controller_with_predict_and_reset_is_reset_and_not_shared(cli, mine):
     text = cli("evaluate", *flags.split(), "--jobs", 1, "--out", "out")
     last = json.loads(Path("out/certificates.json").read_text())["last"]
     assert "withheld" not in text and last[0]["certificate"]["twin_return"] == 3 * -17
+
+
+def test_the_promise_that_needs_no_twin(evaluate):
+    flags = "--env mine:Mine-v0 --policy mine:edge random --fallback mine:safe --jobs 1 --out out"
+    assert "needs best_return" in evaluate(f"{flags} --promise average", code=2)
+    evaluate(f"{flags} --promise average total --best-return 0 --episodes 200")
+    means = pd.read_csv("out/summary.csv").set_index(["policy", "promise"]).mean_return
+    assert means["mine:edge", "average"] > -14 and means["random", "average"] > -22
+    assert "its true mean is at most" in Path("out/report.html").read_text("utf-8")
