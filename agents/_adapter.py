@@ -68,7 +68,7 @@ def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
         return Adapter("scores" if algorithm == "sac" else "menu", np.arange(view.choices))
     if kind is None and isinstance(env.action_space, spaces.MultiBinary):
         return Adapter("bits", np.zeros(env.action_space.shape, np.int8))
-    if (menu := env.profile.menu(env.task)) is not None:
+    if (menu := env.profile.learning.menu(env.task)) is not None:
         points = menu
     elif domain.integer:
         points = domain.codec.points

@@ -53,7 +53,9 @@ class MPC(Stateless):
 
     def __init__(self, env: Any, rounds: int = 4) -> None:
         bare, rounds = env.unwrapped, checks.whole("rounds", rounds, 1)
-        planner = bare.profile.planner(bare.task, rounds) if isinstance(bare, OurEnv) else None
+        planner = (
+            bare.profile.benchmark.planner(bare.task, rounds) if isinstance(bare, OurEnv) else None
+        )
         if planner is None:
             raise ValueError(f"MPC plans a microgrid or an island, and does not fit {bare}")
         self._plan, self._width = planner, bare.task.observation_space.shape[0]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
@@ -11,11 +11,11 @@ from torch import nn
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
+from aos_gym._sites.task import SiteTask
 from aos_gym.agents._baselines import Acting
 from aos_gym.agents._learner import Part
 from aos_gym.agents._run import Recipe
 from aos_gym.agents._simulated import Simulated
-from aos_gym.data._bundled import split_of
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
@@ -32,7 +32,7 @@ class Imitation(Simulated):
     """A step is one example: an observation, and what the optimum does there. No plant runs."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
-        if scenario.profile.adaptive:
+        if scenario.profile.benchmark.adaptive:
             raise ValueError(
                 f"{scenario.env} adapts to its player, so it has no optimum to imitate"
             )
@@ -83,14 +83,10 @@ class Imitation(Simulated):
         Copying teaches a network with poor forecasts to repeat its last dispatch, since on the
         optimum's path that is nearly always right. This corrects its own mistakes instead.
         """
-        rng, episodes = np.random.default_rng([self.recipe.seed, self.steps]), self.env.episodes
-        loads = np.array([self.env.task.demand(episode) for episode in range(episodes)])
         # Stretching and shifting each episode keeps the network from learning it by heart.
-        loads *= rng.uniform(0.85, 1.15, (episodes, 1))
-        loads += rng.uniform(-0.3, 0.3, (episodes, 1)) * loads.std()
-        arguments = self.scenario.arguments | {"net_load": loads}
-        if (clock := self.scenario.series.get("clock")) is not None:
-            arguments["clock"] = split_of(clock, "fit")
+        rng = np.random.default_rng([self.recipe.seed, self.steps])
+        series = cast(SiteTask, self.env.task).site.varied(rng)
+        arguments, loads = self.scenario.arguments | series, series["net_load"]
         varied = dataclasses.replace(self.scenario, arguments=arguments, series={})
         seen = self._seen_by(self.network(), varied)
         costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)

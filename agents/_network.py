@@ -51,7 +51,7 @@ class Network(Stateless):
         adapter, view = Adapter(kind, arrays["table"]), None
         if stored := header["view"]:
             env = checks.choice("the view's environment", stored["env"], our_ids())
-            view = profile_of(env).stored_view(stored["settings"])
+            view = profile_of(env).learning.stored_view(stored["settings"])
         layers = Layers.stored(header, arrays)
         network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
         network.predict(np.zeros(network.width))

@@ -21,7 +21,7 @@ from aos_gym.agents._residual import Residual
 from aos_gym.envs._profile import from_every, our_ids
 
 SHIPPED = Path(__file__).parent / "shipped"
-SHIPPED_NAMES = from_every(lambda profile: profile.shipped)
+SHIPPED_NAMES = from_every(lambda profile: profile.benchmark.shipped)
 DEFAULT_STEPS = {
     "ppo": 1_500_000,
     "a2c": 3_000_000,
@@ -144,7 +144,7 @@ class Run:
 
 def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
     stored, series = record["scenario"], dict[str, Any]()
-    if stored["net_load_sha256"] is not None:
+    if any(value for key, value in stored.items() if key.endswith("_sha256")):
         _, series = files.read_arrays(folder / "net_load.npz", "run")
     scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
     if changed := files.differences(stored, scenario.describe()):

@@ -13,7 +13,7 @@ from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.returns import ReturnCertificate
 from aos_gym._guards.rules import AOS, Budget
-from aos_gym._island import Battery, Generator, Island
+from aos_gym._island import Generator, Island
 from aos_gym._microgrid import DispatchProblem, Fleet
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.metrics import L1, L2, AnyChange, LInf
@@ -26,6 +26,7 @@ from aos_gym._problems.structured import (
     Linear,
     StructuredCost,
 )
+from aos_gym._sites.parts import Battery
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import Solution
 from aos_gym._support.infos import info_to_json

@@ -19,11 +19,11 @@ LAYERS = [
     "_problems",
     "_solvers",
     "_guards",
-    "plant",
     "data",
     "wrappers",
     "envs",
-    "plant's environment",
+    "_sites",
+    "plant",
     "_experiments",
     "agents",
     "_evaluation",
@@ -43,24 +43,21 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def layer(folder, module="", *_):
-    if folder not in PLANTS:
-        return folder
-    return "plant's environment" if module in ("task", "view", "profile", "env") else "plant"
+def layer(folder, *_):
+    return "plant" if folder in PLANTS else folder
 
 
 def test_imports_run_one_way():
     assert len(SOURCES) > 80
-    for path in SOURCES:
-        own = layer(path.parent.name, path.stem)
+    for path in set(SOURCES) - {PACKAGE / "data/__init__.py"}:  # which only offers public names
+        own = layer(path.parent.name)
         for package, *inside in imports(path):
             assert package not in ("torch", "stable_baselines3") or own == "agents", path
             if package == "aos_gym":
                 other = layer(*inside)
                 assert LAYERS.index(other) <= LAYERS.index(own), (path, inside)
-                assert other != "wrappers" or own not in ("envs", "plant's environment"), path
-                # Only its own folder and its file reader know a plant.
-                assert inside[0] not in PLANTS or path.parent.name in (inside[0], "data"), path
+                assert other != "wrappers" or own not in ("envs", "_sites", "plant"), path
+                assert inside[0] not in PLANTS or path.parent.name == inside[0], path
 
 
 def test_no_modules_import_each_other_in_a_circle():

@@ -20,7 +20,9 @@ from aos_gym.wrappers._turns import OnWait, Turns
 
 def _plants_view(env: AnyEnv) -> View | None:
     bare: Any = env.unwrapped
-    return bare.profile.view(bare.task) if own_task(env) and keeps_observations(env) else None
+    return (
+        bare.profile.learning.view(bare.task) if own_task(env) and keeps_observations(env) else None
+    )
 
 
 class _Viewing:

@@ -74,7 +74,7 @@ def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
     noises, biases = flags.forecast_noise, flags.forecast_bias
     forecasts = list(itertools.product(noises or [0.0], biases or [0.0]))
-    if flags.study and not noises and not biases and scenario.profile.forecasts:
+    if flags.study and not noises and not biases and scenario.profile.inputs.forecasts:
         forecasts = [(noise, 0.0) for noise in STUDY_NOISE] + [(0.0, bias) for bias in STUDY_BIAS]
     return list(dict.fromkeys(forecasts))
 

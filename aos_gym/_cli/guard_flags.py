@@ -9,6 +9,9 @@ from aos_gym._evaluation.policies import FALLBACKS
 from aos_gym._experiments.guarding import GUARDS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import FILTERS
+from aos_gym._guards.rules import Budget, fitted
+from aos_gym._guards.task import Task
+from aos_gym._problems.problem import Problem
 from aos_gym._support import checks
 
 TUNING = ("delta", "gamma", "slack", "allowance")
@@ -51,6 +54,13 @@ def count(flags: argparse.Namespace, guards: list[str]) -> int:
     return sum(math.prod(sizes[name] for name in DEFAULTS[guard]) for guard in set(guards))
 
 
+def _allowance(task: Task) -> float:
+    """The plant's own, or else the cost of switching everything."""
+    if isinstance(problem := task.problem, Problem):
+        return problem.switching_cost(problem.domain.low, problem.domain.high)
+    return fitted(Budget(), task.oracle("auto")).allowance
+
+
 def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
     """Every combination of the settings that each guard uses, checked against the environment."""
     env = scenario.make("test")
@@ -61,14 +71,14 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
             if name in ("delta", "gamma"):
                 checks.positive(name, value)
             checks.number(name, value, low=0)
-    defaults = DEFAULTS | {
-        "budget": DEFAULTS["budget"] | {"allowance": env.profile.allowance(env.task)}
-    }
+    defaults = DEFAULTS | {"budget": DEFAULTS["budget"] | {"allowance": _allowance(env.task)}}
     chosen = []
     for guard in guards:
         common: dict[str, Any] = {"work_limit": flags.work_limit}
         if guard in ("aos", "budget"):
-            usual = env.task.budget_fallback if guard == "budget" else env.profile.aos_fallback
+            usual = (
+                env.task.budget_fallback if guard == "budget" else env.profile.guards.aos_fallback
+            )
             common["fallback"] = flags.fallback or usual
             common["advice_filter"] = flags.advice_filter or "smooth"
         grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}

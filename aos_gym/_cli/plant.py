@@ -11,13 +11,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym.data._plant import example_plant
+    from aos_gym._sites.plant_file import example_plant
 
     if flags.file is None:
-        print(example_plant(), end="")
+        print(example_plant("island"), end="")
     elif flags.file.exists():
         raise ValueError(f"{flags.file} already exists")
     else:
-        files.write_atomic(flags.file, example_plant())
+        files.write_atomic(flags.file, example_plant("island"))
         print(f"Wrote {flags.file}. Edit it, and then run:")
         print(f"aos-gym evaluate --env island --plant {flags.file} --forecast persistence")

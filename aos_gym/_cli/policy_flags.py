@@ -29,13 +29,18 @@ def chosen_policies(
 ) -> list[Policy]:
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
     statistics = _statistics(flags)
-    specs = flags.policy or [*policies.baselines_of(scenario.profile), *scenario.profile.shipped]
+    specs = flags.policy or [
+        *policies.baselines_of(scenario.profile),
+        *scenario.profile.benchmark.shipped,
+    ]
     misfits: dict[str, list[str]] = {}
     for spec in specs:
         if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):
             misfits.setdefault(reason, []).append(spec)
     for reason, names in misfits.items():
-        if flags.policy or len(names) == len(scenario.profile.shipped):  # or else one of them fits
+        if flags.policy or len(names) == len(
+            scenario.profile.benchmark.shipped
+        ):  # or else one of them fits
             warnings.warn(
                 f"skipped the shipped agents ({', '.join(names)}): {reason}", stacklevel=1
             )

@@ -23,9 +23,10 @@ from aos_gym._cli.data_flags import (
     pairs,
 )
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._sites.parts import plain
 from aos_gym._support import checks
 from aos_gym._support.files import parse_json
-from aos_gym.data._bundled import cut
+from aos_gym.data._bundled import cut_all
 from aos_gym.envs._profile import DataStep, offered_by, our_ids
 
 SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "forecast_noise", "forecast_bias"}
@@ -44,7 +45,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None) -> Scenari
     for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
-    doubts = list(chosen.profile.doubts(chosen.make("test").task))
+    doubts = list(chosen.profile.inputs.doubts(chosen.make("test").task) or ())
     if any(len(episodes) == 1 for episodes in chosen.series.values()):
         doubts.append("the data makes one episode, which is both trained and tested on")
     for doubt in doubts:
@@ -69,13 +70,13 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     for role in options.keys() - paths.keys():
         for name in options[role]:
             raise ValueError(f"{flag(f'{role}_{name}')} needs {flag(role)}")
-    if unusable := [role for role in paths if role not in base.profile.files]:
-        others = offered_by(lambda profile: unusable[0] in profile.files)
+    if unusable := [role for role in paths if role not in base.profile.inputs.files]:
+        others = offered_by(lambda profile: unusable[0] in profile.inputs.files)
         raise ValueError(f"{flag(unusable[0])} applies to {others}, not {base.env}")
 
     arguments = dict(base.arguments)
     if "plant" in paths:
-        arguments["plant"] = dataclasses.asdict(data.read_plant(paths["plant"]))
+        arguments["plant"] = plain(data.read_plant(paths["plant"]))
     if "fleet" in paths:
         step = flags.env_step or base.sources.get("episodes", {}).get("env_step")
         arguments |= _fleet(base, arguments, paths["fleet"], step, fleet_options(options["fleet"]))
@@ -101,14 +102,14 @@ def _fleet(
     from aos_gym.data._errors import Unsettled
 
     try:
-        return base.profile.with_fleet(arguments, path, step, options)
+        return base.profile.inputs.with_fleet(arguments, path, step, options) or {}
     except Unsettled as error:
         raise error.of("fleet") from None
 
 
 def _with_series(flags: argparse.Namespace, base: Scenario, files: dict[str, Any]) -> Scenario:
     """Episodes from the files; or a run's own files or the bundled data, cut anew."""
-    episodes, own = given(flags, EPISODE_OPTIONS), base.profile.data_step(base.arguments)
+    episodes, own = given(flags, EPISODE_OPTIONS), base.profile.inputs.step(base.arguments)
     sources, earlier = dict(base.sources), [role for role in ROLES if role in base.sources]
     if files:
         sources = {role: source for role, source in sources.items() if role not in ROLES}
@@ -149,10 +150,9 @@ def _again(role: str, stored: dict[str, Any]) -> Any:
 def _bundled(episodes: dict[str, Any], own: DataStep | None) -> dict[str, np.ndarray]:
     if not (own and own.bundled and episodes.keys() == {"episode_steps"}):
         raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
-    year, steps = len(own.bundled.load), episodes["episode_steps"]
+    year, steps = len(own.bundled["net_load"]), episodes["episode_steps"]
     steps = year if steps == "all" else checks.whole("--episode-steps", steps, 1, year)
-    series = own.bundled._asdict() | {"clock": np.arange(year) * own.hours % 24}
-    return {name: cut(values, steps) for name, values in series.items()}
+    return cut_all(own.bundled, steps)
 
 
 def _read(

@@ -75,7 +75,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
     else:
         venue = scenarios.scenario(flags)
         [guarding] = guard_flags.guardings(
-            flags, venue, flags.guard or [venue.profile.training_guard]
+            flags, venue, flags.guard or [venue.profile.guards.training]
         )
     usual_steps = TASK_STEPS if by_return else DEFAULT_STEPS[algorithm]
     recipe = Recipe(

@@ -113,9 +113,7 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
         "levels": first.task.level(first.steps.executed).round(4),
         "overridden": np.flatnonzero(changed.reshape(len(changed), -1).any(axis=1)),
     }
-    operations = [
-        scenario.profile.operations(t.task, i, t.steps.executed) for i, t in enumerate(traces)
-    ]
+    operations = [t.task.operations(i, t.steps.executed) for i, t in enumerate(traces)]
     if all(operations):
         result |= {"operations": operations, "first_actions": first.steps.executed[:DRAWN_STEPS]}
     if certificates:

@@ -116,7 +116,7 @@ def _week(sweep: Sweep, results: Results) -> Figure | None:
 
 def _dispatch(sweep: Sweep, results: Results) -> Figure:
     """The paper's Figure 2, and below it the same policy under each kind of guard."""
-    star, rule = _featured(sweep)[0], sweep.scenario.profile.fallbacks[0]
+    star, rule = _featured(sweep)[0], sweep.scenario.profile.guards.fallbacks[0]
     shown: dict[tuple[str, str], tuple[Cell, Result]] = {}
     for cell, result in results:
         key = cell.policy.name, cell.guarding.guard
@@ -164,7 +164,9 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
             else:
                 axes.plot(x, ratio, ".-", label=str(guarding))
-        for fallback, dashes in zip(sweep.scenario.profile.fallbacks, ("--", ":"), strict=False):
+        for fallback, dashes in zip(
+            sweep.scenario.profile.guards.fallbacks, ("--", ":"), strict=False
+        ):
             if fallback in alone:
                 axes.axhline(alone[fallback], color="0.5", linestyle=dashes, label=fallback)
         axes.set(title=name, xlabel=label, ylabel=RATIO)

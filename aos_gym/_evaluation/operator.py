@@ -16,7 +16,7 @@ def table(sweep: Sweep, results: Results) -> Table | None:
     if not cells:
         return None
     profile, lines = sweep.scenario.profile, []
-    rules = {name: sum(_rule_costs(sweep, name, results)) for name in profile.fallbacks}
+    rules = {name: sum(_rule_costs(sweep, name, results)) for name in profile.guards.fallbacks}
     for cell, result in cells:
         cost = sum(row["cost"] for row in result["rows"])
         savings = {f"saved on {name}": _saving(cost, own) for name, own in rules.items()}
@@ -26,7 +26,12 @@ def table(sweep: Sweep, results: Results) -> Table | None:
         sums = {
             key: sum(own[key] for own in result["operations"]) for key in result["operations"][0]
         }
-        lines.append(names | {"cost": f"{cost:,.0f}"} | savings | profile.operator_table(sums))
+        lines.append(
+            names
+            | {"cost": f"{cost:,.0f}"}
+            | savings
+            | (profile.benchmark.operator_table(sums) or {})
+        )
     return Table(list(lines[0]), [list(line.values()) for line in lines])
 
 
@@ -34,7 +39,9 @@ def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
     """For each cell and episode, the money and the plant's own figures."""
     if not (cells := [pair for pair in results if "operations" in pair[1]]):
         return []
-    rules = {name: _rule_costs(sweep, name, results) for name in sweep.scenario.profile.fallbacks}
+    rules = {
+        name: _rule_costs(sweep, name, results) for name in sweep.scenario.profile.guards.fallbacks
+    }
     forecast = sweep.scenario.make("test").task.forecast
     return [
         cell.labels

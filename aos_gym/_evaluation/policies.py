@@ -24,13 +24,13 @@ from aos_gym.envs._profile import Profile, from_every, offered_by
 
 
 def baselines_of(profile: Profile) -> tuple[str, ...]:
-    return profile.fallbacks + profile.baselines
+    return profile.guards.fallbacks + profile.benchmark.baselines
 
 
 Venue: TypeAlias = Scenario | OtherTask
 V = TypeVar("V", bound=Venue)
-FALLBACKS = from_every(lambda profile: profile.fallbacks)
-BASELINES = FALLBACKS + from_every(lambda profile: profile.baselines)
+FALLBACKS = from_every(lambda profile: profile.guards.fallbacks)
+BASELINES = FALLBACKS + from_every(lambda profile: profile.benchmark.baselines)
 NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallback module:callable"
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
@@ -51,7 +51,7 @@ class Policy:
         """As this policy was taught to see it."""
         if self.clock or not isinstance(venue, Scenario):
             return venue
-        return cast(V, venue.without_clock())
+        return cast(V, venue.without("clock"))  # each episode then starts at midnight
 
     @property
     def foreign(self) -> bool:
@@ -121,12 +121,12 @@ def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = N
 def shipped_misfit(name: str, scenario: Venue) -> str | None:
     """Why a shipped agent does not fit this scenario, if it does not."""
     profile = scenario.profile
-    if name not in profile.shipped or not isinstance(scenario, Scenario):
-        return f"they were trained on {offered_by(lambda other: name in other.shipped)}"
+    if name not in profile.benchmark.shipped or not isinstance(scenario, Scenario):
+        return f"they were trained on {offered_by(lambda other: name in other.benchmark.shipped)}"
     theirs = cast(Scenario, Run.open(SHIPPED / name).scenario)
     ours, usual = (each.make("test").task for each in (scenario, theirs))
-    if profile.traits(ours) != profile.traits(usual):
-        return f"they were trained on {profile.shipped_for}"
+    if profile.benchmark.traits(ours) != profile.benchmark.traits(usual):
+        return f"they were trained on {profile.benchmark.shipped_for}"
     return None
 
 

@@ -54,7 +54,7 @@ def run(sweep: Sweep, store: Store, progress: Progress) -> Results:
     """Every cell with its result."""
     scenario, cells = sweep.scenario, sweep.cells
     optima: list[Optimum | None] = [None] * sweep.episodes
-    if not scenario.profile.adaptive:
+    if not scenario.profile.benchmark.adaptive:
         episodes = {f"optimum-{i}": (scenario, i) for i in range(sweep.episodes)}
         solved = store.complete("optima", solve_episode, episodes, progress)
         optima = [

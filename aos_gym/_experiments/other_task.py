@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 
-from aos_gym.envs._profile import Arguments, Profile
+from aos_gym.envs._profile import Arguments, Benchmark, Guards, Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class OtherTask:
     arguments: Arguments = field(default_factory=dict)
     folder: str = field(default_factory=os.getcwd)  # in which a worker finds the module
 
-    profile: ClassVar[Profile] = Profile(splits=False, fallbacks=(), baselines=("random",))
+    profile: ClassVar[Profile] = Profile(guards=Guards(()), benchmark=Benchmark(("random",)))
     sources: ClassVar[dict[str, Any]] = {}
 
     def make(self, split: str) -> gym.Env:

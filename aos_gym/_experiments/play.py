@@ -12,8 +12,8 @@ from aos_gym._guards.muting import silence_muting
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
+from aos_gym._sites.forecasts import Range
 from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._forecasts import Range
 from aos_gym.envs._single import TaskEnv
 
 

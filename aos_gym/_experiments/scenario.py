@@ -7,10 +7,10 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._sites.forecasts import Range, in_words
 from aos_gym._support import checks
 from aos_gym.data._bundled import split_of
 from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._forecasts import Range, in_words
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
 
@@ -46,18 +46,18 @@ class Scenario:
 
     @property
     def slow(self) -> bool:
-        return self.profile.is_slow(self.make("test").task)
+        return bool(self.profile.guards.is_slow(self.make("test").task))
 
     def _arguments(self, split: str, noise: Range, bias: Range) -> Arguments:
         profile = self.profile
-        arguments = profile.arguments(dict(self.arguments))
-        if profile.splits:
+        arguments = profile.inputs.arguments(dict(self.arguments))
+        if profile.inputs.splits:
             arguments["split"] = split
         arguments |= {name: split_of(episodes, split) for name, episodes in self.series.items()}
-        if profile.forecasts:
+        if profile.inputs.forecasts:
             return arguments | {"forecast_noise": noise, "forecast_bias": bias}
         if np.any(noise) or np.any(bias):
-            others = offered_by(lambda other: other.forecasts)
+            others = offered_by(lambda other: other.inputs.forecasts)
             raise ValueError(f"forecast noise and bias apply to {others}, not {self.env}")
         return arguments
 
@@ -78,18 +78,16 @@ class Scenario:
         kind = self.make("test").task.forecast
         return f", on {in_words(kind, noise, bias)}" if kind else ""
 
-    def without_clock(self) -> "Scenario":
-        """Each episode then starts at midnight, as agents of release 0.1.0 saw it."""
-        series = {name: values for name, values in self.series.items() if name != "clock"}
-        return replace(self, series=series)
+    def without(self, name: str) -> "Scenario":
+        return replace(self, series={key: rows for key, rows in self.series.items() if key != name})
 
     def describe(self) -> dict[str, Any]:
-        shape = digest = None
-        if (loads := self.series.get("net_load")) is not None:
-            shape, digest = loads.shape, hashlib.sha256(loads.astype("<f8").tobytes()).hexdigest()
-        return {
-            "env": self.env,
-            "arguments": self.arguments,
-            "net_load_shape": shape,
-            "net_load_sha256": digest,
-        }
+        """The first of the series that tell data apart is named even if it is bundled."""
+        first, *others = self.profile.inputs.series
+        described: dict[str, Any] = {"env": self.env, "arguments": self.arguments}
+        for name in [first, *(name for name in others if name in self.series)]:
+            shape = digest = None
+            if (rows := self.series.get(name)) is not None:
+                shape, digest = rows.shape, hashlib.sha256(rows.astype("<f8").tobytes()).hexdigest()
+            described |= {f"{name}_shape": shape, f"{name}_sha256": digest}
+        return described

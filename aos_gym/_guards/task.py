@@ -97,6 +97,10 @@ class Task(Generic[P]):
         axes.set(xlabel="step", ylabel=self.labels.unit)
         axes.legend(loc="upper right")
 
+    def operations(self, episode: int, actions: np.ndarray) -> dict[str, float]:
+        """What an operator asks about an episode, as sums."""
+        return {}
+
     def oracle(self, solver: SolverChoice) -> Oracle:
         """A guard's oracle, which takes this task's signals and shares its points and states."""
         return oracle_for(self.problem, solver)

@@ -4,10 +4,12 @@ import gymnasium as gym
 
 from aos_gym._guards.general import oracle_for
 from aos_gym._island.oracle import SingleOracle
-from aos_gym._island.plant import Battery, Generator, Island
+from aos_gym._island.plant import Generator, Island, plant_from
+from aos_gym._sites.parts import PLANTS
 
-__all__ = ["Battery", "Generator", "Island"]
+__all__ = ["Generator", "Island"]
 
+PLANTS["generators"] = plant_from
 oracle_for.register(Island, SingleOracle)
 gym.register(
     "aos_gym/Island-v0",

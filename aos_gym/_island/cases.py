@@ -56,7 +56,7 @@ def shortlist(
 class _Question:
     def __init__(self, model: Model, load: float, state: State, target: State | None) -> None:
         self.model, self.load, self.tracks = model, load, target is not None
-        self.give, self.take = map(float, model.limits(Scalars, state.energy))
+        self.give, self.take = map(float, model.battery.limits(Scalars, state.energy))
         self.behind = float(target.energy - state.energy) if target else -math.inf
         timers = np.array(state.timers)
         on, off = (model.commit(timers, np.full(model.size, bit)).timers for bit in (True, False))

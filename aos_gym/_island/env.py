@@ -1,17 +1,78 @@
-"""An island's generators and battery as Gymnasium environments."""
+"""An island as Gymnasium environments, and what training and evaluation need to know of it."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Iterator
+from functools import partial
 
-from gymnasium.vector import AutoresetMode
+import numpy as np
 
-from aos_gym._island.profile import PROFILE
-from aos_gym._island.task import BatchIsland, SingleIsland, Site
+from aos_gym._island import planning
+from aos_gym._island.oracle import ENUMERATED
+from aos_gym._island.plant import OUESSANT, Island, plant_from
+from aos_gym._island.task import IslandTask, read_observations
+from aos_gym._island.view import IslandView
+from aos_gym._sites.env import SiteEnv, SiteVectorEnv
+from aos_gym._sites.parts import plain
 from aos_gym._support import checks
-from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._single import TaskEnv
+from aos_gym.data._bundled import WEEK, island_year
+from aos_gym.envs._profile import Arguments, Benchmark, DataStep, Guards, Inputs, Learning, Profile
 
 
-class IslandEnv(TaskEnv):
+def _plant(stored: Arguments) -> Island:
+    plant = OUESSANT if stored.get("plant") is None else plant_from(stored["plant"])
+    return dataclasses.replace(plant, penalty=stored.get("penalty", plant.penalty))
+
+
+def _arguments(stored: Arguments) -> Arguments:
+    return {key: value for key, value in stored.items() if key != "penalty"} | {
+        "plant": _plant(stored)
+    }
+
+
+def _with_fleet(stored: Arguments, path: str, step: str | None, options: Arguments) -> Arguments:
+    """In place of the plant's own generators."""
+    from aos_gym._island.table import read_generators
+
+    plant = _plant(stored)
+    units = read_generators(path, step=f"{round(plant.step_hours * 3600)}s", **options)
+    return {"plant": plain(dataclasses.replace(plant, generators=units))}
+
+
+def _step(stored: Arguments) -> DataStep:
+    hours = _plant(stored).step_hours
+    return DataStep(hours, max(round(WEEK / hours), 1), island_year() if hours == 1 else None)
+
+
+def _doubts(task: IslandTask) -> Iterator[str]:
+    capacity = task.model.capacity.sum() + task.model.battery.power
+    if (peak := task.site.net_load.max()) > 2 * capacity:
+        yield (
+            f"the net load reaches {peak:,.1f} MW, and the plant can give {capacity:,.1f}: "
+            "scale the load with --load-peak, or give a --plant"
+        )
+
+
+def _operator_table(sums: dict[str, float]) -> dict[str, str]:
+    share = "unknown"
+    if (load := sums.get("load_mwh", 0)) > 0:
+        share = f"{max(1 - (sums['generated_mwh'] + sums['unmet_mwh']) / load, 0):.1%}"
+    return {
+        "generator hours": f"{sums['generator_hours']:,.0f}",
+        "starts": f"{sums['starts']:,.0f}",
+        "unmet MWh": f"{sums['unmet_mwh']:,.2f}",
+        "renewable share": share,
+    }
+
+
+def _first_step(task: IslandTask, planner: planning.Planner, seen: np.ndarray) -> np.ndarray:
+    loads, _, state = read_observations(seen, planner.model.size)
+    if task.t < task.steps:  # no charging for hours past the episode's end
+        loads = loads[:, : task.steps - task.t]
+    [after] = planner.values(loads.T, first=1)
+    return planning.choices(planner.model)[planner.costs(after, loads[:, 0], state).argmin(axis=0)]
+
+
+class IslandEnv(SiteEnv):
     """Choose which generators run, and whether they charge the battery.
 
     Actions: `MultiBinary`: a bit for each generator, and then the charge bit.
@@ -33,26 +94,40 @@ class IslandEnv(TaskEnv):
             starts. By default a pandas series has its own, and anything else starts at midnight.
     """
 
-    profile = PROFILE
+    make_task = IslandTask
+    profile = Profile(
+        Inputs(
+            forecasts=True,
+            files=("load", "wind", "solar", "net_load", "plant", "fleet"),
+            arguments=_arguments,
+            with_fleet=_with_fleet,
+            step=_step,
+            doubts=_doubts,
+        ),
+        Guards(
+            fallbacks=("load_following", "cycle_charging"),
+            training="budget",
+            aos_fallback="cycle_charging",
+            is_slow=lambda task: task.model.size > ENUMERATED,
+        ),
+        Learning(
+            view=lambda task: IslandView(task.plant, task.site.lookahead),
+            stored_view=lambda stored: IslandView(
+                _plant(stored), checks.whole("lookahead", stored["lookahead"], 0)
+            ),
+        ),
+        Benchmark(
+            baselines=("always_off", "random", "mpc"),
+            planner=lambda task, _: partial(
+                _first_step, task, planning.Planner(task.model, task.site.lookahead)
+            ),
+            shipped=("imitation_island", "imitation_island_persistence"),
+            traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
+            shipped_for="the default plant and look-ahead, each on its own kind of forecast",
+            operator_table=_operator_table,
+        ),
+    )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        site = Site(**settings)
-        super().__init__(SingleIsland(site), render_mode)
-        self.net_load, self.lookahead = site.net_load, site.lookahead
 
-
-class IslandVectorEnv(BatchEnv):
-    """`num_envs` copies of the island, in one set of arrays."""
-
-    profile = PROFILE
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
-        **settings: Any,
-    ) -> None:
-        site, copies = Site(**settings), checks.whole("num_envs", num_envs, 1)
-        super().__init__(BatchIsland(site, copies), copies, autoreset_mode, render_mode)
-        self.net_load, self.lookahead = site.net_load, site.lookahead
+class IslandVectorEnv(SiteVectorEnv):
+    single = IslandEnv

@@ -5,12 +5,13 @@ batch agree to the last bit.
 """
 
 import functools
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from aos_gym._island.plant import NO_BATTERY, Island
+from aos_gym._island.plant import Island
+from aos_gym._sites.parts import Storage
 from aos_gym._support.arithmetic import Amount, Arithmetic, Flag
 
 OFF = -1
@@ -52,19 +53,10 @@ class Flow:
 
 class Model:
     def __init__(self, plant: Island) -> None:
-        self.plant, self.battery = plant, plant.battery or NO_BATTERY
+        self.plant, self.battery = plant, Storage(plant.battery, plant.step_hours)
         self.size, self.hours = len(plant.generators), plant.step_hours
-        self.capacity, self.minimum, self.idle, self.marginal, self.start, runs = (
-            np.array([getattr(unit, name) for unit in plant.generators])
-            for name in (
-                "capacity",
-                "minimum",
-                "idle_cost",
-                "marginal_cost",
-                "start_cost",
-                "minimum_run",
-            )
-        )
+        fields = np.array([astuple(unit) for unit in plant.generators]).T
+        self.capacity, self.minimum, self.idle, self.marginal, self.start, runs = fields
         self.lock = np.maximum(np.ceil(runs / self.hours - 1e-9).astype(int), 1) - 1  # U − 1
         self.merit_order = np.argsort(self.marginal, kind="stable").tolist()
         self._slopes = self.marginal[self.merit_order].tolist()
@@ -96,22 +88,15 @@ class Model:
             intercepts=intercepts,
         )
 
-    def limits(self, use: Arithmetic, energy: Amount) -> tuple[Amount, Amount]:
-        """The most power that the battery can give in this step, and the most that it can take."""
-        battery, room = self.battery, self.battery.energy - energy
-        give = use.minimum(energy * battery.discharge_efficiency / self.hours, battery.power)
-        return give, use.minimum(room / (battery.charge_efficiency * self.hours), battery.power)
-
     def dispatch(
         self, use: Arithmetic, units: Units, charging: Flag, energy: Amount, load: Amount
     ) -> Flow:
         maximum, minimum, battery, hours = use.maximum, use.minimum, self.battery, self.hours
-        give, take = self.limits(use, energy)
+        give, take = battery.limits(use, energy)
         want = use.where(charging, load + take, load - give)
         generation = minimum(maximum(want, units.minimum), units.capacity)
         rest = load - generation
         given, taken = minimum(maximum(rest, 0.0), give), minimum(maximum(-rest, 0.0), take)
-        change = taken * battery.charge_efficiency - given / battery.discharge_efficiency
         fuel: Amount = 0.0
         for intercept, slope in zip(units.intercepts, self._slopes, strict=True):
             fuel = maximum(intercept + slope * generation, fuel)
@@ -124,7 +109,7 @@ class Model:
             generation=generation,
             battery=given - taken,
             missing=unmet - spill,
-            energy=minimum(maximum(energy + hours * change, 0.0), battery.energy),
+            energy=battery.after(use, energy, given, taken),
             fuel_cost=fuel,
             wear_cost=wear,
             shortfall_cost=shortfall,

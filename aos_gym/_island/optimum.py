@@ -31,7 +31,7 @@ def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
 def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
     planner, actions = Planner(prices.model, len(loads)), choices(prices.model)
     state, plan = prices.origin, []
-    for load, after in zip(loads.tolist(), planner.values(loads[None]), strict=True):
+    for load, after in zip(loads.tolist(), planner.values(loads[:, None]), strict=True):
         alone = State(np.array(state.timers)[:, None], state.energy)
         plan.append(actions[planner.costs(after, np.array([load]), alone).argmin()])
         state = prices.play(load, state, prices.encode(plan[-1])).state
@@ -68,7 +68,7 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
         "started": (np.repeat(model.start, steps), 1),
         "output": (np.repeat(hours * power * model.marginal, steps), np.inf),
         "given": (np.full(steps, hours * power * battery.wear_cost), battery.power / power),
-        "taken": (np.zeros(steps), battery.power / power),
+        "taken": (np.zeros(steps), battery.charge_power / power),
         "stored": (np.zeros(steps), battery.energy / power / hours),
         "unmet": (np.full(steps, hours * power * model.plant.penalty), np.inf),
     }

@@ -16,6 +16,7 @@ from aos_gym._island.prices import BatchPrices, Played, SinglePrices
 from aos_gym._problems.bits import Mask, Masks, every_row, to_mask
 from aos_gym._problems.prices import P
 from aos_gym._problems.problem import Signal
+from aos_gym._sites.parts import plain
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import TIE, Solver, relative_error
@@ -107,7 +108,7 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
         return {"stateful": True}
 
     def identity(self) -> dict[str, object]:
-        return dataclasses.asdict(self.model.plant)
+        return plain(self.model.plant)
 
     def _cheapest(self, options: Options, aim: Cheapest) -> np.ndarray:
         """[set of units, copy]: whether it is among the best."""

@@ -1,7 +1,4 @@
-"""Plan an island by dynamic programming, over the units' locks and a grid of charge levels.
-
-This gives the optimum's upper bound, MPC's plans, and what imitation is taught.
-"""
+"""Plan an island, over its units' locks as well. This also gives the optimum's upper bound."""
 
 import itertools
 
@@ -9,6 +6,7 @@ import numpy as np
 
 from aos_gym._island.model import OFF, Model, State, Units
 from aos_gym._problems.bits import every_row
+from aos_gym._sites.planning import GridPlanner
 from aos_gym._support.arithmetic import Arrays
 
 LEVELS = 26
@@ -33,13 +31,16 @@ def choices(model: Model) -> np.ndarray:
     return np.column_stack([np.vstack([sets, sets]), charging]).astype(np.int8)
 
 
-class Planner:
-    """A value is the least cost from some step on, as [the units' state, copy, charge level].
+class Planner(GridPlanner):
+    """Values are [the units' state, copy, charge level], and a signal is each copy's net load.
 
     Where locks make too many states, the values ignore them, and only the steps taken keep them.
     """
 
+    levels = LEVELS
+
     def __init__(self, model: Model, steps: int) -> None:
+        super().__init__(model.battery)
         self.model, self._sets = model, unit_sets(model)
         count, options = np.prod(model.lock + 2.0), self._sets.shape[1]
         self._plans_locks = model.size <= EVERY_SET and count * options <= MOST_MOVES
@@ -54,7 +55,6 @@ class Planner:
         moves = model.commit(states[:, :, None], self._sets[:, None, :])  # [state, set]
         self._start_costs, self._after = np.asarray(moves.start_cost), self._index(moves, axis=1)
         self._running = model.commit(free[:, :, None, None], self._sets[:, :, None, None])
-        self._levels = np.linspace(0, model.battery.energy, LEVELS)
 
     def _index(self, units: Units, axis: int) -> np.ndarray:
         """The state that each move leads to. The sets lie along `axis` of the two."""
@@ -62,38 +62,18 @@ class Planner:
             return np.ravel_multi_index(tuple(units.timers - OFF), tuple(self.model.lock + 2))
         return np.indices(units.timers.shape[1:])[axis]
 
-    def _between_levels(
-        self, values: np.ndarray, rows: np.ndarray, energy: np.ndarray
-    ) -> np.ndarray:
-        """Interpolate, in the rows that count states and copies together."""
-        place = energy * ((LEVELS - 1) / (self.model.battery.energy or 1))
-        below = np.minimum(place.astype(int), LEVELS - 2)
-        first = rows * LEVELS + below
-        low = values.take(first)
-        return low + (place - below) * (values.take(first + 1) - low)
-
     def last(self, copies: int) -> np.ndarray:
-        """The values after the last step."""
         return np.zeros((len(self._set_of), copies, LEVELS))
 
     def back(self, values: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        """The values one step earlier, given each copy's net load in that step."""
         charging = np.array([False, True])[:, None, None, None]
-        flow = self.model.dispatch(Arrays, self._running, charging, self._levels, loads[:, None])
+        flow = self.model.dispatch(Arrays, self._running, charging, self._grid, loads[:, None])
         hitting, energy = (np.take(x, self._set_of, axis=1) for x in (flow.hitting, flow.energy))
         rows = np.arange(values.size // LEVELS).reshape(*values.shape[:2], 1)
         on_arrival = (hitting + self._between_levels(values, rows, energy)).min(axis=0)
         return (on_arrival[self._after] + self._start_costs[:, :, None, None]).min(axis=1)
 
-    def values(self, loads: np.ndarray) -> list[np.ndarray]:
-        """After each step of loads[copy, step]."""
-        values = [self.last(len(loads))]
-        for column in loads.T[:0:-1]:
-            values.append(self.back(values[-1], column))
-        return values[::-1]
-
     def costs(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
-        """[choice, copy]: the exact cost of this step, and the value of where it leads."""
         units = self.model.commit(state.timers[:, None], self._sets[:, :, None])
         charging = np.array([False, True])[:, None, None]
         flow = self.model.dispatch(Arrays, units, charging, state.energy, loads)

@@ -1,30 +1,26 @@
 """An island's generators and battery, in MW, money and hours."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.problem import StatefulProblem
+from aos_gym._sites.parts import (
+    MAX_COST,
+    MAX_HOURS,
+    NO_BATTERY,
+    Battery,
+    built,
+    settle,
+    settle_step,
+)
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
 
 MAX_GENERATORS = 32
-MAX_COST, MAX_HOURS = 1e12, 8_784
-SMALLEST, SMALLEST_COST = 1e-15, 1e-100  # but for 0
-T = TypeVar("T")
-
-
-def _settle(part: object, name: str, high: float, positive: bool = False) -> None:
-    """Check a field, and keep it as a float."""
-    smallest = SMALLEST_COST if high == MAX_COST else SMALLEST
-    value = checks.positive(name, getattr(part, name)) if positive else getattr(part, name)
-    if 0 < (value := checks.number(name, value, 0, high)) < smallest:
-        raise ValueError(f"{name} is too small to compute with: {value:g} is below {smallest:g}")
-    object.__setattr__(part, name, value)
 
 
 @dataclass(frozen=True)
@@ -47,38 +43,13 @@ class Generator:
     minimum_run: float = 0.0
 
     def __post_init__(self) -> None:
-        _settle(self, "capacity", MAX_MW, positive=True)
-        _settle(self, "minimum", MAX_MW)
+        settle(self, "capacity", MAX_MW, positive=True)
+        settle(self, "minimum", MAX_MW)
         if self.minimum > self.capacity:
             raise ValueError(f"minimum {self.minimum:g} is above capacity {self.capacity:g}")
         for name in ("idle_cost", "marginal_cost", "start_cost"):
-            _settle(self, name, MAX_COST)
-        _settle(self, "minimum_run", MAX_HOURS)
-
-
-@dataclass(frozen=True)
-class Battery:
-    """Storage, which starts each episode empty.
-
-    Args:
-        energy: what it can hold, in MWh.
-        power: the most that it gives or takes, in MW.
-        charge_efficiency, discharge_efficiency: each above 0 and at most 1.
-        wear_cost: for each MWh that it gives.
-    """
-
-    energy: float
-    power: float
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    wear_cost: float = 0.0
-
-    def __post_init__(self) -> None:
-        _settle(self, "energy", MAX_MW * MAX_HOURS)
-        _settle(self, "power", MAX_MW)
-        for name in ("charge_efficiency", "discharge_efficiency"):
-            _settle(self, name, 1, positive=True)
-        _settle(self, "wear_cost", MAX_COST)
+            settle(self, name, MAX_COST)
+        settle(self, "minimum_run", MAX_HOURS)
 
 
 @dataclass(frozen=True)
@@ -106,17 +77,13 @@ class Island(StatefulProblem):
             raise TypeError(f"battery must be a Battery or None, got {self.battery!r:.80}")
         checks.whole("the number of generators", len(units), 1, MAX_GENERATORS)
         object.__setattr__(self, "generators", units)
-        _settle(self, "penalty", MAX_COST, positive=True)
-        _settle(self, "step_hours", 24, positive=True)
-        checks.number("step_hours", self.step_hours, 1 / 3600, 24)
+        settle(self, "penalty", MAX_COST, positive=True)
+        settle_step(self)
         _require_a_reserve(self)
 
     @property
     def domain(self) -> Domain:
         return Domain(np.zeros(len(self.generators) + 1), 1, np.int8)
-
-
-NO_BATTERY = Battery(0, 0)
 
 
 def _require_a_reserve(plant: Island) -> None:
@@ -142,33 +109,12 @@ def usual_allowance(plant: Island) -> float:
 
 def plant_from(stored: Any) -> Island:
     """From nested dicts with the fields' names, as in a plant file or a run folder."""
-    if not isinstance(stored, Mapping):
-        raise ValueError(f"a plant must be a table of its fields, got {stored!r:.80}")
-    parts = dict(stored)
-    if "generators" in parts:
-        if not isinstance(units := parts["generators"], list | tuple):
+    if isinstance(stored, Mapping) and "generators" in stored:
+        if not isinstance(units := stored["generators"], list | tuple):
             raise ValueError("generators must be a list: begin each with [[generators]]")
-        parts["generators"] = [
-            _built(Generator, f"generator {i}", x) for i, x in enumerate(units, 1)
-        ]
-    if parts.get("battery") is not None:
-        parts["battery"] = _built(Battery, "the battery", parts["battery"])
-    return _built(Island, "the plant", parts)
-
-
-def _built(kind: type[T], title: str, given: Any) -> T:
-    """A file must state every number: a cost that is left out would silently be 0."""
-    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
-    if not isinstance(given, Mapping):
-        raise ValueError(f"{title} must be a table of {', '.join(names)}; got {given!r:.80}")
-    if unknown := [name for name in given if name not in names]:
-        raise ValueError(f"{title} has the unknown key {unknown[0]!r}; it takes {', '.join(names)}")
-    if missing := [name for name in names if name not in given and name != "battery"]:
-        raise ValueError(f"{title} lacks {', '.join(missing)}")
-    try:
-        return kind(**given)
-    except ValueError as error:
-        raise ValueError(f"{title}: {error}") from None
+        units = [built(Generator, f"generator {i}", unit) for i, unit in enumerate(units, 1)]
+        stored = {**stored, "generators": units}
+    return built(Island, "the plant", stored, optional=("battery",))
 
 
 # The battery's size is that of the example design in microgrids 0.3.1. The rest is of a usual size.

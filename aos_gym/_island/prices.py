@@ -1,12 +1,14 @@
 """An island's step for an action's bit mask: of one plant, or of a batch."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from aos_gym._guards.task import Bill
 from aos_gym._island.model import OFF, Flow, Model, State, Units
 from aos_gym._island.plant import Island
 from aos_gym._problems.bits import BatchBits, Mask, Masks, SingleBits
+from aos_gym._support.arithmetic import Amount
 from aos_gym._support.memo import Memo
 
 
@@ -19,11 +21,33 @@ class Played(NamedTuple):
         return State(self.units.timers, self.flow.energy)
 
 
-class SinglePrices(SingleBits):
+class _Billing:
+    play: Any
+    maximum: Any
+
+    def bill(self, load: Amount, state: State, point: Any) -> tuple[State, Bill]:
+        units, flow = self.play(load, state, point)
+        return State(units.timers, flow.energy), {
+            "hitting_cost": flow.hitting,
+            "switching_cost": units.start_cost,
+            "start_cost": units.start_cost,
+            "fuel_cost": flow.fuel_cost,
+            "wear_cost": flow.wear_cost,
+            "shortfall_cost": flow.shortfall_cost,
+            "net_load": load,
+            "generation": flow.generation,
+            "battery_power": flow.battery,
+            "unmet_load": self.maximum(flow.missing, 0.0),
+            "spill": self.maximum(-flow.missing, 0.0),
+            "charge": flow.energy,
+        }
+
+
+class SinglePrices(SingleBits, _Billing):
     def __init__(self, plant: Island) -> None:
         super().__init__(plant.domain)
         self.model = Model(plant)
-        self.origin = State((OFF,) * self.model.size, 0.0)
+        self.origin = State((OFF,) * self.model.size, self.model.battery.start)
         self.charge_bit = 2**self.model.size
         self._units = Memo(self._commit, 2**14)
 
@@ -39,25 +63,29 @@ class SinglePrices(SingleBits):
         units, charging = self._units[state.timers, mask], mask >= self.charge_bit
         return Played(units, self.model.dispatch(self, units, charging, state.energy, load))
 
-    def replay(self, loads: np.ndarray, actions: np.ndarray) -> list[Played]:
-        """An episode's steps, as far as the actions go."""
-        steps, state = [], self.origin
-        for load, action in zip(loads.tolist(), actions, strict=False):
-            steps.append(self.play(load, state, self.encode(action)))
-            state = steps[-1].state
-        return steps
+    def shown(self, state: State) -> list[Any]:
+        running = [timer != OFF for timer in state.timers]
+        return [state.energy, *running, *(max(timer, 0) for timer in state.timers)]
 
     def cost(self, loads: np.ndarray, actions: np.ndarray) -> float:
-        steps = self.replay(loads, actions)
-        return float(sum(step.flow.hitting + step.units.start_cost for step in steps))
+        total, state = 0.0, self.origin
+        for load, action in zip(loads.tolist(), actions, strict=True):
+            step = self.play(load, state, self.encode(action))
+            total, state = total + float(step.flow.hitting + step.units.start_cost), step.state
+        return total
 
 
-class BatchPrices(BatchBits):
+class BatchPrices(BatchBits, _Billing):
     def __init__(self, plant: Island, copies: int) -> None:
         super().__init__(plant.domain, copies)
-        self.model = Model(plant)
-        self.origin = State(np.full((self.model.size, copies), OFF), np.zeros(copies))
-        self.charge_bit = 2**self.model.size
+        self.model = model = Model(plant)
+        self.origin = State(
+            np.full((model.size, copies), OFF), np.full(copies, model.battery.start)
+        )
+        self.charge_bit = 2**model.size
+
+    def shown(self, state: State) -> np.ndarray:
+        return np.vstack([state.energy, state.timers != OFF, np.maximum(state.timers, 0)]).T
 
     def play(self, load: np.ndarray, state: State, masks: Masks) -> Played:
         bits = np.ascontiguousarray(self.decode(masks).T != 0)

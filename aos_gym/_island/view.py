@@ -1,6 +1,5 @@
 """An island as learners see it: loads beside the plant's size, and one choice for each action."""
 
-import dataclasses
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from aos_gym._island.planning import Planner, choices
 from aos_gym._island.plant import Island
 from aos_gym._island.task import read_observations
 from aos_gym._problems.view import Tuning
+from aos_gym._sites.parts import plain
 from aos_gym._support.arithmetic import Arrays
 
 SPANS = (1, 2, 4, 8, 16, 24)  # steps, over which the coming need for energy is summed up
@@ -31,11 +31,11 @@ class IslandView:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"plant": dataclasses.asdict(self._model.plant), "lookahead": self._lookahead}
+        return {"plant": plain(self._model.plant), "lookahead": self._lookahead}
 
     def features(self, seen: np.ndarray) -> np.ndarray:
         model, (loads, clock, state) = self._model, read_observations(seen, self._model.size)
-        give, take = model.limits(Arrays, state.energy)
+        give, take = model.battery.limits(Arrays, state.energy)
         least = loads[:, 0] - give  # that the units must make
         capacities = self._actions[: self.choices // 2, :-1] @ model.capacity
         # The most that the battery would lack, and the most that it would spill, within each span.
@@ -78,7 +78,7 @@ class IslandView:
         planner, size = Planner(self._model, net_load.size), self._model.size
         costs = [
             planner.costs(after, net_load[:, t], read_observations(seen[:, t], size).state)
-            for t, after in enumerate(planner.values(net_load))
+            for t, after in enumerate(planner.values(net_load.T))
         ]
         meant = self._meant(seen.reshape(-1, self.width)).T.reshape(*net_load.shape, -1)
         return np.take_along_axis(np.transpose(costs, (2, 0, 1)), meant, axis=2) / self._money

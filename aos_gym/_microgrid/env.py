@@ -1,17 +1,56 @@
-"""Generator dispatch in an islanded microgrid (Section 4)."""
+"""The paper's microgrid (Section 4), and what training and evaluation need to know of it."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Hashable, Iterator
+from functools import partial
 
-from gymnasium.vector import AutoresetMode
+import numpy as np
 
-from aos_gym._microgrid.profile import PROFILE
-from aos_gym._microgrid.task import BatchDispatch, SingleDispatch, Site
-from aos_gym._support import checks
-from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._single import TaskEnv
+from aos_gym._microgrid.commitment import EXACT_UNITS, plan_ahead
+from aos_gym._microgrid.fleet import Fleet, cheapest
+from aos_gym._microgrid.task import Dispatch
+from aos_gym._microgrid.view import FleetView
+from aos_gym._sites.env import SiteEnv, SiteVectorEnv
+from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
 
 
-class MicrogridEnv(TaskEnv):
+def _arguments(stored: Arguments) -> Arguments:
+    fleet = stored.get("fleet")
+    return stored | {"fleet": Fleet(**fleet)} if isinstance(fleet, dict) else stored
+
+
+def _with_fleet(stored: Arguments, path: str, step: str | None, options: Arguments) -> Arguments:
+    from aos_gym._microgrid.table import read_fleet
+
+    return {"fleet": dataclasses.asdict(read_fleet(path, step=step or "15min", **options))}
+
+
+def _doubts(task: Dispatch) -> Iterator[str]:
+    fleet, penalty = task.fleet, task.problem.penalty
+    if (np.array(fleet.fuel_cost) >= penalty * np.array(fleet.capacity)).all():
+        yield f"at --penalty {penalty:g}, no unit is worth running"
+    if (peak := task.site.net_load.max()) > 2 * (capacity := sum(fleet.capacity)):
+        yield (
+            f"the net load reaches {peak:,.0f} MW, and the fleet has {capacity:,.0f}: "
+            "scale the load with --load-peak, or give a --fleet"
+        )
+
+
+def _view(task: Dispatch) -> FleetView:
+    return FleetView(task.problem, task.site.lookahead)
+
+
+def _traits(task: Dispatch) -> Hashable:
+    costs = task.fleet.fuel_cost, task.fleet.switching_cost, task.problem.penalty
+    return task.fleet.capacity, costs, task.site.lookahead
+
+
+def _first_step(task: Dispatch, rounds: int, seen: np.ndarray) -> np.ndarray:
+    loads, previous = np.split(seen, [1 + task.site.lookahead], axis=1)
+    return plan_ahead(task.problem, loads, previous.astype(np.int8), rounds)[:, 0]
+
+
+class MicrogridEnv(SiteEnv):
     """Choose which generators run, to meet the load that the wind leaves.
 
     Actions: `MultiBinary`, a bit for each generator.
@@ -29,26 +68,30 @@ class MicrogridEnv(TaskEnv):
         lookahead: the number of forecasts.
     """
 
-    profile = PROFILE
+    make_task = Dispatch
+    profile = Profile(
+        Inputs(
+            forecasts=True,
+            files=("load", "wind", "net_load", "fleet"),
+            arguments=_arguments,
+            with_fleet=_with_fleet,
+            doubts=_doubts,
+        ),
+        Guards(("minimizer", "work_function"), is_slow=lambda task: len(task.fleet) > EXACT_UNITS),
+        Learning(
+            view=_view,
+            stored_view=lambda stored: _view(Dispatch(None, net_load=[0], **_arguments(stored))),
+            menu=lambda task: cheapest(task.fleet, np.arange(len(task.fleet) + 1)),
+        ),
+        Benchmark(
+            baselines=("always_off", "random", "mpc"),
+            planner=lambda task, rounds: partial(_first_step, task, rounds),
+            shipped=("imitation", "ppo", "robust"),
+            traits=_traits,
+            shipped_for="the paper's fleet, penalty and look-ahead",
+        ),
+    )
 
-    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
-        site = Site(**settings)
-        super().__init__(SingleDispatch(site), render_mode)
-        self.net_load, self.lookahead = site.net_load, site.lookahead
 
-
-class MicrogridVectorEnv(BatchEnv):
-    """`num_envs` copies of the microgrid, in one set of arrays."""
-
-    profile = PROFILE
-
-    def __init__(
-        self,
-        num_envs: int = 1,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: None = None,
-        **settings: Any,
-    ) -> None:
-        site, copies = Site(**settings), checks.whole("num_envs", num_envs, 1)
-        super().__init__(BatchDispatch(site, copies), copies, autoreset_mode, render_mode)
-        self.net_load, self.lookahead = site.net_load, site.lookahead
+class MicrogridVectorEnv(SiteVectorEnv):
+    single = MicrogridEnv

@@ -5,6 +5,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from aos_gym._guards.task import Bill
 from aos_gym._microgrid.fleet import DispatchProblem
 from aos_gym._problems.bits import BatchBits, Mask, Masks, SingleBits, to_bits
 from aos_gym._problems.problem import Signal
@@ -39,8 +40,17 @@ class FleetPrices(Generic[M, A]):
     def distance(self, a: M, b: M) -> A:
         return self.switching[a ^ b]
 
-    def unmet(self, load: A, mask: M) -> A:
-        return self.maximum(load - self.supply[mask], 0.0)
+    def bill(self, load: A, previous: M, mask: M) -> tuple[M, Bill]:
+        fuel, unmet = self.fuel[mask], self.maximum(load - self.supply[mask], 0.0)
+        shortfall = self.penalty * unmet
+        return mask, {
+            "hitting_cost": fuel + shortfall,
+            "fuel_cost": fuel,
+            "shortfall_cost": shortfall,
+            "net_load": load,
+            "unmet_load": unmet,
+            "switching_cost": self.switching[mask ^ previous],
+        }
 
     def hitting(self, load: A, mask: M) -> A:
         return self.fuel[mask] + self.penalty * self.maximum(load - self.supply[mask], 0.0)
@@ -50,7 +60,7 @@ class SinglePrices(SingleBits, FleetPrices[Mask, float]):
     def __init__(self, problem: DispatchProblem) -> None:
         super().__init__(problem.domain)
         self.problem, self.penalty, self.fleet = problem, problem.penalty, problem.fleet
-        self.units = len(self.fleet)
+        self.units, self.origin, self.shown = len(self.fleet), self.start, self.bits.__getitem__
         size = 2**18 // self.units
         self.fuel = Memo(partial(_total, np.array(self.fleet.fuel_cost)), size)
         self.supply = Memo(partial(_total, np.array(self.fleet.capacity)), size)
@@ -76,7 +86,7 @@ class BatchPrices(BatchBits, FleetPrices[Masks, np.ndarray]):
     def __init__(self, problem: DispatchProblem, copies: int) -> None:
         super().__init__(problem.domain, copies)
         self.problem, self.penalty, one = problem, problem.penalty, SinglePrices(problem)
-        self.dense = one.units <= DENSE
+        self.dense, self.origin, self.shown = one.units <= DENSE, self.start, self.decode
         self.fuel, self.supply, self.switching = (
             _Each(table)[np.arange(2**one.units)] if self.dense else _Each(table)
             for table in (one.fuel, one.supply, one.switching)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
 
 if TYPE_CHECKING:
+    from aos_gym._island.table import read_generators
+    from aos_gym._microgrid.table import read_fleet
+    from aos_gym._sites.plant_file import read_plant
     from aos_gym.data._episodes import Source, read_episodes
-    from aos_gym.data._fleet import read_fleet, read_generators
-    from aos_gym.data._plant import read_plant
     from aos_gym.data._series import read_series
 
 __all__ = [
@@ -28,10 +29,10 @@ def __getattr__(name: str) -> Any:
     """Load pandas only when a reader is asked for: it would double the time to import us."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    modules = {
-        "read_fleet": "_fleet",
-        "read_generators": "_fleet",
-        "read_plant": "_plant",
-        "read_series": "_series",
+    modules = {  # a plant's readers lie with it, and are only offered from here
+        "read_fleet": "_microgrid.table",
+        "read_generators": "_island.table",
+        "read_plant": "_sites.plant_file",
+        "read_series": "data._series",
     }
-    return getattr(importlib.import_module(f"{__name__}.{modules.get(name, '_episodes')}"), name)
+    return getattr(importlib.import_module(f"aos_gym.{modules.get(name, 'data._episodes')}"), name)

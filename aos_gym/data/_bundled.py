@@ -2,12 +2,13 @@
 
 import functools
 from importlib import resources
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from aos_gym._support import checks
 
+Series: TypeAlias = dict[str, np.ndarray]  # under the names of an environment's arguments
 EPISODE_STEPS, WEEK = 384, 168
 SPLITS = ("train", "test", "fit", "validation")
 PEAK_LOAD_MW, TURBINE_MW = 12.0, 8.0
@@ -39,29 +40,28 @@ def bundled_wind() -> np.ndarray:
     return TURBINE_MW * turbine_share(_table("wind.csv"))
 
 
-class Power(NamedTuple):
-    """In MW."""
-
-    net_load: np.ndarray
-    load: np.ndarray
-
-
-def island_year() -> Power:
+def island_year() -> Series:
     """Ouessant's 8,760 hours, with 3 MW of solar panels and a turbine of 0.9 MW."""
     kilowatts, sun, speed = _table("island.csv").T
     # The speed is at a height of 10 m, and the turbine's hub is higher.
     renewable = 3 * sun / 1000 + 0.9 * turbine_share(1.059 * speed)
-    return Power(kilowatts / 1000 - renewable, kilowatts / 1000)
+    load, clock = kilowatts / 1000, np.arange(len(sun)) % 24.0
+    return {"net_load": load - renewable, "load": load, "clock": clock}
 
 
 def bundled_island() -> np.ndarray:
     """A year of the island's net load in MW, every hour."""
-    return island_year().net_load
+    return island_year()["net_load"]
 
 
 def cut(values: np.ndarray, steps: int = EPISODE_STEPS) -> np.ndarray:
     """Whole episodes, a row each."""
     return values[: len(values) // steps * steps].reshape(-1, steps)
+
+
+def cut_all(year: Series, steps: int, split: str | None = None) -> Series:
+    episodes = {name: cut(values, steps) for name, values in year.items()}
+    return {name: split_of(rows, split) if split else rows for name, rows in episodes.items()}
 
 
 def split_of(episodes: np.ndarray, split: str) -> np.ndarray:

@@ -1,18 +1,14 @@
-"""Read generators from a table, for the microgrid or for an island."""
+"""Read a table with a row for each generator."""
 
-import os
 import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aos_gym._island.plant import MAX_GENERATORS, Generator
-from aos_gym._microgrid.fleet import MAX_UNITS, Fleet
-from aos_gym.data._errors import listing, naming
+from aos_gym.data._errors import listing
 from aos_gym.data._fleet_columns import UNMODELLED, counted_per, find_columns, is_pypsa
 from aos_gym.data._numbers import parse_numbers
 from aos_gym.data._table import Table, normal
@@ -23,58 +19,7 @@ TOTALS = re.compile(r"((grand|fleet|system) )?(totals?|sum|summe|gesamt|insgesam
 OPTIONAL = ("idle_cost", "stop_cost", "minimum", "minimum_run")  # an empty cell is then 0
 
 
-def read_fleet(
-    path: str | os.PathLike[str],
-    *,
-    columns: Mapping[str, str] | None = None,
-    step: Any = "15min",
-    where: Mapping[str, Any] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Fleet:
-    """Read a CSV or .xlsx file with a row for each unit. docs/your-data.md lists the fields.
-
-    Args:
-        columns: the column of each field that has an unknown name: `{"capacity": "PMax MW"}`.
-        step: the length of a step, with which rates per MWh and per hour are converted.
-
-    The other options are those of `read_series`.
-    """
-    with naming(Path(path)):
-        units = _Units(Table(Path(path), encoding, sheet), columns, step, where, decimal, MAX_UNITS)
-        units.tell(path, left_out=("minimum", "minimum_run"))
-        return Fleet(units.capacity, units.step_cost(), units.cycle_cost() / 2, units.names)
-
-
-def read_generators(
-    path: str | os.PathLike[str],
-    *,
-    columns: Mapping[str, str] | None = None,
-    step: Any = "1h",
-    where: Mapping[str, Any] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> list[Generator]:
-    """Read the same file as `read_fleet`, for an `Island`. A start pays for its stop too."""
-    with naming(Path(path)):
-        units = _Units(
-            Table(Path(path), encoding, sheet), columns, step, where, decimal, MAX_GENERATORS
-        )
-        costs = units.idle_cost(), units.marginal_cost(), units.cycle_cost()
-        rows = np.column_stack([units.capacity, units.minimum(), *costs, units.minimum_run()])
-        generators = []
-        for line, row in zip(units.lines, rows.tolist(), strict=True):
-            try:
-                generators.append(Generator(*row))
-            except ValueError as error:
-                raise ValueError(f"line {line}: {error}") from None
-        units.tell(path, left_out=())
-        return generators
-
-
-class _Units:
+class UnitTable:
     """A table's fields, in MW, money and hours."""
 
     def __init__(

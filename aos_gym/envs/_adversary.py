@@ -15,7 +15,7 @@ from aos_gym._problems.spaces import domain_of
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._support import checks
-from aos_gym.envs._profile import Profile
+from aos_gym.envs._profile import Benchmark, Inputs, Profile
 from aos_gym.envs._single import TaskEnv
 from aos_gym.theory._programs import runaway
 
@@ -37,7 +37,7 @@ class AdversaryEnv(TaskEnv):
         steps: t at most; fewer if the advice cannot keep running for that long.
     """
 
-    profile = Profile(splits=False, adaptive=True)
+    profile = Profile(Inputs(splits=False), benchmark=Benchmark(adaptive=True))
 
     def __init__(
         self,

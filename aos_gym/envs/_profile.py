@@ -1,99 +1,91 @@
 """What an environment tells training and evaluation about itself."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
-from aos_gym._guards.task import Task
-from aos_gym._problems.problem import Problem
 from aos_gym._problems.view import View
-from aos_gym.data._bundled import Power
+from aos_gym.data._bundled import Series
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
-T = TypeVar("T", bound=Task)
 Arguments: TypeAlias = dict[str, Any]  # of an environment
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
+OwnTask: TypeAlias = Any  # of the environment whose profile it is
+
+
+def _nothing(*_: object) -> None:
+    return None
 
 
 class DataStep(NamedTuple):
     hours: float
     episode_steps: int  # by default
-    bundled: Power | None  # unsplit, if it has this step
+    bundled: Series | None  # uncut, if it has this step
 
 
 @dataclass(frozen=True)
-class Profile(Generic[T]):
-    """Each environment's class has one, as `profile`. These defaults suit a plain environment."""
+class Inputs:
+    """For whoever makes the environment from flags and files. Stored arguments are as in JSON."""
 
     splits: bool = True  # whether it takes a `split`, or has just one episode
-    adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
     forecasts: bool = False  # whether it takes `forecast_noise` and `forecast_bias`
     files: tuple[str, ...] = ()  # the flags that name files which it can use
+    series: tuple[str, ...] = ("net_load",)  # those that tell one's data from another's
+    arguments: Callable[[Arguments], Arguments] = dict  # from the stored ones
+    # The stored arguments that a table of generators sets: given the others, its path, the step of
+    # the data, and the reader's options.
+    with_fleet: Callable[[Arguments, str, str | None, Arguments], Arguments | None] = _nothing
+    step: Callable[[Arguments], DataStep | None] = _nothing  # if the plant has its own
+    # Settings that run, but are unlikely to mean what the user wants.
+    doubts: Callable[[OwnTask], Iterable[str] | None] = _nothing
+
+
+@dataclass(frozen=True)
+class Guards:
+    """For whoever chooses a guard on the command line."""
+
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
+    training: str = "aos"
+    aos_fallback: str = "minimizer"
+    is_slow: Callable[[OwnTask], bool | None] = _nothing  # whether each step needs a solver
+
+
+@dataclass(frozen=True)
+class Learning:
+    """For a learner."""
+
+    view: Callable[[OwnTask], View | None] = _nothing  # how it sees the task, if not as it is
+    stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
+    # The actions that DQN and SAC chose from, in runs that were begun without a view.
+    menu: Callable[[OwnTask], np.ndarray | None] = _nothing
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """For an evaluation."""
+
     baselines: tuple[str, ...] = ("always_off", "random")
-    training_guard: str = "aos"
-    aos_fallback: str = "minimizer"  # on the command line
+    adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
+    planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
-    shipped_for: str = ""  # what `traits` compares, in words
+    traits: Callable[[OwnTask], Hashable] = _nothing  # what must be as it was in their training
+    shipped_for: str = ""  # those traits, in words
+    # From the task's `operations`, summed over all episodes: a heading and a text for each column.
+    operator_table: Callable[[dict[str, float]], dict[str, str] | None] = _nothing
 
-    def arguments(self, stored: Arguments) -> Arguments:
-        """From arguments as JSON holds them, to those that the environment takes."""
-        return stored
 
-    def with_fleet(
-        self, stored: Arguments, path: str, step: str | None, options: Arguments
-    ) -> Arguments:
-        """The stored arguments that a file of generators sets, at the step of the data."""
-        raise NotImplementedError
+@dataclass(frozen=True)
+class Profile:
+    """Each environment's class has one, as `profile`. The defaults suit a plain environment."""
 
-    def allowance(self, task: T) -> float:
-        """The budget guard's default on the command line: the cost of switching everything."""
-        problem = task.problem
-        assert isinstance(problem, Problem)
-        return problem.switching_cost(problem.domain.low, problem.domain.high)
-
-    def traits(self, task: T) -> Hashable:
-        """What must be as it was in training, for a shipped agent to be of use."""
-        return ()
-
-    def is_slow(self, task: T) -> bool:
-        """Whether each step and each optimum needs a solver."""
-        return False
-
-    def doubts(self, task: T) -> Iterator[str]:
-        """Settings that run, but are unlikely to mean what the user wants."""
-        return iter(())
-
-    def view(self, task: T) -> View | None:
-        """How learners see it, if not as it is."""
-        return None
-
-    def stored_view(self, settings: Arguments) -> View:
-        raise ValueError("this environment has no view")
-
-    def menu(self, task: T) -> np.ndarray | None:
-        """The actions that DQN and SAC chose from, in runs that were begun without a view."""
-        return None
-
-    def planner(self, task: T, rounds: int) -> Planner | None:
-        """Model predictive control."""
-        return None
-
-    def data_step(self, stored: Arguments) -> DataStep | None:
-        """The step that files must be brought to, if the plant has its own."""
-        return None
-
-    def operations(self, task: T, episode: int, actions: np.ndarray) -> dict[str, float]:
-        """What an operator asks about an episode, as sums."""
-        return {}
-
-    def operator_table(self, sums: dict[str, float]) -> dict[str, str]:
-        """From the `operations` of all episodes together: a heading and a text for each column."""
-        return {}
+    inputs: Inputs = field(default_factory=Inputs)
+    guards: Guards = field(default_factory=Guards)
+    learning: Learning = field(default_factory=Learning)
+    benchmark: Benchmark = field(default_factory=Benchmark)
 
 
 def our_ids() -> list[str]:

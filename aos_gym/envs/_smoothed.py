@@ -14,7 +14,7 @@ from aos_gym._problems.problem import Problem
 from aos_gym._problems.spaces import domain_of
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._support import checks
-from aos_gym.envs._profile import Profile
+from aos_gym.envs._profile import Inputs, Profile
 from aos_gym.envs._sequence import SequenceTask
 from aos_gym.envs._single import TaskEnv
 
@@ -37,7 +37,7 @@ class SmoothedEnv(TaskEnv):
             where an action is forbidden; with functions, the share of the episode gone by.
     """
 
-    profile = Profile(splits=False)
+    profile = Profile(Inputs(splits=False))
 
     def __init__(
         self,

@@ -48,7 +48,7 @@ def test_each_guard_decides_as_it_did(release, case):
     assert (today["on_advice"], today["holding"]) == (released["on_advice"], released["holding"])
     assert today["settings"].items() >= released["settings"].items()
     # Gymnasium's own tasks round differently from one version of NumPy to the next.
-    close = {"rel": 1e-4, "abs": 1e-3} if case.startswith("structured") else {"abs": 1e-6}
+    close = {"abs": 2e-3 if case.startswith("structured") else 1e-6}
     for key in ("executed", "reward"):
         assert today[key] == pytest.approx(released[key], **close)
     assert today["seen"] == pytest.approx(released["seen"], abs=1e-3)

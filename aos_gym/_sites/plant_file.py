@@ -1,25 +1,26 @@
-"""Read an island from a TOML file."""
+"""Read a plant from a TOML file."""
 
 import os
 import tomllib
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
-from aos_gym._island.plant import Island, plant_from
+from aos_gym._sites.parts import PLANTS
 from aos_gym.data._errors import naming
 from aos_gym.data._rows import read_text
 
 
-def read_plant(path: str | os.PathLike[str]) -> Island:
+def read_plant(path: str | os.PathLike[str]) -> Any:
     """Read a file like the one that `aos-gym plant FILE` writes."""
     with naming(Path(path)):
         try:
-            return plant_from(tomllib.loads(read_text(Path(path))))
+            return PLANTS["generators"](tomllib.loads(read_text(Path(path))))
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"it is not valid TOML: {error}") from None
         except RecursionError:
             raise ValueError("it is nested too deeply to be a plant file") from None
 
 
-def example_plant() -> str:
-    return resources.files(__package__).joinpath("plant.toml").read_text("utf-8")
+def example_plant(name: str) -> str:
+    return resources.files("aos_gym.data").joinpath(f"{name}.toml").read_text("utf-8")

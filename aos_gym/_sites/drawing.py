@@ -1,0 +1,50 @@
+"""Draw who supplied a plant's load, above its battery's charge."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from aos_gym._sites.parts import Storage
+from aos_gym._sites.site import Site
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
+
+WEEK = 168  # hours
+RENEWABLE, BATTERY = "#9ed3a4", "#4f8fc9"
+LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+
+
+class Layer(NamedTuple):
+    label: str
+    power: np.ndarray
+    color: str
+
+
+def draw_supply(
+    figure: "FigureBase",
+    site: Site,
+    episode: int,
+    battery: Storage,
+    layers: list[Layer],
+    charge: np.ndarray,
+) -> None:
+    """What lies above the line is stored, spilled or sold. Sun and wind need the whole load."""
+    net_load, steps = site.net_load[episode], len(charge)
+    hours = battery.hours * np.arange(len(net_load) + 1)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    label, demand = "net load", np.maximum(net_load, 0)
+    if "load" in site.series:
+        label, demand = "load", site.series["load"][episode]
+        layers = [Layer("sun and wind", (demand - net_load)[:steps], RENEWABLE), *layers]
+    top.stairs(demand, hours, baseline=None, color="k", linewidth=0.9, zorder=3, label=label)
+    base, so_far = np.zeros(steps), hours[: steps + 1]
+    for layer in layers if steps else ():
+        level = base + np.maximum(layer.power, 0)
+        top.stairs(level, so_far, baseline=base, fill=True, color=layer.color, label=layer.label)
+        base = level
+    bottom.fill_between(so_far, [battery.start, *charge], color=BATTERY, linewidth=0)
+    end = max(hours[steps], min(hours[-1], WEEK))  # of a long episode, the latest week
+    top.set(ylabel="MW", xlim=(max(end - WEEK, 0), end))
+    top.legend(**LEGEND, fontsize=8)
+    bottom.set(xlabel="hour", ylabel="MWh", ylim=(0, battery.energy or 1))

@@ -1,0 +1,118 @@
+"""A site's episodes: named series, with their clock and their forecasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aos_gym._sites.forecasts import IN_WORDS, ForecastErrors, Forecasts, Range
+from aos_gym._support import checks
+from aos_gym._support.checks import MAX_MW
+from aos_gym.data._bundled import SPLITS, WEEK, Series, cut_all
+
+
+class Site:
+    """Each series is read-only, and has a row for each episode. The arguments are an environment's.
+
+    A plant with no `step_hours` knows no time of day.
+    """
+
+    def __init__(
+        self,
+        step_hours: float | None,
+        net_load: ArrayLike,
+        lookahead: int,
+        forecast: str = "perfect",
+        forecast_noise: Range = 0.0,
+        forecast_bias: Range = 0.0,
+        load: ArrayLike | None = None,
+        clock: ArrayLike | None = None,
+    ) -> None:
+        self.lookahead = checks.whole("lookahead", lookahead, 0, 1000)
+        self.errors = ForecastErrors(forecast_noise, forecast_bias)
+        self.net_load = _episodes("net_load", net_load)
+        self.series = {"net_load": self.net_load}
+        self.step_hours = step_hours
+        self.day = max(round(24 / (step_hours or 24)), 1)  # in steps
+        if load is not None:
+            self.add("load", load)
+        if step_hours is not None:
+            _require_step("net_load", _hours_apart(net_load), step_hours)
+            hours = checks.finite("clock", _own_clock(net_load) if clock is None else clock)
+            steps = np.arange(self.net_load.shape[1])
+            self.add("clock", hours if hours.ndim else hours + step_hours * steps, anywhere=True)
+        kind = checks.choice("forecast", forecast, IN_WORDS)
+        self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day)
+
+    def add(self, name: str, values: Any, anywhere: bool = False) -> np.ndarray:
+        """A series beside the net load. One that fits `anywhere` may serve every episode."""
+        series, shape = _episodes(name, values), self.net_load.shape
+        if series.shape != shape and not (anywhere and series.shape == (1, shape[1])):
+            raise ValueError(f"{name} has shape {series.shape}, and net_load {shape}")
+        self.series[name] = np.broadcast_to(series, shape)
+        return self.series[name]
+
+    def varied(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The series, with each episode's net load stretched and shifted a little."""
+        loads = self.net_load * rng.uniform(0.85, 1.15, (len(self.net_load), 1))
+        loads += rng.uniform(-0.3, 0.3, (len(loads), 1)) * loads.std()
+        return self.series | {"net_load": loads}
+
+
+def with_year(
+    year: Callable[[], Series], plant: Any, split: str = "train", **given: Any
+) -> dict[str, Any]:
+    """An environment's settings, with the weeks of a bundled year if they have no net load."""
+    checks.choice("split", split, SPLITS)
+    given = {name: value for name, value in given.items() if value is not None}
+    if "net_load" in given:
+        return given
+    if "load" in given:
+        raise ValueError("load only goes with your own net_load")
+    _require_step("the bundled year", 1.0, plant.step_hours)
+    return cut_all(year(), WEEK, split) | given
+
+
+def _require_step(what: str, hours: float | None, step_hours: float) -> None:
+    if hours is not None and abs(hours - step_hours) > 1e-4 * hours:
+        raise ValueError(
+            f"{what} has a step of {hours:g} h, and the plant's step_hours is {step_hours:g}. "
+            "Give data at the plant's step"
+        )
+
+
+def _episodes(name: str, values: ArrayLike) -> np.ndarray:
+    series = checks.finite(name, values)
+    if series.ndim not in (1, 2) or not series.size:
+        raise ValueError(
+            f"{name} must have shape (steps,) or (episodes, steps) and not be empty, "
+            f"got shape {series.shape}"
+        )
+    checks.number(f"{name} in MW", float(np.abs(series).max()), 0, MAX_MW)
+    series = np.atleast_2d(series)
+    series.flags.writeable = False
+    return series
+
+
+def _times(series: Any, kinds: str = "M") -> Any:
+    """The index of a pandas series that has times. We do not import pandas for the others."""
+    index = getattr(series, "index", None)
+    return index if getattr(getattr(index, "dtype", None), "kind", "?") in kinds else None
+
+
+def _hours_apart(series: Any) -> float | None:
+    if (times := _times(series, "Mm")) is None or len(times) < 2:
+        return None
+    return (times[1] - times[0]).total_seconds() / 3600
+
+
+def _own_clock(series: Any) -> ArrayLike:
+    """The clock at each time of a pandas series. Anything else starts at midnight."""
+    if (times := _times(series)) is None:
+        return 0.0
+    from aos_gym.data._clocks import hours_of_day
+
+    # A series that is in UTC, or in no zone, may be from `read_series`.
+    changes = series.attrs.get("clock_changes") if str(times.tz) in ("UTC", "None") else None
+    return hours_of_day(times.tz_localize(None).as_unit("s").asi8, changes)
