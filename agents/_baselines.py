@@ -45,8 +45,8 @@ class MPC(Stateless):
     """Model predictive control: plan over the forecasts, and take the first step.
 
     Args:
-        env: a microgrid or an island, single or batched. On an island, give the one that it will
-            play, since a plan stops at that episode's end.
+        env: a microgrid, an island or a home, single or batched. Of the last two, give the one that
+            it will play, since a plan stops at that episode's end.
         rounds: the work limit on a fleet of more than 8 units, where each round replans every
             unit once, a few at a time. Smaller fleets are planned exactly.
     """
@@ -57,7 +57,7 @@ class MPC(Stateless):
             bare.profile.benchmark.planner(bare.task, rounds) if isinstance(bare, OurEnv) else None
         )
         if planner is None:
-            raise ValueError(f"MPC plans a microgrid or an island, and does not fit {bare}")
+            raise ValueError(f"MPC plans a microgrid, an island or a home, and does not fit {bare}")
         self._plan, self._width = planner, bare.task.observation_space.shape[0]
 
     def _act(self, observation: Observation) -> np.ndarray:

@@ -45,7 +45,7 @@ class Recipe:
     bias: tuple[float, float]
     guarding: Guarding | Promising  # the second for a learner that starts from a controller
     view: bool = True  # whether the learner gets the environment's view, if it has one
-    clock: bool = True  # whether it is shown the time of day, or hours since the episode's start
+    clock: bool = True  # whether it knows the time of day, and so how many steps make one
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)

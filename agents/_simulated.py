@@ -27,7 +27,9 @@ class Simulated(Learner):
         self.scenario, self.guarding = scenario, recipe.guarding
         self.env = scenario.make("fit", recipe.noise, recipe.bias)
         self.guarding.wrap(scenario.make("fit"))  # refuses a guard that does not fit
-        self.view = scenario.profile.learning.view(self.env.task) if recipe.view else None
+        learning, task = scenario.profile.learning, self.env.task
+        self.view = learning.whole_day_view(task) if recipe.clock else None
+        self.view = (self.view or learning.view(task)) if recipe.view else None
         self.adapter = adapter_for(recipe.algorithm, self.env, self.view)
         if self.view is None:
             self._scale_by_random_play()

@@ -13,6 +13,7 @@ from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.returns import ReturnCertificate
 from aos_gym._guards.rules import AOS, Budget
+from aos_gym._home import Home
 from aos_gym._island import Generator, Island
 from aos_gym._microgrid import DispatchProblem, Fleet
 from aos_gym._problems.domain import Domain
@@ -57,6 +58,7 @@ __all__ = [
     "Generator",
     "Guard",
     "Hinge",
+    "Home",
     "Island",
     "LInf",
     "Linear",

@@ -29,7 +29,7 @@ LAYERS = [
     "_evaluation",
     "_cli",
 ]
-PLANTS = ("_island", "_microgrid")
+PLANTS = ("_home", "_island", "_microgrid")
 PACKAGE = ROOT / "aos_gym"
 SOURCES = [path for folder in PACKAGE.iterdir() if folder.is_dir() for path in folder.glob("*.py")]
 

@@ -13,7 +13,7 @@ from aos_gym._guards.engine import Rule
 from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation
-from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, Budget
+from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
 from aos_gym._problems.domain import Action
 from aos_gym._problems.masks import ActionMask, Masked
 from aos_gym._problems.metrics import SwitchingCost
@@ -52,6 +52,7 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         frugality = self._configure(**arguments)
         self._task = None if costs else own_task(env)
         if self._task is not None:
+            self._task.check_rule(rule.name)
             problem = self._task.problem
         elif costs.hitting_cost is None and callable(choices["fallback"]):
             # The controller's action is then the signal, and so the minimizer.
@@ -165,26 +166,28 @@ class AOSWrapper(GuardWrapper):
 class BudgetWrapper(GuardWrapper):
     """The budget guard: never more than (1 + slack) × the fallback's cost + allowance.
 
-    The fallback is by default "work_function" on the microgrid, "cycle_charging" on an island, and
-    "minimizer" elsewhere. The allowance is by default 48, but on an island it scales with the
-    plant. Other arguments are as for `AOSWrapper`.
+    The fallback is by default "work_function" on the microgrid, "cycle_charging" on an island,
+    "self_consumption" in a home, and "minimizer" elsewhere. `slack`, `allowance` and `max_credit`
+    are as for `aos_gym.Budget`, and the other arguments as for `AOSWrapper`.
     """
 
     def __init__(
         self,
         env: gym.Env,
-        slack: float = 0.05,
+        slack: float = USUAL_SLACK,
         allowance: float = USUAL_ALLOWANCE,
         advice_filter: str = "smooth",
         fallback: str | Controller | None = None,
         solver: SolverChoice = "auto",
+        *,
+        max_credit: float | None = None,
         **options: Unpack[CostOptions],
     ) -> None:
         if fallback is None:
             task = task_inside(env) if options.get("hitting_cost") is None else None
             fallback = task.budget_fallback if task else "minimizer"
         choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
-        super().__init__(env, Budget(slack, allowance), **choices, **options)
+        super().__init__(env, Budget(slack, allowance, max_credit), **choices, **options)
 
 
 class AOBDWrapper(GuardWrapper):

@@ -31,7 +31,7 @@ class _Viewing:
     def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
         if (view := _plants_view(env)) is None:
             raise ValueError(
-                "LearnerView needs a microgrid or an island, with its own observations and "
+                "LearnerView needs a microgrid, an island or a home, with its own observations and "
                 "actions; or a ReturnWrapper whose promise is 'average' or 'total'. It got "
                 f"{env}"
             )
@@ -77,7 +77,8 @@ class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     On one of our plants it also shows observations and actions in terms that are quick to learn. On
     a fleet, a choice changes how many units run in merit order, and loads are seen beside the
-    running capacity. On an island, a choice is a set of generators and the charge bit.
+    running capacity. On an island, a choice is a set of generators and the charge bit. In a
+    home it is self-consumption, or the first step of one of several plans.
 
     Args:
         continuous: on a plant, for SAC: take a score for each choice, and play the highest.

@@ -11,7 +11,7 @@ from aos_gym._guards.engine import Rule
 from aos_gym._guards.fallbacks import Controller, reset_controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation, Oracle
-from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, Budget
+from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import AnyProblem
@@ -73,6 +73,7 @@ class _VectorGuard(Guarded, VectorWrapper):
         options: Options,
     ) -> None:
         self._task = _batched_task(env)
+        self._task.check_rule(rule.name)
         VectorWrapper.__init__(self, env)
         self._autoreset = env.unwrapped.metadata["autoreset_mode"]
         self.guard = _BatchGuard(
@@ -163,12 +164,15 @@ class BudgetWrapper(_VectorGuard):
     def __init__(
         self,
         env: VectorEnv,
-        slack: float = 0.05,
+        slack: float = USUAL_SLACK,
         allowance: float = USUAL_ALLOWANCE,
         advice_filter: str = "smooth",
         fallback: str | Controller | None = None,
         solver: SolverChoice = "auto",
+        *,
+        max_credit: float | None = None,
         **options: Unpack[Options],
     ) -> None:
+        rule = Budget(slack, allowance, max_credit)
         fallback = _batched_task(env).budget_fallback if fallback is None else fallback
-        super().__init__(env, Budget(slack, allowance), advice_filter, fallback, solver, options)
+        super().__init__(env, rule, advice_filter, fallback, solver, options)

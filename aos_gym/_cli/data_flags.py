@@ -8,14 +8,21 @@ import gymnasium as gym
 
 from aos_gym.envs._profile import our_ids
 
-ROLES = ("load", "wind", "solar", "net_load")
+POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell")
+ROLES = (*POWERS, "forecast", *PRICES)
 TABLES = (*ROLES, "fleet")
 FILES = (*TABLES, "plant")
 FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows"},
-    "unit": {"metavar": "UNIT", "help": "MW, kW, MWh, m/s...; by default from the header"},
-    "peak": {"type": float, "metavar": "MW", "help": "scale to this peak, or a turbine's rating"},
+    "unit": {"metavar": "UNIT", "help": "MW, kWh, m/s, ct/kWh...; by default from the header"},
+    "peak": {
+        "type": float,
+        "metavar": "POWER",
+        "help": "scale to this peak, or a turbine's rating",
+    },
+    "installed": {"type": float, "metavar": "POWER", "help": "of panels, for W/kW or W/m²"},
+    "scale": {"type": float, "metavar": "FACTOR", "help": "-1 for a load written as negative"},
     "step": {"metavar": "DURATION", "help": "such as 15min or 1h, of a file that has no times"},
     "time_column": {"metavar": "NAME", "help": "by default the first, or one in UTC"},
     "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "if the dates do not show it"},
@@ -41,11 +48,11 @@ EPISODE_OPTIONS: dict[str, dict[str, Any]] = {
     "episode_steps": {
         "type": _count_or_all,
         "metavar": "N",
-        "help": "or `all` (default: 384; on an island, a week)",
+        "help": "or `all` (default: 384; on an island or a home, a week)",
     },
     "env_step": {
         "metavar": "DURATION",
-        "help": "the length of a step (default: 15min; on an island, the plant's)",
+        "help": "the length of a step (default: 15min, or the plant's)",
     },
     "max_gap": {"metavar": "2h", "help": "the longest gap to fill (default: 2h)"},
     "align": {"choices": ("time", "row"), "help": "how to pair the files (default: time)"},
@@ -76,7 +83,7 @@ def env_help() -> str:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("environment")
     group.add_argument(
-        "--plant", metavar="FILE", help="of an island; `aos-gym plant` writes an example"
+        "--plant", metavar="FILE", help="of an island or a home; `aos-gym plant` writes an example"
     )
     group.add_argument(
         "--env-arg", action="append", metavar="NAME=JSON", help="an argument, such as dimension=3"
@@ -85,20 +92,22 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--penalty", type=float, help="for a MW of unmet load a step (3); on an island, a MWh"
     )
-    group.add_argument("--lookahead", type=int, metavar="N", help="forecasts (default: 10, or 23)")
     group.add_argument(
-        "--forecast",
-        choices=("perfect", "persistence"),
-        help="of an island (default: perfect, which no site has)",
+        "--lookahead", type=int, metavar="N", help="forecasts (default: 10, or a day)"
     )
+    text = "typical (a home's default), persistence, a file, or perfect, which no real site has"
+    group.add_argument("--forecast", metavar="KIND", help=text)
     group = parser.add_argument_group(
         "your own data",
-        "Each --load-... flag also exists as --wind-..., --solar-... and --net-load-...\n"
+        "Powers are in MW, or in the plant file's unit. Each --load-... flag also exists for\n"
+        "the other files: --solar-unit, --buy-column, --forecast-where and so on.\n"
         "A fleet takes --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
         "`aos-gym inspect FILE` shows how a file reads.",
     )
-    for role in ROLES:
+    for role in POWERS:
         group.add_argument(flag(role), metavar="FILE", help="CSV or .xlsx")
+    for role in PRICES:
+        group.add_argument(flag(role), metavar="PRICE", help="in a home: a number, or a file")
     group.add_argument("--stamps", choices=("start", "end"), help="the same for all of those files")
     for role in TABLES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:

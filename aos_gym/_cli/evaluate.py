@@ -24,13 +24,13 @@ STUDY = {
 }
 STUDY_NOISE = (0.0, 0.5, 1.0, 2.0, 3.0, 4.0)
 STUDY_BIAS = (-4.0, -3.0, -2.0, -1.0, -0.5, 0.5, 1.0, 2.0, 3.0, 4.0)
-GUARDS = ["none", "aos", "budget"]
 MOST_TABLES = 6
 EXAMPLES = """
 examples:
   aos-gym evaluate                                 the built-in policies on the microgrid
   aos-gym evaluate runs/first                      your agent beside them
   aos-gym evaluate --env island --plant site.toml --forecast persistence
+  aos-gym evaluate --env home --load load.csv --solar pv.csv --buy 0.30 --sell 0.08
   aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
 
 Flags that take several values are swept in every combination, up to 20,000.
@@ -62,9 +62,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     data_flags.add_flags(parser)
 
 
+def _guards(flags: argparse.Namespace, scenario: Scenario) -> list[str]:
+    """By default, those that fit."""
+    try:
+        scenario.make("test").task.check_rule("aos")
+    except ValueError:
+        return flags.guard or ["none", "budget"]
+    return flags.guard or ["none", "aos", "budget"]
+
+
 def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
     """With no guard flags, a run is measured under the settings that it was trained with."""
-    chosen = guard_flags.guardings(flags, scenario, flags.guard or GUARDS)
+    chosen = guard_flags.guardings(flags, scenario, _guards(flags, scenario))
     if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
         return chosen
     trained = cast(Guarding, own.recipe.guarding)
@@ -80,7 +89,7 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._evaluation import operator, report, summary, sweep
+    from aos_gym._evaluation import operator, report, store, summary, sweep
 
     own = Run.open(flags.run) if flags.run else None
     if promise_flags.is_asked_for(flags, own):
@@ -88,13 +97,14 @@ def run(flags: argparse.Namespace) -> None:
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
-    scenario = scenarios.scenario(flags, cast(Scenario, own.scenario) if own else None)
+    is_new = flags.overwrite or not flags.out or not store.is_older(flags.out)
+    scenario = scenarios.scenario(flags, cast(Scenario, own.scenario) if own else None, is_new)
     episodes = scenario.make("test").episodes
     if flags.episodes is not None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
     chosen, forecasts = chosen_policies(flags, own, scenario), _forecasts(flags, scenario)
     seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
-    guards = guard_flags.count(flags, flags.guard or GUARDS)
+    guards = guard_flags.count(flags, _guards(flags, scenario))
     sizes = {"policies": len(chosen), "guards": guards, "forecast settings": len(forecasts)}
     announce(sizes | {"seeds": len(seeds)}, episodes)
     for forecast in forecasts:
@@ -106,10 +116,10 @@ def run(flags: argparse.Namespace) -> None:
         warnings.warn(note, stacklevel=1)
 
     label = flags.run.resolve().name if own else "sweep"
-    with open_store(flags, label, plan.settings, scenario.sources) as (store, progress):
-        results = sweep.run(plan, store, progress)
+    with open_store(flags, label, plan.settings, scenario.sources) as (kept, progress):
+        results = sweep.run(plan, kept, progress)
     scores = summary.summarize(results)
-    report.write_all(store.folder, plan, results, scores)
+    report.write_all(kept.folder, plan, results, scores)
 
     for errors in forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
         where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
@@ -118,5 +128,5 @@ def run(flags: argparse.Namespace) -> None:
     if operations := operator.table(plan, results):
         print(f"\nTotals{scenario.on_forecasts(*forecasts[0])}\n")
         console.print_table(*operations)
-    print(f"\nWrote results.csv, summary.csv, figure2.png and more to {store.folder}")
-    print(f"Open {store.folder / 'report.html'} for intervals, figures and the certificates.")
+    print(f"\nWrote results.csv, summary.csv, figure2.png and more to {kept.folder}")
+    print(f"Open {kept.folder / 'report.html'} for intervals, figures and the certificates.")

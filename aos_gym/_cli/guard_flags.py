@@ -5,6 +5,7 @@ import itertools
 import math
 from typing import Any
 
+from aos_gym._cli.data_flags import flag
 from aos_gym._evaluation.policies import FALLBACKS
 from aos_gym._experiments.guarding import GUARDS, Guarding
 from aos_gym._experiments.scenario import Scenario
@@ -14,12 +15,12 @@ from aos_gym._guards.task import Task
 from aos_gym._problems.problem import Problem
 from aos_gym._support import checks
 
-TUNING = ("delta", "gamma", "slack", "allowance")
+TUNING = ("delta", "gamma", "slack", "allowance", "max_credit")
 CHOICES = ("advice_filter", "fallback", "work_limit")
 DEFAULTS: dict[str, dict[str, Any]] = {
     "none": {},
     "aos": {"delta": 0.1, "gamma": 0.01},
-    "budget": {"slack": 0.05, "allowance": None},  # which is the plant's own
+    "budget": dict.fromkeys(("slack", "allowance", "max_credit")),  # the plant's own
     "aobd": {"delta": 0.5},
 }
 
@@ -31,11 +32,12 @@ def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> N
     helps = (
         "of AOS (default: 0.1) and AOBD (0.5)",
         "of AOS (default: 0.01)",
-        "of the budget guard (default: 0.05)",
+        "of the budget guard (default: 0.05; in a home 0.01)",
         "of the budget guard (default: it scales with the plant, and is 48 on the microgrid)",
+        "of the budget guard: what it has left beyond this is written off",
     )
     for name, text in zip(TUNING, helps, strict=True):
-        group.add_argument(f"--{name}", type=float, help=text, **arity)
+        group.add_argument(flag(name), type=float, help=text, **arity)
     group.add_argument("--advice-filter", choices=FILTERS, help="default: smooth")
     group.add_argument(
         "--fallback",
@@ -54,11 +56,11 @@ def count(flags: argparse.Namespace, guards: list[str]) -> int:
     return sum(math.prod(sizes[name] for name in DEFAULTS[guard]) for guard in set(guards))
 
 
-def _allowance(task: Task) -> float:
-    """The plant's own, or else the cost of switching everything."""
+def usual_budget(task: Task) -> Budget:
+    """The plant's own; or else the allowance is the cost of switching everything."""
     if isinstance(problem := task.problem, Problem):
-        return problem.switching_cost(problem.domain.low, problem.domain.high)
-    return fitted(Budget(), task.oracle("auto")).allowance
+        return Budget(0.05, problem.switching_cost(problem.domain.low, problem.domain.high))
+    return fitted(Budget(), task.oracle("auto"))
 
 
 def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
@@ -71,7 +73,7 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
             if name in ("delta", "gamma"):
                 checks.positive(name, value)
             checks.number(name, value, low=0)
-    defaults = DEFAULTS | {"budget": DEFAULTS["budget"] | {"allowance": _allowance(env.task)}}
+    defaults = DEFAULTS | {"budget": vars(usual_budget(env.task))}
     chosen = []
     for guard in guards:
         common: dict[str, Any] = {"work_limit": flags.work_limit}

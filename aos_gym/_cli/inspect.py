@@ -7,7 +7,15 @@ import numpy as np
 from aos_gym import data
 from aos_gym._cli import data_flags
 from aos_gym._support import checks
-from aos_gym.data._bundled import EPISODE_STEPS, split_of
+from aos_gym.data._cutting import EPISODE_STEPS, cut_all, runs, split_of
+
+# For each kind of unit: what its range is called, and shown in.
+RANGES = {
+    **dict.fromkeys(("a power", "a wind speed"), ("power", "MW")),
+    **dict.fromkeys(("a solar yield", "an irradiance"), ("yield", "of the installed power")),
+    "a price": ("price", "a MWh"),
+    "a rate": ("range", "as written"),
+}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,21 +44,24 @@ def _fleet(flags: argparse.Namespace) -> dict[str, str]:
 
 
 def _series(flags: argparse.Namespace) -> dict[str, str]:
-    from aos_gym.data import _episodes
+    from aos_gym.data._episodes import ENV_STEP, MAX_GAP
+    from aos_gym.data._sources import Target, converted
     from aos_gym.data._timeline import describe, parse_step
-    from aos_gym.data._units import why_no_unit
+    from aos_gym.data._units import unit_named, why_no_unit
 
     source = data.Source(flags.file, **data_flags.file_options(flags))
-    step = parse_step("--env-step", flags.env_step or _episodes.ENV_STEP)
-    longest = parse_step("--max-gap", flags.max_gap or _episodes.MAX_GAP, allow_zero=True)
+    step = parse_step("--env-step", flags.env_step or ENV_STEP)
+    longest = parse_step("--max-gap", flags.max_gap or MAX_GAP, allow_zero=True)
     series = data.read_series(source.path, **source.options)
-    power = _episodes.to_power(series, source, step, longest)
+    power = converted(series, None, source, Target(step, longest))
     steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
     if steps == "all":
-        steps = np.diff(_episodes.runs(power.notna().to_numpy())).max(initial=1)
+        steps = np.diff(runs(power.notna().to_numpy())).max(initial=1)
     checks.whole("--episode-steps", steps, 1)
-    episodes, own = _episodes.to_episodes(power.to_numpy(), steps), series.attrs["step"]
-    gaps = np.diff(_episodes.runs(series.isna().to_numpy()))
+    episodes, own = cut_all({"power": power.to_numpy()}, steps)["power"], series.attrs["step"]
+    gaps = np.diff(runs(series.isna().to_numpy()))
+    kind = unit_named(source.unit or series.attrs["unit"] or "MW").kind
+    label, shown = ("power", "MW") if source.installed or source.peak else RANGES[kind]
     tests = len(split_of(episodes, "test")) if len(episodes) else 0
     unit = source.unit or series.attrs["unit"] or f"{why_no_unit(str(series.name))}; taken as MW"
     missing = f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max(initial=0):,}"
@@ -62,7 +73,7 @@ def _series(flags: argparse.Namespace) -> dict[str, str]:
         "span": f"{series.index[0]} to {series.index[-1] + own}",
         "values": f"{series.count():,}, sum {series.sum():.13g}",
         "gaps": missing if len(gaps) else "none",
-        "power": f"{power.min():.6g} to {power.max():.6g} MW, mean {power.mean():.6g}",
+        label: f"{power.min():.6g} to {power.max():.6g} {shown}, mean {power.mean():.6g}",
         "episodes": cut if tests else f"none: it has no {steps} unbroken steps of {describe(step)}",
         "read as": "; ".join(series.attrs["notes"]) or "rows in order",
     }

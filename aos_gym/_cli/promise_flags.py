@@ -20,6 +20,7 @@ OF_COSTS = (
     "gamma",
     "advice_filter",
     "work_limit",
+    "max_credit",
     "forecast_noise",
     "forecast_bias",
 )
@@ -62,7 +63,7 @@ def controller(flags: argparse.Namespace) -> policies.Policy:
 def task(flags: argparse.Namespace, own: Run | None) -> policies.Venue:
     base = own.scenario if own else Scenario()
     if data_flags.our_id(name := flags.env or base.env):
-        return scenarios.scenario(flags, base if isinstance(base, Scenario) else None)
+        return scenarios.scenario(flags, base if own and isinstance(base, Scenario) else None)
     for role in data_flags.given(flags, (*data_flags.FILES, *data_flags.EPISODE_OPTIONS)):
         raise ValueError(f"{data_flags.flag(role)} applies to our environments, not {name}")
     stored = base.arguments if OtherTask(name).without_module().env == base.env else {}

@@ -52,7 +52,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         text = "one value, or a range to draw from each episode (default: 0)"
         more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
     more.add_argument("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
-    guard_flags.add_flags(parser, "aos, but budget on an island", several=False)
+    guard_flags.add_flags(parser, "aos, but budget on an island or a home", several=False)
     promise_flags.add_flags(parser, several=False)
     data_flags.add_flags(parser)
 

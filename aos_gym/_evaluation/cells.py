@@ -31,7 +31,7 @@ CERTIFIED = (
 )
 COLUMNS = (
     "policy",
-    *(field.name for field in dataclasses.fields(Guarding)),
+    *Guarding().labels,
     "forecast_noise",
     "forecast_bias",
     "seed",
@@ -43,6 +43,7 @@ COLUMNS = (
     *CERTIFIED,
     "format_version",
     "overridden_steps",
+    "max_credit",
 )
 
 
@@ -57,7 +58,7 @@ class Cell:
     @property
     def labels(self) -> dict[str, Any]:
         forecast = {"forecast_noise": self.noise, "forecast_bias": self.bias, "seed": self.seed}
-        return {"policy": self.policy.name, **dataclasses.asdict(self.guarding), **forecast}
+        return {"policy": self.policy.name, **self.guarding.labels, **forecast}
 
     @property
     def key(self) -> str:

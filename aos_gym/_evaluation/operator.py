@@ -7,6 +7,7 @@ from aos_gym._evaluation.summary import Table, shown_name
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._experiments.play import play
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._support.text import amount
 from aos_gym.agents._baselines import fallback_alone
 
 
@@ -15,7 +16,7 @@ def table(sweep: Sweep, results: Results) -> Table | None:
     cells = [(cell, result) for cell, result in sweep.headline(results) if "operations" in result]
     if not cells:
         return None
-    profile, lines = sweep.scenario.profile, []
+    profile, task, lines = sweep.scenario.profile, sweep.scenario.make("test").task, []
     rules = {name: sum(_rule_costs(sweep, name, results)) for name in profile.guards.fallbacks}
     for cell, result in cells:
         cost = sum(row["cost"] for row in result["rows"])
@@ -28,9 +29,9 @@ def table(sweep: Sweep, results: Results) -> Table | None:
         }
         lines.append(
             names
-            | {"cost": f"{cost:,.0f}"}
+            | {"cost": amount(cost, *rules.values())}
             | savings
-            | (profile.benchmark.operator_table(sums) or {})
+            | (profile.benchmark.operator_table(task, sums) or {})
         )
     return Table(list(lines[0]), [list(line.values()) for line in lines])
 
@@ -46,6 +47,7 @@ def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
     return [
         cell.labels
         | {"episode": i, **sums, "forecast": forecast, "cost": row["cost"]}
+        | {"max_credit": cell.guarding.max_credit}
         | {f"saved_on_{name}": costs[i] - row["cost"] for name, costs in rules.items()}
         for cell, result in cells
         for i, (row, sums) in enumerate(zip(result["rows"], result["operations"], strict=True))
@@ -53,7 +55,7 @@ def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
 
 
 def _saving(cost: float, rule: float) -> str:
-    return f"{rule - cost:z,.0f}" + (f" ({1 - cost / rule:z.1%})" if rule else "")
+    return amount(rule - cost, rule) + (f" ({(rule - cost) / abs(rule):z.1%})" if rule else "")
 
 
 def _rule_costs(sweep: Sweep, name: str, results: Results) -> list[float]:

@@ -33,6 +33,14 @@ def fingerprint(settings: dict[str, Any]) -> str:
     return hashlib.sha256(files.dumps("results", settings).encode()).hexdigest()[:8]
 
 
+def is_older(folder: Path) -> bool:
+    """Whether it holds an evaluation that the first releases began."""
+    path = folder / "sweep.json"
+    return (
+        path.is_file() and files.loads("results", path.read_bytes(), path).get("release") == "0.1.0"
+    )
+
+
 class Store:
     """A folder, claimed for the evaluation that has these settings."""
 

@@ -60,8 +60,9 @@ class Score:
 
 
 def _ratio(cost: np.ndarray, optimum: np.ndarray) -> np.ndarray:
+    """Infinite where there is none, since the optimum costs nothing or earns."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(cost == optimum, 1.0, cost / optimum)
+        return np.where(cost == optimum, 1.0, np.where(optimum < 0, np.inf, cost / optimum))
 
 
 def summarize(results: Results) -> list[Score]:

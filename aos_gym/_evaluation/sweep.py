@@ -1,6 +1,5 @@
 """A sweep: every policy under every guard, for each forecast setting and seed."""
 
-import dataclasses
 import itertools
 from dataclasses import dataclass
 from typing import Any
@@ -43,7 +42,7 @@ class Sweep:
     def settings(self) -> dict[str, Any]:
         return self.scenario.describe() | {
             "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
-            "guards": [dataclasses.asdict(guarding) for guarding in self.guardings],
+            "guards": [guarding.labels for guarding in self.guardings],
             "forecasts": self.forecasts,
             "seeds": self.seeds,
             "episodes": self.episodes,

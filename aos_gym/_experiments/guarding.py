@@ -28,6 +28,13 @@ class Guarding:
     advice_filter: str | None = None
     fallback: str | None = None
     work_limit: float | None = None
+    max_credit: float | None = None
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The last is left out where it is not set, as in older results."""
+        fields = list(dataclasses.asdict(self).items())
+        return dict(fields[:-1] if self.max_credit is None else fields)
 
     @property
     def solver(self) -> SolverChoice:
@@ -46,6 +53,7 @@ class Guarding:
 
     def __str__(self) -> str:
         symbols = {"delta": "δ", "gamma": "γ", "slack": "slack", "allowance": "allowance"}
+        symbols["max_credit"] = "max_credit"
         values = ((symbol, getattr(self, key)) for key, symbol in symbols.items())
         return " ".join([self.guard, *(f"{s}={v:g}" for s, v in values if v is not None)])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from aos_gym._sites.forecasts import Range, in_words
 from aos_gym._support import checks
-from aos_gym.data._bundled import split_of
+from aos_gym.data._cutting import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
@@ -50,7 +50,7 @@ class Scenario:
 
     def _arguments(self, split: str, noise: Range, bias: Range) -> Arguments:
         profile = self.profile
-        arguments = profile.inputs.arguments(dict(self.arguments))
+        arguments = profile.inputs.arguments(self.arguments | self.series)
         if profile.inputs.splits:
             arguments["split"] = split
         arguments |= {name: split_of(episodes, split) for name, episodes in self.series.items()}

@@ -29,6 +29,8 @@ class Accounts:
     eta: float | None = None
     rounding: float = 0.0  # what AOBD paid because actions cannot be as fine as its moves
     overridden_steps: int | None = None  # at which something other than the proposal was played
+    fallback_earnings: float = 0.0  # in the steps whose cost was negative
+    unforeseen: float = 0.0  # what prices outside their range have cost
 
     @property
     def share_played(self) -> float | None:
@@ -47,4 +49,4 @@ class Accounts:
     @property
     def ratio(self) -> float | None:
         """The cost over the optimum, or over its upper bound."""
-        return self.cost / self.optimum if self.optimum else None
+        return self.cost / self.optimum if self.optimum and self.optimum > 0 else None

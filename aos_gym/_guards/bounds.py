@@ -78,7 +78,7 @@ def _bound(run: Accounts, name: str, claim: Claim) -> Bound:
     reference = run.optimum if claim.reference == "optimum" else rivals[claim.reference]
     # An optimum that is not known is at most the cheapest rival.
     limit = factor * (min(rivals.values()) if reference is None else reference) + term
-    if not run.cost <= limit * (1 + ROUNDING):
+    if not run.cost <= limit + ROUNDING * (abs(limit) + run.fallback_earnings):
         reason = (
             f"{BROKEN}: {run.cost:.9g} was paid, and the bound {name!r} allows {limit:.9g}. Either "
             "the switching cost is no metric, a cost is not what was declared, the optimum given "
@@ -104,6 +104,8 @@ def _aos(run: Accounts) -> dict[str, Claim]:
 
 def _budget(run: Accounts) -> dict[str, Claim]:
     factor, term = theory.budget_bound(run.settings["slack"], run.settings["allowance"])
+    # Σ|cost| is the total, and twice what was earned.
+    term += 2 * run.settings["slack"] * run.fallback_earnings + run.unforeseen
     claims: dict[str, Claim] = {"budget": Formula(factor, "fallback", term)}
     if not run.settings.get("stateful"):
         claims["work_function"] = _work_function(run, factor, term)

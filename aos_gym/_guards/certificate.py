@@ -11,6 +11,7 @@ from aos_gym._guards.accounts import Accounts
 from aos_gym._guards.aobd import Descent
 from aos_gym._guards.bounds import Bound, bounds_of
 from aos_gym._guards.ledger import Ledger
+from aos_gym._guards.rules import Purse
 from aos_gym._support import checks, files
 from aos_gym._support.text import money, printable
 
@@ -31,11 +32,14 @@ class Certificate(Accounts):
         self, optimum: float, eta: float | None = None, lower: float | None = None
     ) -> "Certificate":
         """Add what hindsight knows. If `optimum` is only an upper bound, give `lower` too."""
-        optimum = checks.number("optimum", optimum, low=0)
+        least = -math.inf if self.settings.get("priced") else 0
+        optimum = checks.number("optimum", optimum, least)
         return dataclasses.replace(
             self,
             optimum=optimum,
-            optimum_lower=optimum if lower is None else checks.number("lower", lower, 0, optimum),
+            optimum_lower=optimum
+            if lower is None
+            else checks.number("lower", lower, least, optimum),
             eta=None if eta is None else checks.number("eta", eta, low=0),
         )
 
@@ -51,7 +55,9 @@ class Certificate(Accounts):
 
 def describe(run: Certificate) -> str:
     settings = run.settings
-    tuning = [key for key in ("delta", "gamma", "slack", "allowance") if key in settings]
+    tuning = [
+        key for key in ("delta", "gamma", "slack", "allowance", "max_credit") if key in settings
+    ]
     title = [f"{key} {settings[key]:g}" for key in tuning]
     title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
     if settings["query_every"] > 1:
@@ -68,6 +74,8 @@ def describe(run: Certificate) -> str:
         "measured": f"α {_figure(run.alpha)}, diameter {_figure(run.diameter)}, "
         f"ε {_figure(run.epsilon)}, {run.solver_failures} solver failures",
     }
+    if run.unforeseen:
+        rows["unforeseen"] = f"{money(run.unforeseen)}, from prices outside price_range"
     if run.optimum is not None:
         rows["optimum"] = f"{_against(run, run.optimum)}, η {_figure(run.eta)}"
     lines = [f"Certificate of {settings['guard']} ({', '.join(title)}), {run.steps} steps"]
@@ -79,7 +87,7 @@ def describe(run: Certificate) -> str:
 
 def _against(run: Certificate, optimum: float) -> str:
     def ratio(reference: float) -> str:
-        return f"{run.cost / reference:.3f}" if reference else "undefined"
+        return f"{run.cost / reference:.3f}" if reference > 0 else "undefined"
 
     if (lower := run.optimum_lower or 0.0) == optimum:
         return f"{money(optimum)}, ratio {ratio(optimum)}"
@@ -123,6 +131,8 @@ def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[C
         "rounding": rounding,
         "overridden_steps": _known(measures.overridden_steps, not measures.uncounted_steps),
     }
+    if isinstance(state, Purse):
+        figures |= {"fallback_earnings": state.earned, "unforeseen": state.unforeseen}
     columns = [np.full(copies, value).tolist() for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
     return [Certificate(dict(settings), ledger.steps, convex=convex, **row) for row in rows]

@@ -1,6 +1,5 @@
 """One guarded step, for every rule and every oracle: plan it, and then keep it."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Generic, TypeAlias
@@ -12,7 +11,7 @@ from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller
 from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation, Oracle
-from aos_gym._guards.rules import AOS, Budget, Stage, Stateless, fitted, spend, switch
+from aos_gym._guards.rules import AOS, Budget, Purse, Stage, fitted, spend, switch
 from aos_gym._problems.domain import Action
 from aos_gym._problems.prices import F, P
 from aos_gym._problems.problem import Signal
@@ -22,7 +21,7 @@ Rule: TypeAlias = AOS | Budget | AOBD
 # For each rule: the function that states it, and its first state.
 RULES: dict[str, tuple[Callable[..., Ruling], RuleState]] = {
     AOS.name: (switch, Stage()),
-    Budget.name: (spend, Stateless()),
+    Budget.name: (spend, Purse()),
     AOBD.name: (descend, Descent()),
 }
 FILTERS = ("smooth", "ftp", "none")
@@ -41,6 +40,8 @@ class Engine(Generic[P, F]):
         hold: str,
     ) -> None:
         rule = fitted(rule, oracle) if isinstance(rule, Budget) else rule
+        if not isinstance(rule, Budget):
+            oracle.forbid_earning()
         self.oracle, self.rule = oracle, rule
         self._decide, self._first_state = RULES[rule.name]
         self._filter = checks.choice("advice_filter", advice_filter, FILTERS)
@@ -52,7 +53,7 @@ class Engine(Generic[P, F]):
             raise ValueError(f"{option} has no meaning on a plant whose actions change its state")
         self.settings: dict[str, object] = {
             "guard": rule.name,
-            **dataclasses.asdict(rule),
+            **{name: value for name, value in vars(rule).items() if value is not None},
             "advice_filter": advice_filter,
             "fallback": "controller" if callable(fallback) else fallback,
             "query_every": self._query_every,

@@ -32,7 +32,9 @@ class Fallback(Protocol[P, F]):  # type: ignore[misc]
 
 class Oracle(Actions[P], Protocol[P, F]):
     forbids: bool = True  # whether a hitting cost may be infinite
+    priced: bool = False  # whether a step may earn, at prices that may leave their range
     # Of the budget guard, if this plant has its own.
+    usual_slack: float | None = None
     usual_allowance: float | None = None
     usual_fallback: str | None = None
 
@@ -74,6 +76,14 @@ class Oracle(Actions[P], Protocol[P, F]):
     def alpha(self, f: F, /) -> Amount:
         """The largest α for which f is α-polyhedral, or `UNMEASURED`."""
         return UNMEASURED
+
+    def foresaw(self, f: F, /) -> Flag:
+        """Whether the reserve covers this step."""
+        return True
+
+    def forbid_earning(self) -> None:
+        """From now on, refuse what could make a cost negative, or what was not foreseen."""
+        return None
 
     def own_fallbacks(self) -> Mapping[str, Fallback[P, F]]:
         """This kind of plant's own rules, by name."""

@@ -7,7 +7,7 @@ It branches only through its oracle, so one statement serves a single plant and 
 from dataclasses import dataclass
 from typing import ClassVar
 
-from aos_gym._guards.ledger import Ledger, Ruling, Shadows
+from aos_gym._guards.ledger import Ledger, Ruling, Shadows, Trail
 from aos_gym._guards.oracle import Oracle
 from aos_gym._problems.prices import F, P
 from aos_gym._support import checks
@@ -72,47 +72,93 @@ def switch(rule: AOS, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[
 
 
 class Usual(float):
-    """An allowance that nobody chose, and that a plant may replace with its own."""
+    """A setting that nobody chose, and that a plant may replace with its own."""
 
 
-USUAL_ALLOWANCE = Usual(48)
+USUAL_SLACK, USUAL_ALLOWANCE = Usual(0.05), Usual(48)
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The budget guard: at most (1 + slack) times the fallback's cost, plus the allowance.
+    """The budget guard: at most the fallback's cost + slack·Σ|its costs| + the allowance.
 
-    It plays the advice whenever it could still move to the fallback and be within that budget. The
-    allowance is by default 48, but on an island it scales with the plant.
+    It plays the advice whenever it could still move to the fallback and be within that budget.
+
+    Args:
+        slack: by default 0.05, but 0.01 in a home.
+        allowance: by default 48, but on an island or in a home it scales with the plant.
+        max_credit: what the budget has left beyond this is written off, so that old savings
+            cannot be gambled away. By default nothing is.
     """
 
-    slack: float = 0.05
+    slack: float = USUAL_SLACK
     allowance: float = USUAL_ALLOWANCE
+    max_credit: float | None = None
 
     name: ClassVar[str] = "budget"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "slack", checks.number("slack", self.slack, low=0))
-        if not isinstance(self.allowance, Usual):
-            object.__setattr__(self, "allowance", checks.number("allowance", self.allowance, low=0))
+        for name, value in vars(self).items():
+            if not isinstance(value, Usual) and (value is not None or name != "max_credit"):
+                object.__setattr__(self, name, checks.number(name, value, low=0))
 
 
 def fitted(rule: Budget, oracle: Oracle) -> Budget:
-    """The rule with the plant's own allowance, unless one was chosen."""
-    own = oracle.usual_allowance if isinstance(rule.allowance, Usual) else None
-    return Budget(rule.slack, float(rule.allowance) if own is None else own)
+    """The rule with the plant's own settings, where none were chosen."""
+    slack, allowance = (
+        own if own is not None and isinstance(given, Usual) else float(given)
+        for given, own in (
+            (rule.slack, oracle.usual_slack),
+            (rule.allowance, oracle.usual_allowance),
+        )
+    )
+    return Budget(slack, allowance, rule.max_credit)
 
 
 @dataclass(slots=True)
-class Stateless:
-    pass
+class Purse:
+    """What moves the budget, beside the fallback's total."""
+
+    earned: Amount = 0.0  # by the fallback, in the steps whose cost was negative
+    unforeseen: Amount = 0.0  # what the reserve did not cover, and is not the policy's doing
+    written_off: Amount = 0.0
+
+
+def budget(rule: Budget, purse: Purse, fallback: Trail) -> Amount:
+    moved = 2 * rule.slack * purse.earned + purse.unforeseen - purse.written_off
+    return (1 + rule.slack) * fallback.total + rule.allowance + moved
+
+
+def credit(rule: Budget, oracle: Oracle, purse: Purse, own: Trail, fallback: Trail) -> Amount:
+    """What the budget has left, after the reserve."""
+    return budget(rule, purse, fallback) - own.total - oracle.reserve(own, fallback)
+
+
+def capped(rule: Budget, oracle: Oracle, purse: Purse, own: Trail, fallback: Trail) -> Purse:
+    if rule.max_credit is None:
+        return purse
+    beyond = oracle.maximum(credit(rule, oracle, purse, own, fallback) - rule.max_credit, 0.0)
+    return Purse(purse.earned, purse.unforeseen, purse.written_off + beyond)
+
+
+def with_earnings(oracle: Oracle, purse: Purse, fallback: Trail) -> Purse:
+    earned = purse.earned + oracle.maximum(-fallback.cost, 0.0)
+    return Purse(earned, purse.unforeseen, purse.written_off)
 
 
 def spend(rule: Budget, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[P]) -> Ruling[P]:
-    own = last.decided.trail
+    own, before = last.decided.trail, last.shadows.fallback
+    purse = capped(rule, oracle, last.decided.state, own, before)
+    purse = with_earnings(oracle, purse, now.fallback) if oracle.priced else purse
     step = oracle.follow(f, own, now.advice)
     at_risk = own.total + step.hitting + step.switching + oracle.reserve(step, now.fallback)
-    following = at_risk <= (1 + rule.slack) * now.fallback.total + rule.allowance
+    following = at_risk <= budget(rule, purse, now.fallback)
     if following is not True:  # in a batch, it is an array
         step = oracle.follow(f, own, oracle.either(following, now.advice, now.fallback))
-    return Ruling(last.decided.state, step, following)
+        if oracle.priced:  # at a price outside its range, the reserve may not cover the step
+            covered = now.fallback.cost + oracle.reserve(own, before)
+            beyond = oracle.maximum(step.cost + oracle.reserve(step, now.fallback) - covered, 0.0)
+            purse.unforeseen = purse.unforeseen + oracle.where(
+                following | oracle.foresaw(f), 0.0, beyond
+            )
+    return Ruling(purse, step, following)

@@ -7,6 +7,7 @@ from typing import Any
 
 from aos_gym._guards.engine import Engine
 from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Ruling, Shadows, Trail
+from aos_gym._guards.rules import Purse
 from aos_gym._problems.prices import F, P
 from aos_gym._support import checks, files
 
@@ -45,7 +46,8 @@ def dump_state(engine: Engine[P, F]) -> str:
 
 def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
     """The stored ledger, if it is whole and was saved under this engine's settings."""
-    stored = files.loads("guard-state", text, "the guard state", [partial(_from_version_1, engine)])
+    migrations: list[files.Migration] = [partial(_from_version_1, engine), _from_version_2]
+    stored = files.loads("guard-state", text, "the guard state", migrations)
     try:
         if not (changed := files.differences(stored["settings"], _identity(engine))):
             return _ledger(engine, stored["state"])
@@ -73,6 +75,11 @@ def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
         state["lipschitz"] = "inf"
 
 
+def _from_version_2(stored: dict[str, Any]) -> None:
+    if stored["settings"]["guard"] == "budget":
+        stored["state"]["rule"] = dataclasses.asdict(Purse())
+
+
 def _identity(engine: Engine[P, F]) -> dict[str, object]:
     return engine.settings | engine.oracle.identity()
 
@@ -83,7 +90,7 @@ def _ledger(engine: Engine[P, F], stored: dict[str, Any]) -> Ledger[P]:
     for name, total in TOTALS.items():
         point = engine.oracle.encode(stored[name], name)
         plant = engine.oracle.restored_state(stored["plants"][name], point)
-        trails[name] = Trail(point, plant, _value(stored, total, 0.0))
+        trails[name] = Trail(point, plant, _value(stored, total, 0.0, engine.oracle.priced))
     if (lead := blank.shadows.falling_back.lead) is not None:
         lead = checks.finite("lead", stored["lead"]).reshape(lead.shape)
     shadows = Shadows(
@@ -111,7 +118,7 @@ def _filled(blank: Any, stored: dict[str, Any]) -> Any:
     return type(blank)(**{name: _value(stored, name, like) for name, like in fields})
 
 
-def _value(stored: dict[str, Any], name: str, like: float) -> Any:
+def _value(stored: dict[str, Any], name: str, like: float, signed: bool = False) -> Any:
     """A stored value, checked to be of the same kind as `like`."""
     value = stored[name]
     if isinstance(like, bool):
@@ -120,5 +127,5 @@ def _value(stored: dict[str, Any], name: str, like: float) -> Any:
         return value
     if isinstance(like, int):
         return checks.whole(name, value, 0)
-    low = {"alpha": UNMEASURED, "beyond": -math.inf}.get(name, 0)
+    low = -math.inf if signed or name == "beyond" else UNMEASURED if name == "alpha" else 0
     return math.inf if value == "inf" else checks.number(name, value, low)

@@ -101,6 +101,9 @@ class Task(Generic[P]):
         """What an operator asks about an episode, as sums."""
         return {}
 
+    def check_rule(self, name: str) -> None:
+        """Refuse a guard that does not fit these episodes."""
+
     def oracle(self, solver: SolverChoice) -> Oracle:
         """A guard's oracle, which takes this task's signals and shares its points and states."""
         return oracle_for(self.problem, solver)

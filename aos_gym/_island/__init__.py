@@ -9,7 +9,7 @@ from aos_gym._sites.parts import PLANTS
 
 __all__ = ["Generator", "Island"]
 
-PLANTS["generators"] = plant_from
+PLANTS["island"] = plant_from
 oracle_for.register(Island, SingleOracle)
 gym.register(
     "aos_gym/Island-v0",

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from aos_gym._island.plant import OUESSANT, Island, plant_from
 from aos_gym._island.task import IslandTask, read_observations
 from aos_gym._island.view import IslandView
 from aos_gym._sites.env import SiteEnv, SiteVectorEnv
-from aos_gym._sites.parts import plain
+from aos_gym._sites.inputs import data_step, out_of_scale
+from aos_gym._sites.parts import IN_MW, plain
+from aos_gym._sites.planning import Replanning
+from aos_gym._sites.site import MOST_AHEAD
 from aos_gym._support import checks
-from aos_gym.data._bundled import WEEK, island_year
-from aos_gym.envs._profile import Arguments, Benchmark, DataStep, Guards, Inputs, Learning, Profile
+from aos_gym.data._bundled import island_year
+from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
 
 
 def _plant(stored: Arguments) -> Island:
@@ -35,41 +39,50 @@ def _with_fleet(stored: Arguments, path: str, step: str | None, options: Argumen
 
     plant = _plant(stored)
     units = read_generators(path, step=f"{round(plant.step_hours * 3600)}s", **options)
+    size = IN_MW[plant.unit]
+    units = [
+        dataclasses.replace(
+            unit,
+            capacity=unit.capacity / size,
+            minimum=unit.minimum / size,
+            marginal_cost=unit.marginal_cost * size,
+        )
+        for unit in units
+    ]
     return {"plant": plain(dataclasses.replace(plant, generators=units))}
-
-
-def _step(stored: Arguments) -> DataStep:
-    hours = _plant(stored).step_hours
-    return DataStep(hours, max(round(WEEK / hours), 1), island_year() if hours == 1 else None)
 
 
 def _doubts(task: IslandTask) -> Iterator[str]:
     capacity = task.model.capacity.sum() + task.model.battery.power
+    yield from out_of_scale(task, f"a plant of {capacity:,.4g} {task.unit} is", capacity / 4)
     if (peak := task.site.net_load.max()) > 2 * capacity:
         yield (
-            f"the net load reaches {peak:,.1f} MW, and the plant can give {capacity:,.1f}: "
-            "scale the load with --load-peak, or give a --plant"
+            f"the net load reaches {peak:,.1f} {task.unit}, and the plant can give {capacity:,.4g}"
+            ": scale the load with --load-peak, or give a --plant"
         )
 
 
-def _operator_table(sums: dict[str, float]) -> dict[str, str]:
-    share = "unknown"
-    if (load := sums.get("load_mwh", 0)) > 0:
-        share = f"{max(1 - (sums['generated_mwh'] + sums['unmet_mwh']) / load, 0):.1%}"
+def _operator_table(task: IslandTask, sums: dict[str, Any]) -> dict[str, str]:
+    unit = f"{task.unit}h"
+    load, generated, unmet = (
+        sums.get(f"{x}_{unit.lower()}", 0) for x in ("load", "generated", "unmet")
+    )
     return {
         "generator hours": f"{sums['generator_hours']:,.0f}",
         "starts": f"{sums['starts']:,.0f}",
-        "unmet MWh": f"{sums['unmet_mwh']:,.2f}",
-        "renewable share": share,
+        f"unmet {unit}": f"{unmet:,.2f}",
+        "renewable share": f"{max(1 - (generated + unmet) / load, 0):.1%}" if load else "unknown",
     }
 
 
-def _first_step(task: IslandTask, planner: planning.Planner, seen: np.ndarray) -> np.ndarray:
-    loads, _, state = read_observations(seen, planner.model.size)
-    if task.t < task.steps:  # no charging for hours past the episode's end
-        loads = loads[:, : task.steps - task.t]
-    [after] = planner.values(loads.T, first=1)
-    return planning.choices(planner.model)[planner.costs(after, loads[:, 0], state).argmin(axis=0)]
+def _mpc(task: IslandTask, _: int) -> Replanning:
+    planner = planning.Planner(task.model, task.site.lookahead)
+    return Replanning(task, planner, partial(_signals_and_state, task.model.size))
+
+
+def _signals_and_state(generators: int, seen: np.ndarray) -> tuple:
+    loads, _, state = read_observations(seen, generators)
+    return loads.T, state
 
 
 class IslandEnv(SiteEnv):
@@ -87,21 +100,24 @@ class IslandEnv(SiteEnv):
         split: of the bundled year from Ouessant, in weeks, as for the microgrid.
         net_load: your own MW instead, of shape (steps,) or (episodes, steps). It is not split.
         load: the same before sun and wind are taken off. Only drawings and reports use it.
-        forecast: "perfect", which no real site has; or "persistence", the net load a day earlier.
+        forecast: "perfect", which no real site has; "persistence", the net load a day earlier;
+            "typical", its mean at that time of day over 28 days; or your own, shaped like it.
         forecast_noise, forecast_bias: as for the microgrid.
         lookahead: the number of forecasts.
         clock: the hour of the day at each step of `net_load`, or one hour at which each episode
             starts. By default a pandas series has its own, and anything else starts at midnight.
+        history: the net load before each episode, for typical forecasts.
     """
 
     make_task = IslandTask
     profile = Profile(
         Inputs(
             forecasts=True,
-            files=("load", "wind", "solar", "net_load", "plant", "fleet"),
+            files=("load", "wind", "solar", "net_load", "forecast", "plant", "fleet"),
+            series=("net_load", "forecast"),
             arguments=_arguments,
             with_fleet=_with_fleet,
-            step=_step,
+            step=lambda stored: data_step(_plant(stored), island_year, "MW"),
             doubts=_doubts,
         ),
         Guards(
@@ -112,15 +128,18 @@ class IslandEnv(SiteEnv):
         ),
         Learning(
             view=lambda task: IslandView(task.plant, task.site.lookahead),
+            whole_day_view=lambda task: IslandView(
+                task.plant, task.site.lookahead, max(task.site.day // 24, 1)
+            ),
             stored_view=lambda stored: IslandView(
-                _plant(stored), checks.whole("lookahead", stored["lookahead"], 0)
+                _plant(stored),
+                checks.whole("lookahead", stored["lookahead"], 0, MOST_AHEAD),
+                checks.whole("stride", stored.get("stride", 1), 1, 3600),
             ),
         ),
         Benchmark(
             baselines=("always_off", "random", "mpc"),
-            planner=lambda task, _: partial(
-                _first_step, task, planning.Planner(task.model, task.site.lookahead)
-            ),
+            planner=_mpc,
             shipped=("imitation_island", "imitation_island_persistence"),
             traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
             shipped_for="the default plant and look-ahead, each on its own kind of forecast",

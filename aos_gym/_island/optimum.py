@@ -6,7 +6,7 @@ from aos_gym._guards.ledger import Trail
 from aos_gym._island.cases import Cheapest
 from aos_gym._island.model import Model, State
 from aos_gym._island.oracle import ENUMERATED, SingleOracle
-from aos_gym._island.planning import Planner, choices
+from aos_gym._island.planning import Planner
 from aos_gym._island.plant import Island
 from aos_gym._island.prices import SinglePrices
 from aos_gym._solvers.highs import BRANCHED_VARIABLES, bound_program
@@ -29,11 +29,11 @@ def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
 
 
 def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
-    planner, actions = Planner(prices.model, len(loads)), choices(prices.model)
+    planner = Planner(prices.model, len(loads))
     state, plan = prices.origin, []
     for load, after in zip(loads.tolist(), planner.values(loads[:, None]), strict=True):
         alone = State(np.array(state.timers)[:, None], state.energy)
-        plan.append(actions[planner.costs(after, np.array([load]), alone).argmin()])
+        plan.append(planner.best(after, np.array([load]), alone)[0])
         state = prices.play(load, state, prices.encode(plan[-1])).state
     return np.array(plan)
 
@@ -95,12 +95,12 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     limits = np.concatenate([np.full(len(cost), limit) for cost, limit in variables.values()])
     bits = steps * model.size
     branched = 4 * bits <= BRANCHED_VARIABLES and steps * windows.sum() <= MOST_BRANCHED_ENTRIES
+    least = np.r_[np.zeros(matrix.shape[0] - steps), loads / power]
+    least[-2 * steps] = -battery.start / power / hours
     return bound_program(
         costs,
         known_cost,
         integrality=(np.arange(len(costs)) < bits) & branched,
-        constraints=LinearConstraint(
-            matrix, np.r_[np.zeros(matrix.shape[0] - steps), loads / power]
-        ),
+        constraints=LinearConstraint(matrix, least),
         bounds=Bounds(0, limits),
     ).lower

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from aos_gym._guards.ledger import Found, Shadows, Trail
-from aos_gym._guards.oracle import Fallback, Observation, Oracle
+from aos_gym._guards.oracle import Fallback, Observation
 from aos_gym._island.cases import Cheapest, shortlist
 from aos_gym._island.model import OFF, Model, State, Timers, Units, over_units
 from aos_gym._island.plant import Island, usual_allowance
@@ -16,7 +16,7 @@ from aos_gym._island.prices import BatchPrices, Played, SinglePrices
 from aos_gym._problems.bits import Mask, Masks, every_row, to_mask
 from aos_gym._problems.prices import P
 from aos_gym._problems.problem import Signal
-from aos_gym._sites.parts import plain
+from aos_gym._sites.oracle import PlantOracle
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import TIE, Solver, relative_error
@@ -60,8 +60,7 @@ def _solver_for(model: Model, choice: SolverChoice) -> Solver | None:
     return CpSat() if choice == "cpsat" or (choice == "auto" and model.size > ENUMERATED) else None
 
 
-class _IslandOracle(Oracle[P, Moment], Generic[P]):
-    forbids = False
+class _IslandOracle(PlantOracle[P, Moment], Generic[P]):
     usual_fallback = "cycle_charging"
     model: Model
     origin: State
@@ -76,9 +75,6 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
 
     @abstractmethod
     def _unit_reserve(self, own: Timers, other: Timers) -> Amount: ...
-
-    def first_trail(self) -> Trail[P]:
-        return Trail(self.start, self.origin)
 
     def advance(self, f: Moment, trail: Trail[P], point: P) -> Trail[P]:
         units, flow = self.play(f.load, trail.state, point)
@@ -98,17 +94,8 @@ class _IslandOracle(Oracle[P, Moment], Generic[P]):
         stored = self.model.energy_reserve(self, own.state.energy, other.state.energy)
         return stored + self._unit_reserve(own.state.timers, other.state.timers)
 
-    def gap(self, a: Trail[P], b: Trail[P]) -> Amount:
-        return self.maximum(self.reserve(a, b), self.reserve(b, a))
-
     def own_fallbacks(self) -> dict[str, Fallback[P, Moment]]:
         return {"load_following": _Rule(self, 0), "cycle_charging": _Rule(self, self.charge_bit)}
-
-    def facts(self) -> dict[str, object]:
-        return {"stateful": True}
-
-    def identity(self) -> dict[str, object]:
-        return plain(self.model.plant)
 
     def _cheapest(self, options: Options, aim: Cheapest) -> np.ndarray:
         """[set of units, copy]: whether it is among the best."""
@@ -149,7 +136,7 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
         self._unit_reserves = Memo(self._reserve_of_units, 2**14)
 
     def reveal(self, signal: Signal) -> Moment:
-        return Moment(checks.net_load(signal))
+        return Moment(checks.quickly(signal))
 
     def _commit_every_set(self, timers: Timers) -> Units:
         return self.model.commit(np.array(timers)[:, None], every_row(self.model.size).T != 0)

@@ -41,7 +41,7 @@ class Planner(GridPlanner):
 
     def __init__(self, model: Model, steps: int) -> None:
         super().__init__(model.battery)
-        self.model, self._sets = model, unit_sets(model)
+        self.model, self._sets, self._choices = model, unit_sets(model), choices(model)
         count, options = np.prod(model.lock + 2.0), self._sets.shape[1]
         self._plans_locks = model.size <= EVERY_SET and count * options <= MOST_MOVES
         self._plans_locks &= count * LEVELS * steps <= MOST_VALUES
@@ -73,7 +73,11 @@ class Planner(GridPlanner):
         on_arrival = (hitting + self._between_levels(values, rows, energy)).min(axis=0)
         return (on_arrival[self._after] + self._start_costs[:, :, None, None]).min(axis=1)
 
+    def best(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
+        return self._choices[self.costs(after, loads, state).argmin(axis=0)]
+
     def costs(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
+        """[choice, copy]: the exact cost of this step, and the value of where it leads."""
         units = self.model.commit(state.timers[:, None], self._sets[:, :, None])
         charging = np.array([False, True])[:, None, None]
         flow = self.model.dispatch(Arrays, units, charging, state.energy, loads)

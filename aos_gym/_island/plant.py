@@ -13,9 +13,11 @@ from aos_gym._sites.parts import (
     MAX_HOURS,
     NO_BATTERY,
     Battery,
+    Storage,
     built,
+    optional,
     settle,
-    settle_step,
+    settle_plant,
 )
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
@@ -62,23 +64,23 @@ class Island(StatefulProblem):
     Args:
         penalty: the cost of each MWh of unmet load.
         step_hours: the length of a step.
+        unit: "MW" or "kW". With the second, read kW and kWh wherever MW and MWh are written.
     """
 
     generators: Sequence[Generator]
     battery: Battery | None = None
     penalty: float = 2000.0
     step_hours: float = 1.0
+    unit: str = optional("MW")
 
     def __post_init__(self) -> None:
         units = tuple(self.generators) if np.iterable(self.generators) else (None,)
         if not all(isinstance(unit, Generator) for unit in units):
             raise TypeError(f"generators must be a list of Generator, got {self.generators!r:.80}")
-        if not isinstance(self.battery, Battery | None):
-            raise TypeError(f"battery must be a Battery or None, got {self.battery!r:.80}")
         checks.whole("the number of generators", len(units), 1, MAX_GENERATORS)
         object.__setattr__(self, "generators", units)
         settle(self, "penalty", MAX_COST, positive=True)
-        settle_step(self)
+        settle_plant(self)
         _require_a_reserve(self)
 
     @property
@@ -103,7 +105,7 @@ def _require_a_reserve(plant: Island) -> None:
 
 def usual_allowance(plant: Island) -> float:
     """A fifth of the reserve for a full battery, and a start of every unit."""
-    stored = 0.2 * plant.penalty * (plant.battery or NO_BATTERY).energy
+    stored = 0.2 * plant.penalty * Storage(plant.battery, plant.step_hours).energy
     return stored + sum(unit.start_cost for unit in plant.generators)
 
 
@@ -114,7 +116,7 @@ def plant_from(stored: Any) -> Island:
             raise ValueError("generators must be a list: begin each with [[generators]]")
         units = [built(Generator, f"generator {i}", unit) for i, unit in enumerate(units, 1)]
         stored = {**stored, "generators": units}
-    return built(Island, "the plant", stored, optional=("battery",))
+    return built(Island, "the plant", stored)
 
 
 # The battery's size is that of the example design in microgrids 0.3.1. The rest is of a usual size.

@@ -40,7 +40,6 @@ def read_observations(rows: np.ndarray, generators: int) -> Seen:
 
 
 class IslandTask(SiteTask):
-    labels = Labels("net load", "capacity wanted", "MW")
     budget_fallback = "cycle_charging"
 
     def __init__(
@@ -49,9 +48,12 @@ class IslandTask(SiteTask):
         if not isinstance(plant, Island | None):
             raise TypeError(f"plant must be an aos_gym.Island, got {plant!r:.80}")
         self.plant = plant = plant or OUESSANT
-        site = Site(plant.step_hours, lookahead=lookahead, **with_year(island_year, plant, **given))
+        site = Site(
+            plant.step_hours, lookahead=lookahead, **with_year(island_year, "MW", plant, **given)
+        )
         works: Any = BatchPrices(plant, copies) if copies else SinglePrices(plant)
         super().__init__(plant, works, site, copies)
+        self.unit, self.labels = plant.unit, Labels("net load", "capacity wanted", plant.unit)
         self.model = model = works.model
         state = np.r_[model.battery.energy or 1, np.ones(model.size), model.lock + 1]
         self._set_spaces(spaces.MultiBinary(model.size + 1), 1 + site.lookahead, state)
@@ -94,4 +96,4 @@ class IslandTask(SiteTask):
             layers.append(Layer("battery", steps["battery_power"], BATTERY))
             layers.append(Layer("unmet", steps["unmet_load"], UNMET))
         charge = steps.get("charge", np.zeros(0))
-        draw_supply(figure, self.site, episode, model.battery, layers, charge)
+        draw_supply(figure, self, episode, layers, charge)

@@ -12,26 +12,37 @@ from aos_gym._problems.view import Tuning
 from aos_gym._sites.parts import plain
 from aos_gym._support.arithmetic import Arrays
 
-SPANS = (1, 2, 4, 8, 16, 24)  # steps, over which the coming need for energy is summed up
+SPANS = (
+    1,
+    2,
+    4,
+    8,
+    16,
+    24,
+)  # of `stride` steps, over which the coming need for energy is summed up
 
 
 class IslandView:
     env: ClassVar[str] = "aos_gym/Island-v0"
     tuning: ClassVar[Tuning] = Tuning(discount=0.93, gae_lambda=0.7, entropy=0.02)
 
-    def __init__(self, plant: Island, lookahead: int) -> None:
+    def __init__(self, plant: Island, lookahead: int, stride: int = 1) -> None:
         self._model = model = Model(plant)
         self._lookahead, self._actions = lookahead, choices(model)
         self.width, self.choices = lookahead + 4 + 2 * model.size, len(self._actions)
         self._power = model.capacity.sum() / 3
-        self._ends = np.minimum(SPANS, lookahead + 1) - 1
+        self._stride, self._ends = stride, np.minimum(np.multiply(SPANS, stride), lookahead + 1) - 1
         # What one more MWh usually costs, and the size of a small mistake.
         self._price = np.average(model.marginal, weights=model.capacity)
         self._money = model.flat_out.sum() / 6 or 1.0
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"plant": plain(self._model.plant), "lookahead": self._lookahead}
+        return {
+            "plant": plain(self._model.plant),
+            "lookahead": self._lookahead,
+            "stride": self._stride,
+        }
 
     def features(self, seen: np.ndarray) -> np.ndarray:
         model, (loads, clock, state) = self._model, read_observations(seen, self._model.size)
@@ -45,7 +56,8 @@ class IslandView:
         parts = [
             np.column_stack([loads[:, :4], least, take]) / self._power,
             np.tanh(8 * (least[:, None] - capacities) / self._power),  # which sets fall short
-            np.arcsinh(np.hstack([lacking, surplus]) / (self._power * model.hours)) / 2,
+            np.arcsinh(np.hstack([lacking, surplus]) / (self._power * model.hours * self._stride))
+            / 2,
             np.reshape(state.energy, (-1, 1)) / (model.battery.energy / 2 or 1),
             clock,
             state.timers.T != OFF,

@@ -67,7 +67,7 @@ class SinglePrices(SingleBits, FleetPrices[Mask, float]):
         self.switching = Memo(partial(_total, np.array(self.fleet.switching_cost)), size)
 
     def reveal(self, signal: Signal) -> float:
-        return checks.net_load(signal)
+        return checks.quickly(signal)
 
 
 class _Each:

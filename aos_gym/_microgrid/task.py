@@ -17,7 +17,8 @@ from aos_gym._sites.site import Site
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
-from aos_gym.data._bundled import bundled_load, bundled_wind, cut, split_of
+from aos_gym.data._bundled import bundled_load, bundled_wind
+from aos_gym.data._cutting import cut, split_of
 
 
 class Dispatch(SiteTask):

@@ -4,9 +4,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from aos_gym._sites.parts import Storage
-from aos_gym._sites.site import Site
-
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
@@ -22,21 +19,26 @@ class Layer(NamedTuple):
 
 
 def draw_supply(
-    figure: "FigureBase",
-    site: Site,
-    episode: int,
-    battery: Storage,
-    layers: list[Layer],
-    charge: np.ndarray,
+    figure: "FigureBase", task: Any, episode: int, layers: list[Layer], charge: np.ndarray
 ) -> None:
     """What lies above the line is stored, spilled or sold. Sun and wind need the whole load."""
+    site, battery = task.site, task.model.battery
     net_load, steps = site.net_load[episode], len(charge)
     hours = battery.hours * np.arange(len(net_load) + 1)
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    heights = (3, 1, 1) if "buy" in site.series else (3, 1)
+    top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for axes in middle:
+        for name, color in (("buy", "k"), ("sell", "0.6")):
+            axes.stairs(site.series[name][episode], hours, baseline=None, color=color, label=name)
+        axes.set_ylabel("price")
+        axes.legend(**LEGEND, fontsize=8)
     label, demand = "net load", np.maximum(net_load, 0)
     if "load" in site.series:
         label, demand = "load", site.series["load"][episode]
-        layers = [Layer("sun and wind", (demand - net_load)[:steps], RENEWABLE), *layers]
+        layers = [
+            Layer("sun" if middle else "sun and wind", (demand - net_load)[:steps], RENEWABLE),
+            *layers,
+        ]
     top.stairs(demand, hours, baseline=None, color="k", linewidth=0.9, zorder=3, label=label)
     base, so_far = np.zeros(steps), hours[: steps + 1]
     for layer in layers if steps else ():
@@ -45,6 +47,6 @@ def draw_supply(
         base = level
     bottom.fill_between(so_far, [battery.start, *charge], color=BATTERY, linewidth=0)
     end = max(hours[steps], min(hours[-1], WEEK))  # of a long episode, the latest week
-    top.set(ylabel="MW", xlim=(max(end - WEEK, 0), end))
+    top.set(ylabel=task.unit, xlim=(max(end - WEEK, 0), end))
     top.legend(**LEGEND, fontsize=8)
-    bottom.set(xlabel="hour", ylabel="MWh", ylim=(0, battery.energy or 1))
+    bottom.set(xlabel="hour", ylabel=f"{task.unit}h", ylim=(0, battery.energy or 1))

@@ -7,13 +7,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
+from aos_gym.data._cutting import HISTORY_DAYS, usual
 
 Range: TypeAlias = float | tuple[float, float]  # a range is drawn from once an episode
 
 IN_WORDS = {
     "perfect": "perfect forecasts, which no real site can have",
     "persistence": "persistence forecasts (the load a day earlier)",
+    "typical": "typical forecasts (the mean at that time of day, over four weeks)",
+    "own": "your own forecasts",
 }
+KINDS = ("perfect", "persistence", "typical")  # that need no series of the user's
 
 
 def in_words(kind: str, noise: Range, bias: Range) -> str:
@@ -50,25 +54,40 @@ def _ends(name: str, value: Range, least: float) -> tuple[float, float]:
 
 
 class Forecasts:
-    """Each kind is a series of what is expected at each step, which runs on past the episode."""
+    """Each kind is a series of what is expected at each step, which runs on past the episode.
 
-    def __init__(self, net_load: np.ndarray, kind: str, lookahead: int, day: int) -> None:
+    `known` is the user's own forecast; or for a typical one, the net load before each episode.
+    """
+
+    def __init__(
+        self, net_load: np.ndarray, kind: str, lookahead: int, day: int, known: np.ndarray | None
+    ) -> None:
         self.kind, self._load = kind, net_load.astype(np.float32)
-        ahead = np.arange(lookahead)
-        if kind == "perfect":
-            self._expected, self._ahead = extended(self._load, lookahead), ahead
-        else:  # beyond a day, the same day again: nothing may come from the future
-            self._expected = np.pad(self._load, ((0, 0), (day, 0)), constant_values=np.nan)
-            self._ahead = ahead % day
+        self._ahead = 1 + np.arange(lookahead)
+        self._from_the_past = kind in ("persistence", "typical")
+        if self._from_the_past:  # beyond a day, the same day again
+            self.expected = usual(net_load, known, day, HISTORY_DAYS if kind == "typical" else 1)
+            self._ahead = 1 + np.arange(lookahead) % day
+        else:
+            self.expected = extended(net_load if known is None else known, lookahead)
 
     def at(self, episodes: np.ndarray, now: np.ndarray) -> np.ndarray:
         """[step, copy, ahead]: the net load and its forecasts. It stands in for unknown ones."""
-        present = self._load[episodes, now][..., None]
-        coming = windows(self._expected, episodes, now, 1 + self._ahead.max(initial=0) + 1)
-        coming = coming[..., 1:] if self.kind == "perfect" else coming[..., 1 + self._ahead]
-        if self.kind != "perfect":
-            coming = np.where(np.isnan(coming), present, coming)
-        return np.concatenate([present, coming[..., : len(self._ahead)]], axis=-1)
+        present = self._load[episodes, now]
+        loads = windows(self.expected, episodes, now, 1 + self._ahead.max(initial=0))
+        if self._from_the_past:
+            loads = loads[..., np.r_[0, self._ahead]]
+            loads = np.where(np.isnan(loads), present[..., None], loads)
+        loads[..., 0] = present
+        return loads
+
+    def surprises(self, spans: list[int]) -> np.ndarray:
+        """[episode, step, span]: the net load's mean excess over its forecast, in so many steps."""
+        steps = self._load.shape[1]
+        excess = np.nan_to_num(self._load - self.expected[:, :steps]).astype(float)
+        sums = np.pad(excess, ((0, 0), (max(spans), 0))).cumsum(axis=1)
+        means = [(sums[:, -steps:] - sums[:, -steps - n : -n]) / n for n in spans]
+        return np.stack(means, axis=-1).astype(np.float32)
 
 
 def extended(series: np.ndarray, steps: int) -> np.ndarray:

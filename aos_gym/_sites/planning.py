@@ -3,6 +3,7 @@
 This gives MPC's plans, and what imitation is taught.
 """
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -30,8 +31,8 @@ class GridPlanner:
         """The values one step earlier."""
         raise NotImplementedError
 
-    def costs(self, after: np.ndarray, signal: Any, state: PlantState) -> np.ndarray:
-        """[choice, copy]: the exact cost of this step, and the value of where it leads."""
+    def best(self, after: np.ndarray, signal: Any, state: PlantState) -> np.ndarray:
+        """Each copy's action of the least cost in this step, plus the value of where it leads."""
         raise NotImplementedError
 
     def values(self, signals: np.ndarray, first: int | None = None) -> list[np.ndarray]:
@@ -51,3 +52,26 @@ class GridPlanner:
         first = rows * self.levels + below
         low = values.take(first)
         return low + (place - below) * (values.take(first + 1) - low)
+
+
+class Replanning:
+    """MPC. `read` gives the signals and the state in rows of observations.
+
+    Over a day of short steps, it works the values out anew only once an hour.
+    """
+
+    def __init__(
+        self, task: Any, planner: GridPlanner, read: Callable[[np.ndarray], tuple]
+    ) -> None:
+        self._task, self._planner, self._read = task, planner, read
+        self._lasts = max(min(task.site.day, task.site.lookahead + 1) // 24, 1)
+        self._values, self._made_at = list[np.ndarray](), 0
+
+    def __call__(self, seen: np.ndarray) -> np.ndarray:
+        (signals, state), task = self._read(seen), self._task
+        age = task.t - self._made_at
+        if not (0 < age < len(self._values) and self._values[0].shape[-2] == len(seen)):
+            left = task.steps - task.t or None  # no charging for hours past the episode's end
+            self._values = self._planner.values(signals[:left], first=self._lasts)
+            self._made_at, age = task.t, 0
+        return self._planner.best(self._values[age], signals[0], state)

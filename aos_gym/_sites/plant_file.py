@@ -12,10 +12,11 @@ from aos_gym.data._rows import read_text
 
 
 def read_plant(path: str | os.PathLike[str]) -> Any:
-    """Read a file like the one that `aos-gym plant FILE` writes."""
+    """Read a file like the one that `aos-gym plant FILE` writes: an `Island`, or a `Home`."""
     with naming(Path(path)):
         try:
-            return PLANTS["generators"](tomllib.loads(read_text(Path(path))))
+            tables = tomllib.loads(read_text(Path(path)))
+            return PLANTS["island" if tables.keys() & {"generators", "penalty"} else "home"](tables)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"it is not valid TOML: {error}") from None
         except RecursionError:

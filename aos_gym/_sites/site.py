@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aos_gym._sites.forecasts import IN_WORDS, ForecastErrors, Forecasts, Range
+from aos_gym._sites.forecasts import KINDS, ForecastErrors, Forecasts, Range
+from aos_gym._sites.parts import IN_MW
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
-from aos_gym.data._bundled import SPLITS, WEEK, Series, cut_all
+from aos_gym.data._cutting import SPLITS, WEEK, Series, cut_all, split_of
+
+MOST_AHEAD = 1440  # a day of minutes
 
 
 class Site:
@@ -23,17 +26,18 @@ class Site:
         step_hours: float | None,
         net_load: ArrayLike,
         lookahead: int,
-        forecast: str = "perfect",
+        forecast: str | ArrayLike = "perfect",
         forecast_noise: Range = 0.0,
         forecast_bias: Range = 0.0,
         load: ArrayLike | None = None,
         clock: ArrayLike | None = None,
+        history: ArrayLike | None = None,
     ) -> None:
-        self.lookahead = checks.whole("lookahead", lookahead, 0, 1000)
+        self.lookahead = checks.whole("lookahead", lookahead, 0, MOST_AHEAD)
         self.errors = ForecastErrors(forecast_noise, forecast_bias)
         self.net_load = _episodes("net_load", net_load)
         self.series = {"net_load": self.net_load}
-        self.step_hours = step_hours
+        self.step_hours, self._times = step_hours, _times(net_load)
         self.day = max(round(24 / (step_hours or 24)), 1)  # in steps
         if load is not None:
             self.add("load", load)
@@ -42,28 +46,40 @@ class Site:
             hours = checks.finite("clock", _own_clock(net_load) if clock is None else clock)
             steps = np.arange(self.net_load.shape[1])
             self.add("clock", hours if hours.ndim else hours + step_hours * steps, anywhere=True)
-        kind = checks.choice("forecast", forecast, IN_WORDS)
-        self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day)
+        kind, known = "own", None
+        if not isinstance(forecast, str):
+            known = self.add("forecast", forecast)
+        elif (
+            kind := checks.choice("forecast", forecast, KINDS)
+        ) == "typical" and history is not None:
+            known = self.series["history"] = _history(history, len(self.net_load))
+        self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day, known)
 
     def add(self, name: str, values: Any, anywhere: bool = False) -> np.ndarray:
-        """A series beside the net load. One that fits `anywhere` may serve every episode."""
-        series, shape = _episodes(name, values), self.net_load.shape
+        """A series beside the net load. If it fits `anywhere`, a number or one row will do."""
+        shape = self.net_load.shape
+        if self._times is not None and _times(values) is not None:
+            values = _at(self._times, name, values)
+        series = _episodes(
+            name, np.full(shape[1], values) if anywhere and np.isscalar(values) else values
+        )
         if series.shape != shape and not (anywhere and series.shape == (1, shape[1])):
             raise ValueError(f"{name} has shape {series.shape}, and net_load {shape}")
         self.series[name] = np.broadcast_to(series, shape)
         return self.series[name]
 
-    def varied(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def varied(self, rng: np.random.Generator) -> Series:
         """The series, with each episode's net load stretched and shifted a little."""
-        loads = self.net_load * rng.uniform(0.85, 1.15, (len(self.net_load), 1))
-        loads += rng.uniform(-0.3, 0.3, (len(loads), 1)) * loads.std()
-        return self.series | {"net_load": loads}
+        stretch = rng.uniform(0.85, 1.15, (len(self.net_load), 1))
+        shift = rng.uniform(-0.3, 0.3, stretch.shape) * (self.net_load * stretch).std()
+        loads = self.series.keys() & {"net_load", "history", "forecast"}
+        return self.series | {name: self.series[name] * stretch + shift for name in loads}
 
 
 def with_year(
-    year: Callable[[], Series], plant: Any, split: str = "train", **given: Any
+    year: Callable[[], Series], unit: str, plant: Any, split: str = "train", **given: Any
 ) -> dict[str, Any]:
-    """An environment's settings, with the weeks of a bundled year if they have no net load."""
+    """An environment's settings, with the weeks of a bundled year in this unit if need be."""
     checks.choice("split", split, SPLITS)
     given = {name: value for name, value in given.items() if value is not None}
     if "net_load" in given:
@@ -71,7 +87,14 @@ def with_year(
     if "load" in given:
         raise ValueError("load only goes with your own net_load")
     _require_step("the bundled year", 1.0, plant.step_hours)
-    return cut_all(year(), WEEK, split) | given
+    weeks = cut_all(in_unit(year(), unit, plant.unit), WEEK, day=24)
+    return {name: split_of(rows, split) for name, rows in weeks.items()} | given
+
+
+def in_unit(year: Series, unit: str, wanted: str) -> Series:
+    factor = IN_MW[unit] / IN_MW[wanted]
+    factors = {"net_load": factor, "load": factor, "buy": 1 / factor}
+    return {name: values * factors.get(name, 1) for name, values in year.items()}
 
 
 def _require_step(what: str, hours: float | None, step_hours: float) -> None:
@@ -89,10 +112,39 @@ def _episodes(name: str, values: ArrayLike) -> np.ndarray:
             f"{name} must have shape (steps,) or (episodes, steps) and not be empty, "
             f"got shape {series.shape}"
         )
-    checks.number(f"{name} in MW", float(np.abs(series).max()), 0, MAX_MW)
+    checks.number(f"the size of {name}", float(np.abs(series).max()), 0, MAX_MW)
     series = np.atleast_2d(series)
     series.flags.writeable = False
     return series
+
+
+def _history(values: ArrayLike, episodes: int) -> np.ndarray:
+    """NaN stands where nothing is known."""
+    history = np.atleast_2d(checks.numbers("history", values))
+    if history.ndim != 2 or len(history) != episodes or np.isinf(history).any():
+        raise ValueError(
+            f"history must be finite, with a row for each of {episodes} episode(s); got shape "
+            f"{history.shape}"
+        )
+    return history
+
+
+def _at(times: Any, name: str, series: Any) -> Any:
+    """A pandas series at the net load's times. A value lasts for one of its own steps."""
+    import pandas as pd
+
+    if (times.tz is None) != (series.index.tz is None):
+        raise ValueError(
+            f"only one of {name} and net_load has a time zone, so they cannot be paired"
+        )
+    if (hours := _hours_apart(series) or 0) < (_hours_apart(times.to_series()) or 0):
+        series = series.resample(times[1] - times[0], origin=times[0]).mean()
+    lasts = pd.Timedelta(seconds=max(3600 * hours - 1, 0))
+    if len(
+        lacking := times[(found := series.reindex(times, method="ffill", tolerance=lasts)).isna()]
+    ):
+        raise ValueError(f"{name} does not cover the net load's times: it lacks {lacking[0]}")
+    return found
 
 
 def _times(series: Any, kinds: str = "M") -> Any:
@@ -111,8 +163,8 @@ def _own_clock(series: Any) -> ArrayLike:
     """The clock at each time of a pandas series. Anything else starts at midnight."""
     if (times := _times(series)) is None:
         return 0.0
-    from aos_gym.data._clocks import hours_of_day
+    from aos_gym.data._clocks import local_hours
 
     # A series that is in UTC, or in no zone, may be from `read_series`.
     changes = series.attrs.get("clock_changes") if str(times.tz) in ("UTC", "None") else None
-    return hours_of_day(times.tz_localize(None).as_unit("s").asi8, changes)
+    return local_hours(times.tz_localize(None).as_unit("s").asi8, changes)

@@ -37,6 +37,7 @@ class SiteTask(Task[P], Generic[P]):
 
     signals: ClassVar[tuple[str, ...]] = ("net_load",)  # the series that set a step's cost
     prices: Works[P]
+    unit = "MW"
 
     def __init__(
         self, problem: AnyProblem, works: Works[P], site: Site, copies: int | None
@@ -115,4 +116,7 @@ class SiteTask(Task[P], Generic[P]):
         if "load" in self.site.series:
             powers["load"] = self.site.series["load"][episode]
         hours = self.site.step_hours or 1
-        return {f"{name}_mwh": float(hours * power.sum()) for name, power in powers.items()}
+        return {
+            f"{name}_{self.unit.lower()}h": float(hours * power.sum())
+            for name, power in powers.items()
+        }

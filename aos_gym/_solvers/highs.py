@@ -6,7 +6,7 @@ import os
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 KNOWN_COST = 1e6
 LARGEST_COST = 1e12  # a dearer variable is made this cheap, which keeps the bound true
 BRANCHED_VARIABLES = 20_000  # beyond this, callers ask only for the linear relaxation
+MOST_WORK = 30_000  # nodes times steps, of a program that is solved to the end
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -42,6 +43,39 @@ def bound_program(
         result = milp(scaled, integrality=integrality, options=options, **program)
     lower = result.mip_dual_bound if integrality.any() else result.fun
     return Bounded(result.x, max(float(lower or 0.0), 0.0) / KNOWN_COST * known_cost)
+
+
+def solve_program(
+    variables: dict[str, tuple[Any, Any]], sums: list[tuple[Any, ...]], whole: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], float]:
+    """The best solution found, and a lower bound. Each variable has a value for each step.
+
+    It has a cost and an upper limit. Each sum is a matrix for some variables, and its two limits.
+    """
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    matrix = sparse.bmat([[row.get(name) for name in variables] for row, *_ in sums])
+    steps = matrix.shape[1] // len(variables)
+
+    def joined(parts: Iterable[Any]) -> np.ndarray:
+        return np.concatenate([np.broadcast_to(part, steps) for part in parts])
+
+    costs, limits = map(joined, zip(*variables.values(), strict=True))
+    integrality = joined(whole.get(name, False) for name in variables)
+    _, lows, highs = zip(*sums, strict=True)
+    with _without_debugging_lines():
+        result = milp(
+            costs,
+            integrality=integrality,
+            bounds=Bounds(0, limits),
+            constraints=LinearConstraint(matrix, joined(lows), joined(highs)),
+            options={"mip_rel_gap": 1e-9, "node_limit": max(MOST_WORK // steps, 1)},
+        )
+    if result.x is None:
+        raise ValueError(f"HiGHS found no optimum: {result.message}")
+    solution = dict(zip(variables, result.x.reshape(-1, steps), strict=True))
+    return solution, float(result.mip_dual_bound if integrality.any() else result.fun)
 
 
 @contextlib.contextmanager

@@ -36,11 +36,9 @@ def stored_number(name: str, value: Any) -> float:
     return float(value) if value in ("inf", "-inf") else number(name, value)
 
 
-def net_load(signal: Any) -> float:
-    """A plant's signal. A plain float, as our environments give, is checked quickly."""
-    if type(signal) is float and math.isfinite(signal):
-        return signal
-    return number("the net load", signal)
+def quickly(value: Any, name: str = "the net load") -> float:
+    """`number`, for a plant's signal. A plain float, as our environments give, is quick."""
+    return value if type(value) is float and math.isfinite(value) else number(name, value)
 
 
 def positive(name: str, value: Any) -> float:

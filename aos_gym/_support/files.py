@@ -17,7 +17,7 @@ VERSIONS = {
     "agent": 3,
     "certificate": 1,
     "checkpoint": 1,
-    "guard-state": 2,
+    "guard-state": 3,
     "results": 1,
     "return-certificate": 1,
     "return-state": 2,

@@ -9,8 +9,9 @@ if TYPE_CHECKING:
     from aos_gym._island.table import read_generators
     from aos_gym._microgrid.table import read_fleet
     from aos_gym._sites.plant_file import read_plant
-    from aos_gym.data._episodes import Source, read_episodes
+    from aos_gym.data._episodes import read_episodes
     from aos_gym.data._series import read_series
+    from aos_gym.data._sources import Source
 
 __all__ = [
     "Source",

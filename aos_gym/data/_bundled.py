@@ -1,16 +1,12 @@
-"""The bundled years of data, and how episodes are split."""
+"""The bundled years of data."""
 
 import functools
 from importlib import resources
-from typing import TypeAlias
 
 import numpy as np
 
-from aos_gym._support import checks
+from aos_gym.data._cutting import Series
 
-Series: TypeAlias = dict[str, np.ndarray]  # under the names of an environment's arguments
-EPISODE_STEPS, WEEK = 384, 168
-SPLITS = ("train", "test", "fit", "validation")
 PEAK_LOAD_MW, TURBINE_MW = 12.0, 8.0
 
 # The share of rated power at 2, 3, ... 14 m/s for an IEC class 2 turbine. The figures are those
@@ -40,40 +36,26 @@ def bundled_wind() -> np.ndarray:
     return TURBINE_MW * turbine_share(_table("wind.csv"))
 
 
+def _hours_from(date: str, count: int) -> np.ndarray:
+    return np.datetime64(date, "h").astype(float) + np.arange(count)
+
+
+def home_year() -> Series:
+    """8,736 hours of a home in California with 4 kW of solar panels, in kW, and its tariff."""
+    load, sun, buy = _table("home.csv").T
+    clock = _hours_from("2016-08-01", len(load))  # a Monday, as in the source, which has no year
+    return {"net_load": load - 4 * sun / 1000, "load": load, "buy": buy, "clock": clock}
+
+
 def island_year() -> Series:
     """Ouessant's 8,760 hours, with 3 MW of solar panels and a turbine of 0.9 MW."""
     kilowatts, sun, speed = _table("island.csv").T
     # The speed is at a height of 10 m, and the turbine's hub is higher.
     renewable = 3 * sun / 1000 + 0.9 * turbine_share(1.059 * speed)
-    load, clock = kilowatts / 1000, np.arange(len(sun)) % 24.0
+    load, clock = kilowatts / 1000, _hours_from("2016-01-01", len(sun))
     return {"net_load": load - renewable, "load": load, "clock": clock}
 
 
 def bundled_island() -> np.ndarray:
     """A year of the island's net load in MW, every hour."""
     return island_year()["net_load"]
-
-
-def cut(values: np.ndarray, steps: int = EPISODE_STEPS) -> np.ndarray:
-    """Whole episodes, a row each."""
-    return values[: len(values) // steps * steps].reshape(-1, steps)
-
-
-def cut_all(year: Series, steps: int, split: str | None = None) -> Series:
-    episodes = {name: cut(values, steps) for name, values in year.items()}
-    return {name: split_of(rows, split) if split else rows for name, rows in episodes.items()}
-
-
-def split_of(episodes: np.ndarray, split: str) -> np.ndarray:
-    """Every fourth episode is for testing, and every fifth of the rest for validation.
-
-    With too few episodes the last one is held out, and a single episode serves every purpose.
-    """
-
-    def hold_out(rows: np.ndarray, every: int, held: bool) -> np.ndarray:
-        every = min(every, len(rows))
-        is_held = np.arange(1, len(rows) + 1) % every == 0
-        return rows if every == 1 else rows[is_held if held else ~is_held]
-
-    chosen = hold_out(episodes, 4, checks.choice("split", split, SPLITS) == "test")
-    return chosen if split in ("train", "test") else hold_out(chosen, 5, split == "validation")

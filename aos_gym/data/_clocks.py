@@ -86,7 +86,7 @@ def to_standard_time(
     return None
 
 
-def hours_of_day(seconds: np.ndarray, changes: Sequence[tuple[int, int]] | None) -> np.ndarray:
-    """On a file's own clock, whose `clock_changes` `read_series` has noted."""
+def local_hours(seconds: np.ndarray, changes: Sequence[tuple[int, int]] | None) -> np.ndarray:
+    """Since 1970 on a file's own clock, whose `clock_changes` `read_series` has noted."""
     since, ahead = np.array(changes or [(0, 0)]).T
-    return (seconds + ahead[np.maximum(since.searchsorted(seconds, "right") - 1, 0)]) % DAY / HOUR
+    return (seconds + ahead[np.maximum(since.searchsorted(seconds, "right") - 1, 0)]) / HOUR

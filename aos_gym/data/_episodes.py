@@ -1,6 +1,5 @@
-"""From files of load, wind and sun to episodes of net load in MW."""
+"""From files of load, wind, sun, forecasts and prices to episodes."""
 
-import math
 import os
 import warnings
 from collections.abc import Mapping
@@ -10,111 +9,15 @@ import numpy as np
 import pandas as pd
 
 from aos_gym._support import checks
-from aos_gym.data._bundled import EPISODE_STEPS, TURBINE_MW, cut, turbine_share
-from aos_gym.data._clocks import hours_of_day
+from aos_gym.data._clocks import local_hours, show
+from aos_gym.data._cutting import EPISODE_STEPS, HISTORY_DAYS, Series, cut_all, unbroken, usual
+from aos_gym.data._dates import DAY
 from aos_gym.data._errors import Unsettled
-from aos_gym.data._series import read_series
-from aos_gym.data._timeline import check_span, describe, parse_step
-from aos_gym.data._units import METRES_A_SECOND, Unit, unit_named, why_no_unit
+from aos_gym.data._sources import PRICES, Source, Target, read_as
+from aos_gym.data._timeline import describe, parse_step
 
 ENV_STEP, MAX_GAP = "15min", "2h"
-
-
-class Source:
-    """A file, and how to read it.
-
-    Args:
-        unit: overrides the header's: a power, an energy per interval or a wind speed, or a
-            multiple of one, such as "10 MW".
-        peak: scale so that the largest value is this many MW. For a wind speed it is the
-            turbine's rating, by default 8 MW.
-        options: those of `read_series`.
-    """
-
-    def __init__(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        unit: str | None = None,
-        peak: float | None = None,
-        **options: Any,
-    ) -> None:
-        self.path, self.options = path, options
-        self.unit = None if unit is None else str(unit_named(unit))
-        self.peak = None if peak is None else checks.positive("peak", peak)
-
-
 Given: TypeAlias = Source | str | os.PathLike[str]
-
-
-def runs(flags: np.ndarray) -> np.ndarray:
-    """The start and end of each run of true values, a row each."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-
-
-def to_power(series: pd.Series, source: Source, step: int, max_gap: int) -> pd.Series:
-    """MW at the environment's step, indexed by seconds, with NaN in long gaps."""
-    own, values = int(series.attrs["step"].total_seconds()), series.to_numpy(copy=True)
-    if markers := np.isin(values, (-999, -9999, -99999, 99999, 999999)).sum():
-        note = f"{markers} values such as -9999 look like marks for missing data; blank them if so"
-        warnings.warn(f"{source.path}: {note}", stacklevel=4)
-    gaps = runs(np.isnan(values))
-    short = [(a, b) for a, b in gaps if (b - a) * own <= max_gap and a > 0 and b < len(values)]
-    for a, b in short:
-        values[a - 1 : b + 1] = np.linspace(values[a - 1], values[b], b - a + 2)
-    filled, left = sum(b - a for a, b in short), len(gaps) - len(short)
-    notes = [f"filled {len(short)} short gaps ({filled} values) by interpolation"] if short else []
-    notes += [f"no episode spans the {left} long gaps"] if left else []
-    if notes:
-        warnings.warn(f"{source.path}: {'; '.join(notes)}", stacklevel=4)
-    unit = _unit_of(series, source)
-    if unit.is_speed:
-        if np.nanmin(values) < 0:
-            raise ValueError(f"{source.path}: a wind speed is negative, {np.nanmin(values)}")
-        speeds = values * unit.multiple * METRES_A_SECOND[unit.name]
-        values = (source.peak or TURBINE_MW) * turbine_share(speeds)
-    else:
-        values *= unit.to_megawatts(own)
-    check_span(own * len(values), own * len(values) // step, f" for {source.path}")
-    power = _resample(values, int(series.index.as_unit("s").asi8[0]), own, step)
-    if source.peak is not None and not unit.is_speed:
-        if not power.max() > 0:
-            raise ValueError(
-                f"{source.path}: no value is positive, so it cannot be scaled to a peak"
-            )
-        power *= source.peak / power.max()
-    power.attrs["clock"] = "none" if series.index.dtype.kind == "m" else str(series.index.tz)
-    power.attrs |= {"own_step": own, "clock_changes": series.attrs["clock_changes"]}
-    return power
-
-
-def _unit_of(series: pd.Series, source: Source) -> Unit:
-    if stated := source.unit or series.attrs["unit"]:
-        return unit_named(stated)
-    doubt = f"{source.path}: {why_no_unit(str(series.name))}"
-    if "speed" in str(series.name).lower():
-        raise Unsettled(
-            f"{doubt}, and a speed may be in {', '.join(METRES_A_SECOND)}", "unit", "UNIT"
-        )
-    if source.peak is None:
-        warnings.warn(f"{doubt}; taken as MW", stacklevel=5)
-    return Unit("MW")
-
-
-def _resample(values: np.ndarray, start: int, own: int, step: int) -> pd.Series:
-    """Mean power over each whole step, which conserves energy."""
-    old = start + own * np.arange(len(values) + 1)
-    new = np.arange(math.ceil(start / step) * step, old[-1] + 1, step)
-    if len(new) < 2:
-        return pd.Series([], dtype=float)
-    edges = np.sort(np.r_[old[(old > new[0]) & (old < new[-1]) & (old % step != 0)], new])
-    shares = values[(edges[:-1] - start) // own] * (np.diff(edges) / step)
-    return pd.Series(np.add.reduceat(shares, np.searchsorted(edges, new[:-1])), new[:-1])
-
-
-def to_episodes(power: np.ndarray, steps: int) -> np.ndarray:
-    stretches = [cut(power[a:b], steps) for a, b in runs(~np.isnan(power))]
-    return np.concatenate([np.empty((0, steps)), *stretches])
 
 
 def read_episodes(
@@ -143,7 +46,7 @@ def read_episodes(
 
 
 class Episodes(NamedTuple):
-    series: dict[str, np.ndarray]  # `net_load`; `load` if known; and `clock`, the hour of the day
+    series: Series  # `net_load` and the `clock`; and what is known of the others
     steps: dict[str, int]  # of each file, in seconds
 
 
@@ -153,25 +56,33 @@ def episodes_from(
     env_step: Any = ENV_STEP,
     max_gap: Any = MAX_GAP,
     align: str = "time",
+    unit: str | None = None,
 ) -> Episodes:
-    """`read_episodes`, for the files by their roles."""
-    if set(sources) != {"net_load"} and ("load" not in sources or "net_load" in sources):
+    """`read_episodes`, for files by their roles. A plant with a `unit` gets their history too."""
+    powers = sources.keys() - {"forecast", *PRICES}
+    if powers != {"net_load"} and ("load" not in powers or "net_load" in powers):
         raise ValueError("give a load file, with or without wind and sun; or a net-load file alone")
     if episode_steps is not None:
         checks.whole("episode_steps", episode_steps, 1)
     checks.choice("align", align, ("time", "row"))
-    step, longest = parse_step("env_step", env_step), parse_step("max_gap", max_gap, True)
-    powers = {role: _power(role, source, step, longest) for role, source in sources.items()}
-    demand = powers["load" if "load" in powers else "net_load"]
-    net = demand.to_numpy(copy=True)
-    for role in (role for role in ("wind", "solar") if role in powers):
-        if align == "time":
-            net -= _by_time(demand, powers[role], role)
-        else:
-            net -= powers[role].reset_index(drop=True).reindex(range(len(net))).to_numpy()
+    step = parse_step("env_step", env_step)
+    target, day = (
+        Target(step, parse_step("max_gap", max_gap, True), unit or "MW"),
+        round(DAY / step),
+    )
+    files = {role: x if isinstance(x, Source) else Source(x) for role, x in sources.items()}
+    read = {role: read_as(role, source, target) for role, source in files.items()}
+    demand = read["load" if "load" in read else "net_load"]
+    whole = {role: _paired(demand, series, role, align) for role, series in read.items()}
+    supply = sum(whole.pop(role) for role in ("wind", "solar") if role in whole)
+    whole["net_load"] = demand.to_numpy() - supply
+    whole["clock"] = local_hours(demand.index.to_numpy(), demand.attrs["clock_changes"])
+    if "forecast" in whole:
+        if files["forecast"].peak is None and files["forecast"].scale == 1:
+            whole["forecast"] = whole["forecast"] * demand.attrs["scaled"]
+        whole["forecast"] = _of_the_net_load(whole, max(day, 1), files["forecast"])
 
-    stretches = runs(~np.isnan(net))
-    most = int(np.diff(stretches).max(initial=0))
+    most = int(np.diff(unbroken(whole)).max(initial=0))
     if most < (episode_steps or 1):
         doubt = f"the data's longest unbroken stretch is {most} steps of {describe(step)}"
         if not most:
@@ -179,36 +90,46 @@ def episodes_from(
         raise Unsettled(
             f"{doubt}, too short for an episode of {episode_steps}", "episode_steps", str(most)
         )
-    steps, count = (episode_steps, None) if episode_steps else (most, 1)
-    series = {"net_load": net, "load": demand.to_numpy()} if "load" in powers else {"net_load": net}
-    series["clock"] = hours_of_day(demand.index.to_numpy(), demand.attrs["clock_changes"])
-    known = {name: np.where(np.isnan(net), np.nan, values) for name, values in series.items()}
+    episodes = cut_all(whole, episode_steps or most, day if unit else 0)
     return Episodes(
-        series={name: to_episodes(values, steps)[:count] for name, values in known.items()},
-        steps={role: power.attrs["own_step"] for role, power in powers.items()},
+        series={name: rows[: None if episode_steps else 1] for name, rows in episodes.items()},
+        steps={role: series.attrs["own_step"] for role, series in read.items()},
     )
 
 
-def _power(role: str, given: Given, step: int, max_gap: int) -> pd.Series:
-    source = given if isinstance(given, Source) else Source(given)
-    try:
-        series = read_series(source.path, **source.options)
-        if role != "wind" and unit_named(source.unit or series.attrs["unit"] or "MW").is_speed:
-            raise ValueError(f"{source.path} holds a wind speed, not a {role.replace('_', ' ')}")
-        return to_power(series, source, step, max_gap)
-    except Unsettled as error:
-        raise error.of(role) from None
-
-
-def _by_time(load: pd.Series, supply: pd.Series, role: str) -> np.ndarray:
-    """The supply at each of the load's times."""
-    clocks = {load.attrs["clock"], supply.attrs["clock"]}
+def _paired(load: pd.Series, other: pd.Series, role: str, align: str) -> np.ndarray:
+    """Another series, at each of the load's steps."""
+    if other is load or align == "row":
+        return other.reset_index(drop=True).reindex(range(len(load))).to_numpy()
+    what = f"{role} price" if role in PRICES else role
+    clocks = {load.attrs["clock"], other.attrs["clock"]}
     if "none" in clocks:
-        raise Unsettled(f"a file has no dates to pair load and {role} by", "align", "row")
+        raise Unsettled(f"a file has no dates to pair load and {what} by", "align", "row")
     if len(clocks) > 1:
         local = role if load.attrs["clock"] == "UTC" else "load"
         doubt = f"one file's times are in UTC, and the {local}'s are in an unknown zone"
         raise Unsettled(doubt, "timezone", "ZONE", local)
-    if load.index.intersection(supply.index).empty:
-        raise Unsettled(f"the load and the {role} have no times in common", "align", "row")
-    return supply.reindex(load.index).to_numpy()
+    if load.empty or other.empty:
+        return np.full(len(load), np.nan)
+    spans = (f"{show(each.index[0])[:16]} to {show(each.index[-1])[:16]}" for each in (load, other))
+    dates = f"the load runs from {next(spans)}, and the {what} from {next(spans)}"
+    if not (shared := len(load.index.intersection(other.index))):
+        raise Unsettled(f"the load and the {what} have no times in common: {dates}", "align", "row")
+    if shared < len(load):
+        left_out = f"{len(load) - shared:,} of {len(load):,} steps are left out"
+        warnings.warn(f"the {what} does not cover the load: {dates}, so {left_out}", stacklevel=1)
+    return other.reindex(load.index).to_numpy()
+
+
+def _of_the_net_load(whole: Series, day: int, source: Source) -> np.ndarray:
+    """Beside sun or wind, a forecast may be of the load or of the net load: whichever is nearer."""
+    forecast, net_load = whole["forecast"], whole["net_load"]
+    supply = whole.get("load", net_load) - net_load
+    if not np.nansum(np.abs(supply)):
+        return forecast
+    if np.nansum(np.abs(forecast - net_load)) < np.nansum(np.abs(forecast - whole["load"])):
+        warnings.warn(f"{source} is taken as a forecast of the net load", stacklevel=1)
+        return forecast
+    note = "is taken as a forecast of the load, and sun and wind as typical of the last four weeks"
+    warnings.warn(f"{source} {note}", stacklevel=1)
+    return forecast - np.nan_to_num(usual(supply[None], None, day, HISTORY_DAYS)[0, :-day])

@@ -88,7 +88,7 @@ class UnitTable:
         header = self._headers[field]
         if (unit := unit_in(header)) is None and re.search(r"[\[(]", header):
             self._notes.append(f"{why_no_unit(header)}; taken as MW")
-        if (unit := unit or Unit("MW")).name not in MEGAWATTS:
+        if (unit := unit or Unit("MW")).name not in MEGAWATTS or unit.per:
             raise ValueError(f"{field} must be a power such as MW, not {unit}")
         return self._values[field] * unit.to_megawatts(3600)
 

@@ -1,4 +1,4 @@
-"""Units of power, energy and speed, as headers and cells write them."""
+"""Units of power, energy, speed, price and solar yield, as headers and cells write them."""
 
 import math
 import re
@@ -12,6 +12,8 @@ _SPELLINGS = {
     r"(k)ilo[- ]?(?=watt)|(m)ega[- ]?(?=watt)|(g)iga[- ]?(?=watt)|(t)era[- ]?(?=watt)": r"\1\2\3\4",
     r"watts?[- ]?hours?\b|вт[·⋅* ]?ч\b|w[·⋅]h\b|wh(?:rs?)\b": "wh",
     r"watts?\b|вт\b": "w",
+    r"(?<=w)h/h\b": "",
+    r"(?<=wh)/hh\b": "",
     r"к(?=w)": "k",
     r"м(?=w)": "m",
     r"m s-1|m s⁻¹|\bmps\b|m/sec\b": "m/s",
@@ -33,14 +35,44 @@ _UNIT = re.compile(
     rf"(?:\s*{_TIMES}(?P<after>{_MULTIPLIER})(?!\d))?"
 )
 _BRACKET = re.compile(r"[\[(（]([^\[\]()（）]+)[\])）]")
+_CENTS = r"(?:euro ?|eur ?|€ ?|us ?)?(?:cents?|ct|c|¢)|p|pence|öre|øre|ore|rp|gr"
+_MONEY = rf"{_CENTS}|[a-z]{{0,2}}[$€£¥₹]|[a-z]{{3}}|euros?|dollars?|kr|zł|kč|ft"
+# One thing for each of another, as in EUR/MWh, "cents per kWh", price_ct_kwh, kW/kWp and W/m².
+_RATE = re.compile(
+    r"(?P<top>(?:euro ?)?[^\s\[(/_,]+?)\.?"
+    r"(?: ?/ ?|[ _]p(?:er|ro)[ _]|(?:(?<=eur)|(?<=usd)|(?<=_ct))_)"
+    r"(?P<per>[kmg]?w[hp]?|m²|m\^?2)(?![^\W_])|(?P<flux>\bk?wh?) m-2"
+)
 
 
 class Unit(NamedTuple):
-    name: str  # one of NAMES
+    name: str  # one of NAMES; but of a price, its money
     multiple: float = 1.0
+    per: str = ""  # what a rate is counted for
 
     def __str__(self) -> str:
-        return self.name if self.multiple == 1 else f"{self.multiple:g} {self.name}"
+        name = f"{self.name}/{self.per}" if self.per else self.name
+        return name if self.multiple == 1 else f"{self.multiple:g} {name}"
+
+    @property
+    def kind(self) -> str:
+        """In words. An energy for each interval counts as a power."""
+        if not self.per:
+            return "a wind speed" if self.is_speed else "a power"
+        if self.name in NAMES and not self.per.endswith("h"):
+            return "an irradiance" if self.per == "m²" else "a solar yield"
+        is_price = self.per.endswith("h") and re.fullmatch(_MONEY, self.name.casefold())
+        return "a price" if is_price and self.name not in NAMES else "a rate"
+
+    def to_price(self, unit: str) -> float:
+        """The factor for whole money, for each hour at this unit of power."""
+        money = 0.01 if re.fullmatch(_CENTS, self.name.casefold()) else 1.0
+        return self.multiple * money * MEGAWATTS[unit] / MEGAWATTS[self.per.removesuffix("h")]
+
+    def to_share(self, seconds: int) -> float:
+        """The factor for a share of the installed power, which is rated at 1 kW/m²."""
+        rating = "kW" if self.per == "m²" else self.per.removesuffix("p")
+        return self.to_megawatts(seconds) / MEGAWATTS[rating]
 
     @property
     def is_speed(self) -> bool:
@@ -54,9 +86,11 @@ class Unit(NamedTuple):
 
 def unit_in(text: str) -> Unit | None:
     """The last unit that a column's name, or a cell, states."""
-    text = text.casefold()
+    written, text = text, text.casefold()
     for spelling, plain in _SPELLINGS.items():
         text = re.sub(spelling, plain, text)
+    if rates := list(_RATE.finditer(text)):
+        return _rate(rates[-1], written)
     if not (found := list(_UNIT.finditer(text))):
         return None
     match = found[-1]
@@ -70,6 +104,14 @@ def unit_in(text: str) -> Unit | None:
         return None  # more likely the west than watts
     name = next(name for name in NAMES if name.casefold() == match["name"])
     return _tidied(Unit(name, _multiple(given) if given else 1.0))
+
+
+def _rate(match: re.Match[str], written: str) -> Unit:
+    names = {name.casefold(): name for name in (*NAMES, *(f"{name}p" for name in MEGAWATTS))}
+    top = match["top"] or match["flux"]
+    as_written = re.search(re.escape(top), written, re.I)
+    name = names.get(top) or (as_written[0] if as_written else top)
+    return Unit(name, per=names.get(match["per"], "m²"))
 
 
 def _multiple(text: str) -> float:
@@ -94,6 +136,8 @@ def _tidied(unit: Unit) -> Unit:
 
 def unit_named(text: object) -> Unit:
     """From an argument, or from what `str` made of a unit."""
+    if (rate := unit_in(str(text))) and rate.per:
+        return rate
     number, _, name = str(text).strip().rpartition(" ")
     names = {own.casefold(): own for own in NAMES}
     if (
@@ -103,7 +147,8 @@ def unit_named(text: object) -> Unit:
     ):
         return Unit(names[name.casefold()], float(number or 1))
     raise ValueError(
-        f"unit must be one of {', '.join(map(repr, NAMES))}, or a multiple; got {text!r}"
+        f"unit must be one of {', '.join(map(repr, NAMES))}, a multiple of one, or a rate "
+        f"such as 'ct/kWh', 'EUR/MWh', 'W/kW' or 'W/m2'; got {text!r}"
     )
 
 

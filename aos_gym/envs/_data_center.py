@@ -10,7 +10,8 @@ from aos_gym._problems.metrics import L1
 from aos_gym._problems.problem import CentredProblem
 from aos_gym._problems.spaces import domain_of
 from aos_gym._support import checks
-from aos_gym.data._bundled import PEAK_LOAD_MW, bundled_load, cut, split_of
+from aos_gym.data._bundled import PEAK_LOAD_MW, bundled_load
+from aos_gym.data._cutting import cut, split_of
 from aos_gym.envs._sequence import SequenceTask, with_forecasts
 from aos_gym.envs._single import TaskEnv
 

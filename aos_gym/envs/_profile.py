@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from aos_gym._problems.view import View
-from aos_gym.data._bundled import Series
+from aos_gym.data._cutting import Series
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment
@@ -25,6 +25,7 @@ class DataStep(NamedTuple):
     hours: float
     episode_steps: int  # by default
     bundled: Series | None  # uncut, if it has this step
+    unit: str  # of power
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Inputs:
     forecasts: bool = False  # whether it takes `forecast_noise` and `forecast_bias`
     files: tuple[str, ...] = ()  # the flags that name files which it can use
     series: tuple[str, ...] = ("net_load",)  # those that tell one's data from another's
-    arguments: Callable[[Arguments], Arguments] = dict  # from the stored ones
+    arguments: Callable[[Arguments], Arguments] = dict  # from those, and the whole series
     # The stored arguments that a table of generators sets: given the others, its path, the step of
     # the data, and the reader's options.
     with_fleet: Callable[[Arguments, str, str | None, Arguments], Arguments | None] = _nothing
@@ -59,6 +60,8 @@ class Learning:
     """For a learner."""
 
     view: Callable[[OwnTask], View | None] = _nothing  # how it sees the task, if not as it is
+    # In its place for new runs, if the other sees less than a day at short steps.
+    whole_day_view: Callable[[OwnTask], View | None] = _nothing
     stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
     # The actions that DQN and SAC chose from, in runs that were begun without a view.
     menu: Callable[[OwnTask], np.ndarray | None] = _nothing
@@ -75,7 +78,7 @@ class Benchmark:
     traits: Callable[[OwnTask], Hashable] = _nothing  # what must be as it was in their training
     shipped_for: str = ""  # those traits, in words
     # From the task's `operations`, summed over all episodes: a heading and a text for each column.
-    operator_table: Callable[[dict[str, float]], dict[str, str] | None] = _nothing
+    operator_table: Callable[[OwnTask, dict[str, float]], dict[str, str] | None] = _nothing
 
 
 @dataclass(frozen=True)

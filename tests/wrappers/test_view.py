@@ -67,7 +67,7 @@ def test_refusals():
         gym.make("aos_gym/DataCenter-v0"),
         AOSWrapper(microgrid(), observe_guard=True),
     ):
-        with pytest.raises(ValueError, match="needs a microgrid or an island"):
+        with pytest.raises(ValueError, match="needs a microgrid, an island"):
             LearnerView(env)
     env = LearnerView(microgrid())
     with pytest.raises(gym.error.ResetNeeded):

@@ -1,0 +1,108 @@
+"""A home as Gymnasium environments, and what training and evaluation need to know of it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from aos_gym._home.oracle import in_range
+from aos_gym._home.planning import Planner
+from aos_gym._home.plant import CALIFORNIA, Home, with_range
+from aos_gym._home.task import HomeTask, read_observations
+from aos_gym._home.view import HomeView
+from aos_gym._sites.env import SiteEnv, SiteVectorEnv
+from aos_gym._sites.inputs import data_step, out_of_scale
+from aos_gym._sites.parts import PLANTS
+from aos_gym._sites.planning import Replanning
+from aos_gym._sites.site import MOST_AHEAD
+from aos_gym._support import checks
+from aos_gym.data._bundled import home_year
+from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
+
+
+def _plant(stored: Arguments) -> Home:
+    return CALIFORNIA if stored.get("plant") is None else PLANTS["home"](stored["plant"])
+
+
+def _arguments(stored: Arguments) -> Arguments:
+    """The range of prices is that of all episodes, so that every split has the same guard."""
+    plant, buy = _plant(stored), stored.get("buy")
+    return stored | {"plant": plant if buy is None else with_range(plant, buy, stored.get("sell"))}
+
+
+def _doubts(task: HomeTask) -> Iterator[str]:
+    energy, buy, sell = (
+        task.model.battery.energy,
+        *map(task.site.series.__getitem__, ("buy", "sell")),
+    )
+    yield from out_of_scale(task, f"a battery of {energy:,.4g} {task.unit}h is", energy / 4)
+    if outside := np.sum(~np.asarray(in_range(task.plant, buy, sell))):
+        yield (
+            f"prices run from {buy.min():g} to {max(buy.max(), sell.max()):g}, and {outside:,} lie "
+            f"outside price_range {list(task.plant.price_range or ())}. What they cost is added to "
+            "the guard's bound, as unforeseen"
+        )
+
+
+def _operator_table(task: HomeTask, sums: dict[str, float]) -> dict[str, str]:
+    imported, exported, curtailed, discharged, *_ = sums.values()
+    energies = {"imported": imported, "exported": exported, "curtailed": curtailed}
+    table = {f"{name} {task.unit}h": f"{energy:,.1f}" for name, energy in energies.items()}
+    return table | {"battery cycles": f"{discharged / task.model.battery.energy:,.0f}"}
+
+
+def _signals_and_state(seen: np.ndarray) -> tuple[Any, ...]:
+    return read_observations(seen)[::3]
+
+
+class HomeEnv(SiteEnv):
+    """Choose between which two charges a battery behind a meter is kept.
+
+    Actions: `Box(0, 1, (2,))`: the lowest and the highest charge. (0, 1) is self-consumption.
+    Observations: the net load, the price to buy and the price to sell, each now and for `lookahead`
+        steps; the net load's mean excess over its forecast in the last 1, 3 and 24 hours; the sine
+        and cosine of the time of day; and the energy stored.
+    Rewards: minus the bill and the battery's wear.
+    End: truncated after the episode's last net load.
+
+    Args:
+        plant: an `aos_gym.Home`; by default one with a battery of 6.4 kWh.
+        split: of the bundled year from California, in weeks.
+        net_load: your own instead, of shape (steps,) or (episodes, steps). It is not split.
+        buy, sell: each a number, or a series like the net load. By default they are the plant's
+            tariff; or else the bundled year's price, and nothing for exports.
+        forecast: "typical", or as on the island, as are `forecast_noise`, `forecast_bias`, `load`,
+            `clock` and `history`.
+        lookahead: by default the rest of a day.
+    """
+
+    make_task = HomeTask
+    profile = Profile(
+        Inputs(
+            forecasts=True,
+            files=("load", "wind", "solar", "net_load", "forecast", "buy", "sell", "plant"),
+            series=("net_load", "forecast", "buy", "sell"),
+            arguments=_arguments,
+            step=lambda stored: data_step(_plant(stored), home_year, "kW"),
+            doubts=_doubts,
+        ),
+        Guards(("self_consumption", "no_battery"), "budget", aos_fallback="self_consumption"),
+        Learning(
+            view=lambda task: HomeView(task.plant, task.site.lookahead),
+            stored_view=lambda stored: HomeView(
+                _plant(stored), checks.whole("lookahead", stored["lookahead"], 0, MOST_AHEAD)
+            ),
+        ),
+        Benchmark(
+            baselines=("random", "mpc"),
+            planner=lambda task, _: Replanning(task, Planner(task.model), _signals_and_state),
+            shipped=("imitation_home",),
+            traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
+            shipped_for="the default home, with its prices and typical forecasts",
+            operator_table=_operator_table,
+        ),
+    )
+
+
+class HomeVectorEnv(SiteVectorEnv):
+    single = HomeEnv

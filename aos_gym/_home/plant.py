@@ -1,0 +1,72 @@
+"""A battery behind a meter."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from aos_gym._problems.domain import Domain
+from aos_gym._problems.problem import StatefulProblem
+from aos_gym._sites.parts import MAX_COST, Battery, optional, settle, settle_plant
+from aos_gym._sites.tariff import tariff_from
+from aos_gym._support import checks
+
+
+@dataclass(frozen=True)
+class Home(StatefulProblem):
+    """Any site behind one meter, a shop or a factory too. docs/home.md has the model.
+
+    An action is the lowest and the highest charge to hold, as shares of the battery. As a `Guard`'s
+    problem, its signal is (net load, buy, sell).
+
+    Args:
+        import_limit, export_limit: the most that the battery lets the meter take or give.
+        price_range: the lowest price to buy at, and the highest of any; by default the data's.
+        unit: "kW" or "MW". Energies and prices are in that unit times hours.
+        tariff: rates by the time of use, each a dict as in a plant file.
+    """
+
+    battery: Battery
+    import_limit: float | None = None
+    export_limit: float | None = None
+    price_range: tuple[float, float] | None = None
+    step_hours: float = 1.0
+    _: KW_ONLY
+    unit: str = optional("kW")
+    tariff: Sequence[Any] = optional(())
+
+    def __post_init__(self) -> None:
+        settle_plant(self)
+        if self.battery is None or self.battery.energy <= self.battery.minimum_energy:
+            raise ValueError("a home needs a battery whose energy is above its minimum_energy")
+        for name in ("import_limit", "export_limit"):
+            if getattr(self, name) is not None:
+                settle(self, name, checks.MAX_MW)
+        if (ends := self.price_range) is not None:
+            if not isinstance(ends, list | tuple) or len(ends) != 2:
+                raise ValueError(f"price_range must be [lowest, highest], got {ends!r:.80}")
+            low = checks.number("the lowest of price_range", ends[0], -MAX_COST, MAX_COST)
+            high = checks.number("the highest of price_range", ends[1], low, MAX_COST)
+            object.__setattr__(self, "price_range", (low, high))
+        object.__setattr__(self, "tariff", tariff_from(self.tariff))
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(np.zeros(2), 1, np.float32)
+
+
+def with_range(plant: Home, buy: Any = None, sell: Any = None) -> Home:
+    """With the range of these prices, or of its tariff's, unless it has its own."""
+    if plant.price_range is not None:
+        return plant
+    buy = checks.finite("buy", [rate.buy for rate in plant.tariff] if buy is None else buy)
+    sell = checks.finite("sell", [rate.sell for rate in plant.tariff] if sell is None else sell)
+    if not buy.size:
+        raise ValueError("a guard on a home needs its price_range, or a tariff")
+    return dataclasses.replace(plant, price_range=(buy.min(), sell.max(initial=buy.max())))
+
+
+# The battery's size is that of the CityLearn Challenge 2022.
+CALIFORNIA = Home(Battery(6.4, 5, 0.95, 0.95))
