@@ -41,4 +41,6 @@ agents: .venv/.installed
 		--env island
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island_persistence \
 		--algorithm imitation --env island --forecast persistence
+	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_home --algorithm imitation \
+		--env home
 	rm agents/shipped/*/checkpoint.npz

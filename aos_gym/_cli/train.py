@@ -41,7 +41,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
     steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
     add(
-        "--steps", type=int, metavar="N", help=f"default: {steps}; from a controller {TASK_STEPS:,}"
+        "--steps",
+        type=int,
+        metavar="N",
+        help=f"default: {steps}; fewer in a home; from a controller {TASK_STEPS:,}",
     )
     add("--seed", type=int, help="default: 0")
     more = parser.add_argument_group("more about training")
@@ -77,7 +80,9 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         [guarding] = guard_flags.guardings(
             flags, venue, flags.guard or [venue.profile.guards.training]
         )
-    usual_steps = TASK_STEPS if by_return else DEFAULT_STEPS[algorithm]
+    usual_steps = (
+        TASK_STEPS if by_return else (DEFAULT_STEPS | venue.profile.learning.steps)[algorithm]
+    )
     recipe = Recipe(
         algorithm,
         usual_steps if flags.steps is None else flags.steps,

@@ -44,8 +44,8 @@ class Guard:
         rule: `AOS`, `Budget` or `AOBD`; by default `AOS()`.
         advice_filter: "smooth", "ftp" or "none".
         fallback: "minimizer", a plant's own rule such as "work_function" or "cycle_charging", or a
-            controller `signal -> action`. The default is the first, but under `Budget`
-            it is "cycle_charging" on an island and "self_consumption" in a home.
+            controller `signal -> action`. The default is the first, but under `Budget` it is
+            "cycle_charging" on an island and "self_consumption" in a home.
         solver: "auto", "cpsat", "enumerate", a `CpSat`, or your own.
         query_every: ask for a proposal only at every k-th step, the first included.
         hold: what is held between queries: the "proposal", or the guard's whole "decision".

@@ -92,6 +92,7 @@ class HomeEnv(SiteEnv):
             stored_view=lambda stored: HomeView(
                 _plant(stored), checks.whole("lookahead", stored["lookahead"], 0, MOST_AHEAD)
             ),
+            steps={"ppo": 500_000, "a2c": 500_000, "imitation": 1_000_000},
         ),
         Benchmark(
             baselines=("random", "mpc"),

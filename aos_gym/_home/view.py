@@ -21,7 +21,7 @@ class HomeView:
     """A choice is self-consumption, or the first step of one of the plans."""
 
     env: ClassVar[str] = "aos_gym/Home-v0"
-    tuning: ClassVar[Tuning] = Tuning(discount=0.97, gae_lambda=0.9, entropy=0.01)
+    tuning: ClassVar[Tuning] = Tuning(discount=0.99, gae_lambda=0.9, entropy=0.01)
 
     def __init__(self, plant: Home, lookahead: int) -> None:
         self._model = model = Model(plant)
@@ -68,11 +68,11 @@ class HomeView:
         return self._points(seen)[:, choices, np.arange(len(seen))].T
 
     def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """Beyond self-consumption's, and counting what is stored beyond that as earned."""
-        signals, _, _, energy = read_observations(seen)
-        cost, stored, *_ = self._model.play(Arrays, signals[0], energy, (0.0, 1.0))
-        worth = signals[:, 1].mean(axis=0) * self._model.battery.discharge_efficiency
-        return (rewards + cost + worth * (after[:, -1] - stored)) / self._money
+        """Beyond the bill with no battery, and counting stored energy as earned."""
+        model, (before, now) = self._model, map(read_observations, (seen, after))
+        bill = model.play(Arrays, before.signals[0], 0.0, (0.0, 0.0))[0]
+        had, has = (each.energy * each.signals[:, 1].mean(axis=0) for each in (before, now))
+        return (rewards + bill + self.tuning.discount * has - had) / self._money
 
     def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
         planner, steps = Planner(self._model), seen.swapaxes(0, 1)

@@ -63,6 +63,7 @@ class Learning:
     # In its place for new runs, if the other sees less than a day at short steps.
     whole_day_view: Callable[[OwnTask], View | None] = _nothing
     stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
+    steps: dict[str, int] = field(default_factory=dict)  # for algorithms that need fewer here
     # The actions that DQN and SAC chose from, in runs that were begun without a view.
     menu: Callable[[OwnTask], np.ndarray | None] = _nothing
 
