@@ -42,5 +42,5 @@ agents: .venv/.installed
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_island_persistence \
 		--algorithm imitation --env island --forecast persistence
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_home --algorithm imitation \
-		--env home
+		--env home --seed 2
 	rm agents/shipped/*/checkpoint.npz

@@ -10,7 +10,7 @@ import numpy as np
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._guards.engine import Engine
 from aos_gym._guards.oracle import Observation
-from aos_gym._guards.rules import AOS
+from aos_gym._guards.rules import Budget
 from aos_gym._problems.domain import Action
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support import checks
@@ -94,7 +94,7 @@ def always_off(env: OurEnv) -> Agent:
 def fallback_alone(env: OurEnv, fallback: str, solver: SolverChoice) -> Agent:
     """Plays a guard's fallback for one episode. It reads the exact cost, not the observation."""
     oracle = env.task.oracle(solver)
-    engine = Engine(oracle, AOS(), "none", fallback, query_every=1, hold="proposal")
+    engine = Engine(oracle, Budget(), "none", fallback, query_every=1, hold="proposal")
 
     def latest() -> Action:
         return oracle.decode(engine.ledger.shadows.fallback.point)

@@ -65,9 +65,10 @@ def main() -> None:
             command += ["--net-load", earlier, "--algorithm", "imitation", "--seed", seed]
             subprocess.run([*command, "--out", Path(name, seed)], check=True, capture_output=True)
             agent, curve = agents.load(Path(name, seed)), pd.read_csv(Path(name, seed, "curve.csv"))
+            alone, guarded = (daily_cost(each, agent) for each in (env, BudgetWrapper(env)))
             print(
                 f"imitation, seed {seed}: validation {48 * curve.validation.min():.4f}, alone "
-                f"{daily_cost(env, agent):.4f}, guarded {daily_cost(BudgetWrapper(env), agent):.4f}",
+                f"{alone:.4f}, guarded {guarded:.4f}",
                 flush=True,
             )
 

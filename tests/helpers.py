@@ -89,9 +89,9 @@ def random_island(rng, units=None):
     rest = rng.uniform(0, [[1], [100], [150], [3]], (4, units)) * (rng.random((4, units)) < 0.8)
     fields = zip(capacity, rest[0] * capacity, rest[1], marginal, *rest[2:], strict=True)
     efficiencies = rng.uniform(0.7, 1.05, 2).clip(max=1)
-    battery = aos_gym.Battery(
-        *rng.uniform(0.2, 4, 2), *efficiencies, rng.uniform(0, marginal.min())
-    )
+    energy, power = rng.uniform(0.2, 4, 2)
+    wear, extras = rng.uniform(0, marginal.min()), random_extras(rng, energy)
+    battery = aos_gym.Battery(energy, power, *efficiencies, wear, **extras)
     penalty = marginal.max() / efficiencies.prod() * rng.choice([1 + 1e-9, 1.5, 8])
     generators = [aos_gym.Generator(*own) for own in fields]
     return aos_gym.Island(generators, battery if rng.random() < 0.85 else None, penalty, hours)
@@ -100,3 +100,31 @@ def random_island(rng, units=None):
 def random_loads(rng, plant, steps):
     capacity = sum(unit.capacity for unit in plant.generators)
     return capacity * (0.35 + 0.8 * np.sin(rng.normal(size=steps).cumsum()))
+
+
+HOME = "aos_gym/Home-v0"
+
+
+def home(**arguments):
+    return gym.make(HOME, **arguments)
+
+
+def random_extras(rng, energy):
+    """Half of all batteries have a floor, a starting charge and a charging power of their own."""
+    floor, start = np.sort(rng.uniform(0, 0.9 * energy, 2))
+    extras = {"minimum_energy": floor, "initial_energy": start, "charge_power": rng.uniform(0.2, 4)}
+    return extras if rng.random() < 0.5 else {}
+
+
+def random_home(rng, price_range=(-0.3, 0.6)):
+    energy, efficiencies = rng.uniform(1, 15), rng.uniform(0.7, 1.05, 2).clip(max=1)
+    wear, extras = rng.choice([0, 0.03, 0.3]), random_extras(rng, energy)
+    battery = aos_gym.Battery(energy, rng.uniform(0.5, 8), *efficiencies, wear, **extras)
+    limits = [[None, 0, rng.uniform(0.5, 5)][rng.integers(3)] for _ in range(2)]
+    return aos_gym.Home(battery, *limits, price_range, rng.choice([0.25, 0.5, 1]))
+
+
+def random_signals(rng, steps, low=-0.3, high=0.6):
+    """The net load and both prices, which are often at their extremes."""
+    buy, sell = rng.uniform(low - 0.2, high + 0.2, (2, steps)).clip(low, high)
+    return {"net_load": 4 * np.sin(rng.normal(size=steps).cumsum()), "buy": buy, "sell": sell}

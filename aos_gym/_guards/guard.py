@@ -39,8 +39,8 @@ class Guard:
     """Filters a policy's proposals through a rule, in any control loop.
 
     Args:
-        problem: the actions and costs; an `Island`, whose signal is the net load; or a `Home`, whose
-            signal is (net load, buy, sell).
+        problem: the actions and costs; an `Island`, whose signal is the net load; or a `Home`,
+            whose signal is (net load, buy, sell).
         rule: `AOS`, `Budget` or `AOBD`; by default `AOS()`.
         advice_filter: "smooth", "ftp" or "none".
         fallback: "minimizer", a plant's own rule such as "work_function" or "cycle_charging", or a

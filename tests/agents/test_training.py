@@ -50,12 +50,13 @@ def test_the_guard_does_not_change_what_is_learned(cli, tmp_path):
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn", "sac", "imitation"])
 @pytest.mark.parametrize(
-    "name", ["Microgrid", "Island", "Smoothed", "Polyhedral", "DataCenter", "Adversary"]
+    "name", ["Microgrid", "Island", "Home", "Smoothed", "Polyhedral", "DataCenter", "Adversary"]
 )
 def test_every_learner_on_every_environment(algorithm, name, tmp_path):
     arguments = {
         "Microgrid": {"net_load": [1, 5, 3]},
         "Island": {"net_load": [1, -1, 0.3]},
+        "Home": {"net_load": [1, -1, 0.3], "buy": [0.1, 0.2, 0.4]},
         "Polyhedral": {"steps": 5},
     }.get(name, {})
     scenario = Scenario(f"aos_gym/{name}-v0", arguments)

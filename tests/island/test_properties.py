@@ -63,8 +63,9 @@ def test_cpsat_finds_what_enumeration_does(seed, units):
 @given(seeds)
 def test_energy_is_conserved_and_the_bill_adds_up(seed):
     rng = np.random.default_rng(seed)
-    plant, stored = random_island(rng), 0.0
+    plant = random_island(rng)
     battery, hours = plant.battery, plant.step_hours
+    stored = (battery.initial_energy or 0) - battery.minimum_energy if battery else 0
     env = island(plant=plant, net_load=random_loads(rng, plant, 40))
     for info in play(env, rng.integers(2, size=(40, env.action_space.n))):
         power = info["battery_power"]
@@ -77,7 +78,8 @@ def test_energy_is_conserved_and_the_bill_adds_up(seed):
                 * power
                 * (1 / battery.discharge_efficiency if power > 0 else battery.charge_efficiency)
             )
-            assert abs(power) <= battery.power and 0 <= info["charge"] <= battery.energy
+            assert -(battery.charge_power or battery.power) <= power <= battery.power
+            assert 0 <= info["charge"] <= battery.energy - battery.minimum_energy
         assert info["charge"] == pytest.approx(stored, abs=1e-12) and (battery or power == 0)
         items = sum(info[f"{item}_cost"] for item in ("start", "fuel", "wear", "shortfall"))
         assert items == pytest.approx(paid([info]))
