@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 from aos_gym._experiments.play import Agent
 from aos_gym.agents._baselines import MPC
+from aos_gym.agents._dispatcher import Dispatcher
 from aos_gym.agents._run import load
 from aos_gym.agents._train import train
 
 if TYPE_CHECKING:
     from aos_gym.agents._vec_env import SB3VecEnv
 
-__all__ = ["MPC", "Agent", "SB3VecEnv", "load", "train"]
+__all__ = ["MPC", "Agent", "Dispatcher", "SB3VecEnv", "load", "train"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,13 +1,15 @@
 """The agents that need no training."""
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._experiments.play import Agent, OurEnv
+from aos_gym._experiments.play import Agent, OurEnv, play
+from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import Engine
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import Budget
@@ -104,3 +106,12 @@ def fallback_alone(env: OurEnv, fallback: str, solver: SolverChoice) -> Agent:
         return latest()
 
     return Acting(act)
+
+
+@functools.lru_cache(maxsize=4)
+def rule_costs(scenario: Scenario, name: str, split: str, episodes: int) -> list[float]:
+    """What a fallback costs alone, in each of the first episodes."""
+    traces = play(
+        scenario, lambda env, _: fallback_alone(env, name, "auto"), split, range(episodes)
+    )
+    return [trace.cost for trace in traces]

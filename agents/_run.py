@@ -46,6 +46,7 @@ class Recipe:
     guarding: Guarding | Promising  # the second for a learner that starts from a controller
     view: bool = True  # whether the learner gets the environment's view, if it has one
     clock: bool = True  # whether it knows the time of day, and so how many steps make one
+    fits_allowance: bool = False  # whether training ends by choosing the guard's
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
@@ -68,6 +69,13 @@ class Run:
     folder: Path
     scenario: Scenario | OtherTask
     recipe: Recipe
+    allowance: float | None = None  # that was fitted to the agent
+
+    @property
+    def guarding(self) -> Any:
+        """To use the agent under."""
+        fitted: dict[str, Any] = {} if self.allowance is None else {"allowance": self.allowance}
+        return dataclasses.replace(self.recipe.guarding, **fitted)
 
     def require_free(self, overwrite: bool) -> None:
         if not overwrite and any(self.folder.glob("[!.]*")):
@@ -79,11 +87,11 @@ class Run:
     def aiming_at(self, steps: int) -> "Run":
         return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, steps=steps))
 
-    def record_steps(self) -> None:
-        """Keep the step count that a resumed run aims for."""
+    def update(self) -> None:
+        """Keep the step count that a resumed run aims for, and the allowance that was fitted."""
         path = self.folder / "run.json"
         record = _read_record(path)
-        record["recipe"]["steps"] = self.recipe.steps
+        record["recipe"]["steps"], record["fitted_allowance"] = self.recipe.steps, self.allowance
         files.write_atomic(path, files.dumps("run", record))
 
     def create(self, command: str) -> None:
@@ -123,7 +131,9 @@ class Run:
             if by_return and stored["env"] not in our_ids():
                 task = OtherTask(stored["env"], dict(stored["arguments"])).without_module()
                 return cls(folder, task, Recipe(**recipe))
-            return cls(folder, _scenario(folder, record), Recipe(**recipe))
+            if (allowance := record.get("fitted_allowance")) is not None:
+                checks.number("fitted_allowance", allowance, low=0)
+            return cls(folder, _scenario(folder, record), Recipe(**recipe), allowance)
         except Exception as error:  # whatever a changed value makes an environment raise
             raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
 

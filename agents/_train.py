@@ -54,7 +54,7 @@ def train(
         elif any(run.folder.glob("[!.]*")):
             raise ValueError(f"{out} already exists. Choose another out, or pass resume=True")
         training = Training(run, resume, env)
-        run.record_steps() if resume else run.create("aos_gym.agents.train")
+        run.update() if resume else run.create("aos_gym.agents.train")
         training.train(lambda: True, lambda _: None)
         learner = training.learner
         assert isinstance(learner, OnPlant)

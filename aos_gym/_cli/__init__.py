@@ -7,13 +7,15 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from aos_gym._cli import bounds, evaluate, inspect, plant, train
+from aos_gym._cli import bounds, dispatch, evaluate, inspect, plant, report, train
 from aos_gym._support.text import SPELL_OUT
 from aos_gym._support.version import VERSION
 
 COMMANDS = {
     "train": train,
     "evaluate": evaluate,
+    "dispatch": dispatch,
+    "report": report,
     "bounds": bounds,
     "inspect": inspect,
     "plant": plant,

@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any, cast
@@ -73,11 +74,12 @@ def _guards(flags: argparse.Namespace, scenario: Scenario) -> list[str]:
 
 def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
     """With no guard flags, a run is measured under the settings that it was trained with."""
-    chosen = guard_flags.guardings(flags, scenario, _guards(flags, scenario))
+    own = own if own and own.scenario.env == scenario.env else None
+    fitted = own.guarding if own and own.allowance is not None else None
+    chosen = guard_flags.guardings(flags, scenario, _guards(flags, scenario), fitted)
     if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
         return chosen
-    trained = cast(Guarding, own.recipe.guarding)
-    return list({guarding.guard: guarding for guarding in [*chosen, trained]}.values())
+    return list({guarding.guard: guarding for guarding in [*chosen, own.guarding]}.values())
 
 
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
@@ -90,6 +92,7 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 
 def run(flags: argparse.Namespace) -> None:
     from aos_gym._evaluation import operator, report, store, summary, sweep
+    from aos_gym._evaluation.headline import headline_of
 
     own = Run.open(flags.run) if flags.run else None
     if promise_flags.is_asked_for(flags, own):
@@ -118,15 +121,17 @@ def run(flags: argparse.Namespace) -> None:
     label = flags.run.resolve().name if own else "sweep"
     with open_store(flags, label, plan.settings, scenario.sources) as (kept, progress):
         results = sweep.run(plan, kept, progress)
-    scores = summary.summarize(results)
-    report.write_all(kept.folder, plan, results, scores)
+    scores, headline = summary.summarize(results), headline_of(plan, results)
+    report.write_all(kept.folder, plan, results, scores, headline)
 
-    for errors in forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
+    if headline:
+        print("", *map(textwrap.TextWrapper(100).fill, headline.sentences), "", sep="\n")
+        console.print_table(*operator.brief(plan, results, headline.rule), text_columns=1)
+        for doubt in headline.doubts:
+            warnings.warn(doubt, stacklevel=1)
+    for errors in [] if headline else forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
         where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
         print(f"\nCost over the hindsight optimum, in {where}\n")
         console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)
-    if operations := operator.table(plan, results):
-        print(f"\nTotals{scenario.on_forecasts(*forecasts[0])}\n")
-        console.print_table(*operations)
-    print(f"\nWrote results.csv, summary.csv, figure2.png and more to {kept.folder}")
-    print(f"Open {kept.folder / 'report.html'} for intervals, figures and the certificates.")
+    print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
+    print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")

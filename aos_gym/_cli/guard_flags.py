@@ -63,8 +63,16 @@ def usual_budget(task: Task) -> Budget:
     return fitted(Budget(), task.oracle("auto"))
 
 
-def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) -> list[Guarding]:
-    """Every combination of the settings that each guard uses, checked against the environment."""
+def guardings(
+    flags: argparse.Namespace,
+    scenario: Scenario,
+    guards: list[str],
+    fitted_to: Guarding | None = None,
+) -> list[Guarding]:
+    """Every combination of the settings that each guard uses, checked against the environment.
+
+    What no flag sets is as in the guard that was `fitted_to` a run, or else the plant's own.
+    """
     env = scenario.make("test")
     if flags.fallback is not None:
         checks.choice("--fallback", flags.fallback, FALLBACKS)
@@ -74,6 +82,8 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
                 checks.positive(name, value)
             checks.number(name, value, low=0)
     defaults = DEFAULTS | {"budget": vars(usual_budget(env.task))}
+    if fitted_to:
+        defaults["budget"] = {name: getattr(fitted_to, name) for name in DEFAULTS["budget"]}
     chosen = []
     for guard in guards:
         common: dict[str, Any] = {"work_limit": flags.work_limit}
@@ -81,7 +91,7 @@ def guardings(flags: argparse.Namespace, scenario: Scenario, guards: list[str]) 
             usual = (
                 env.task.budget_fallback if guard == "budget" else env.profile.guards.aos_fallback
             )
-            common["fallback"] = flags.fallback or usual
+            common["fallback"] = flags.fallback or (fitted_to and fitted_to.fallback) or usual
             common["advice_filter"] = flags.advice_filter or "smooth"
         grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}
         for values in itertools.product(*grid.values()):

@@ -18,6 +18,7 @@ from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support.files import differences
+from aos_gym.agents._fitting import cheaper_rule
 from aos_gym.agents._run import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
 
 if TYPE_CHECKING:  # it loads torch
@@ -70,6 +71,7 @@ def _range(name: str, values: list[float] | None) -> tuple[float, float]:
 def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
     algorithm = flags.algorithm or "ppo"
     venue: Venue
+    fits = False
     guarding: Guarding | Promising
     if by_return:
         if algorithm != "ppo":
@@ -77,9 +79,11 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         venue, [guarding] = promise_flags.task(flags, None), promise_flags.promisings(flags, None)
     else:
         venue = scenarios.scenario(flags)
-        [guarding] = guard_flags.guardings(
-            flags, venue, flags.guard or [venue.profile.guards.training]
-        )
+        guards = flags.guard or [venue.profile.guards.training]
+        fits = guards == ["budget"] == [venue.profile.guards.training] and not venue.slow
+        if fits and flags.fallback is None:
+            flags.fallback = cheaper_rule(venue)
+        [guarding] = guard_flags.guardings(flags, venue, guards)
     usual_steps = (
         TASK_STEPS if by_return else (DEFAULT_STEPS | venue.profile.learning.steps)[algorithm]
     )
@@ -90,6 +94,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         _range("noise", flags.forecast_noise),
         _range("bias", flags.forecast_bias),
         guarding,
+        fits_allowance=fits and flags.allowance is None,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
     return Run(folder, venue, recipe)
@@ -163,7 +168,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: Any) -> None:
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
     training = Training(chosen, flags.resume, guarded)
     with _stop_requests() as requests:
-        chosen.record_steps() if flags.resume else chosen.create(flags.command_line)
+        chosen.update() if flags.resume else chosen.create(flags.command_line)
         guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
         what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
         print(f"Training {what}, into {folder}", flush=True)

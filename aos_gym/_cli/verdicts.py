@@ -1,7 +1,15 @@
 """What training says at its end."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.play import Agent
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._experiments.stakes import taken_back
+from aos_gym.agents._fitting import fit
+from aos_gym.agents._run import Run
 
 if TYPE_CHECKING:  # they load torch
     from aos_gym.agents._simulated import Simulated
@@ -48,4 +56,20 @@ def _on_validation(training: "Training", learner: "Simulated") -> Verdict:
         lines.append(f"The agent costs just what the fallback does, {name}.")
     else:
         lines.append(f"The agent beats the fallback, {name}: {share}cheaper {than}")
+    scenario = learner.scenario
+    if learner.guarding.guard == "budget" == scenario.profile.guards.training and not scenario.slow:
+        lines += _as_guarded(training.run, scenario, learner.guarding)
     return Verdict(lines, own < rival)
+
+
+def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[str]:
+    stakes, alone = fit(scenario, run.recipe, guarding, cast(Agent, run.agent()))
+    guarding, rule = stakes.guarding, float(stakes.rule.sum())
+    if run.recipe.fits_allowance:
+        dataclasses.replace(run, allowance=guarding.allowance).update()
+        why = "the least that keeps most of its saving" if alone < rule else "as it saves nothing"
+        yield f"Fitted its guard: an allowance of {guarding.allowance:,.12g}, {why}."
+    yield f"As guarded it {stakes.saving()}, on those episodes and forecasts."
+    yield stakes.worst_case()
+    taken = taken_back("the agent", guarding, rule, alone, float(stakes.guarded.sum()))
+    yield from (f"Note: {doubt}." for doubt in (taken, *stakes.doubts()) if doubt)

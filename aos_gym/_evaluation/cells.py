@@ -16,6 +16,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import describe
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.optimum import Optimum
+from aos_gym._support.values import pack
 
 DRAWN_STEPS = 672  # a week of quarter-hours
 CERTIFIED = (
@@ -117,6 +118,8 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
     operations = [t.task.operations(i, t.steps.executed) for i, t in enumerate(traces)]
     if all(operations):
         result |= {"operations": operations, "first_actions": first.steps.executed[:DRAWN_STEPS]}
+        if cell.guarding.guard == "budget":  # from which other allowances can be tried
+            result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:
         episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
         result["worst"] = {

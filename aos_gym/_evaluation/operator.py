@@ -1,29 +1,24 @@
 """What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
 
-import functools
 from typing import Any
 
-from aos_gym._evaluation.summary import Table, shown_name
+from aos_gym._evaluation.store import Result
+from aos_gym._evaluation.summary import Table, guard_names, shown_name
 from aos_gym._evaluation.sweep import Results, Sweep
-from aos_gym._experiments.play import play
-from aos_gym._experiments.scenario import Scenario
+from aos_gym._experiments.stakes import share_of
 from aos_gym._support.text import amount
-from aos_gym.agents._baselines import fallback_alone
+from aos_gym.agents._baselines import rule_costs
 
 
-def table(sweep: Sweep, results: Results) -> Table | None:
-    """Totals at the first forecast setting and seed; None where the plant tells no operations."""
-    cells = [(cell, result) for cell, result in sweep.headline(results) if "operations" in result]
-    if not cells:
-        return None
+def table(sweep: Sweep, results: Results) -> Table:
+    """Totals at the first forecast setting and seed."""
     profile, task, lines = sweep.scenario.profile, sweep.scenario.make("test").task, []
-    rules = {name: sum(_rule_costs(sweep, name, results)) for name in profile.guards.fallbacks}
-    for cell, result in cells:
-        cost = sum(row["cost"] for row in result["rows"])
-        savings = {f"saved on {name}": _saving(cost, own) for name, own in rules.items()}
-        names = {"policy": shown_name(sweep, cell.policy.name), "guard": cell.guarding.guard}
-        if [each.guard for each in sweep.guardings].count(cell.guarding.guard) > 1:
-            names["guard"] = str(cell.guarding)
+    rules = {name: sum(costs_of_rule(sweep, name, results)) for name in profile.guards.fallbacks}
+    for cell, result in sweep.headline(results):
+        cost = total(result)
+        savings = {f"saved on {name}": share_of(own - cost, own) for name, own in rules.items()}
+        guard = guard_names(sweep)[sweep.guardings.index(cell.guarding)]
+        names = {"policy": shown_name(sweep, cell.policy.name), "guard": guard}
         sums = {
             key: sum(own[key] for own in result["operations"]) for key in result["operations"][0]
         }
@@ -36,12 +31,32 @@ def table(sweep: Sweep, results: Results) -> Table | None:
     return Table(list(lines[0]), [list(line.values()) for line in lines])
 
 
+def total(result: Result) -> float:
+    return sum(row["cost"] for row in result["rows"])
+
+
+def brief(sweep: Sweep, results: Results, rule: str) -> Table:
+    """A row for each policy, the cheapest first: its cost, and what it saves under each guard."""
+    theirs, lines = sum(costs_of_rule(sweep, rule, results)), dict[str, list[str]]()
+    costs: dict[str, float] = {}
+    for cell, result in sweep.headline(results):
+        name = shown_name(sweep, cell.policy.name)
+        cost = costs.setdefault(name, total(result))
+        lines.setdefault(name, [name, amount(cost, theirs)]).append(
+            share_of(theirs - total(result), theirs)
+        )
+    first, *others = guard_names(sweep)
+    headings = ["policy", "cost", f"saved on {rule}, {first}", *others]
+    return Table(headings, [lines[name] for name in sorted(costs, key=costs.__getitem__)])
+
+
 def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
     """For each cell and episode, the money and the plant's own figures."""
     if not (cells := [pair for pair in results if "operations" in pair[1]]):
         return []
     rules = {
-        name: _rule_costs(sweep, name, results) for name in sweep.scenario.profile.guards.fallbacks
+        name: costs_of_rule(sweep, name, results)
+        for name in sweep.scenario.profile.guards.fallbacks
     }
     forecast = sweep.scenario.make("test").task.forecast
     return [
@@ -54,21 +69,9 @@ def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def _saving(cost: float, rule: float) -> str:
-    return amount(rule - cost, rule) + (f" ({(rule - cost) / abs(rule):z.1%})" if rule else "")
-
-
-def _rule_costs(sweep: Sweep, name: str, results: Results) -> list[float]:
+def costs_of_rule(sweep: Sweep, name: str, results: Results) -> list[float]:
     """Of each episode."""
     for cell, result in results:
         if (cell.policy.kind, cell.guarding.guard) == (name, "none"):
             return [row["cost"] for row in result["rows"]]
-    return _played(sweep.scenario, name, sweep.episodes)
-
-
-@functools.lru_cache(maxsize=4)
-def _played(scenario: Scenario, name: str, episodes: int) -> list[float]:
-    traces = play(
-        scenario, lambda env, _: fallback_alone(env, name, "auto"), "test", range(episodes)
-    )
-    return [trace.cost for trace in traces]
+    return rule_costs(sweep.scenario, name, "test", sweep.episodes)

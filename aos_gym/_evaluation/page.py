@@ -8,19 +8,25 @@ from aos_gym._evaluation.summary import STAR
 from aos_gym._support.version import VERSION
 
 STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 68rem; margin: 1.5rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.3rem; margin-bottom: 0 }
 h2 { margin-top: 2.2rem }
+.about { color: #5b6672; margin-top: 0 }
+.lead { font-size: 1.25rem }
+.note { background: #fff3cd; padding: .5rem .8rem }
+.pair { display: grid; grid-template-columns: 1fr 1fr; gap: 1rem; margin-bottom: 1rem }
 img { max-width: 100% }
-.scroll, pre { overflow-x: auto }
+.scroll { overflow-x: auto; overflow-wrap: normal }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
+th, td { padding: .2rem .5rem; text-align: right; vertical-align: bottom }
+table { font-size: 14px }
 .text { text-align: left }
 tr.own { background: #fff3cd; font-weight: 600 }
 th { border-bottom: 2px solid #1c2530 }
 tr.first td { border-top: 1px solid #ccd3da }
-pre { background: #f3f5f7; padding: .8rem; font-size: 13px }
-summary { cursor: pointer }
+pre { background: #f3f5f7; padding: .8rem; font-size: 13px; white-space: pre-wrap }
+summary { cursor: pointer; margin: .4rem 0 }
 """
 
 
@@ -30,7 +36,7 @@ def page(about: str, parts: Iterable[str]) -> str:
         "<!doctype html><html lang=en><meta charset=utf-8>",
         '<meta name=viewport content="width=device-width, initial-scale=1">',
         f"<title>aos-gym report</title><style>{STYLE}</style><h1>aos-gym report</h1>",
-        f"<p>{escape(about)} Made by aos-gym {VERSION}.</p>",
+        f"<p class=about>{escape(about)} Made by aos-gym {VERSION}.</p>",
     ]
     return "\n".join([*head, *parts]) + "\n"
 

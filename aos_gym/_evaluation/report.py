@@ -5,6 +5,7 @@ from pathlib import Path
 from aos_gym._evaluation import operator, page
 from aos_gym._evaluation.cells import COLUMNS
 from aos_gym._evaluation.figures import draw_all
+from aos_gym._evaluation.headline import Headline
 from aos_gym._evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard, ranked
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._support import files
@@ -13,7 +14,7 @@ SECTIONS = {
     "week": (
         "A week's dispatch",
         "Who supplied the load in the first test episode, above the battery's charge. What lies "
-        "above the line was stored or spilled.",
+        "above the line was stored, spilled or sold.",
     ),
     "figure2": (
         "Dispatch (Figure 2)",
@@ -33,7 +34,9 @@ SECTIONS = {
 }
 
 
-def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score]) -> None:
+def write_all(
+    folder: Path, sweep: Sweep, results: Results, scores: list[Score], headline: Headline | None
+) -> None:
     version = {"format_version": files.VERSIONS["results"]}
     rows = (cell.labels | row | version for cell, result in results for row in result["rows"])
     files.write_csv(folder / "results.csv", COLUMNS, rows)
@@ -45,32 +48,45 @@ def write_all(folder: Path, sweep: Sweep, results: Results, scores: list[Score])
     kept = [c.labels | {"episode": w["episode"], "certificate": w["data"]} for c, w in worst]
     files.write_atomic(folder / "certificates.json", files.dumps("results", {"worst": kept}))
     figures = draw_all(sweep, results, scores)
-    for name, image in figures.items():
+    for name, image in (figures | (headline.figures if headline else {})).items():
         files.write_atomic(folder / f"{name}.png", image)
-    files.write_atomic(folder / "report.html", _page(sweep, results, scores, figures, worst))
-
-
-def _page(
-    sweep: Sweep, results: Results, scores: list[Score], figures: dict[str, bytes], worst: Results
-) -> str:
-    paths = ", ".join(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
+    paths = dict.fromkeys(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
     about = (
-        f"{sweep.scenario.env} on {paths or 'its bundled data'}: {sweep.episodes} test episodes, "
-        f"seeds {', '.join(map(str, sweep.seeds))}."
+        f"{sweep.scenario.env} on {', '.join(paths) or 'its bundled data'}: {sweep.episodes} test "
+        f"episodes, seeds {', '.join(map(str, sweep.seeds))}."
     )
     parts = _leaderboard(sweep, scores)
-    if operations := operator.table(sweep, results):
-        text = (
-            f"Totals over the test episodes{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. The "
-            "renewable share is the part of the load that was neither generated nor left unmet, "
-            "and needs the load apart from sun and wind."
-        )
-        parts += [page.section("For the operator", text), page.table(*operations)]
+    if headline:
+        parts = _for_the_operator(sweep, results, headline, parts)
     for name, image in figures.items():
         title, caption = SECTIONS[name]
-        parts += [page.section(title, caption), page.image(title, image)]
-    if worst:
-        parts.append(page.section("Certificates", "Each guarded policy's worst episode."))
+        shown = [page.section(title, caption), page.image(title, image)]
+        parts += [page.details(title, "".join(shown))] if headline and name != "week" else shown
+    files.write_atomic(
+        folder / "report.html", page.page(about, parts + _certificates(sweep, worst))
+    )
+
+
+def _for_the_operator(
+    sweep: Sweep, results: Results, headline: Headline, leaderboard: list[str]
+) -> list[str]:
+    text = (
+        f"Totals over the test episodes{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. Guards: "
+        f"{'; '.join(str(each) for each in sweep.guardings)}."
+    )
+    operations = page.section("For the operator", text) + page.table(
+        *operator.table(sweep, results)
+    )
+    return [
+        *headline.html(),
+        page.table(*operator.brief(sweep, results, headline.rule), text_columns=1),
+        page.details("How the plant ran under each policy", operations),
+        page.details("Ratios to the best plan in hindsight", "".join(leaderboard)),
+    ]
+
+
+def _certificates(sweep: Sweep, worst: Results) -> list[str]:
+    parts = [page.section("Certificates", "Each guarded policy's worst episode.")] if worst else []
     for policy in sweep.policies:
         texts = [
             page.verbatim(f"{cell.guarding}, episode {own['episode']}", own["text"])
@@ -79,7 +95,7 @@ def _page(
         ]
         if texts:
             parts.append(page.details(policy.name, "".join(texts)))
-    return page.page(about, parts)
+    return parts
 
 
 def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:

@@ -21,7 +21,7 @@ OUTPUTS = (
     "operations.csv",
     "certificates.json",
     "report.html",
-    *(f"{name}.png" for name in FIGURES),
+    *(f"{name}.png" for name in (*FIGURES, "saving", "allowance")),
 )
 
 Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON

@@ -11,6 +11,7 @@ from aos_gym._experiments.guarding import Guarding
 
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
+NAMES = {"none": "alone", "aos": "under AOS", "budget": "budget guard", "aobd": "under AOBD"}
 STAR = "* "  # before the name of the user's own agent
 
 
@@ -44,6 +45,8 @@ class Score:
 
     @property
     def ratio_text(self) -> str:
+        if self.ratio == np.inf:
+            return "none"
         bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
         return f"{self.ratio:.3f}{bounded}"
 
@@ -110,6 +113,14 @@ def ranked(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
 
 def shown_name(sweep: Sweep, policy: str) -> str:
     return f"{STAR}{policy} (yours)" if policy == sweep.star else policy
+
+
+def guard_names(sweep: Sweep) -> list[str]:
+    """With their settings only where those tell two apart."""
+    kinds = [each.guard for each in sweep.guardings]
+    return [
+        NAMES[each.guard] if kinds.count(each.guard) == 1 else str(each) for each in sweep.guardings
+    ]
 
 
 def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]) -> Table:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._home.live import LiveHome
 from aos_gym._home.oracle import in_range
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import CALIFORNIA, Home, with_range
@@ -102,6 +103,7 @@ class HomeEnv(SiteEnv):
             shipped_for="the default home, with its prices and typical forecasts",
             operator_table=_operator_table,
         ),
+        LiveHome,
     )
 
 

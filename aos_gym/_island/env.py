@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aos_gym._island import planning
+from aos_gym._island.live import LiveIsland
 from aos_gym._island.oracle import ENUMERATED
 from aos_gym._island.plant import OUESSANT, Island, plant_from
 from aos_gym._island.task import IslandTask, read_observations
@@ -145,6 +146,7 @@ class IslandEnv(SiteEnv):
             shipped_for="the default plant and look-ahead, each on its own kind of forecast",
             operator_table=_operator_table,
         ),
+        LiveIsland,
     )
 
 

@@ -80,6 +80,12 @@ class SiteTask(Task[P], Generic[P]):
         parts = self._block[row], self.prices.shown(state)
         return np.concatenate(parts, axis=-1, dtype=np.float32)
 
+    def visit(self, step: int, state: PlantState) -> np.ndarray:
+        """Go straight to this step of the first episode, and observe it from this state."""
+        self.prepare([0], [])
+        self.t, self.state = step, state
+        return self.observe(state)
+
     def _outlook_from(self, first: int) -> np.ndarray:
         count = max(BLOCK // (len(self._chosen) * self.observation_space.shape[0]), 1)
         times = np.arange(first, min(first + count, self.steps + 1))[:, None]

@@ -17,6 +17,8 @@ VERSIONS = {
     "agent": 3,
     "certificate": 1,
     "checkpoint": 1,
+    "dispatch-log": 1,
+    "dispatch-state": 1,
     "guard-state": 3,
     "results": 1,
     "return-certificate": 1,

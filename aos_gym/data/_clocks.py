@@ -8,17 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aos_gym._support.zones import CLOCK_RULES
 from aos_gym.data._dates import DAY, HOUR
-
-# One zone for each common rule of daylight saving, as the wall clock shows it.
-CLOCK_RULES = (
-    "Europe/Berlin",
-    "America/New_York",
-    "Europe/London",
-    "Europe/Athens",
-    "Australia/Sydney",
-    "Pacific/Auckland",
-)
 
 
 def show(seconds: float) -> str:

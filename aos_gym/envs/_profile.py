@@ -50,7 +50,7 @@ class Guards:
     """For whoever chooses a guard on the command line."""
 
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
-    training: str = "aos"
+    training: str = "aos"  # where it is "budget", training fits that guard to the site
     aos_fallback: str = "minimizer"
     is_slow: Callable[[OwnTask], bool | None] = _nothing  # whether each step needs a solver
 
@@ -90,6 +90,7 @@ class Profile:
     guards: Guards = field(default_factory=Guards)
     learning: Learning = field(default_factory=Learning)
     benchmark: Benchmark = field(default_factory=Benchmark)
+    live: Callable[[Any], Any] | None = None  # for a dispatcher: a `LivePlant` from its plant
 
 
 def our_ids() -> list[str]:

@@ -217,7 +217,7 @@ def test_a_forecast_file_beside_the_sun(cli, mine, of):
         save(f"{name}.csv", f"{name} (kW)", values)
     files = ("--load", "load.csv", "--solar", "sun.csv", "--forecast", "forecast.csv", "--buy", 0.3)
     text = cli("evaluate", "--env", "home", *files, *RULE[2:], "--policy", "mine:act")
-    assert f"a forecast of the {of}" in text and "your own forecasts" in text
+    assert f"a forecast of the {of}" in text and "your own forecasts" in " ".join(text.split())
     import mine as watched
 
     assert watched.seen[30][1:24] == pytest.approx((LOAD + 0.1 - sun)[31:54], abs=1e-6)

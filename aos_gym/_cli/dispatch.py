@@ -1,0 +1,86 @@
+"""Run a policy on a real island or home: answer each line of readings with a line of commands."""
+
+import argparse
+import contextlib
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from aos_gym._cli import data_flags
+from aos_gym._evaluation import policies
+from aos_gym._support.files import parse_json
+from aos_gym.agents._dispatcher import Dispatcher
+from aos_gym.agents._run import Run
+
+LONGEST_LINE = 2**20
+SETTINGS = ("forecast", "fallback", "slack", "allowance", "max_credit", "timeout", "dry_run", "log")
+EXAMPLES = """
+examples:
+  meter | aos-gym dispatch runs/site --state site.json --log site.log | inverter
+  echo '{"time": "2026-01-31T13:00+01:00", "net_load": 0.8, "stored": 3, "buy": 0.3}' |
+      aos-gym dispatch --env home --policy mpc --state home.json --dry-run
+"""
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("common flags").add_argument
+    add("run", nargs="?", type=Path, help="a run folder; its plant and its guard are used too")
+    add("--state", type=Path, required=True, metavar="FILE", help="where the books are kept")
+    add("--policy", help="a run folder, a shipped agent, mpc, a rule, or module:callable")
+    add("--env", help="island or home, with its default plant")
+    add("--plant", metavar="FILE", help="`aos-gym plant` writes an example")
+    add("--forecast", metavar="KIND", help="typical or persistence, where a reading brings none")
+    add("--dry-run", action="store_true", help="book what would have happened; command nothing")
+    add("--log", type=Path, metavar="FILE", help="add a line at each step, for `aos-gym report`")
+    add("--timeout", type=float, metavar="SECONDS", help="for the policy's answer (default: 10)")
+    add = parser.add_argument_group(
+        "guard", "By default the run's, or else the plant's."
+    ).add_argument
+    add("--fallback", metavar="NAME")
+    for name in ("slack", "allowance"):
+        add(f"--{name}", type=float)
+    add("--max-credit", type=float, help="default: the allowance")
+
+
+def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
+    policy, plant = flags.policy or flags.run, flags.plant
+    if policy is None:
+        raise ValueError("give a run folder, or a --policy")
+    if flags.env and not plant:
+        plant = (data_flags.our_id(flags.env) or "").removeprefix("aos_gym/")[:-3].lower()
+    if flags.run and flags.policy and not plant:
+        scenario = Run.open(flags.run).scenario
+        plant = scenario.profile.inputs.arguments(scenario.arguments).get("plant")
+    if ":" in str(policy) and not Path(policy).is_dir():
+        policy = policies.controller_of(policies.from_module(policy))
+    return Dispatcher(policy, flags.state, plant=plant, **data_flags.given(flags, SETTINGS))
+
+
+def _lines(stream: BinaryIO) -> Iterator[bytes]:
+    """One that is too long is cut, and the rest of it is dropped."""
+    while line := stream.readline(LONGEST_LINE):
+        rest = line
+        while rest and not rest.endswith(b"\n"):
+            rest = stream.readline(LONGEST_LINE)
+        if line.strip():
+            yield line
+
+
+def _answer(dispatcher: Dispatcher, line: bytes) -> dict[str, Any]:
+    try:
+        reading = parse_json(line)
+    except ValueError as error:
+        return {"error": f"the reading is not valid JSON: {error}"}
+    try:
+        return dispatcher.step(reading)
+    except (OSError, ValueError) as error:
+        return {"error": getattr(error, "strerror", None) or str(error)}
+
+
+def run(flags: argparse.Namespace) -> None:
+    answers = sys.stdout  # which nothing that a policy prints may get into
+    with contextlib.redirect_stdout(sys.stderr), _dispatcher(flags) as dispatcher:
+        for line in _lines(sys.stdin.buffer):
+            print(json.dumps(_answer(dispatcher, line)), file=answers, flush=True)

@@ -1,0 +1,33 @@
+"""Turn a dispatcher's log into a report, or print the certificate in its state file."""
+
+import argparse
+import textwrap
+import warnings
+from pathlib import Path
+
+from aos_gym.agents._dispatch_state import State
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, help="of `aos-gym dispatch`: its --log, or its --state")
+    text = "default: the log's name, with -report"
+    parser.add_argument("--out", type=Path, metavar="DIR", help=text)
+
+
+def run(flags: argparse.Namespace) -> None:
+    from aos_gym._evaluation import log_report
+
+    with flags.file.open("rb") as file:
+        is_state = b"aos-gym/dispatch-state" in file.read(100)
+    if is_state:
+        state = State.open(flags.file)
+        print(certificate := state.guard.certificate(state.books))
+        doubts = certificate.doubts
+    else:
+        folder = flags.out or flags.file.with_name(f"{flags.file.stem}-report")
+        headline, certificate = log_report.write_all(flags.file, folder)
+        print(*map(textwrap.TextWrapper(100).fill, headline.sentences), "", certificate, sep="\n")
+        print(f"\nOpen {folder / 'report.html'} for the figures.")
+        doubts = headline.doubts
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=1)

@@ -1,0 +1,105 @@
+"""A dispatcher's log, as a report like an evaluation's."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from aos_gym._evaluation import page
+from aos_gym._evaluation.figures import STYLE, to_png
+from aos_gym._evaluation.headline import Headline, drawn, tried
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._experiments.stakes import Stakes
+from aos_gym._sites.certificate import LiveCertificate
+from aos_gym._sites.forecasts import IN_WORDS
+from aos_gym._sites.parts import plain
+from aos_gym._support import files, journal
+from aos_gym.agents._dispatch_state import Terms
+
+MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
+
+
+def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
+    with log.open("rb") as lines:
+        header, entries = files.loads("dispatch-log", lines.readline(), log), journal.entries(lines)
+    if len(entries) < 2:
+        raise ValueError(f"{log} has no settled step yet: that takes two readings")
+    try:
+        terms = Terms(**header)
+        scenario, last = _scenario(terms, entries), entries[-1]["answer"]["certificate"]
+        run = LiveCertificate(
+            **{field.name: last[field.name] for field in dataclasses.fields(LiveCertificate)}
+        )
+        headline = _headline(terms, scenario, entries, run)
+        actions = np.array([entry["action"] for entry in entries[:-1]])
+        about = (
+            f"{terms.env}, from {entries[0]['answer']['time']} to {entries[-1]['answer']['time']}."
+        )
+    except (KeyError, TypeError, IndexError) as error:
+        raise ValueError(f"{log} is damaged: {error!r}") from None
+    task = scenario.make("test").task
+    with matplotlib.rc_context(STYLE):
+        task.draw(figure := Figure((10, 3.6)), 0, actions)
+        figures = headline.figures | {"week": to_png(figure)}
+    table = scenario.profile.benchmark.operator_table(task, task.operations(0, actions)) or {}
+    parts = [
+        *headline.html(),
+        page.section("The latest week", MODELLED),
+        page.image("The latest week", figures["week"]),
+        page.details("How the plant ran", page.table(list(table), [list(table.values())], 0)),
+        page.details("Certificate", page.verbatim("After the last step.", str(run))),
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, image in figures.items():
+        files.write_atomic(folder / f"{name}.png", image)
+    files.write_atomic(folder / "report.html", page.page(about, parts))
+    return headline, run
+
+
+def _scenario(terms: Terms, entries: list[dict[str, Any]]) -> Scenario:
+    """One episode, of the loads and prices that were settled."""
+    signals = np.array([np.atleast_1d(entry["settled"]) for entry in entries[1:]], float)
+    series = dict(zip(("net_load", "buy", "sell"), signals.T[:, None], strict=False))
+    return Scenario(terms.env, {"plant": plain(terms.built_plant()), "lookahead": 0}, series)
+
+
+def _headline(
+    terms: Terms, scenario: Scenario, entries: list[dict[str, Any]], run: LiveCertificate
+) -> Headline:
+    """The saving is that of the books. Only the other allowances are tried on the model."""
+    cost, rule, unforeseen, overrun = (
+        np.array([entry["answer"]["certificate"][name] for entry in entries], float)
+        for name in ("cost", "fallback_cost", "unforeseen", "overrun")
+    )
+    settings = {
+        name: getattr(terms, name) for name in ("slack", "allowance", "fallback", "max_credit")
+    }
+    guarding = Guarding("budget", advice_filter="none", **settings)
+    modelled, by_allowance = tried(
+        scenario, np.array([[e["proposal"] for e in entries[:-1]]]), guarding
+    )
+    stakes = Stakes(guarding, np.diff(cost)[None], np.diff(rule)[None], modelled.step_hours)
+    who, forecasts = (
+        " and ".join(dict.fromkeys(names))
+        for names in (
+            (str(e["policy"]) for e in entries),
+            (IN_WORDS[e["forecast"]] for e in entries),
+        )
+    )
+    days = f"{(len(entries) - 1) * stakes.step_hours / 24:,.1f} days"
+    days += " of a dry run" if terms.dry_run else ""
+    sentences = [
+        f"{who} {stakes.saving()} in {days}, on {forecasts}.",
+        stakes.worst_case("as long"),
+    ]
+    if extra := run.unforeseen + run.overrun:
+        sentences.append(f"Faults and misjudged loads have added {extra:,.4g} to that.")
+    missed = [f"{run.missed_steps:,} steps had no reading, and are not booked"] * bool(
+        run.missed_steps
+    )
+    figures = drawn(stakes, by_allowance, (unforeseen + overrun)[1:])
+    return Headline(terms.fallback, sentences, [*run.doubts, *missed], figures)

@@ -1,0 +1,111 @@
+"""What a budget guard puts at stake on a plant: what it saves, and the most that it can lose."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.engine import Engine
+from aos_gym._guards.rules import Budget
+from aos_gym._support.text import amount
+
+YEAR = 8_760  # hours
+MUCH_OF_A_LEAD, DWARFING = 0.25, 0.5  # as shares of that lead, and of the rule's cost
+
+
+class Replayed(NamedTuple):
+    guarded: np.ndarray  # each step's cost, as [allowance, episode, step]
+    alone: np.ndarray  # [episode, step], as is the next
+    rule: np.ndarray
+
+
+def replay(
+    scenario: Scenario,
+    split: str,
+    episodes: Sequence[int],
+    proposals: np.ndarray,
+    guarding: Guarding,
+    allowances: np.ndarray,
+    capped: bool = False,
+) -> Replayed:
+    """Guard proposals[episode, step] under each allowance, all in one batch.
+
+    A policy proposes the same under any guard, since it is shown its own state. If `capped`, each
+    allowance is its own `max_credit` too.
+    """
+    envs = scenario.make_batch(len(allowances) * len(episodes), split, 0.0, 0.0)
+    envs.reset(seed=0, options={"episode": list(episodes) * len(allowances)})
+    task, rule = envs.task, Budget(guarding.slack or 0.0, 0.0, guarding.max_credit)
+    settings = guarding.advice_filter or "smooth", guarding.fallback or task.budget_fallback
+    engine = Engine(task.oracle(guarding.solver), rule, *settings, query_every=1, hold="proposal")
+    each = allowances.repeat(len(episodes))  # which the rule's arithmetic takes as well as a number
+    vars(engine.rule).update({"allowance": each} | ({"max_credit": each} if capped else {}))
+    costs = np.empty((3, len(each), task.steps))
+    for task.t, actions in enumerate(proposals.swapaxes(0, 1)):
+        engine.keep(
+            ledger := engine.plan(task.signal, np.tile(actions, (len(allowances), 1)), None)
+        )
+        trails = ledger.executed.trail, ledger.shadows.proposal, ledger.shadows.fallback
+        costs[..., task.t] = [trail.cost for trail in trails]
+    guarded, alone, rule_costs = costs.reshape(3, len(allowances), len(episodes), -1)
+    return Replayed(guarded, alone[0], rule_costs[0])
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """Costs are of each step, as [episode, step]. Each episode has its own allowance."""
+
+    guarding: Guarding
+    guarded: np.ndarray
+    rule: np.ndarray
+    step_hours: float
+
+    @property
+    def floor(self) -> np.ndarray:
+        """Under the saving so far, with the episodes laid end to end."""
+        at_risk = (self.guarding.slack or 0.0) * np.abs(self.rule)
+        at_risk[:, 0] += self.guarding.allowance or 0.0
+        return -at_risk.cumsum()
+
+    def saving(self) -> str:
+        """As in "saved 1,804 (1.2%) against cycle_charging"."""
+        rule = float(self.rule.sum())
+        saved = rule - float(self.guarded.sum())
+        verb = "saved" if saved >= 0 else "LOST"
+        return f"{verb} {share_of(abs(saved), rule)} against {self.guarding.fallback}"
+
+    def worst_case(self, span: str = "an episode") -> str:
+        hours, guarding = self.rule.shape[1] * self.step_hours, self.guarding
+        rule, size = (float(x.sum()) / len(x) for x in (self.rule, np.abs(self.rule)))
+        episode, year = (
+            share_of((guarding.slack or 0.0) * size * n + (guarding.allowance or 0.0), rule * n)
+            for n in (1, YEAR / hours)
+        )
+        return f"Whatever it does, it can lose at most {episode} in {span}, or {year} in a year."
+
+    def doubts(self) -> Iterator[str]:
+        allowance, size = self.guarding.allowance or 0.0, np.abs(self.rule).sum() / len(self.rule)
+        if allowance > DWARFING * size:
+            yield (
+                f"the allowance, {amount(allowance)}, dwarfs what {self.guarding.fallback} costs "
+                f"in an episode, {amount(size)}, so a bad policy is stopped late. A smaller "
+                "--allowance risks less, and may take back more of a good one's saving"
+            )
+
+
+def share_of(value: float, whole: float) -> str:
+    return amount(value, whole) + (f" ({value / abs(whole):z.1%})" if whole else "")
+
+
+def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guarded: float) -> str:
+    """What to say if a guard takes much of a policy's lead over its fallback. Costs are totals."""
+    if (lead := rule - alone) <= 0.002 * abs(rule) or guarded - alone <= MUCH_OF_A_LEAD * lead:
+        return ""
+    remedy = "Lower --delta" if guarding.guard == "aos" else "Raise --allowance"
+    return (
+        f"the guard {guarding.guard} takes back {(guarded - alone) / lead:.0%} of the lead that "
+        f"{policy} has over {guarding.fallback}. {remedy}, or choose a better --fallback"
+    )

@@ -1,0 +1,69 @@
+"""What a dispatcher has booked, and the bound on that."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from aos_gym._guards.bounds import BROKEN, ROUNDING
+from aos_gym._support.text import money, printable
+
+MUCH_DRIFT = 0.1
+
+
+@dataclass(frozen=True)
+class LiveCertificate:
+    """Of the steps that are settled. Both sides are priced by the plant file.
+
+    `cost` is at most `bound`: the fallback's cost + slack·Σ|its costs| + allowance + `unforeseen`
+    + `overrun`.
+    """
+
+    fallback: str
+    slack: float
+    allowance: float
+    max_credit: float | None
+    steps: int
+    missed_steps: int  # that had no reading, and are not in the books
+    overridden_steps: int
+    cost: float
+    fallback_cost: float
+    unforeseen: float  # from units that did not obey, and prices outside their range
+    overrun: float  # the most that a misjudged load has taken a step beyond the budget
+    bound: float
+    credit: float  # what the policy may still put at risk
+    drift: float  # of the battery from its model, as a share of its throughput
+
+    @property
+    def saved(self) -> float:
+        return self.fallback_cost - self.cost
+
+    @property
+    def holds(self) -> bool:
+        return self.cost <= self.bound + ROUNDING * (abs(self.bound) + self.allowance)
+
+    @property
+    def doubts(self) -> list[str]:
+        note = (
+            f"the battery drifts from the plant file by {self.drift:.0%} of its throughput, so the "
+            "books are not the true cost. Check its energy and efficiencies"
+        )
+        return [note] if self.drift > MUCH_DRIFT else []
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"saved": self.saved, "holds": self.holds}
+
+    def __str__(self) -> str:
+        rows = {
+            "paid": money(self.cost),
+            self.fallback: money(self.fallback_cost),
+            "bound": f"{money(self.bound)}, with {money(self.unforeseen)} unforeseen and "
+            f"{money(self.overrun)} overrun: {'holds' if self.holds else BROKEN}",
+            "credit left": money(self.credit),
+            "overridden": f"{self.overridden_steps:,} steps",
+            "not booked": f"{self.missed_steps:,} steps, which had no reading",
+            "battery drift": f"{self.drift:.1%} of its throughput",
+        }
+        title = (
+            f"slack {self.slack:g}, allowance {self.allowance:g}, max_credit {self.max_credit:g}"
+        )
+        lines = [f"Certificate of dispatch ({title}), {self.steps:,} steps"]
+        return printable("\n".join([*lines, *(f"  {k:<17} {text}" for k, text in rows.items())]))
