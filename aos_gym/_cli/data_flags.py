@@ -14,7 +14,10 @@ TABLES = (*ROLES, "fleet")
 FILES = (*TABLES, "plant")
 FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
-    "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "keep only these rows"},
+    "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "repeat it to keep more"},
+    "cumulative": {"action": argparse.BooleanOptionalAction, "help": "it is a running total"},
+    "header": {"metavar": "LINE", "help": "its number; `none`; or else NAME,NAME,..."},
+    "missing": {"metavar": "MARK", "help": "what stands for a missing value"},
     "unit": {"metavar": "UNIT", "help": "MW, kWh, m/s, ct/kWh...; by default from the header"},
     "peak": {
         "type": float,
@@ -120,7 +123,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     options = given(flags, FILE_OPTIONS, prefix)
     if "where" in options:
-        options["where"] = pairs(options["where"], prefix + "where")
+        where: dict[str, list[str]] = {}
+        for text in options["where"]:
+            [(column, value)] = pairs([text], prefix + "where").items()
+            where.setdefault(column, []).append(value)
+        options["where"] = where
     return options
 
 

@@ -19,7 +19,7 @@ RANGES = {
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV or .xlsx")
+    parser.add_argument("file", help="CSV, .gz or .xlsx")
     parser.add_argument("--fleet", action="store_true", help="the file is a fleet")
     for name, options in (data_flags.FILE_OPTIONS | data_flags.EPISODE_OPTIONS).items():
         if name != "align":

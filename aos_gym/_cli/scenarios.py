@@ -152,7 +152,7 @@ def _fleet(
     try:
         return base.profile.inputs.with_fleet(arguments, path, step, options) or {}
     except Unsettled as error:
-        raise error.of("fleet") from None
+        raise error.but(role="fleet") from None
 
 
 def _with_series(flags: argparse.Namespace, base: Scenario, files: dict[str, Any]) -> Scenario:

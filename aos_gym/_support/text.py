@@ -38,3 +38,7 @@ def money(amount: float) -> str:
 def amount(value: float, *beside: float) -> str:
     """Of money: whole, or with cents where the sums that it stands beside are small."""
     return f"{value:z,.{2 if max(map(abs, beside or [value])) < 2000 else 0}f}"
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

@@ -17,7 +17,8 @@ from aos_gym.data._sources import PRICES, Source, Target, read_as
 from aos_gym.data._timeline import describe, parse_step
 
 ENV_STEP, MAX_GAP = "15min", "2h"
-Given: TypeAlias = Source | str | os.PathLike[str]
+FAR_FROM_NOON = 2.5  # hours; summer time and a wide zone make two
+Given: TypeAlias = Source | str | os.PathLike[str] | pd.Series
 
 
 def read_episodes(
@@ -34,7 +35,8 @@ def read_episodes(
     """Net load in MW, of shape (episodes, episode_steps), for an environment's `net_load`.
 
     Args:
-        load, wind, solar, net_load: a load, with or without wind and sun; or else a net load.
+        load, wind, solar, net_load: a load, with or without wind and sun; or else a net load. Each
+            is a file, a pandas series, or a `Source`.
         episode_steps: None makes one episode of the longest unbroken stretch.
         env_step: the length of one step. Data is resampled to it, conserving energy.
         max_gap: gaps up to this long are filled, with a warning. No episode spans a longer one.
@@ -74,9 +76,11 @@ def episodes_from(
     read = {role: read_as(role, source, target) for role, source in files.items()}
     demand = read["load" if "load" in read else "net_load"]
     whole = {role: _paired(demand, series, role, align) for role, series in read.items()}
+    whole["clock"] = local_hours(demand.index.to_numpy(), demand.attrs["clock_changes"])
+    if "solar" in whole:
+        _check_noon(whole["solar"], whole["clock"], files["solar"])
     supply = sum(whole.pop(role) for role in ("wind", "solar") if role in whole)
     whole["net_load"] = demand.to_numpy() - supply
-    whole["clock"] = local_hours(demand.index.to_numpy(), demand.attrs["clock_changes"])
     if "forecast" in whole:
         if files["forecast"].peak is None and files["forecast"].scale == 1:
             whole["forecast"] = whole["forecast"] * demand.attrs["scaled"]
@@ -119,6 +123,17 @@ def _paired(load: pd.Series, other: pd.Series, role: str, align: str) -> np.ndar
         left_out = f"{len(load) - shared:,} of {len(load):,} steps are left out"
         warnings.warn(f"the {what} does not cover the load: {dates}, so {left_out}", stacklevel=1)
     return other.reindex(load.index).to_numpy()
+
+
+def _check_noon(sun: np.ndarray, clock: np.ndarray, source: Source) -> None:
+    turns = np.nansum(np.maximum(sun, 0) * np.exp(2j * np.pi * clock / 24))
+    peak = np.angle(turns) * 12 / np.pi % 24
+    if len(set(clock % 24)) > 2 and turns and abs(peak - 12) > FAR_FROM_NOON:
+        warnings.warn(
+            f"{source}: the sun peaks at about {round(peak) % 24}:00 on the load's clock, so the "
+            "two files' clocks may differ. See --solar-time-column, and each file's timezone",
+            stacklevel=1,
+        )
 
 
 def _of_the_net_load(whole: Series, day: int, source: Source) -> np.ndarray:

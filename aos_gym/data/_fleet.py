@@ -34,7 +34,7 @@ class UnitTable:
         self._table, self._seconds, self._notes = table, parse_step("step", step), list[str]()
         found = find_columns(table, columns or {})
         self._headers = {field: table.names[i] for field, i in found.items()}
-        filters = {table.find(name, "where"): str(value) for name, value in (where or {}).items()}
+        filters = table.filters(where)
         self.lines, cells = table.read(list(found.values()), filters)
         texts = dict(zip(found, cells, strict=True))
         self._drop_totals(texts)

@@ -2,10 +2,12 @@
 
 import csv
 import datetime
+import gzip
 import io
 import itertools
 import re
 import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -30,6 +32,8 @@ def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows
         raise ValueError("it is not a regular file")
     _check_size(path.stat().st_size)
     content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        content = _unzipped(content)
     if content.startswith(b"PK\x03\x04"):
         return _workbook(content, sheet), ""
     if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
@@ -71,6 +75,16 @@ def read_text(path: Path) -> str:
         .read()
         .lstrip("\ufeff")
     )
+
+
+def _unzipped(content: bytes) -> bytes:
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+    except (EOFError, OSError, zlib.error) as error:
+        raise ValueError(f"it is a damaged .gz file: {error}") from None
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"unpacked, it holds more than the limit of {MAX_BYTES >> 20} MiB")
+    return content
 
 
 def _check_size(size: int) -> None:

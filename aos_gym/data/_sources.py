@@ -13,7 +13,7 @@ from aos_gym._support import checks
 from aos_gym.data._bundled import TURBINE_MW, turbine_share
 from aos_gym.data._cutting import runs
 from aos_gym.data._errors import Unsettled
-from aos_gym.data._series import read_series
+from aos_gym.data._series import read_series, title_of
 from aos_gym.data._timeline import check_span
 from aos_gym.data._units import MEGAWATTS, METRES_A_SECOND, Unit, unit_named, why_no_unit
 
@@ -28,7 +28,7 @@ NAMES_A_POWER = re.compile(r"\b(load|demand|consumption|usage|power|last|verbrau
 
 
 class Source:
-    """A file, and how to read it. Powers are in MW, or in the unit of the plant that it is for.
+    """A file or a pandas series, and how to read it. Powers are in MW, or in the plant's unit.
 
     Args:
         unit: overrides the header's: a power, an energy per interval, a wind speed, a multiple of
@@ -42,7 +42,7 @@ class Source:
 
     def __init__(
         self,
-        path: str | os.PathLike[str],
+        path: str | os.PathLike[str] | pd.Series,
         *,
         unit: str | None = None,
         peak: float | None = None,
@@ -56,7 +56,7 @@ class Source:
         self.installed = None if installed is None else checks.positive("installed", installed)
 
     def __str__(self) -> str:
-        return str(self.path)
+        return title_of(self.path)
 
 
 class Target(NamedTuple):
@@ -71,7 +71,7 @@ def read_as(role: str, source: Source, target: Target) -> pd.Series:
     try:
         return converted(read_series(source.path, **source.options), role, source, target)
     except Unsettled as error:
-        raise error.of(role) from None
+        raise error.but(role=role) from None
 
 
 def converted(series: pd.Series, role: str | None, source: Source, target: Target) -> pd.Series:
@@ -102,11 +102,6 @@ def _note(source: Source, text: str) -> None:
 
 
 def _filled(values: np.ndarray, source: Source, longest: int) -> np.ndarray:
-    if markers := np.isin(values, (-999, -9999, -99999, 99999, 999999)).sum():
-        _note(
-            source,
-            f"{markers} values such as -9999 look like marks for missing data; blank them if so",
-        )
     gaps = runs(np.isnan(values))
     short = [(a, b) for a, b in gaps if b - a <= longest and a > 0 and b < len(values)]
     for a, b in short:
@@ -136,6 +131,7 @@ def _unit_of(series: pd.Series, role: str | None, source: Source, usual: str) ->
     if role in PRICES:
         _note(source, f"{why_no_unit(name)}; taken as whole money for a {usual}h")
         return Unit("$", per=f"{usual}h")
+    usual += "h" if source.options.get("cumulative") else ""
     if source.peak is None:
         _note(source, f"{why_no_unit(name)}; taken as {usual}")
     return Unit(usual)

@@ -4,9 +4,11 @@ import itertools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+from aos_gym._support import checks
 from aos_gym.data._errors import Unsettled, listing
 from aos_gym.data._numbers import MISSING, looks_numeric
 from aos_gym.data._rows import SAMPLE, open_rows
@@ -14,6 +16,10 @@ from aos_gym.data._stamps import time_kind
 
 MAX_ROWS = 5_000_000
 UNIT_CELL = re.compile(r"[\[(]?\s*(in )?([kMG]?Wh?|m/s|-|[\w$€£]*/\w+|[$€£])?\s*[\])]?", re.I)
+EPW = (
+    "it is an EPW weather file, which has no header. Its column 14 is the irradiance in W/m2, and "
+    "its column 22 the wind speed in m/s"
+)
 _TIME_WORDS = re.compile(r"date|time|datum|zeit|fecha|data|heure|hour|stamp|period|day", re.I)
 
 
@@ -49,10 +55,27 @@ def _folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
+def _named(names: list[str]) -> list[str]:
+    return [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(names)]
+
+
+def _header_option(header: Any) -> tuple[int, list[str]]:
+    """The header's line, or 0 if it is not given or there is none; and any names in its place."""
+    if isinstance(header, str):
+        header = (
+            int(header) if header.isdecimal() else [] if header == "none" else header.split(",")
+        )
+    if isinstance(header, list | tuple):
+        return 0, [str(name) for name in header]
+    return 0 if header is None else checks.whole("header, a line's number,", header, 1), []
+
+
 class Table:
     """`names` and `kinds` describe the columns, and `sample` holds the first rows."""
 
-    def __init__(self, path: Path, encoding: str | None, sheet: str | None) -> None:
+    def __init__(
+        self, path: Path, encoding: str | None, sheet: str | None, header: Any = None
+    ) -> None:
         self.notes: list[str] = []
         self._rows, self.separator = open_rows(path, encoding, sheet)
         filled = ((n, [c.strip() for c in row]) for n, row in self._rows() if "".join(row).strip())
@@ -60,17 +83,38 @@ class Table:
         for _, row in head:
             while not row[-1]:
                 row.pop()
-        body = [(n, row) for n, row in head if not _is_comment(row)]
+        line, given = _header_option(header)
+        if line and line not in dict(head):
+            raise ValueError(f"line {line} is empty, or too far down to be the header")
+        if (
+            header is None
+            and head
+            and head[0][1][0] == "LOCATION"
+            and "DATA PERIODS" in str(head[:9])
+        ):
+            raise Unsettled(
+                EPW, "header", "year,month,day,hour {--}column 'column 14' {--}unit W/m2"
+            )
+        body = [(n, row) for n, row in head if n > line and not _is_comment(row)]
         numeric = [row for _, row in body if any(_kind(c) not in ("text", "empty") for c in row)]
         if not numeric:
-            raise ValueError("it has no rows of numbers" if head else "it is empty")
+            shown = "\n".join(f"  line {n}: {' | '.join(row)!r:.150}" for n, row in head[:4])
+            raise Unsettled("it has no rows of numbers" if head else "it is empty", shown=shown)
         self._typical = typical = numeric[(len(numeric) + 1) // 3 :]
         # A footer's long line must not add columns.
         widths = [len(row) for row in typical if "number" in map(_kind, row)] or [len(typical[0])]
         columns = list(itertools.zip_longest(*typical, fillvalue=""))[: max(widths)]
         self.kinds = [_commonest(column) for column in columns]
         self._first = self._first_line(body)
-        self.names = self._header([(n, row) for n, row in head if n < self._first])
+        above = [(n, row) for n, row in head if n < self._first]
+        self.preamble = "\n".join(" ".join(row) for _, row in above)
+        self._header_line, self._header_row = line, list[str]()
+        if header is None:
+            self.names = self._header(above)
+        else:
+            units = [(n, row) for n, row in above if _is_units(row)]
+            names = self._with_units(dict(head)[line], units, line) if line else given
+            self.names = _named(names + [""] * (len(self.kinds) - len(names)))
         self.kinds = (self.kinds + ["empty"] * len(self.names))[: len(self.names)]
         padding = [""] * len(self.names)
         self.sample = [row + padding[len(row) :] for n, row in body if n >= self._first]
@@ -94,6 +138,8 @@ class Table:
 
     def _is_data(self, row: list[str]) -> bool:
         pairs = list(zip(map(_kind, row), self.kinds, strict=False))
+        if len(row) > 1 and not row[0] and row[1:] == [str(i) for i in range(len(row) - 1)]:
+            return False  # the header that pandas writes for columns with no names
         if len(row) > len(self.kinds) and "text" in map(_kind, row):
             return False
         if dated := [got for got, kind in pairs if kind in ("date", "datetime")]:
@@ -105,40 +151,57 @@ class Table:
         width = max(i for i, kind in enumerate(self.kinds) if kind != "empty") + 1
         needed = sum(kind != "empty" for kind in self.kinds)
 
-        def merit(item: tuple[int, list[str]]) -> tuple[bool, bool, bool, bool, int]:
+        def merit(item: tuple[int, list[str]]) -> tuple[int, ...]:
             """The header is the last full row that is no comment, faulty data, or row of units."""
             line, row = item
             alone = len(above) == 1 and not _is_comment(row)
             full = sum(map(bool, row)) >= needed - 1 and len(row) >= min(width, 1 if alone else 2)
+            filled = [cell for cell in row if cell]
             return (
                 full,
                 not _is_comment(row),
-                not _is_units(row),
+                # Nor a row of kinds, as in "Analog, Analog", in which names would repeat.
+                (not _is_units(row)) + (not _is_units(row) and len(set(filled)) == len(filled)),
                 "number" not in map(_kind, row),
                 line,
             )
 
-        self._header_row: list[str] = []
         if above:
             line, names = max(above, key=merit)
             if len(above[-1][1]) == width > len(names):  # a title, above columns named 1, 2, 3
                 line, names = above[-1]
             if merit((line, names))[0] and (len(names) == width or not _is_comment(names)):
-                self._header_row = names
+                self._header_line, self._header_row = line, names
         if not self._header_row:
-            return [f"column {i + 1}" for i in range(len(self.kinds))]
+            return _named([""] * len(self.kinds))
         names = [name.lstrip("# ") for name in names]
         if len(names) == width - 1 and self._has_row_names(names):
             names = ["", *names]
-        for number, row in above:
-            if number <= line or _is_comment(row):
-                continue
+        return _named(self._with_units(names, above, line))
+
+    def _with_units(
+        self, names: list[str], above: list[tuple[int, list[str]]], line: int
+    ) -> list[str]:
+        """Between the header and the data, a row of units joins the names."""
+        rows = [(number, row) for number, row in above if number > line and not _is_comment(row)]
+        last_units = max((number for number, row in rows if _is_units(row)), default=0)
+        for number, row in rows:
             if _is_units(row):
                 pairs = itertools.zip_longest(names, row, fillvalue="")
                 names = [f"{name} {unit}".strip() for name, unit in pairs]
-            elif re.search(r"\w", "".join(row)):  # not a ruled line, so data that is faulty
+            elif number > last_units and re.search(r"\w", "".join(row)):  # data that is faulty
                 self._first = min(self._first, number)
-        return [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(names)]
+        return names
+
+    def first_lines(self) -> str:
+        """As they were understood."""
+        where = f"line {self._header_line}" if self._header_line else "none"
+        rows = {f"header ({where})": self.names, "kinds": self.kinds}
+        rows |= {f"row {i + 1}": row for i, row in enumerate(self.sample[:3])}
+        return "\n".join(
+            f"  {label + ':':<18} {' | '.join(repr(cell)[1:-1][:24] for cell in row[:8]):.150}"
+            for label, row in rows.items()
+        )
 
     def _has_row_names(self, names: list[str]) -> bool:
         """Whether a header that is one cell short lacks its first, as R writes it."""
@@ -163,12 +226,20 @@ class Table:
         doubt = f"it has {count} named {name!r}; its columns are {listing(self.names)}"
         raise Unsettled(doubt, option, "NAME")
 
+    def filters(self, where: Mapping[str, Any] | None) -> dict[int, list[str]]:
+        """For each column, the values that keep a row."""
+        found: dict[int, list[str]] = {}
+        for name, given in (where or {}).items():
+            values = given if isinstance(given, list | tuple | set) else [given]
+            found.setdefault(self.find(name, "where"), []).extend(map(str, values))
+        return found
+
     def read(
-        self, columns: Sequence[int], where: dict[int, str]
+        self, columns: Sequence[int], where: Mapping[int, Sequence[str]]
     ) -> tuple[list[int], list[list[str]]]:
         """The line numbers of the rows that pass the filter, and their cells in each column."""
         width, header, first = len(self.names), self._header_row, self._first
-        wanted = [(i, _folded(value)) for i, value in where.items()]
+        wanted = [(i, set(map(_folded, values))) for i, values in where.items()]
         lines: list[int] = []
         cells: list[str] = []
         fault: ValueError | None = None
@@ -192,7 +263,7 @@ class Table:
                     continue  # it may be a footer
             if fault and self._is_data([cell.strip() for cell in row]):
                 raise fault
-            if not wanted or all(_folded(row[i]) == value for i, value in wanted):
+            if not wanted or all(_folded(row[i]) in values for i, values in wanted):
                 lines.append(line)
                 cells.extend(map(row.__getitem__, columns))
         return lines, [list(map(str.strip, cells[i :: len(columns)])) for i in range(len(columns))]

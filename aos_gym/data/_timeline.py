@@ -27,6 +27,7 @@ class Readings(NamedTuple):
     times: Times
     values: np.ndarray
     lines: np.ndarray
+    merge: str = "mean"  # how those within one step make one, if the file's step changes
 
 
 class Regular(NamedTuple):
@@ -67,13 +68,13 @@ def check_span(seconds: int, slots: int, where: str = "") -> None:
 
 def regular(readings: Readings, step: int | None, timezone: str | None) -> Regular:
     """The values at the starts of equal steps, with NaN in gaps."""
-    times, values, lines = readings
+    times, values, lines, merge = readings
     way = slice(None, None, -1 if np.sign(np.diff(times.seconds)).sum() < 0 else 1)  # newest first
     shift, offset = (None if x is None else x[way] for x in (times.shift, times.offset))
     times = times._replace(seconds=times.seconds[way], shift=shift, offset=offset)
     values, lines = values[way], lines[way]
     seconds, known, notes, doubts = times.seconds, ~np.isnan(values), list[str](), list[str]()
-    step = _step(np.sort(seconds), step)
+    step, steady = _step(np.sort(seconds), step)
     span, far = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
     check_span(span, span // step, f". The farthest is {show(seconds[far])}, on line {lines[far]}")
     if times.ending:
@@ -94,6 +95,15 @@ def regular(readings: Readings, step: int | None, timezone: str | None) -> Regul
     ahead = _wall_clock(times, seconds, step, timezone) - seconds
     seconds, values, lines, ahead = seconds[order], values[order], lines[order], ahead[order]
     _refuse_repeats(seconds, lines, step)
+    if not steady:
+        doubts.append(
+            f"its step changes: it takes the {merge} of the readings in each {describe(step)}"
+        )
+        # Stamps that are ends have been moved back by a whole step, and so are rounded up.
+        starts = -(-seconds // step) if times.ending else seconds // step
+        values = pd.Series(values).groupby(starts).agg(merge).to_numpy()
+        starts, firsts = np.unique(starts, return_index=True)
+        seconds, lines, ahead = starts * step, lines[firsts], ahead[firsts]
     first, slots, kept = _slots(seconds, lines, step, doubts)
     filled = np.full(slots[kept].max() + 1, np.nan)
     filled[slots[kept]] = values[kept]
@@ -189,25 +199,32 @@ def _slots(
     return int(phase + step * slots[kept].min()), slots - slots[kept].min(), kept
 
 
-def _step(seconds: np.ndarray, given: int | None) -> int:
+def _step(seconds: np.ndarray, given: int | None) -> tuple[int, bool]:
+    """And whether the file keeps it throughout. If not, it must be given."""
     jumps = np.diff(seconds)
     if not len(jumps := jumps[jumps > 0]):
         if given is None:
             raise Unsettled(
                 "all its rows have one time, so its step is unknown", "step", "DURATION"
             )
-        return given
+        return given, True
     # Loggers' stamps wander by some seconds round a step of whole minutes.
     minutes = (jumps + 30) // 60 * 60
     jumps = np.where(np.abs(minutes - jumps) <= np.clip(minutes / 12, 0, 29), minutes, jumps)
     sizes, counts = np.unique(jumps, return_counts=True)
     step = int(sizes[counts.argmax()])
-    if given not in (None, step):
-        raise ValueError(f"its times are {describe(step)} apart, not {describe(given or 0)}")
     runs = np.flatnonzero(np.diff(jumps, prepend=0, append=0))
-    if len(other := runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]):
-        raise ValueError(
-            f"its step is mostly {describe(step)}, but {describe(int(jumps[other[0]]))} from "
-            f"{show(seconds[other[0]])}. A file must keep one step"
+    if not len(other := runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]):
+        if given not in (None, step):
+            raise ValueError(f"its times are {describe(step)} apart, not {describe(given or 0)}")
+        return step, True
+    common = int(np.lcm.reduce([step, *set(jumps[other])]))
+    if given is None or given % common:
+        since = np.unique(seconds)[other[0]]
+        raise Unsettled(
+            f"its step changes part way: it is mostly {describe(step)}, but "
+            f"{describe(int(jumps[other[0]]))} from {show(since)}",
+            "step",
+            describe(common),
         )
-    return step
+    return given, False

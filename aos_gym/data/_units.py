@@ -75,6 +75,10 @@ class Unit(NamedTuple):
         return self.to_megawatts(seconds) / MEGAWATTS[rating]
 
     @property
+    def is_energy(self) -> bool:
+        return self.name.endswith("Wh")
+
+    @property
     def is_speed(self) -> bool:
         return self.name in METRES_A_SECOND
 

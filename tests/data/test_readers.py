@@ -133,7 +133,7 @@ def test_what_is_ambiguous_is_refused_until_settled(file, text, message, options
         (table() + "2024-01-13 17:00,1\n", "2 rows for one time"),
         (
             table(times=TIMES[:15].append(pd.date_range("2024-02-01", periods=15, freq="15min"))),
-            "one step",
+            "step changes part way",
         ),
         (
             "Year,Month,Day," + ",".join(map(str, range(1, 25))) + "\n2020,1,1" + ",5" * 24,
@@ -199,7 +199,7 @@ def test_load_and_wind_pair_by_time_or_row(file):
     ("text", "note"),
     [
         ("MW\n1\n\n3\n", "left out 1 empty"),
-        ("MW\n1\n-9999\n", "marks for missing data"),
+        ("MW\n1\n-9999\n", "-9999 marks a missing value"),
         ("W Texas\n1\n", "taken as MW"),
         (table() + "Total,5\n", "line 32 has no time"),
     ],
@@ -214,7 +214,9 @@ def test_a_missing_unit_is_not_assumed_silently(file):
     with pytest.warns(UserWarning, match="taken as MW"):
         read_episodes(file(table("time,load")), episode_steps=4)
     with warnings.catch_warnings(action="error"):
-        read_episodes(Source(file(table("time,load")), unit="kw"), episode_steps=4)
+        read_episodes(
+            Source(file(table("time,load")), unit="kw", cumulative=False), episode_steps=4
+        )
 
 
 def test_inspect(file, cli):
