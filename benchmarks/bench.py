@@ -5,12 +5,14 @@ Each pair is warmed up once, then timed in turns. A ratio is the median over tho
 
 import argparse
 import itertools
+import json
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -286,9 +288,48 @@ def reading() -> None:
     print(f"Ten years take {seconds[1] / seconds[0]:.1f}× as long as one.")
 
 
+def dispatch() -> None:
+    """A call of its own for one reading; and the 100,000th reading, beside the 1,000th."""
+    print(HEADER)
+    hours = itertools.count()
+
+    def reading() -> dict[str, Any]:
+        time = datetime(2026, 1, 1, tzinfo=UTC) + timedelta(hours=next(hours))
+        return {"time": time.isoformat(), "net_load": RNG.uniform(-2, 3), "stored": 3, "buy": 0.3}
+
+    def command(*arguments: str) -> Work:
+        def work() -> float:
+            subprocess.check_output(arguments, input=json.dumps(reading()).encode())
+            return 1
+
+        return work
+
+    with tempfile.TemporaryDirectory() as folder:
+        ours = str(Path(sys.executable).with_name("aos-gym")), "dispatch", "--state", f"{folder}/a"
+        compare(
+            "one call of dispatch; importing NumPy, Gymnasium and pandas",
+            command(*ours, "--policy", "imitation_home"),
+            command(sys.executable, "-c", "import numpy, gymnasium, pandas"),
+            "≤2",
+        )
+        young, old = (agents.Dispatcher("imitation_home", f"{folder}/{name}") for name in "bc")
+
+        def readings(dispatcher: agents.Dispatcher, count: int = 100) -> Work:
+            return lambda: sum(bool(dispatcher.step(reading())) for _ in range(count))
+
+        readings(old, 1_000)()
+        early = resident_mb()
+        readings(old, 98_500)()
+        readings(young, 700)()
+        compare("the 100,000th reading; the 1,000th", readings(old), readings(young), "≤1.05", 5)
+        print(
+            f"Resident memory: {early:.0f} MB at the 1,000th, and {resident_mb():.0f} MB at last."
+        )
+
+
 def main() -> None:
     # Memory goes first: what the other parts leave on the heap could hide growth.
-    parts = {part.__name__: part for part in (memory, speed, fleets, reading)}
+    parts = {part.__name__: part for part in (memory, dispatch, speed, fleets, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--read", help=argparse.SUPPRESS)
@@ -299,7 +340,7 @@ def main() -> None:
         print(clock(lambda: bool(len(read(flags.read)))), resident_mb("VmHWM"))
     else:
         for name in flags.only:
-            if name in ("reading", "memory") and sys.platform != "linux":
+            if name in ("reading", "memory", "dispatch") and sys.platform != "linux":
                 print(f"Skipped {name}: it reads memory use from Linux's /proc.")
             else:
                 parts[name]()

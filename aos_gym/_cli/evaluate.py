@@ -129,7 +129,7 @@ def run(flags: argparse.Namespace) -> None:
         console.print_table(*operator.brief(plan, results, headline.rule), text_columns=1)
         for doubt in headline.doubts:
             warnings.warn(doubt, stacklevel=1)
-    for errors in [] if headline else forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1]:
+    for errors in (forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1])[bool(headline) :]:
         where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
         print(f"\nCost over the hindsight optimum, in {where}\n")
         console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)

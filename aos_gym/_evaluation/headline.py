@@ -14,6 +14,7 @@ from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import Stakes, replay, share_of, taken_back
+from aos_gym._support.text import count
 from aos_gym._support.values import unpack
 
 SHARES = np.array([1, 0, 0.125, 0.25, 0.5, 0.75, 1.5, 2, 3])  # of the allowance, that are drawn
@@ -49,7 +50,9 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
     scenario, name = sweep.scenario, cell.policy.name
     who = f"Your agent, {name}," if name == sweep.star else name
     who += ", the best of these policies," if len(sweep.policies) > 1 and not sweep.star else ""
-    where = f"in {sweep.episodes} test episode(s){scenario.on_forecasts(cell.noise, cell.bias)}."
+    where = (
+        f"in {count(sweep.episodes, 'test episode')}{scenario.on_forecasts(cell.noise, cell.bias)}."
+    )
     rule = cell.guarding.fallback or scenario.make("test").task.budget_fallback
     doubts = _taken_back(sweep, results)
     if "proposals" not in result:

@@ -22,6 +22,7 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { padding: .2rem .5rem; text-align: right; vertical-align: bottom }
 table { font-size: 14px }
 .text { text-align: left }
+td.text { white-space: nowrap }
 tr.own { background: #fff3cd; font-weight: 600 }
 th { border-bottom: 2px solid #1c2530 }
 tr.first td { border-top: 1px solid #ccd3da }

@@ -11,7 +11,7 @@ from aos_gym._experiments.guarding import Guarding
 
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
-NAMES = {"none": "alone", "aos": "under AOS", "budget": "budget guard", "aobd": "under AOBD"}
+NAMES = {"none": "alone", "aos": "with AOS", "budget": "guarded", "aobd": "with AOBD"}
 STAR = "* "  # before the name of the user's own agent
 
 

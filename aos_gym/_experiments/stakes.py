@@ -77,7 +77,7 @@ class Stakes:
         verb = "saved" if saved >= 0 else "LOST"
         return f"{verb} {share_of(abs(saved), rule)} against {self.guarding.fallback}"
 
-    def worst_case(self, span: str = "an episode") -> str:
+    def worst_case(self, span: str = "an average episode") -> str:
         hours, guarding = self.rule.shape[1] * self.step_hours, self.guarding
         rule, size = (float(x.sum()) / len(x) for x in (self.rule, np.abs(self.rule)))
         episode, year = (

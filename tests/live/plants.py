@@ -3,6 +3,11 @@
 import math
 from datetime import UTC, datetime, timedelta
 
+import gymnasium as gym
+import numpy as np
+
+from aos_gym.agents import Dispatcher
+
 START = datetime(2026, 1, 5, tzinfo=UTC)
 
 
@@ -91,3 +96,26 @@ def operate(ask, plant, loads, prices=None, misjudged=None):
         if t < len(loads):
             plant.play(answers[-1], now, prices[t] if prices else math.nan)
     return answers
+
+
+AGENTS = {
+    "island": ("imitation_island_persistence", "cycle_charging"),
+    "home": ("imitation_home", "self_consumption"),
+}
+
+
+def run_site(ask, name, fault, weeks):
+    """A real plant after so many test weeks end to end, and the last answer."""
+    kind = {"island": RealIsland, "home": RealHome}[name]
+    series = gym.make(f"aos_gym/{name.title()}-v0", split="test").unwrapped.task.site.series
+    loads = series["net_load"][:weeks].ravel().tolist()
+    prices = series["buy"][:weeks].ravel().tolist() if name == "home" else None
+    size, errors = 0.7 * kind().battery.size, np.random.default_rng(0).normal(0, 0.03, len(loads))
+    plant = kind(**{"small": {"size": size}, "lossy": {"efficiency": 0.88}}.get(fault, {}))
+    misjudged = errors.tolist() if fault == "misjudged" else None
+    return plant, operate(ask, plant, loads, prices, misjudged)[-1]
+
+
+def unguarded(policy, name, fault, weeks, folder):
+    with Dispatcher(policy, folder / policy, plant=name, allowance=1e12) as dispatcher:
+        return run_site(dispatcher.step, name, fault, weeks)[0]

@@ -327,7 +327,7 @@ def test_training_fits_the_guard_and_evaluation_and_dispatch_use_it(cli, flat_si
     text = cli(
         "train", "--env", "home", "--algorithm", "imitation", "--steps", 60_000, "--out", "run"
     )
-    assert "As guarded it saved" in text and "in an episode, or" in text
+    assert "As guarded it saved" in text and "in an average episode, or" in text
     allowance = json.loads(Path("run/run.json").read_text())["fitted_allowance"]
     text = cli("evaluate", "run", "--policy", "self_consumption", "--jobs", 1, "--out", "out")
     results = pd.read_csv("out/results.csv")
@@ -342,7 +342,7 @@ def test_training_fits_the_guard_and_evaluation_and_dispatch_use_it(cli, flat_si
     at_risk = 0.01 * rule / 13 + allowance
     for sentence in (
         f"saved {rule - guarded:.2f} ({1 - guarded / rule:.1%}) against self_consumption as",
-        f"at most {at_risk:.2f} ({13 * at_risk / rule:.1%}) in an episode",
+        f"at most {at_risk:.2f} ({13 * at_risk / rule:.1%}) in an average episode",
     ):
         assert sentence in text and sentence in page
     live = dispatcher("run", plant=None)

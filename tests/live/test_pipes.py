@@ -13,8 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import home, island
-from live.plants import RealHome, RealIsland, at, operate
+from live.plants import AGENTS, at, run_site, unguarded
 
 from aos_gym._cli import main
 from aos_gym.agents import Dispatcher
@@ -36,16 +35,6 @@ def piped(state, *flags, **options):
     assert process.returncode == 0
 
 
-def site(name):
-    """The agent, its rule, a real plant, and weeks that it has not seen, end to end."""
-    if name == "island":
-        loads = island(split="test").unwrapped.net_load.ravel().tolist()
-        return "imitation_island_persistence", "cycle_charging", RealIsland, loads, None
-    series = home(split="test").unwrapped.task.site.series
-    loads, prices = (series[name][:6].ravel().tolist() for name in ("net_load", "buy"))
-    return "imitation_home", "self_consumption", RealHome, loads, prices
-
-
 @pytest.mark.parametrize(
     ("name", "fault"),
     [
@@ -54,21 +43,13 @@ def site(name):
     ],
 )
 def test_on_a_real_plant_the_guard_spares_a_good_agent(name, fault, tmp_path):
-    agent, rule, kind, loads, prices = site(name)
-    size = 0.7 * kind().battery.size
-    build = {"small": {"size": size}, "lossy": {"efficiency": 0.88}}.get(fault, {})
-    errors = np.random.default_rng(0).normal(0, 0.03, len(loads)).tolist()
-    given = loads, prices, errors if fault == "misjudged" else None
-    guarded, alone, by_rule = (kind(**build) for _ in range(3))
+    agent = AGENTS[name][0]
     with piped(tmp_path / "guarded", "--policy", agent) as ask:
-        last = operate(ask, guarded, *given)[-1]
-    for plant, policy in ((alone, agent), (by_rule, rule)):
-        with Dispatcher(policy, tmp_path / policy, plant=name, allowance=1e12) as dispatcher:
-            operate(dispatcher.step, plant, *given)
-    print(name, fault, by_rule.cost, alone.cost, guarded.cost, last["certificate"])
+        guarded, last = run_site(ask, name, fault, weeks=3)
+    alone, by_rule = (unguarded(policy, name, fault, 3, tmp_path) for policy in AGENTS[name])
     assert guarded.cost <= 1.005 * alone.cost and guarded.cost < by_rule.cost
     run = last["certificate"]
-    assert run["holds"] and run["steps"] == len(loads)
+    assert run["holds"] and run["steps"] == 3 * 168
     if fault in (None, "misjudged"):
         assert run["cost"] == pytest.approx(guarded.cost, rel=1e-6) and run["drift"] < 1e-6
     else:
