@@ -13,7 +13,7 @@ from aos_gym._guards.rules import Budget
 from aos_gym._support.text import amount
 
 YEAR = 8_760  # hours
-MUCH_OF_A_LEAD, DWARFING = 0.25, 0.5  # as shares of that lead, and of the rule's cost
+MUCH_OF_A_LEAD, DWARFING = 0.1, 0.5  # as shares of that lead, and of the rule's cost
 
 
 class Replayed(NamedTuple):
@@ -104,7 +104,12 @@ def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guard
     """What to say if a guard takes much of a policy's lead over its fallback. Costs are totals."""
     if (lead := rule - alone) <= 0.002 * abs(rule) or guarded - alone <= MUCH_OF_A_LEAD * lead:
         return ""
-    remedy = "Lower --delta" if guarding.guard == "aos" else "Raise --allowance"
+    remedy = "Lower --delta"
+    if guarding.guard == "budget":
+        remedy = (
+            f"In some episodes it stakes more than the allowance, {amount(guarding.allowance or 0)}, "
+            "before that pays off. Raise --allowance"
+        )
     return (
         f"the guard {guarding.guard} takes back {(guarded - alone) / lead:.0%} of the lead that "
         f"{policy} has over {guarding.fallback}. {remedy}, or choose a better --fallback"
