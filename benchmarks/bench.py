@@ -4,8 +4,10 @@ Each pair is warmed up once, then timed in turns. A ratio is the median over tho
 """
 
 import argparse
+import functools
 import itertools
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -20,10 +22,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from aos_gym import AnyChange, CpSat, DispatchProblem, Fleet, Guard, agents, data
-from aos_gym.wrappers import AOSWrapper, BudgetWrapper, ReturnWrapper, vector
+from aos_gym import L1, AnyChange, CpSat, DispatchProblem, Fleet, Guard, agents, data
+from aos_gym.wrappers import AOBDWrapper, AOSWrapper, BudgetWrapper, ReturnWrapper, vector
 
-MICROGRID = "aos_gym/Microgrid-v0"
+sys.path.append(str(Path(__file__).parents[1] / "examples"))
+from controllers import pendulum_controller
+
+MICROGRID, AOS_GYM = "aos_gym/Microgrid-v0", str(Path(sys.executable).with_name("aos-gym"))
 HEADER = """| work, and what it stands beside | ratio | target | µs | beside, µs | warm-up, µs |
 |---|---|---|---|---|---|"""
 RNG = np.random.default_rng(0)
@@ -49,16 +54,19 @@ def compare(name: str, ours: Work, theirs: Work, target: str, turns: int = 7) ->
     own, other = (median(times) for times in zip(*pairs, strict=True))
     met = "met" if (ratio >= limit if speed else ratio <= limit) else "**missed**"
     figures = " | ".join(f"{seconds * 1e6:,.1f}" for seconds in (own, other, warm_up))
-    print(f"| {name} | {ratio:.2f}× | {target}× {met} | {figures} |", flush=True)
+    print(f"| {name} | {ratio:.3g}× | {target}× {met} | {figures} |", flush=True)
 
 
 def balance(seen: np.ndarray) -> int:
     return int(seen[2] + seen[3] > 0)
 
 
-def stepping(env: gym.Env) -> Work:
-    """Random actions, of the first two."""
-    actions = RNG.integers(2, size=20_000).tolist()
+def stepping(env: gym.Env, steps: int = 20_000) -> Work:
+    """Random actions; of the first two, if they are `Discrete`."""
+    if isinstance(space := env.action_space, gym.spaces.Box):
+        actions = list(RNG.uniform(space.low, space.high, (steps, *space.shape)).astype("f"))
+    else:
+        actions = RNG.integers(2, size=steps).tolist()
     env.reset(seed=0)
 
     def work() -> float:
@@ -176,7 +184,7 @@ def speed() -> None:
 
     compare("bare step; CartPole", replay(gym.make(MICROGRID), random), cartpole(), "≥1.0")
     compare("AOS step, trained agent; CartPole", guarded(trained), cartpole(), "≥0.4")
-    compare("AOS step, random proposals; CartPole", guarded(random), cartpole(), "≥0.25")
+    compare("AOS step, random proposals; CartPole", guarded(random), cartpole(), "≥0.55")
     compare("AOS step, trained agent; a CP-SAT model each time", guarded(trained), unaided, "≥100")
     compare(
         "AOS step of 1,024, random proposals; 1,024 CartPoles",
@@ -188,7 +196,7 @@ def speed() -> None:
     island, bits = "aos_gym/Island-v0", RNG.integers(2, size=(39, 168, 4)).astype(np.int8)
     compare("island, bare step; CartPole", replay(gym.make(island), bits), cartpole(), "≥0.3")
     budgeted = replay(BudgetWrapper(gym.make(island)), bits[:10])
-    compare("island, guarded step, random proposals; CartPole", budgeted, cartpole(), "≥0.03")
+    compare("island, guarded step, random proposals; CartPole", budgeted, cartpole(), "≥0.10")
     copies = batched(vector.BudgetWrapper(gym.make_vec(island, 1024)), (1024, 4), steps=169)
     compare(
         "island, a step of each of 1,024 guarded copies; CartPole",
@@ -196,6 +204,9 @@ def speed() -> None:
         cartpole(),
         "≥1",
     )
+    home = stepping(BudgetWrapper(gym.make("aos_gym/Home-v0")))
+    compare("home, guarded step, random proposals; CartPole", home, cartpole(), "≥0.25")
+    real_numbers()
     trusting = AOSWrapper(gym.make("CartPole-v1"), fallback=balance)
     compare("AOS on CartPole, a trusted controller; bare", stepping(trusting), cartpole(), "≥0.25")
     compare(
@@ -224,6 +235,35 @@ def speed() -> None:
         replay(year, [plan]),
         "≤3",
     )
+
+
+def real_numbers() -> None:
+    """Guards on a `Box`, with random proposals."""
+    for guard, name, target in (
+        (AOSWrapper, "DataCenter", "≥0.12"),
+        (AOSWrapper, "Polyhedral", "≥0.08"),
+        (AOBDWrapper, "DataCenter", "≥0.04"),
+    ):
+        work = stepping(guard(gym.make(f"aos_gym/{name}-v0")), 2_000)
+        compare(f"{guard.__name__[:-7]} on {name}; CartPole", work, cartpole(), target)
+
+    def straying(seen: np.ndarray, torque: np.ndarray) -> float:
+        return (torque.item() + 2 * seen.item(1) + 0.5 * seen.item(2)) ** 2
+
+    make = functools.partial(gym.make, "Pendulum-v1")
+    costs = {"hitting_cost": straying, "switching_cost": L1(0.5)}
+    rollout = ReturnWrapper(make(), pendulum_controller, promise="episode")
+    for name, env, steps, target in (
+        (
+            "AOS on Pendulum, a controller",
+            AOSWrapper(make(), fallback=pendulum_controller),
+            2_000,
+            "≥0.25",
+        ),
+        ("AOS on Pendulum, a cost function", AOSWrapper(make(), **costs), 200, "≥0.03"),
+        ('the promise "episode" on Pendulum', rollout, 200, "≥0.006"),
+    ):
+        compare(f"{name}; bare", stepping(env, steps), stepping(make(), 4_000), target)
 
 
 def fleets() -> None:
@@ -288,6 +328,34 @@ def reading() -> None:
     print(f"Ten years take {seconds[1] / seconds[0]:.1f}× as long as one.")
 
 
+def evaluation() -> None:
+    """`aos-gym evaluate` on an island, from cold and in one process, with persistence forecasts."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, year = Path(name), gym.make("aos_gym/Island-v0").unwrapped.task.site.net_load
+        minutes = np.interp(np.arange(10_080) / 60, np.arange(168), year[0])
+        cases = {"a week": year[0], "a year": np.resize(year, 8_760), "a week of minutes": minutes}
+        for title, loads in cases.items():
+            step, load, plant = (
+                1 if loads is minutes else 60,
+                folder / "load.csv",
+                folder / "p.toml",
+            )
+            np.savetxt(load, loads, header="net load (MW)", comments="")
+            plant.unlink(missing_ok=True)
+            subprocess.check_output([AOS_GYM, "plant", plant])
+            plant.write_text(
+                plant.read_text().replace("step_hours = 1", f"step_hours = {step / 60}")
+            )
+            flags = f"--net-load-step {step}min --episode-steps all --forecast persistence --jobs 1"
+            command = [AOS_GYM, "evaluate", "--plant", plant, "--net-load", load, *flags.split()]
+            start, quiet = time.perf_counter(), {"stdout": subprocess.DEVNULL}
+            with subprocess.Popen([*command, "--out", folder / title], **quiet) as process:
+                _, status, usage = os.wait4(process.pid, 0)
+            assert not status
+            took = time.perf_counter() - start
+            print(f"Evaluating {title}: {took:.1f} s, peak {usage.ru_maxrss / 1024:.0f} MB")
+
+
 def dispatch() -> None:
     """A call of its own for one reading; and the 100,000th reading, beside the 1,000th."""
     print(HEADER)
@@ -305,7 +373,7 @@ def dispatch() -> None:
         return work
 
     with tempfile.TemporaryDirectory() as folder:
-        ours = str(Path(sys.executable).with_name("aos-gym")), "dispatch", "--state", f"{folder}/a"
+        ours = AOS_GYM, "dispatch", "--state", f"{folder}/a"
         compare(
             "one call of dispatch; importing NumPy, Gymnasium and pandas",
             command(*ours, "--policy", "imitation_home"),
@@ -329,7 +397,7 @@ def dispatch() -> None:
 
 def main() -> None:
     # Memory goes first: what the other parts leave on the heap could hide growth.
-    parts = {part.__name__: part for part in (memory, dispatch, speed, fleets, reading)}
+    parts = {part.__name__: part for part in (memory, dispatch, speed, fleets, reading, evaluation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--read", help=argparse.SUPPRESS)
@@ -340,7 +408,7 @@ def main() -> None:
         print(clock(lambda: bool(len(read(flags.read)))), resident_mb("VmHWM"))
     else:
         for name in flags.only:
-            if name in ("reading", "memory", "dispatch") and sys.platform != "linux":
+            if name not in ("speed", "fleets") and sys.platform != "linux":
                 print(f"Skipped {name}: it reads memory use from Linux's /proc.")
             else:
                 parts[name]()

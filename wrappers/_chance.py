@@ -42,12 +42,12 @@ class Luck:
             if id(value) not in self._barren:
                 found = [each for each in reachable([value], self._avoided) if is_generator(each)]
                 for i, generator in enumerate(found):
-                    _reseed(generator, (seed + i) % 2**32)
+                    reseed(generator, (seed + i) % 2**32)
                 if not found and len(self._barren) < 1000:
                     self._barren[id(value)] = value
 
 
-def _reseed(generator: Any, seed: int) -> None:
+def reseed(generator: Any, seed: int) -> None:
     bits = generator.bit_generator if isinstance(generator, np.random.Generator) else generator
     if isinstance(bits, np.random.BitGenerator):
         bits.state = type(bits)(seed).state

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -58,6 +59,9 @@ def quick_choices(space: gym.Space) -> range:
 def check_action(space: gym.Space, action: Action, name: str, any_shape: bool = False) -> None:
     """Refuse what is no action. A task may clip its `Box`."""
     if isinstance(space, gym.spaces.Box):
+        usual = type(action) is np.ndarray and action.dtype == space.dtype
+        if usual and action.shape == space.shape and math.isfinite(sum(action.ravel().tolist())):
+            return
         values = checks.finite(name, action)
         if values.shape != space.shape and not (any_shape and values.size == space.low.size):
             raise ValueError(f"{name} must have shape {space.shape}, got shape {values.shape}")

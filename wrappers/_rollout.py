@@ -22,6 +22,7 @@ from aos_gym._support.values import same, snapshot
 from aos_gym.wrappers._chance import Luck, probe_for_chance, shows_chance
 from aos_gym.wrappers._episodes import Outcome, Start, outcome_of, play_out
 from aos_gym.wrappers._promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME, Promise, Running
+from aos_gym.wrappers._trials import Trials
 from aos_gym.wrappers._twin import Factory, Twins
 
 OTHER_LUCK = (
@@ -46,6 +47,7 @@ class Episode(Promise):
         self.allowance, self.twins = self.allowance or 0.0, Twins(plant, factory, 2)
         self._twin, unused = self.twins.envs[0], self.twins.envs.pop()
         self._luck, self._checked, self._warned = Luck(self._twin, plant), False, False
+        self._trials = Trials(self._twin, self._luck)
         with unused:
             self._refuse_if(probe_for_chance(self._twin, self._luck, unused))
 
@@ -62,13 +64,17 @@ class Episode(Promise):
     def begin(self, start: Start, observation: Observation) -> None:
         self._start = start
         self._played: list[Action] = []
-        seen = self._rewind()
+        self._trials.forget()
+        seen = snapshot(start.reset(self._twin))
+        self._luck.reshuffle((start.seed or 0) + 1)
         plan = play_out(self._twin, self.controller.fork(), seen, self.max_steps)
         if not plan[-1][1].ended:
             raise ValueError(f"{ENDLESS.format(self.max_steps)}. {NO_TWIN_NEEDED}")
         if not self._checked:  # random actions may never have reached what the controller does
             actions = [action for action, _ in plan]
             self._refuse_if(shows_chance(self._twin, self._luck, start, actions))
+            if self.twins.are_copies:
+                self._trials.try_copies(start, plan)
         self._plan, self._trial, self._checked = plan, plan, True
         books = self.books
         books.plant = books.twin = books.twin_size = 0.0
@@ -85,27 +91,18 @@ class Episode(Promise):
                 self._warned = True
                 warnings.warn(f"the guard's promise is withheld: {books.doubt}", stacklevel=1)
 
-    def _rewind(self) -> Observation:
-        """Bring the twin to where the plant is, with other luck from there on."""
-        seen = snapshot(self._start.reset(self._twin))
-        for action in self._played:
-            seen, _, terminated, truncated, _ = self._twin.step(snapshot(action))
-            if terminated or truncated:
-                self.books.withhold(OTHER_OUTCOME)
-                break
-        self._luck.reshuffle((self._start.seed or 0) + len(self._played) + 1)
-        return seen
-
     def accepts(self, proposal: Action, safe: Action) -> bool:
         if same(proposal, safe, exactly=True):
             self._trial = self._plan
             return True
-        self._rewind()
-        first = outcome_of(self._twin, proposal)
+        if (env := self._trials.after(self._start, self._played)) is None:
+            self.books.withhold(OTHER_OUTCOME)
+            return False
+        first = outcome_of(env, proposal)
         self._trial = deque([(snapshot(proposal), first)])
         if not first.ended:
             controller = self.controller.fork()
-            self._trial += play_out(self._twin, controller, first.observation, self.max_steps)
+            self._trial += play_out(env, controller, first.observation, self.max_steps)
         # Added up in the plant's own order, so that it gets the same to the last bit.
         rewards = (outcome.reward for _, outcome in self._trial)
         *_, total = itertools.accumulate(rewards, initial=self.books.plant)
@@ -138,3 +135,4 @@ class Episode(Promise):
         checks.whole("the step count", running.steps, len(played), len(played))
         self._plan = self._trial = deque((action, Outcome(*outcome)) for action, outcome in plan)
         self._start, self._played = running.start, list(played)
+        self._trials.forget()

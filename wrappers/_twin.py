@@ -1,6 +1,6 @@
 """Copies of a task, in which the controller can play and actions can be tried.
 
-A twin is only ever copied before it is reset. In mid-episode, a copy of a Box2D or MuJoCo task
+A twin is made before the task is reset. In mid-episode, a copy of a Box2D or MuJoCo task
 silently loses its state; resetting and replaying the actions works everywhere.
 """
 
@@ -41,7 +41,9 @@ class Twins:
     def __init__(self, plant: gym.Env, factory: Factory | None, count: int) -> None:
         self.plant, self.envs = plant, list[gym.Env]()
         for _ in range(count):
-            twin = factory() if factory else _copied(plant) or _from_spec(plant)
+            copied = None if factory else _copied(plant)
+            twin = factory() if factory else copied or _from_spec(plant)
+            self.are_copies = copied is not None
             if any(twin is other for other in self.envs):
                 twin = _copied(twin) or twin
             self.envs.append(self._checked(twin))
@@ -149,10 +151,10 @@ def _copied(env: gym.Env) -> gym.Env | None:
     except Exception:  # a file, a socket or a simulator may raise anything
         return None
     copied_luck = [part for part in reachable([env]) if is_generator(part) and id(part) in memo]
-    return None if _leads_to(twin, [*wrappers, env.unwrapped, *copied_luck]) else twin
+    return None if leads_to(twin, [*wrappers, env.unwrapped, *copied_luck]) else twin
 
 
-def _leads_to(twin: gym.Env, originals: list[Any]) -> bool:
+def leads_to(twin: gym.Env, originals: list[Any]) -> bool:
     return not set(map(id, originals)).isdisjoint(map(id, reachable([twin])))
 
 
@@ -162,7 +164,7 @@ def _from_spec(env: gym.Env) -> gym.Env:
             raise ValueError("it has no spec")
         kept = tuple(layer for layer in spec.additional_wrappers if layer.name not in BYSTANDERS)
         twin = gym.make(dataclasses.replace(spec, additional_wrappers=kept))
-        if _leads_to(twin, [*layers(env), env.unwrapped]):
+        if leads_to(twin, [*layers(env), env.unwrapped]):
             twin = _pointed_at_itself(twin, env)
     except Exception as error:
         raise ValueError(
@@ -184,7 +186,7 @@ def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
     fill_functions()
     for held in (each for layer in layers(twin) for each in (vars(layer), _arguments(layer))):
         held |= {name: functions[id(x)] for name, x in held.items() if id(x) in functions}
-    if _leads_to(twin, [*layers(env), env.unwrapped]):
+    if leads_to(twin, [*layers(env), env.unwrapped]):
         raise ValueError("a function in it reads the original")
     return twin
 

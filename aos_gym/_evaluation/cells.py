@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,12 @@ import numpy as np
 from aos_gym._evaluation.policies import BLIND, Policy
 from aos_gym._evaluation.store import Result
 from aos_gym._experiments.guarding import Guarding
-from aos_gym._experiments.play import Trace, play
+from aos_gym._experiments.play import Agent, Trace, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import describe
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.optimum import Optimum
-from aos_gym._support.values import pack
+from aos_gym._support.values import pack, unpack
 
 DRAWN_STEPS = 672  # a week of quarter-hours
 CERTIFIED = (
@@ -76,22 +77,41 @@ def solve_episode(scenario: Scenario, episode: int) -> Result:
     return dataclasses.asdict(scenario.make("test").optimum(episode))
 
 
-def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> Result:
+class _Recorded:
+    """Proposals that were made before, as [episode, step]."""
+
+    def __init__(self, proposals: np.ndarray) -> None:
+        self._steps = iter(proposals[0] if len(proposals) == 1 else proposals.swapaxes(0, 1))
+
+    def predict(self, *_: Any, **__: Any) -> tuple[np.ndarray, None]:
+        return next(self._steps), None
+
+
+def play_cell(
+    scenario: Scenario, cell: Cell, optima: list[Optimum | None], recorded: Any = None
+) -> Result:
     """A row for each episode, the first episode to draw, and the worst one's certificate.
 
-    An optimum of None depends on the play, and is found after it.
+    An optimum of None depends on the play, and is found after it. A policy proposes the same under
+    any guard, so its `recorded` proposals may stand in for it.
     """
+
+    def player(env: Any, seeds: Sequence[int]) -> Agent:
+        if recorded:
+            return _Recorded(unpack(recorded))
+        return cell.policy.agent(env, seeds, cell.guarding.solver)
+
     try:
         traces = play(
             cell.policy.venue(scenario),
-            lambda env, seeds: cell.policy.agent(env, seeds, cell.guarding.solver),
+            player,
             "test",
             range(len(optima)),
             guarding=cell.guarding,
             noise=cell.noise,
             bias=cell.bias,
             seed=cell.seed,
-            batched=not cell.policy.foreign,
+            batched=not cell.policy.foreign and len(optima) > 1,
         )
     except Exception as error:
         if not cell.policy.foreign:
@@ -118,7 +138,7 @@ def play_cell(scenario: Scenario, cell: Cell, optima: list[Optimum | None]) -> R
     operations = [t.task.operations(i, t.steps.executed) for i, t in enumerate(traces)]
     if all(operations):
         result |= {"operations": operations, "first_actions": first.steps.executed[:DRAWN_STEPS]}
-        if cell.guarding.guard == "budget":  # from which other allowances can be tried
+        if cell.guarding.guard == "budget" or cell.policy.kind == "mpc":  # to try other guards on
             result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:
         episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)

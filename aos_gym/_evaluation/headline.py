@@ -55,7 +55,7 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
     )
     rule = cell.guarding.fallback or scenario.make("test").task.budget_fallback
     doubts = _taken_back(sweep, results)
-    if "proposals" not in result:
+    if "proposals" not in result or cell.guarding.guard != "budget":
         theirs = sum(operator.costs_of_rule(sweep, rule, results))
         saved = theirs - operator.total(result)
         did = f"{'saved' if saved >= 0 else 'LOST'} {share_of(abs(saved), theirs)} against {rule}"

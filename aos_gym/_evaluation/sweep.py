@@ -1,7 +1,7 @@
 """A sweep: every policy under every guard, for each forecast setting and seed."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,15 @@ def run(sweep: Sweep, store: Store, progress: Progress) -> Results:
             Optimum(np.array(best["actions"], np.float32), best["cost"], best["lower"])
             for best in map(solved.__getitem__, episodes)
         ]
-    pieces = {cell.key: (scenario, cell, optima) for cell in cells}
-    played = store.complete("results", play_cell, pieces, progress)
+    played: dict[str, Result] = {}
+    if scenario.profile.live is not None:  # on a plant with a battery, planning is the slow part
+        plans = (c for c in cells if c.policy.kind == "mpc" and c.guarding.guard == "none")
+        if pieces := {cell.key: (scenario, cell, optima) for cell in plans}:
+            played = store.complete("plans", play_cell, pieces, progress)
+
+    def recorded(cell: Cell) -> Any:
+        return played.get(replace(cell, guarding=Guarding()).key, {}).get("proposals")
+
+    rest = {c.key: (scenario, c, optima, recorded(c)) for c in cells if c.key not in played}
+    played |= store.complete("results", play_cell, rest, progress) if rest else {}
     return [(cell, played[cell.key]) for cell in cells]

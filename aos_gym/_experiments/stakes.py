@@ -107,8 +107,8 @@ def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guard
     remedy = "Lower --delta"
     if guarding.guard == "budget":
         remedy = (
-            f"In some episodes it stakes more than the allowance, {amount(guarding.allowance or 0)}, "
-            "before that pays off. Raise --allowance"
+            "In some episodes it stakes more than the allowance, "
+            f"{amount(guarding.allowance or 0)}, before that pays off. Raise --allowance"
         )
     return (
         f"the guard {guarding.guard} takes back {(guarded - alone) / lead:.0%} of the lead that "

@@ -19,7 +19,7 @@ from aos_gym._problems.metrics import Weighted
 from aos_gym._problems.problem import AnyProblem, CentredProblem, Problem
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice
-from aos_gym._solvers.search import ConvexLine, line_grid, next_value
+from aos_gym._solvers.search import ConvexLine, line_grid, nearest_value, next_value
 from aos_gym._support import checks
 
 
@@ -80,8 +80,8 @@ def descend(
     now: Shadows[Point],
 ) -> Ruling[Point]:
     own, state = last.decided.trail, last.decided.state
-    start = Place(own.point[0], state.beyond)
-    advice, minimizer = Place(now.advice.point[0]), Place(now.fallback.point[0])
+    start = Place(own.point.item(), state.beyond)
+    advice, minimizer = Place(now.advice.point.item()), Place(now.fallback.point.item())
     line = _Line(f, start, _price_of_moving(oracle, own.point, [advice.action, minimizer.action]))
     betas = rule.delta / (2 + rule.delta), 1 / rule.delta
     left, right = sorted((line.balance(minimizer, beta) for beta in betas), key=start.way_to)
@@ -101,9 +101,11 @@ def _price_of_moving(
     oracle: MetricOracle[Point, StepCost], start: Point, ends: list[float]
 ) -> float:
     """The switching cost of a move of length 1, measured on the longest move at hand."""
-    beside = [next_value(oracle.problem.domain, start[0], side) for side in (-math.inf, math.inf)]
-    end = max(*ends, *beside, key=lambda x: abs(x - start[0]))
-    length = abs(end - start[0])
+    origin, domain = start.item(), oracle.problem.domain
+    if ends == [origin] * len(ends):
+        ends = [next_value(domain, origin, side) for side in (-math.inf, math.inf)]
+    end = max(ends, key=lambda x: abs(x - origin))
+    length = abs(end - origin)
     return float(oracle.distance(start, np.array([end]))) / length if length else 0.0
 
 
@@ -124,36 +126,45 @@ class _Line:
     def moved(self, move: float) -> Place:
         """The place after a move, as the last action passed and the rest of the way."""
         origin, way = self.start.action, self.start.beyond + move
-        action = self.domain.codec.nearest(np.array([origin + way]))[0]
+        action = nearest_value(self.domain, origin + way)
         if abs(action - origin) > abs(way):  # rounded to an action that is not reached yet
             action = next_value(self.domain, action, math.copysign(math.inf, -way))
         beyond = way - (action - origin)
         following = next_value(self.domain, action, math.copysign(math.inf, way))
-        return Place(action, beyond if 0 < beyond * np.sign(way) < abs(following - action) else 0.0)
+        return Place(
+            action, beyond if 0 < beyond * math.copysign(1, way) < abs(following - action) else 0.0
+        )
 
     def balance(self, minimizer: Place, beta: float) -> Place:
         """Move toward the minimizer until the switching cost is β times the hitting cost."""
 
-        def overshoots(move: float, place: Place) -> bool:
-            return self.price * abs(move) >= beta * self.cost(place)
+        def excess(move: float, place: Place) -> float:
+            return self.price * abs(move) - beta * self.cost(place)
 
         near, far, end = 0.0, self.start.way_to(minimizer), minimizer
-        if overshoots(near, self.start):
+        if (short := excess(near, self.start)) >= 0:
             return self.start
-        if overshoots(far, end):
-            while abs(far - near) > 1e-13 * abs(far) and (middle := (near + far) / 2) != near:
-                if overshoots(middle, place := self.moved(middle)):
-                    far, end = middle, place
-                else:
-                    near = middle
+        over, turn = excess(far, end), 0
+        while over > 0 and abs(far - near) > (margin := 1e-13 * abs(far)):
+            # Where the chord crosses zero, but clear of both ends. Halving bounds the worst case.
+            share, clear = short / (short - over), margin / abs(far - near) / 2
+            if (turn := turn + 1) % 3 == 0 or short == -math.inf:
+                share = 0.5
+            if (move := near + (far - near) * min(max(share, clear), 1 - clear)) in (near, far):
+                break
+            if (found := excess(move, place := self.moved(move))) >= 0:
+                far, end, over = move, place, found
+            else:
+                near, short = move, found
         return end
 
 
 def _is_convex(f: StepCost, seeds: list[float]) -> bool:
     """Whether f lies below its chords on a grid over the domain."""
-    domain = f.problem.domain
-    x = line_grid(domain, seeds)
-    y = np.array([f(point) for point in x[:, None]])
+    if isinstance(f.problem, CentredProblem) and f.problem.hitting_cost.convex:
+        return True
+    x = line_grid(f.problem.domain, seeds)
+    y = f.rows(x[:, None])
     allowed = np.flatnonzero(y < np.inf)
     if (np.diff(allowed) > 1).any():  # a forbidden stretch between allowed ones
         return False

@@ -9,6 +9,7 @@ from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, MetricOracle, Oracle, measure_alpha
 from aos_gym._guards.table import TableOracle, fits_a_table
 from aos_gym._problems.domain import Point
+from aos_gym._problems.metrics import L1
 from aos_gym._problems.prices import GeneralPrices
 from aos_gym._problems.problem import (
     RESERVED_CALLS,
@@ -20,7 +21,7 @@ from aos_gym._problems.problem import (
 )
 from aos_gym._problems.step_cost import StepCost
 from aos_gym._solvers.choice import SolverChoice, pick_solvers
-from aos_gym._solvers.exact import Enumeration
+from aos_gym._solvers.exact import Enumeration, best_kink
 from aos_gym._solvers.objective import ALL_FORBIDDEN, Goal, Solver, relative_error, solve
 
 
@@ -42,9 +43,12 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
         # Enumeration is chosen only within the limit. Otherwise the two searches share it.
         spare_calls = problem.max_cost_calls - RESERVED_CALLS
         self._calls = math.inf if self._enumerates else np.floor(spare_calls / 2)
+        self._kink_weights, metric = None, problem.switching_cost
+        if solver == "auto" and isinstance(problem, CentredProblem) and isinstance(metric, L1):
+            self._kink_weights = np.resize(metric.weights, len(problem.domain.low)).tolist()
 
     def reveal(self, signal: Signal) -> StepCost:
-        f = super().reveal(signal)
+        f = StepCost(self.problem, signal)
         if self._enumerates and isinstance(self.problem.hitting_cost, BatchedCost):
             f.table()  # in one call, from which all else is looked up
         return f
@@ -59,6 +63,8 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
         return _find(self._under_masks().for_minimizers, Goal(f, (), known, calls=self._calls))
 
     def filter(self, f: StepCost, anchor: Point, proposal: Point, spare: Point) -> Found[Point]:
+        if self._kink_weights and f.mask is None:
+            return Found(best_kink(f, self._kink_weights, anchor, proposal))
         goal = Goal(f, (anchor, proposal), known=(proposal, anchor, spare), calls=self._calls)
         solvers = self._solvers if f.mask is None else self._under_masks()
         return _find(solvers.for_filters, goal)

@@ -6,7 +6,6 @@ guard code runs on any problem, on a plant with a battery, and on a whole batch 
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from aos_gym._guards.ledger import UNMEASURED, Found, PlantState, Shadows, Trail
 from aos_gym._problems.metrics import AnyChange, Weighted
 from aos_gym._problems.prices import Actions, F, P, Prices
-from aos_gym._problems.problem import CentredProblem, Problem, Signal
+from aos_gym._problems.problem import CentredProblem, Problem, Signal, SumOverCoordinates
 from aos_gym._problems.structured import StructuredCost
 from aos_gym._support.arithmetic import Amount, Flag
 
@@ -169,7 +168,7 @@ def _numbers_in(problem: Problem) -> object:
             | {"term": type(term).__name__}
             for term in cost.terms
         ]
-    return cost.args if isinstance(problem, CentredProblem) and isinstance(cost, partial) else None
+    return cost.numbers if isinstance(cost, SumOverCoordinates) else None
 
 
 def measure_alpha(costs: np.ndarray, distances_from: Callable[[int], np.ndarray]) -> float:

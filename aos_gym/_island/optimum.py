@@ -101,6 +101,7 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
         costs,
         known_cost,
         integrality=(np.arange(len(costs)) < bits) & branched,
+        only_bound=True,
         constraints=LinearConstraint(matrix, least),
         bounds=Bounds(0, limits),
     ).lower

@@ -49,6 +49,7 @@ class Moment:
     def __init__(self, load: Any) -> None:
         self.load = load
         self.options: dict[object, Options] = {}
+        self.tracked: tuple[State, Any] | None = None  # where the advice stood, and what it played
 
 
 def _solver_for(model: Model, choice: SolverChoice) -> Solver | None:
@@ -137,6 +138,19 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
 
     def reveal(self, signal: Signal) -> Moment:
         return Moment(checks.quickly(signal))
+
+    def track(self, f: Moment, own: Trail[Mask], target: Trail[Mask], spare: Mask) -> Found[Mask]:
+        found = self.search(f, own.state, target)
+        f.tracked = own.state, found.point
+        return found
+
+    def follow(self, f: Moment, own: Trail[Mask], target: Trail[Mask]) -> Trail[Mask]:
+        """From the advice's own state, the triangle inequality shows that its action is best."""
+        if f.tracked == (own.state, target.point):
+            step = self.advance(f, own, target.point)
+            if step.state == target.state:
+                return step
+        return super().follow(f, own, target)
 
     def _commit_every_set(self, timers: Timers) -> Units:
         return self.model.commit(np.array(timers)[:, None], every_row(self.model.size).T != 0)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from operator import le
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,8 @@ Action: TypeAlias = Any  # as users see it: an int, or an array of the domain's 
 Point: TypeAlias = np.ndarray  # an action as we handle it: a flat float64 array
 
 MAX_ENUMERATED = 65_536
+# Up to so many numbers, plain Python is quicker than NumPy, and adds them up in the same order.
+FEW = 7
 
 
 class Domain:
@@ -56,7 +59,13 @@ class Codec:
 
     def encode(self, action: Action, name: str = "action") -> Point:
         """Check an action, and turn it into a point."""
-        domain, values = self.domain, checks.finite(name, action)
+        domain = self.domain
+        usual = type(action) is np.ndarray and action.dtype == domain.dtype
+        if usual and action.shape == domain.shape and action.size <= FEW:
+            point, (low, high) = action.astype(np.float64).ravel(), self.ends
+            if all(map(le, low, numbers := point.tolist())) and all(map(le, numbers, high)):
+                return point
+        values = checks.finite(name, action)
         if values.shape != domain.shape:
             raise ValueError(f"{name} must have shape {domain.shape}, got shape {values.shape}")
         point = values.ravel()
@@ -74,9 +83,16 @@ class Codec:
             )
         return point
 
+    @cached_property
+    def ends(self) -> list[list[float]]:
+        """The lowest and the highest finite coordinates."""
+        return np.nan_to_num([self.domain.low, self.domain.high]).tolist()
+
     def decode(self, point: Point) -> Action:
-        action = point.reshape(self.domain.shape).astype(self.domain.dtype)
-        return action if self.domain.shape else action.item()
+        action, shape = point.astype(self.domain.dtype), self.domain.shape
+        return (
+            action if action.shape == shape else action.reshape(shape) if shape else action.item()
+        )
 
     def decode_rows(self, points: np.ndarray) -> Action:
         """Many actions, stacked along a first axis."""
@@ -85,7 +101,8 @@ class Codec:
     def nearest(self, points: np.ndarray) -> np.ndarray:
         """The point of the domain that is nearest to these coordinates, or to each row of them."""
         domain = self.domain
-        inside = np.clip(points.round() if domain.integer else points, domain.low, domain.high)
+        points = points.round() if domain.integer else points
+        inside = np.minimum(np.maximum(points, domain.low), domain.high)
         return inside.astype(domain.dtype).astype(np.float64)
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aos_gym._problems.domain import MAX_ENUMERATED, Action, Domain, Point
+from aos_gym._problems.domain import FEW, MAX_ENUMERATED, Action, Domain, Point
 from aos_gym._support import checks
 from aos_gym._support.memo import Memo
 
@@ -21,6 +21,9 @@ class Metric:
         """The distance to `other` from one point, or from each row of points."""
         raise NotImplementedError
 
+    def distance(self, a: Point, b: Point) -> float:
+        return float(self.between(a, b))
+
     def __call__(self, a: ArrayLike, b: ArrayLike) -> float:
         return float(self.between(*(checks.numbers("an action", x).ravel() for x in (a, b))))
 
@@ -30,6 +33,7 @@ class Weighted(Metric):
         self.weights = checks.finite("weights", weights).ravel()
         if (self.weights < 0).any():
             raise ValueError(f"weights must not be negative, got {weights!r}")
+        self.few_weights: list[float] = np.resize(self.weights, FEW).tolist()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.weights.tolist()})"
@@ -44,6 +48,14 @@ class L1(Weighted):
 
     def between(self, points: np.ndarray, other: Point) -> np.ndarray:
         return (self.weights * np.abs(points - other)).sum(axis=-1)
+
+    def distance(self, a: Point, b: Point) -> float:
+        if len(a) > FEW:
+            return super().distance(a, b)
+        total = 0.0
+        for weight, x, y in zip(self.few_weights, a.tolist(), b.tolist(), strict=False):
+            total += weight * abs(x - y)
+        return total
 
 
 class L2(Weighted):

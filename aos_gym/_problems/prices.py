@@ -60,7 +60,7 @@ class GeneralPrices(Scalars):
         return f(point)
 
     def distance(self, a: Point, b: Point) -> float:
-        return float(self.problem.switching_cost.between(a, b))
+        return self.problem.switching_cost.distance(a, b)
 
     def differ(self, a: Point, b: Point) -> bool:
         return a is not b and a.tolist() != b.tolist()

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
+from functools import partial, reduce
+from operator import add
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aos_gym._problems.domain import Action, Domain, Point
+from aos_gym._problems.domain import FEW, Action, Domain, Point
 from aos_gym._problems.metrics import Metric, SwitchingCost, as_metric
 from aos_gym._support import checks
+from aos_gym._support.arithmetic import Arrays, Scalars
 
 Signal: TypeAlias = Any  # whatever reveals a step's hitting cost; on others' tasks, the observation
 HittingCost: TypeAlias = Callable[[Signal, Action], Any]  # what it returns is checked
@@ -72,13 +75,27 @@ class StatefulProblem:
 AnyProblem: TypeAlias = Problem | StatefulProblem
 
 
-class CentredProblem(Problem):
-    """A problem whose signal is its minimizer, and whose costs are known to be α-polyhedral.
+class CentredCost:
+    """A hitting cost of our own, whose signal is its minimizer."""
 
-    If the switching cost is L1, the hitting cost must be a sum over coordinates, each concave on
-    either side of the minimizer. Filters and the optimum then have exact solutions. For the
-    optimum, the hitting cost must also price an array of actions, a row each.
-    """
+    convex = False  # whether that is known
+
+    def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
+        """Of each row."""
+        raise NotImplementedError
+
+    def at(self, point: Point, centre: Point) -> float:
+        raise NotImplementedError
+
+    def along(self, x: float, centre: float, weight: float) -> float:
+        """Under L1, the share of one coordinate. It is concave on either side of the centre."""
+        raise NotImplementedError
+
+
+class CentredProblem(Problem):
+    """Its costs are known to be α-polyhedral. Under L1, filters and the optimum are exact."""
+
+    hitting_cost: Any  # a `CentredCost`
 
     def __init__(
         self,
@@ -93,7 +110,7 @@ class CentredProblem(Problem):
         self.alpha = checks.positive("alpha", alpha)
 
 
-class DistanceToSignal:
+class DistanceToSignal(CentredCost):
     """The hitting cost α·d(action, signal) of straying from a trusted controller."""
 
     def __init__(self, domain: Domain, metric: Metric, alpha: float) -> None:
@@ -102,8 +119,38 @@ class DistanceToSignal:
     def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
         return self.alpha * self.metric.between(points, centre)
 
+    def at(self, point: Point, centre: Point) -> float:
+        return self.alpha * self.metric.distance(point, centre)
+
+    def along(self, x: float, centre: float, weight: float) -> float:
+        return self.alpha * (weight * abs(x - centre))
+
     def __call__(self, signal: Action, action: Action) -> float:
-        return float(self.on_points(self.codec.encode(action), self.codec.encode(signal)))
+        return self.at(self.codec.encode(action), self.codec.encode(signal))
+
+
+class SumOverCoordinates(CentredCost):
+    """`floor` + Σ each(*numbers, arithmetic, the signal's coordinate, the action's)."""
+
+    def __init__(
+        self, each: Callable[..., Any], *numbers: float, floor: float = 0.0, convex: bool = False
+    ) -> None:
+        self.numbers, self.floor, self.convex = numbers, floor, convex
+        self._of_arrays, self._each = (partial(each, *numbers, use) for use in (Arrays, Scalars))
+
+    def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
+        return self.floor + self._of_arrays(centre, points).sum(axis=-1)
+
+    def at(self, point: Point, centre: Point) -> float:
+        if len(point) > FEW:
+            return float(self.on_points(point, centre))
+        return self.floor + reduce(add, map(self._each, centre.tolist(), point.tolist()))
+
+    def along(self, x: float, centre: float, weight: float) -> float:
+        return self._each(centre, x)
+
+    def __call__(self, signal: Action, action: Action) -> np.ndarray:
+        return self.on_points(np.asarray(action, np.float64), np.asarray(signal, np.float64))
 
 
 class BatchedCost:

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple, TypeAlias
 
 from aos_gym._problems.domain import MAX_ENUMERATED
-from aos_gym._problems.metrics import L1
 from aos_gym._problems.problem import BatchedCost, CentredProblem, Problem
 from aos_gym._problems.structured import StructuredCost
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.evolution import Evolution
-from aos_gym._solvers.exact import Enumeration, Kinks
+from aos_gym._solvers.exact import Enumeration
 from aos_gym._solvers.objective import Solver
 from aos_gym._solvers.search import LocalSearch
 from aos_gym._support import checks
@@ -67,11 +66,8 @@ def _can_price_all(problem: Problem) -> bool:
 
 def _for_a_function(problem: Problem, masked: bool) -> Solver:
     domain, centred = problem.domain, isinstance(problem, CentredProblem)
-    if centred and not masked:
-        if isinstance(problem.switching_cost, L1):
-            return Kinks()
-        if domain.integer and domain.size > TINY:
-            return LocalSearch()
+    if centred and not masked and domain.size > TINY:  # under L1, an oracle needs no solver
+        return LocalSearch()
     if domain.size <= MAX_ENUMERATED and _can_price_all(problem):
         return Enumeration()
     batched = isinstance(problem.hitting_cost, BatchedCost)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from aos_gym._solvers.objective import Objective, Solution
+from aos_gym._problems.domain import Point
+from aos_gym._problems.step_cost import StepCost
+from aos_gym._solvers.objective import TIE, Objective, Solution
 
 
 class Enumeration:
@@ -14,14 +16,25 @@ class Enumeration:
         return Solution(codec.decode(codec.points[best]), values[best])
 
 
-class Kinks:
-    """For a `CentredProblem` under L1, where each coordinate is best at the centre or an anchor."""
-
-    def minimize(self, objective: Objective) -> Solution:
-        goal, codec = objective.goal, objective.domain.codec
-        best = goal.cost.centre
-        assert best is not None
-        for coordinate in np.eye(len(best), dtype=bool):
-            trials = [best, *(np.where(coordinate, anchor, best) for anchor in goal.anchors)]
-            best = min(trials, key=goal.value)
-        return Solution(codec.decode(best), goal.value(best))
+def best_kink(f: StepCost, weights: list[float], anchor: Point, proposal: Point) -> Point:
+    """The filter of a `CentredProblem` under L1: each coordinate is best at one of three places."""
+    assert f.centre is not None
+    along, best = f.problem.hitting_cost.along, []  # type: ignore[attr-defined]
+    least = of_anchor = of_proposal = 0.0
+    places = f.centre.tolist(), anchor.tolist(), proposal.tolist()
+    for weight, c, a, p in zip(weights, *places, strict=True):
+        apart = weight * abs(a - p)
+        values = [
+            along(c, c, weight) + weight * (abs(c - a) + abs(c - p)),
+            along(a, c, weight) + apart,
+            along(p, c, weight) + apart,
+        ]
+        best.append((c, a, p)[values.index(value := min(values))])
+        least, of_anchor, of_proposal = (
+            least + value,
+            of_anchor + values[1],
+            of_proposal + values[2],
+        )
+    if least >= of_proposal * (1 - TIE):
+        return proposal
+    return anchor if least >= of_anchor * (1 - TIE) else np.array(best)

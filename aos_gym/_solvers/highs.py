@@ -2,10 +2,12 @@
 
 import contextlib
 import ctypes
+import functools
 import os
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +18,8 @@ KNOWN_COST = 1e6
 LARGEST_COST = 1e12  # a dearer variable is made this cheap, which keeps the bound true
 BRANCHED_VARIABLES = 20_000  # beyond this, callers ask only for the linear relaxation
 MOST_WORK = 30_000  # nodes times steps, of a program that is solved to the end
+# The search for good solutions takes nine tenths of a root node's time, and hardly moves its bound.
+NO_SEARCH = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -25,7 +29,11 @@ class Bounded(NamedTuple):
 
 
 def bound_program(
-    costs: np.ndarray, known_cost: float, integrality: np.ndarray, **program: Any
+    costs: np.ndarray,
+    known_cost: float,
+    integrality: np.ndarray,
+    only_bound: bool = False,
+    **program: Any,
 ) -> Bounded:
     """Solve the root node. The limit counts nodes, not seconds, so every run agrees.
 
@@ -38,9 +46,13 @@ def bound_program(
     # Dropping the last bits gives HiGHS the same program whatever the unit was.
     fractions, exponents = np.frexp(np.minimum(costs / known_cost * KNOWN_COST, LARGEST_COST))
     scaled = np.ldexp((fractions * 2**36).round(), exponents - 36)
+    options, result = {"node_limit": 1, "mip_rel_gap": 0.005}, None
+    solve = functools.partial(milp, scaled, integrality=integrality, **program)
     with _without_debugging_lines():
-        options = {"node_limit": 1, "mip_rel_gap": 0.005}
-        result = milp(scaled, integrality=integrality, options=options, **program)
+        if only_bound:  # SciPy passes these on with a warning, if its HiGHS has them
+            with contextlib.suppress(AttributeError), warnings.catch_warnings(action="ignore"):
+                result = solve(options=options | NO_SEARCH)
+        result = result or solve(options=options)
     lower = result.mip_dual_bound if integrality.any() else result.fun
     return Bounded(result.x, max(float(lower or 0.0), 0.0) / KNOWN_COST * known_cost)
 

@@ -37,7 +37,7 @@ class Goal:
         self.cost, self.anchors, self.known = cost, anchors, known
         self.metric, self.domain = cost.problem.switching_cost, cost.problem.domain
         self.cost_error: Exception | None = None  # kept, since a solver might swallow it
-        self.known_values = [cost(point) + float(self._distance(point)) for point in known]
+        self.known_values = list(map(self._value, known))
         self._last_call = cost.calls + calls
 
     @property
@@ -54,7 +54,7 @@ class Goal:
         if self.calls_left < 1 and not self.cost.knows(point):
             raise OutOfCalls
         try:
-            return self.cost(point) + float(self._distance(point))
+            return self._value(point)
         except Exception as error:
             self.cost_error = error
             raise
@@ -73,6 +73,12 @@ class Goal:
         except Exception as error:
             self.cost_error = error
             raise
+
+    def _value(self, point: Point) -> float:
+        moves = 0.0
+        for anchor in self.anchors:
+            moves += self.metric.distance(point, anchor)
+        return self.cost(point) + moves
 
     def _distance(self, points: np.ndarray) -> np.ndarray | int:
         return sum(self.metric.between(points, anchor) for anchor in self.anchors)

@@ -1,25 +1,34 @@
 """Solvers for continuous domains."""
 
+import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from aos_gym._problems.domain import Domain
-from aos_gym._solvers.objective import Objective, Solution
+from aos_gym._solvers.objective import Goal, Objective, Solution
 
 
 class LocalSearch:
-    """Nelder-Mead from the best of the candidates and a fixed sample. It proves no bound."""
+    """From the best of the candidates and a fixed sample, by Nelder-Mead. It proves no bound.
+
+    On a bounded line, golden sections are several times quicker.
+    """
 
     def minimize(self, objective: Objective) -> Solution:
+        goal, domain = objective.goal, objective.domain
+        sample = _sample(domain)
+        values = [*goal.known_values, *goal.values(sample).tolist()]
+        start = np.vstack([*goal.known, sample])[values.index(min(values))]
+        if min(values) == math.inf:
+            return Solution(None)
+        low, high = domain.low.item(0), domain.high.item(0)
+        if len(start) == 1 and not domain.integer and math.isfinite(high - low):
+            grid = sorted({low, high, *sample[:, 0].tolist(), *start.tolist()})
+            best = _golden(goal, grid, grid.index(start[0]), 1e-6 * min(high - low, 1))
+            return Solution(domain.codec.decode(np.array([best])))
         from scipy.optimize import Bounds, minimize
 
-        goal, domain = objective.goal, objective.domain
-        sample = domain.codec.sample(np.random.default_rng(0), 32)
-        start = min([*goal.known, *sample], key=goal.value)
-        if goal.value(start) == math.inf:
-            return Solution(None)
         # Each first step points inwards, so that no corner of the simplex is clipped flat.
         steps = np.ptp(sample, axis=0) / 10 * np.where(start > sample.mean(axis=0), -1, 1)
         result = minimize(
@@ -36,6 +45,11 @@ class LocalSearch:
         return Solution(domain.codec.decode(domain.codec.nearest(result.x)))
 
 
+@functools.lru_cache(maxsize=16)
+def _sample(domain: Domain) -> np.ndarray:
+    return domain.codec.sample(np.random.default_rng(0), 32)
+
+
 class ConvexLine:
     """Golden-section search, exact to rounding if the objective is convex in one dimension."""
 
@@ -43,24 +57,27 @@ class ConvexLine:
         goal, domain = objective.goal, objective.domain
 
         def value(x: float) -> float:
-            return goal.value(domain.codec.nearest(np.array([x])))
+            return goal.value(np.array([x]))
 
         grid = line_grid(domain, [point[0] for point in goal.known])
-        i = int(np.argmin([value(x) for x in grid]))
-        # A neighbour that is one rounding error away would not bracket the minimum.
-        best = _golden(value, grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)])
+        best = _golden(goal, grid.tolist(), int(goal.values(grid[:, None]).argmin()), 0.0)
         # Where steps are as small as the dtype's own, the search can stop a few short.
-        best = domain.codec.nearest(np.array([best]))[0]
         for side in (-math.inf, math.inf):
             for _ in range(8):
                 best = min(best, next_value(domain, best, side), key=value)
         return Solution(domain.codec.decode(np.array([best])), value(best))
 
 
+def nearest_value(domain: Domain, x: float) -> float:
+    """Of those that a continuous, one-dimensional domain holds."""
+    (low,), (high,) = domain.codec.ends
+    return float(domain.dtype.type(low if x < low else high if x > high else x))
+
+
 def next_value(domain: Domain, x: float, side: float) -> float:
-    """The next number to one side of x that a one-dimensional domain holds; x at its end."""
-    beside = float(np.nextafter(domain.dtype.type(x), domain.dtype.type(side)))
-    return min(max(beside, domain.low[0]), domain.high[0])
+    """The next of those to one side of x; x at the domain's end."""
+    number = domain.dtype.type
+    return nearest_value(domain, float(np.nextafter(number(x), number(side))))
 
 
 def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
@@ -74,16 +91,21 @@ def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
     return np.unique(domain.codec.nearest(np.concatenate([spread, seeds])[:, None]))
 
 
-def _golden(value: Callable[[float], float], low: float, best: float, high: float) -> float:
-    """Narrow a bracket round its best point. Unlike SciPy's, it copes with infinite values."""
+def _golden(goal: Goal, grid: list[float], i: int, tolerance: float) -> float:
+    """Narrow a bracket round a grid's best point. Unlike SciPy's, it copes with infinite values."""
+    # A neighbour that is one rounding error away would not bracket the minimum.
+    low, best, high = grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)]
+    least = goal.value(np.array([best]))
     for _ in range(200):
         far = high if high - best > best - low else low
-        trial = best + 0.381966 * (far - best)
-        if trial == best:
+        trial = nearest_value(goal.domain, best + 0.381966 * (far - best))
+        if trial in (best, far) or abs(far - best) <= tolerance:
             break
-        if value(trial) < value(best):
+        if (value := goal.value(np.array([trial]))) < least:
             low, high = (best, high) if trial > best else (low, best)
-            best = trial
+            best, least = trial, value
         else:
             low, high = (low, trial) if trial > best else (trial, high)
-    return best
+    # An end of the domain is often best, and a bracket only comes near it.
+    ends = (x for x in (low, high) if x in (grid[0], grid[-1]))
+    return min([best, *ends], key=lambda x: goal.value(np.array([x])))

@@ -1,15 +1,14 @@
 """Right-sizing a data centre: one dimension, convex."""
 
-from functools import partial
-
 import numpy as np
 from gymnasium import spaces
 
 from aos_gym._guards.task import Labels
 from aos_gym._problems.metrics import L1
-from aos_gym._problems.problem import CentredProblem
+from aos_gym._problems.problem import CentredProblem, SumOverCoordinates
 from aos_gym._problems.spaces import domain_of
 from aos_gym._support import checks
+from aos_gym._support.arithmetic import Amount, Arithmetic
 from aos_gym.data._bundled import PEAK_LOAD_MW, bundled_load
 from aos_gym.data._cutting import cut, split_of
 from aos_gym.envs._sequence import SequenceTask, with_forecasts
@@ -44,13 +43,12 @@ class DataCenterEnv(TaskEnv):
         alpha = min(energy, penalty - energy) / checks.positive("switching", switching)
         loads = split_of(cut(bundled_load() / PEAK_LOAD_MW), split).astype(np.float32)[..., None]
         space = spaces.Box(0, 1, (1,))
-        domain, cost = domain_of(space), partial(_cost, energy, penalty)
-        problem = CentredProblem(domain, cost, L1(switching), alpha=alpha)
+        cost = SumOverCoordinates(_cost, energy, penalty, convex=True)
+        problem = CentredProblem(domain_of(space), cost, L1(switching), alpha=alpha)
         task = SequenceTask(problem, space, loads, with_forecasts(loads, lookahead))
         task.labels = Labels("load", "servers awake", "share of peak")
         super().__init__(task, render_mode)
 
 
-def _cost(energy: float, penalty: float, load: np.ndarray, action: np.ndarray) -> np.ndarray:
-    awake = action.astype(np.float64)
-    return (energy * awake + penalty * np.maximum(load - awake, 0)).sum(axis=-1)
+def _cost(energy: float, penalty: float, use: Arithmetic, load: Amount, awake: Amount) -> Amount:
+    return energy * awake + penalty * use.maximum(load - awake, 0.0)

@@ -1,14 +1,13 @@
 """A continuous, non-convex problem to which Theorem 3.2 applies."""
 
-from functools import partial
-
 import numpy as np
 from gymnasium import spaces
 
 from aos_gym._problems.metrics import L1
-from aos_gym._problems.problem import CentredProblem
+from aos_gym._problems.problem import CentredProblem, SumOverCoordinates
 from aos_gym._problems.spaces import domain_of
 from aos_gym._support import checks
+from aos_gym._support.arithmetic import Amount, Arithmetic
 from aos_gym.data._cutting import split_of
 from aos_gym.envs._sequence import SequenceTask, with_forecasts
 from aos_gym.envs._single import TaskEnv
@@ -46,11 +45,12 @@ class PolyhedralEnv(TaskEnv):
         targets = np.clip(0.7 * np.sin(0.05 * drift.cumsum(axis=1)) + 0.2 * jitter, -1, 1)
         targets = split_of(targets.astype(np.float32), split)
         space = spaces.Box(-1, 1, (size,))
-        problem = CentredProblem(domain_of(space), partial(_cost, alpha), L1(), alpha=alpha)
+        cost = SumOverCoordinates(_cost, alpha, floor=FLOOR)
+        problem = CentredProblem(domain_of(space), cost, L1(), alpha=alpha)
         task = SequenceTask(problem, space, targets, with_forecasts(targets, lookahead))
         super().__init__(task, render_mode)
 
 
-def _cost(alpha: float, target: np.ndarray, action: np.ndarray) -> np.ndarray:
-    miss = np.abs(np.subtract(action, target, dtype=np.float64))
-    return FLOOR + (alpha * miss + DIP_DEPTH * np.minimum(miss / DIP_WIDTH, 1)).sum(axis=-1)
+def _cost(alpha: float, use: Arithmetic, target: Amount, action: Amount) -> Amount:
+    miss = use.maximum(action - target, target - action)
+    return alpha * miss + DIP_DEPTH * use.minimum(miss / DIP_WIDTH, 1.0)

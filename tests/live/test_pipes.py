@@ -43,13 +43,13 @@ def piped(state, *flags, **options):
     ],
 )
 def test_on_a_real_plant_the_guard_spares_a_good_agent(name, fault, tmp_path):
-    agent = AGENTS[name][0]
+    agent, weeks = AGENTS[name][0], 13 if name == "island" and fault else 3
     with piped(tmp_path / "guarded", "--policy", agent) as ask:
-        guarded, last = run_site(ask, name, fault, weeks=3)
-    alone, by_rule = (unguarded(policy, name, fault, 3, tmp_path) for policy in AGENTS[name])
+        guarded, last = run_site(ask, name, fault, weeks)
+    alone, by_rule = (unguarded(policy, name, fault, weeks, tmp_path) for policy in AGENTS[name])
     assert guarded.cost <= 1.005 * alone.cost and guarded.cost < by_rule.cost
     run = last["certificate"]
-    assert run["holds"] and run["steps"] == 3 * 168
+    assert run["holds"] and run["steps"] == weeks * 168
     if fault in (None, "misjudged"):
         assert run["cost"] == pytest.approx(guarded.cost, rel=1e-6) and run["drift"] < 1e-6
     else:

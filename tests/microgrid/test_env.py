@@ -43,7 +43,7 @@ def test_splits_do_not_overlap():
         ({"net_load": [1, np.nan]}, "net_load must be finite.*index"),
         ({"net_load": []}, "not be empty"),
         ({"net_load": [[1], [1, 2]]}, "regular array"),
-        ({"net_load": [1e30]}, "net_load in MW"),
+        ({"net_load": [1e30]}, "the size of net_load"),
         ({"split": "dev"}, "split must be one of"),
         ({"forecast_noise": -1}, "forecast_noise"),
         ({"penalty": 0}, "penalty must be positive"),

@@ -39,7 +39,9 @@ def test_every_flag_takes_its_values_as_it_did(release):
         choices = today[name].pop("choices")
         assert not choices or set(choices) >= set(flag["choices"]) != set(), name
         assert today[name].items() < flag.items(), name
-    assert not any(today[name]["required"] for name in today.keys() - released.keys())
+    commands = {name.split()[0] for name in released}
+    added = [name for name in today.keys() - released.keys() if name.split()[0] in commands]
+    assert not any(today[name]["required"] for name in added)
 
 
 @pytest.mark.parametrize(("release", "case"), cases("decisions"))
@@ -48,7 +50,8 @@ def test_each_guard_decides_as_it_did(release, case):
     assert (today["on_advice"], today["holding"]) == (released["on_advice"], released["holding"])
     assert today["settings"].items() >= released["settings"].items()
     # Gymnasium's own tasks round differently from one version of NumPy to the next.
-    close = {"abs": 2e-3 if case.startswith("structured") else 1e-6}
+    # A function's minimum is searched for, to within 1e-6 at each step.
+    close = {"abs": {"structured": 2e-3, "functions": 1e-5}.get(case.split(":")[0], 1e-6)}
     for key in ("executed", "reward"):
         assert today[key] == pytest.approx(released[key], **close)
     assert today["seen"] == pytest.approx(released["seen"], abs=1e-3)

@@ -302,3 +302,38 @@ def test_bad_steps_change_nothing(promise):
 def test_bad_arguments(arguments, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         ReturnWrapper(Walk(), **{"fallback": right} | arguments)
+
+
+class Shared(gym.Wrapper):
+    """Part of its state is in a store that a copy made in mid-episode goes on sharing."""
+
+    class Store(list):
+        def __deepcopy__(self, _):
+            return self if self else Shared.Store()
+
+    def reset(self, **options):
+        self.pushes = Shared.Store([0.0])
+        return super().reset(**options)
+
+    def step(self, action):
+        seen, reward, *rest = super().step(action)
+        self.pushes[0] += float(action[0])
+        return seen, reward - abs(self.pushes[0]) / 100, *rest
+
+
+@pytest.mark.parametrize(("wrap", "copies"), [(lambda env: env, True), (Shared, False)])
+def test_a_trial_on_a_copy_decides_as_a_replay_does(wrap, copies):
+    def make():
+        return wrap(gym.make("Pendulum-v1", max_episode_steps=80))
+
+    def played(**options):
+        env = ReturnWrapper(make(), lambda seen: -seen[2:] / 8, 0, promise="episode", **options)
+        actions, proposals = [], np.random.default_rng(0).uniform(-2, 2, (80, 1)).astype("f")
+        for seed in range(2):
+            env.reset(seed=seed)
+            actions += [env.step(each)[4]["executed_action"].item() for each in proposals]
+        run = env.certificate()
+        assert run.holds and 0 < run.overridden_steps < run.steps
+        return actions, env.guard._trials._copies_from < 70
+
+    assert played() == (played(twin=make)[0], copies)
