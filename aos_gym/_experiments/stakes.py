@@ -13,7 +13,8 @@ from aos_gym._guards.rules import Budget
 from aos_gym._support.text import amount
 
 YEAR = 8_760  # hours
-MUCH_OF_A_LEAD, DWARFING = 0.1, 0.5  # as shares of that lead, and of the rule's cost
+MUCH_OF_A_LEAD = {"budget": 0.1, "aos": 0.25}  # AOS may take δ of the whole cost
+DWARFING = 0.5  # of the rule's cost
 
 
 class Replayed(NamedTuple):
@@ -102,7 +103,8 @@ def share_of(value: float, whole: float) -> str:
 
 def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guarded: float) -> str:
     """What to say if a guard takes much of a policy's lead over its fallback. Costs are totals."""
-    if (lead := rule - alone) <= 0.002 * abs(rule) or guarded - alone <= MUCH_OF_A_LEAD * lead:
+    lead, much = rule - alone, MUCH_OF_A_LEAD.get(guarding.guard, 1)
+    if lead <= 0.002 * abs(rule) or guarded - alone <= much * lead:
         return ""
     remedy = "Lower --delta"
     if guarding.guard == "budget":

@@ -15,6 +15,8 @@ from aos_gym._solvers.optimum import Optimum, Plan
 # A minimum run puts as many entries in the matrix for each step. Beyond the first limit the bound
 # takes runs as shorter than they are, and beyond the second it is the relaxation's. It stays true.
 MOST_ENTRIES, MOST_BRANCHED_ENTRIES = 250_000, 40_000
+# Many short steps are merged, down to this many. The means of any plan then solve the relaxation.
+LONG_PROGRAM = 1_000
 
 
 def island_optimum(plant: Island, loads: np.ndarray) -> Optimum:
@@ -52,11 +54,14 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint
 
-    steps, battery, hours = len(loads), model.battery, model.hours
+    merged = max(min(int(1 / model.hours), len(loads) // LONG_PROGRAM), 1)
+    loads = loads[: len(loads) // merged * merged].reshape(-1, merged).mean(axis=1)
+    steps, battery, hours = len(loads), model.battery, model.hours * merged
     power = max(loads.max(), model.capacity.min()) / 1000  # the unit, clear of HiGHS's tolerances
     each, every = sparse.eye(steps), sparse.eye(steps * model.size)
     change = each - sparse.eye(steps, k=-1)
-    windows = np.minimum(model.lock + 1, min(steps, max(MOST_ENTRIES // (steps * model.size), 8)))
+    runs = model.lock + 1 if merged == 1 else np.ones(model.size, int)
+    windows = np.minimum(runs, min(steps, max(MOST_ENTRIES // (steps * model.size), 8)))
     recent = [sparse.diags([1.0] * n, -np.arange(n), (steps, steps)) for n in windows.tolist()]
 
     def per_unit(values: np.ndarray) -> object:
@@ -100,7 +105,7 @@ def _lower_bound(model: Model, loads: np.ndarray, known_cost: float) -> float:
     return bound_program(
         costs,
         known_cost,
-        integrality=(np.arange(len(costs)) < bits) & branched,
+        integrality=(np.arange(len(costs)) < bits) & (branched and merged == 1),
         only_bound=True,
         constraints=LinearConstraint(matrix, least),
         bounds=Bounds(0, limits),

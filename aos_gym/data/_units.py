@@ -12,6 +12,7 @@ _SPELLINGS = {
     r"(k)ilo[- ]?(?=watt)|(m)ega[- ]?(?=watt)|(g)iga[- ]?(?=watt)|(t)era[- ]?(?=watt)": r"\1\2\3\4",
     r"watts?[- ]?hours?\b|вт[·⋅* ]?ч\b|w[·⋅]h\b|wh(?:rs?)\b": "wh",
     r"watts?\b|вт\b": "w",
+    r"\b([km]) (?=wh\b)": r"\1",
     r"(?<=w)h/h\b": "",
     r"(?<=wh)/hh\b": "",
     r"к(?=w)": "k",
