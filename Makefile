@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/ppo-$(shell date +%Y%m%d-%H%M%S)
 
-.PHONY: run test quick bench agents
+.PHONY: run test quick docs bench agents
 
 run: .venv/.installed
 	$(BIN)/python train.py --out $(RUN)
 	$(BIN)/python evaluate.py $(RUN) --out $(RUN)/evaluation
 
-test: .venv/.installed-dev
+test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -16,6 +16,9 @@ test: .venv/.installed-dev
 
 quick: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build
 
 bench: .venv/.installed
 	$(BIN)/python benchmarks/bench.py

@@ -26,7 +26,7 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(code, names)
     for command in re.findall(
-        r"^(?:aos-gym|python) (.*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.S)), re.M
+        r"^ *(?:aos-gym|python) (.*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.S)), re.M
     ):
         _parser().parse_args(shlex.split(command.replace(".py", "", 1)))
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
@@ -42,21 +42,23 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
 def test_the_leaderboards_match_their_command(cli):
     cli("evaluate", "--jobs", 1, "--out", "out")
     ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)
-    for page in ("README.md", "docs/results.md"):
-        rows = re.findall(
-            r"^\| (\w+)" + r" \| (\d+\.\d{3})" * 3, (ROOT / page).read_text("utf-8"), re.M
-        )
-        assert len(rows) >= 6
-        for policy, *figures in rows:
-            assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=2e-3), policy
+    text = (ROOT / "docs" / "results.md").read_text("utf-8")
+    rows = re.findall(r"^\| (\w+)" + r" \| (\d+\.\d{3})" * 3, text, re.M)
+    assert len(rows) >= 6
+    for policy, *figures in rows:
+        assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=2e-3), policy
 
 
-def test_the_reference_names_the_whole_public_interface():
-    text = (ROOT / "docs" / "reference.md").read_text("utf-8")
+def test_the_api_page_names_the_whole_public_interface():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    listed = dict(re.findall(r"^::: (\S+)\n(?: +options: {members: \[([^]]*))?", text, re.M))
     public = [name for name in ["aos_gym", *MODULES] if "._" not in name and name != "aos_gym.envs"]
-    names = {name for module in public for name in importlib.import_module(module).__all__}
-    submodules = {name.rpartition(".")[2] for name in MODULES}
-    assert {name for name in names - submodules if f"`{name}`" not in text} == {"__version__"}
+    names = {f"{m}.{name}" for m in public for name in importlib.import_module(m).__all__}
+    assert names - set(MODULES) - {"aos_gym.__version__"} == listed.keys()
+    for name, members in listed.items():
+        owner = pkgutil.resolve_name(name)
+        known = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}
+        assert known >= set(re.findall(r"\w+", members)), name
 
 
 def test_docstrings():

@@ -77,7 +77,7 @@ print({"torch", "ortools", "pandas", "scipy", "matplotlib"} & set(sys.modules))
 
 
 def checkout(folder):
-    skipped = (".*", "*.egg-info", "build", "dist", "runs", "results", "tests")
+    skipped = (".*", "*.egg-info", "build", "dist", "runs", "results", "site", "tests")
     return shutil.copytree(ROOT, folder, symlinks=True, ignore=shutil.ignore_patterns(*skipped))
 
 

@@ -293,4 +293,6 @@ def test_the_files_of_a_run_are_read_again_with_their_options(cli, file):
 
 def test_a_unit_that_a_spreadsheet_has_split_is_read_whole():
     times = pd.date_range("2024", periods=3, freq="h")
-    assert read_series(pd.Series([3.0, 1, 2], times, name="Import K Wh")).attrs["unit"] == "kWh"
+    assert (
+        data.read_series(pd.Series([3.0, 1, 2], times, name="Import K Wh")).attrs["unit"] == "kWh"
+    )
