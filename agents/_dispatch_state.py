@@ -12,6 +12,7 @@ from aos_gym._guards.rules import Budget
 from aos_gym._sites.live import Books, LiveGuard
 from aos_gym._sites.memory import Memory
 from aos_gym._sites.readings import Clock
+from aos_gym._sites.site import steps_a_day
 from aos_gym._support import checks, files
 from aos_gym._support.values import pack, unpack
 from aos_gym.envs._profile import our_ids, profile_of
@@ -80,22 +81,10 @@ class State:
             checks.finite(
                 "the latest step", [series["net_load"][-1], *(x[-1] for x in series.values())]
             )
-            memory = Memory(
-                {name: np.asarray(x, float) for name, x in series.items()}, steps_a_day(guard)
-            )
-            books, answer = guard.restored(stored["books"]), dict(stored["answer"])
-            return cls(
-                terms,
-                guard,
-                books,
-                Clock(latest, begun, changed),
-                memory,
-                stored["reading"],
-                answer,
-            )
+            series = {name: np.asarray(x, float) for name, x in series.items()}
+            memory = Memory(series, steps_a_day(guard.plant.model.hours))
+            books, clock = guard.restored(stored["books"]), Clock(latest, begun, changed)
+            answer = dict(stored["answer"])
+            return cls(terms, guard, books, clock, memory, stored["reading"], answer)
         except Exception as error:  # whatever a changed value makes a plant raise
             raise ValueError(f"{path} is damaged: {error!r:.300}") from None
-
-
-def steps_a_day(guard: LiveGuard) -> int:
-    return max(round(24 / guard.plant.model.hours), 1)

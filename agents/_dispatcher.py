@@ -20,10 +20,11 @@ from aos_gym._sites.live import Books, LiveGuard
 from aos_gym._sites.memory import Memory
 from aos_gym._sites.parts import Storage, plain
 from aos_gym._sites.readings import Clock, Reading
+from aos_gym._sites.site import steps_a_day
 from aos_gym._sites.tariff import prices_at
 from aos_gym._support import checks, files
 from aos_gym._support.journal import Journal
-from aos_gym.agents._dispatch_state import State, Terms, steps_a_day
+from aos_gym.agents._dispatch_state import State, Terms
 from aos_gym.agents._proposing import Proposer, run_of, setting_of
 from aos_gym.data._cutting import Series
 from aos_gym.envs._profile import profile_of
@@ -79,10 +80,8 @@ class Dispatcher:
             "max_credit": max_credit,
         }
         self._chosen: dict[str, Any] = {name: x for name, x in chosen.items() if x is not None}
-        self._dry_run, self._make_env = (
-            bool(dry_run),
-            load_env_creator(str(spec(setting.env).entry_point)),
-        )
+        self._dry_run = bool(dry_run)
+        self._make_env = load_env_creator(str(spec(setting.env).entry_point))
         self._has_prices = hasattr(setting.plant, "tariff")
         trial = {"buy": np.ones(1), "sell": np.zeros(1)} if self._has_prices else {}
         guard = self._new_terms(trial).guard()  # so that bad settings are refused now
@@ -144,33 +143,20 @@ class Dispatcher:
             if not steps:
                 return copy.deepcopy(before.answer)
         prices = self._prices(given, clock)
-        terms = before.terms if before else self._new_terms(prices)
-        if (
-            not before
-            and prices
-            and not (plant.price_range or plant.tariff or self._setting.price_range)
-        ):
-            note = "price_range is taken from this reading, as {:g} to {:g}: better state it"
-            warnings.warn(note.format(*terms.price_range or ()), stacklevel=2)
+        terms = self._terms_for(prices)
         guard = before.guard if before else terms.guard()
-        for name, values in prices.items():
-            most = FAR_PRICE * (np.abs(terms.price_range or ()).max() or np.inf)
-            checks.number(
-                f"the size of {name}, for a {plant.unit}h,", np.abs(values).max(), 0, most
-            )
-        memory = (before.memory if before else Memory({}, steps_a_day(guard))).moved(
-            steps, given, prices
-        )
+        memory = before.memory if before else Memory({}, steps_a_day(plant.step_hours))
+        memory = memory.moved(steps, given, prices)
         books, settled = self._settled(guard, given, steps)
         signal = _signal(given.net_load, memory.series)
         proposal, reason = self._proposal(guard, books, memory, given, prices, clock)
         books, following = guard.decided(books, signal, proposal)
 
-        run, action = guard.certificate(books), guard.plant.decode(books.own.point)
-        commands = {
-            "action": action,
-            **guard.plant.commands(signal, books.own.state, books.own.point),
-        }
+        action = guard.plant.decode(books.own.point)
+        commands = {"action": action} | guard.plant.commands(
+            signal, books.own.state, books.own.point
+        )
+        run, unused = guard.certificate(books), sorted(map(str, reading.keys() - readings.KEYS))
         answer = {
             "time": given.time.isoformat(),
             **({"action": None, "would_command": commands} if self._dry_run else commands),
@@ -178,13 +164,7 @@ class Dispatcher:
             "reason": None if following else reason or OVER_BUDGET,
             "saved": run.saved,
             "credit": run.credit,
-            "notes": [
-                *run.doubts,
-                *(
-                    f"{key!r:.40} is not used"
-                    for key in sorted(map(str, reading.keys() - readings.KEYS))[:5]
-                ),
-            ],
+            "notes": [*run.doubts, *(f"{key!r:.40} is not used" for key in unused[:5])],
             "certificate": run.as_dict(),
         }
         state = State(terms, guard, books, clock, memory, digest, files.plain(answer))
@@ -201,6 +181,22 @@ class Dispatcher:
         self._journal.commit(state.to_json(), files.dumps("dispatch-log", vars(terms)), entry)
         self._state = state
         return copy.deepcopy(state.answer)
+
+    def _terms_for(self, prices: Series) -> Terms:
+        """Refuses prices that must be in another unit."""
+        plant, before = self._setting.plant, self._state
+        terms = before.terms if before else self._new_terms(prices)
+        if prices and not (
+            before or plant.price_range or plant.tariff or self._setting.price_range
+        ):
+            note = "price_range is taken from this reading, as {:g} to {:g}: better state it"
+            warnings.warn(note.format(*terms.price_range or ()), stacklevel=3)
+        for name, values in prices.items():
+            most = FAR_PRICE * (np.abs(terms.price_range or ()).max() or np.inf)
+            checks.number(
+                f"the size of {name}, for a {plant.unit}h,", np.abs(values).max(), 0, most
+            )
+        return terms
 
     def _most_load(self) -> float:
         if (state := self._state) is None:

@@ -14,12 +14,12 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym._sites.forecasts import KINDS
 from aos_gym._sites.parts import plain
 from aos_gym._sites.plant_file import read_plant
-from aos_gym._sites.site import MOST_AHEAD
+from aos_gym._sites.site import rest_of_a_day
 from aos_gym._support import checks
 from aos_gym.agents._baselines import MPC
 from aos_gym.agents._network import Network
 from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Run
-from aos_gym.envs._profile import our_ids, profile_of
+from aos_gym.envs._profile import our_ids, profile_of, short_name
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,7 @@ def run_of(policy: Any) -> Run | None:
 
 def setting_of(run: Run | None, plant: Any, forecast: str | None) -> Setting:
     """`plant` is one, or its file, or the name of a bundled one."""
-    names = {
-        env: env.removeprefix("aos_gym/")[:-3].lower() for env in our_ids() if profile_of(env).live
-    }
-    envs = {name: env for env, name in names.items()}
+    envs = {short_name(env): env for env in our_ids() if profile_of(env).live}
     scenario = run.scenario if run else None
     if isinstance(plant, str) and plant in envs:
         scenario = scenario if scenario and scenario.env == envs[plant] else Scenario(envs[plant])
@@ -56,7 +53,7 @@ def setting_of(run: Run | None, plant: Any, forecast: str | None) -> Setting:
     elif isinstance(plant, str | os.PathLike):
         plant = read_plant(plant)
     env = scenario.env if scenario and plant is None else envs.get(type(plant).__name__.lower())
-    if env is None or env not in names or (run and run.scenario.env != env):
+    if env is None or env not in envs.values() or (run and run.scenario.env != env):
         raise ValueError(
             f"a dispatcher needs {' or '.join(map(repr, envs))} as its plant (--env), or a plant "
             "file (--plant), and an agent that was trained on such a one"
@@ -71,7 +68,7 @@ def setting_of(run: Run | None, plant: Any, forecast: str | None) -> Setting:
         peak = float(np.abs(scenario.series.get("net_load", 0.0)).max())
         if plain(plant) | {"price_range": None} != plain(task.plant) | {"price_range": None}:
             warnings.warn("the agent was trained on another plant than this one", stacklevel=1)
-    arguments.setdefault("lookahead", min(max(round(24 / plant.step_hours) - 1, 0), MOST_AHEAD))
+    arguments.setdefault("lookahead", rest_of_a_day(plant.step_hours))
     kind = checks.choice("forecast", forecast, KINDS) if forecast else arguments.get("forecast")
     if kind in ("perfect", "own"):
         note = (

@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from aos_gym.envs._profile import our_ids
+from aos_gym.envs._profile import our_ids, short_name
 
 POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell")
 ROLES = (*POWERS, "forecast", *PRICES)
@@ -78,9 +78,7 @@ def pairs(texts: list[str], name: str) -> dict[str, str]:
 
 
 def env_help() -> str:
-    return (
-        f"{', '.join(gym.spec(env_id).name.lower() for env_id in our_ids())} (default: microgrid)"
-    )
+    return f"{', '.join(map(short_name, our_ids()))} (default: microgrid)"
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

@@ -13,6 +13,7 @@ from aos_gym._evaluation import policies
 from aos_gym._support.files import parse_json
 from aos_gym.agents._dispatcher import Dispatcher
 from aos_gym.agents._run import Run
+from aos_gym.envs._profile import short_name
 
 LONGEST_LINE = 2**20
 SETTINGS = ("forecast", "fallback", "slack", "allowance", "max_credit", "timeout", "dry_run", "log")
@@ -49,7 +50,7 @@ def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
     if policy is None:
         raise ValueError("give a run folder, or a --policy")
     if flags.env and not plant:
-        plant = (data_flags.our_id(flags.env) or "").removeprefix("aos_gym/")[:-3].lower()
+        plant = short_name(env) if (env := data_flags.our_id(flags.env)) else ""
     if flags.run and flags.policy and not plant:
         scenario = Run.open(flags.run).scenario
         plant = scenario.profile.inputs.arguments(scenario.arguments).get("plant")

@@ -28,7 +28,7 @@ from aos_gym._cli.data_flags import (
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._sites.forecasts import KINDS
 from aos_gym._sites.parts import plain
-from aos_gym._sites.site import MOST_AHEAD
+from aos_gym._sites.site import rest_of_a_day
 from aos_gym._support import checks
 from aos_gym._support.files import parse_json
 from aos_gym.data._cutting import cut_all
@@ -67,7 +67,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
         arguments["plant"] = plain(plant)
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
     if new and (step := chosen.profile.inputs.step(chosen.arguments)) and step.hours != 1:
-        ahead = {"lookahead": min(max(round(24 / step.hours) - 1, 0), MOST_AHEAD)}
+        ahead = {"lookahead": rest_of_a_day(step.hours)}
         chosen = dataclasses.replace(chosen, arguments=ahead | chosen.arguments)
     tasks = (chosen.make(split).task for split in ("test", "train"))
     doubts = next(filter(None, (list(chosen.profile.inputs.doubts(t) or ()) for t in tasks)), [])

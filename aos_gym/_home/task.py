@@ -13,7 +13,7 @@ from aos_gym._home.planning import home_optimum
 from aos_gym._home.plant import CALIFORNIA, Home, with_range
 from aos_gym._sites.drawing import BATTERY, Layer, draw_supply
 from aos_gym._sites.forecasts import extended, windows
-from aos_gym._sites.site import MOST_AHEAD, Site, in_unit, with_year
+from aos_gym._sites.site import Site, in_unit, rest_of_a_day, with_year
 from aos_gym._sites.tariff import prices_at
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
@@ -48,10 +48,9 @@ class HomeTask(SiteTask):
         if not isinstance(plant := CALIFORNIA if plant is None else plant, Home):
             raise TypeError(f"plant must be an aos_gym.Home, got {plant!r:.80}")
         buy, sell = given.pop("buy", None), given.pop("sell", None)
-        day = min(max(round(24 / plant.step_hours), 1), MOST_AHEAD)
         given = with_year(home_year, "kW", plant, **given)
         given.setdefault("forecast", "typical")
-        given.setdefault("lookahead", day - 1)
+        given.setdefault("lookahead", rest_of_a_day(plant.step_hours))
         usual, everything = {"buy": given.pop("buy", None), "sell": 0.0}, buy
         site = Site(plant.step_hours, **given)
         if plant.tariff:
@@ -68,7 +67,8 @@ class HomeTask(SiteTask):
         self.model, self.unit = works.model, plant.unit
         self.labels = Labels("net load", "lowest charge wanted", f"{plant.unit}, {plant.unit}h")
         self._prices = [extended(site.series[name], site.lookahead) for name in ("buy", "sell")]
-        self._surprises = site.forecasts.surprises([max(round(h * day / 24), 1) for h in SURPRISES])
+        spans = [max(round(hours * site.day / 24), 1) for hours in SURPRISES]
+        self._surprises = site.forecasts.surprises(spans)
         state = np.array([self.model.battery.energy])
         self._set_spaces(spaces.Box(0, 1, (2,)), 3 * (1 + site.lookahead) + len(SURPRISES), state)
 

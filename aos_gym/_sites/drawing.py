@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from aos_gym.data._cutting import WEEK
+
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
-WEEK = 168  # hours
 RENEWABLE, BATTERY = "#9ed3a4", "#4f8fc9"
 LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 

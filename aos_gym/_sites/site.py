@@ -15,6 +15,15 @@ from aos_gym.data._cutting import SPLITS, WEEK, Series, cut_all, split_of
 MOST_AHEAD = 1440  # a day of minutes
 
 
+def steps_a_day(step_hours: float) -> int:
+    return max(round(24 / step_hours), 1)
+
+
+def rest_of_a_day(step_hours: float) -> int:
+    """As a look-ahead."""
+    return min(steps_a_day(step_hours) - 1, MOST_AHEAD)
+
+
 class Site:
     """Each series is read-only, and has a row for each episode. The arguments are an environment's.
 
@@ -38,7 +47,7 @@ class Site:
         self.net_load = _episodes("net_load", net_load)
         self.series = {"net_load": self.net_load}
         self.step_hours, self._times = step_hours, _times(net_load)
-        self.day = max(round(24 / (step_hours or 24)), 1)  # in steps
+        self.day = steps_a_day(step_hours or 24)
         if load is not None:
             self.add("load", load)
         if step_hours is not None:

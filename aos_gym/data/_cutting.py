@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from aos_gym._support import checks
 
 Series: TypeAlias = dict[str, np.ndarray]  # under the names of an environment's arguments
-EPISODE_STEPS, WEEK = 384, 168
+EPISODE_STEPS, WEEK = 384, 168  # the second in hours
 HISTORY_DAYS, MOST_HISTORY = 28, 30_000_000  # before each episode; and values in all
 SPLITS = ("train", "test", "fit", "validation")
 

@@ -99,6 +99,11 @@ def our_ids() -> list[str]:
     return sorted(ids, key=lambda env_id: (env_id != DEFAULT_ENV, env_id))
 
 
+def short_name(env_id: str) -> str:
+    """As on the command line."""
+    return gym.spec(env_id).name.lower()
+
+
 def profile_of(env_id: str) -> Profile:
     env_class: Any = load_env_creator(str(gym.spec(env_id).entry_point))
     return env_class.profile
@@ -106,7 +111,7 @@ def profile_of(env_id: str) -> Profile:
 
 def offered_by(offers: Callable[[Profile], object]) -> str:
     """For a message, the environments that offer something: "the microgrid"."""
-    names = [gym.spec(env_id).name.lower() for env_id in our_ids() if offers(profile_of(env_id))]
+    names = [short_name(env_id) for env_id in our_ids() if offers(profile_of(env_id))]
     return " or ".join(f"the {name}" for name in names)
 
 
