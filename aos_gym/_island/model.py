@@ -105,16 +105,8 @@ class Model:
         spill = maximum(units.minimum - (load + take), 0.0)
         fuel, wear = hours * (units.idle_cost + fuel), hours * battery.wear_cost * given
         shortfall = hours * self.plant.penalty * unmet
-        return Flow(
-            generation=generation,
-            battery=given - taken,
-            missing=unmet - spill,
-            energy=battery.after(use, energy, given, taken),
-            fuel_cost=fuel,
-            wear_cost=wear,
-            shortfall_cost=shortfall,
-            hitting=fuel + wear + shortfall,
-        )
+        after, hitting = battery.after(use, energy, given, taken), fuel + wear + shortfall
+        return Flow(generation, given - taken, unmet - spill, after, fuel, wear, shortfall, hitting)
 
     def unit_reserves(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         """For each unit, the part of R(own → other) that its timers make."""

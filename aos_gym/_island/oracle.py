@@ -36,11 +36,13 @@ class Options(NamedTuple):
     missing: np.ndarray  # which the charge bit does not change
 
     @classmethod
-    def of(cls, model: Model, units: Units, energy: Amount, load: Amount) -> "Options":
-        charging = np.array([False, True], ndmin=np.ndim(units.capacity) + 1).T
+    def of(
+        cls, model: Model, units: Units, charging: Flag, energy: Amount, load: Amount
+    ) -> "Options":
         flow = model.dispatch(Arrays, units, charging, energy, load)
         cost = np.add(flow.hitting, units.start_cost)
-        return cls(units.timers, cost, np.asarray(flow.energy), np.asarray(flow.missing))
+        missing = np.asarray(flow.missing).reshape(-1, *cost.shape[1:])[0]
+        return cls(units.timers, cost, np.asarray(flow.energy), missing)
 
 
 class Moment:
@@ -108,11 +110,13 @@ class _IslandOracle(PlantOracle[P, Moment], Generic[P]):
     def _nearest(self, options: Options, target: State, unit_reserves: Amount) -> np.ndarray:
         """[action's mask, copy]: whether it is among the best."""
         stored = self.model.energy_reserve(Arrays, options.energy, target.energy)
-        return _tied(np.concatenate(options.cost + (stored + unit_reserves)))
+        values = options.cost + (stored + unit_reserves)
+        return _tied(values.reshape(-1, *values.shape[2:]))
 
 
 def _tied(values: np.ndarray) -> np.ndarray:
-    return values <= values.min(axis=0) * (1 + TIE)
+    least = values[values.argmin()] if values.ndim == 1 else values.min(axis=0)  # the quicker
+    return values <= least * (1 + TIE)
 
 
 class _Rule:
@@ -132,8 +136,11 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
     def __init__(self, plant: Island, solver: SolverChoice) -> None:
         super().__init__(plant)
         self.usual_allowance, self._solver = usual_allowance(plant), _solver_for(self.model, solver)
-        self._every_set = Memo(self._commit_every_set, 2**18 >> min(self.model.size, 12))
-        self._set_reserves = Memo(self._reserves_of_every_set, 2**20 >> min(self.model.size, 12))
+        # [bit, charge bit, set of units]. NumPy is twice as quick where it need not broadcast.
+        width = self.model.size if self._solver is None else 0
+        self._bits = np.ascontiguousarray(every_row(width + 1).T != 0).reshape(width + 1, 2, -1)
+        self._every_set = Memo(self._commit_every_set, 2**17 >> min(self.model.size, 12))
+        self._set_reserves = Memo(self._reserves_of_every_set, 2**19 >> min(self.model.size, 12))
         self._unit_reserves = Memo(self._reserve_of_units, 2**14)
 
     def reveal(self, signal: Signal) -> Moment:
@@ -153,10 +160,10 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
         return super().follow(f, own, target)
 
     def _commit_every_set(self, timers: Timers) -> Units:
-        return self.model.commit(np.array(timers)[:, None], every_row(self.model.size).T != 0)
+        return self.model.commit(np.array(timers)[:, None, None], self._bits[:-1])
 
     def _reserves_of_every_set(self, pair: tuple[Timers, Timers]) -> np.ndarray:
-        after, target = self._every_set[pair[0]].timers, np.array(pair[1])[:, None]
+        after, target = self._every_set[pair[0]].timers, np.array(pair[1])[:, None, None]
         return over_units(self.model.unit_reserves(after, target))
 
     def _reserve_of_units(self, pair: tuple[Timers, Timers]) -> float:
@@ -170,7 +177,8 @@ class SingleOracle(SinglePrices, _IslandOracle[Mask]):
             return self.solve(self._solver, f, own, aim)
         if (options := f.options.get(key := (own.timers, own.energy))) is None:
             units = self._every_set[own.timers]
-            options = f.options[key] = Options.of(self.model, units, own.energy, f.load)
+            options = Options.of(self.model, units, self._bits[-1], own.energy, f.load)
+            f.options[key] = options
         if isinstance(aim, Cheapest):
             tied = self._cheapest(options, aim)
         else:
@@ -245,7 +253,9 @@ class BatchOracle(BatchPrices, _IslandOracle[Masks]):
         if (options := f.options.get(id(own))) is None:
             sets = every_row(self.model.size).T[:, :, None] != 0
             units = self.model.commit(own.timers[:, None], sets)
-            options = f.options[id(own)] = Options.of(self.model, units, own.energy, f.load)
+            charging = np.array([False, True])[:, None, None]
+            options = Options.of(self.model, units, charging, own.energy, f.load)
+            f.options[id(own)] = options
         locked = 2 ** np.arange(self.model.size) @ (own.timers > 0)
         if isinstance(aim, Cheapest):
             return Found(self._cheapest(options, aim).argmax(axis=0) | locked)
