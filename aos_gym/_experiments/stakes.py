@@ -85,7 +85,8 @@ class Stakes:
             share_of((guarding.slack or 0.0) * size * n + (guarding.allowance or 0.0), rule * n)
             for n in (1, YEAR / hours)
         )
-        return f"Whatever it does, it can lose at most {episode} in {span}, or {year} in a year."
+        most = f"{episode} in {span}, or {year} in such a year"
+        return f"Whatever it does, it can lose at most {most}."
 
     def doubts(self) -> Iterator[str]:
         allowance, size = self.guarding.allowance or 0.0, np.abs(self.rule).sum() / len(self.rule)
