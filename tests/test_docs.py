@@ -43,7 +43,7 @@ def test_the_leaderboards_match_their_command(cli):
     cli("evaluate", "--jobs", 1, "--out", "out")
     ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)
     text = (ROOT / "docs" / "results.md").read_text("utf-8")
-    rows = re.findall(r"^\| (\w+)" + r" \| (\d+\.\d{3})" * 3, text, re.M)
+    rows = re.findall(r"^\| ([a-z_]+)" + r" \| (\d+\.\d{3})" * 3, text, re.M)
     assert len(rows) >= 6
     for policy, *figures in rows:
         assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=2e-3), policy

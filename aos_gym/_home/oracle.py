@@ -41,7 +41,6 @@ class _Always:
 class _HomeOracle(PlantOracle):
     priced, usual_slack, usual_fallback = True, 0.01, "self_consumption"
     _must_not_earn = False
-    _nothing: Amount = 0.0  # is paid for switching
 
     @property
     def usual_allowance(self) -> float:  # type: ignore[override]
@@ -58,10 +57,6 @@ class _HomeOracle(PlantOracle):
 
     def foresaw(self, signal: Any) -> Flag:
         return in_range(self.model.plant, *signal[1:])
-
-    def advance(self, signal: Any, trail: Trail, point: Any) -> Trail:
-        cost, energy, *_ = self.model.play(self, signal, trail.state, point)
-        return Trail(point, energy, trail.total + cost, cost, self._nothing, cost)
 
     def minimize(self, signal: Any, own: Trail, spare: Any) -> Found:
         """Self-consumption stands for the minimizer, which it is wherever no step can earn."""
@@ -85,6 +80,18 @@ class _HomeOracle(PlantOracle):
 class SingleOracle(SingleWorks, _HomeOracle):
     def __init__(self, plant: Home) -> None:
         super().__init__(with_range(plant))
+        self._asked: Any = None
+        self._answer: Any = None
+
+    def advance(self, signal: Any, trail: Trail, point: Any) -> Trail:
+        """The advice takes the very step that the proposals have just taken."""
+        if (asked := (signal, trail.state, trail.total, point)) != self._asked:
+            cost, energy, _, _, _, _ = self.model.play(self, signal, trail.state, point)
+            self._asked, self._answer = (
+                asked,
+                Trail(point, energy, trail.total + cost, cost, 0.0, cost),
+            )
+        return self._answer
 
     def reveal(self, signal: Any) -> Any:
         if not isinstance(signal, tuple | list | np.ndarray) or len(signal) != 3:
@@ -101,7 +108,11 @@ class SingleOracle(SingleWorks, _HomeOracle):
 class BatchOracle(BatchWorks, _HomeOracle):
     def __init__(self, plant: Home, copies: int) -> None:
         super().__init__(plant, copies)
-        self._nothing = np.zeros(copies)
+        self._nothing = np.zeros(copies)  # is paid for switching
+
+    def advance(self, signal: Any, trail: Trail, point: Any) -> Trail:
+        cost, energy, *_ = self.model.play(self, signal, trail.state, point)
+        return Trail(point, energy, trail.total + cost, cost, self._nothing, cost)
 
     def either(self, test: Flag, a: Trail, b: Trail) -> Trail:
         return Trail(np.where(test, a.point, b.point), np.where(test, a.state, b.state))

@@ -110,6 +110,8 @@ class CallableMetric(Metric):
 
 def as_cost(value: Any, name: str, *actions: Action) -> float:
     """Check what a user's cost function returned."""
+    if type(value) is float and value >= 0:
+        return value
     if not isinstance(value, (float, int)):
         array = checks.numbers(f"what {name} returns", value)
         if array.size != 1:

@@ -13,7 +13,7 @@ from aos_gym._problems.problem import AnyProblem, Signal
 from aos_gym._sites.site import Site
 from aos_gym._support.checks import MAX_MW
 
-BLOCK = 2**15  # values of observations that are worked out at once
+BLOCK = 2**18  # values of observations that are worked out at once
 FAR = 100 * MAX_MW  # bounds do not depend on the data, so that an agent fits every split
 
 

@@ -51,7 +51,7 @@ class Goal:
         return self.cost.terms
 
     def value(self, point: Point) -> float:
-        if self.calls_left < 1 and not self.cost.knows(point):
+        if self._last_call - self.cost.calls < 1 and not self.cost.knows(point):
             raise OutOfCalls
         try:
             return self._value(point)

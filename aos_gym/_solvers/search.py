@@ -19,7 +19,8 @@ class LocalSearch:
         goal, domain = objective.goal, objective.domain
         sample = _sample(domain)
         values = [*goal.known_values, *goal.values(sample).tolist()]
-        start = np.vstack([*goal.known, sample])[values.index(min(values))]
+        i = values.index(min(values))
+        start = goal.known[i] if i < len(goal.known) else sample[i - len(goal.known)]
         if min(values) == math.inf:
             return Solution(None)
         low, high = domain.low.item(0), domain.high.item(0)
@@ -107,5 +108,6 @@ def _golden(goal: Goal, grid: list[float], i: int, tolerance: float) -> float:
         else:
             low, high = (low, trial) if trial > best else (trial, high)
     # An end of the domain is often best, and a bracket only comes near it.
-    ends = (x for x in (low, high) if x in (grid[0], grid[-1]))
-    return min([best, *ends], key=lambda x: goal.value(np.array([x])))
+    for end in {low, high} & {grid[0], grid[-1]}:
+        best = end if goal.value(np.array([end])) < least else best
+    return best

@@ -186,5 +186,5 @@ def test_the_clock_is_the_files_but_an_older_agent_sees_what_it_saw(cli, mine, m
     flags = ("--load", "load.csv", "--episode-steps", "all", "--guard", "none", "--jobs", 1)
     cli("evaluate", old, "--policy", "mine:watch", *flags)
     assert sys.modules["mine"].hours == [6, 7, 8, 9, 10]
-    sines = [seen[0, 2] for seen in seen_by_old[-5:]]
+    sines = [seen[2] for seen in seen_by_old[-5:]]
     assert sines == pytest.approx(np.sin(np.arange(5) * np.pi / 12), abs=1e-6)
