@@ -6,14 +6,16 @@ import importlib
 import inspect
 import itertools
 import json
+import re
 import sys
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
 import aos_gym
-from aos_gym import wrappers
+from aos_gym import agents, wrappers
 from aos_gym._cli import _parser
 
 MODULES = ["", ".theory", ".data", ".agents", ".adversaries", ".wrappers", ".wrappers.vector"]
@@ -43,6 +45,13 @@ def signatures():
             for member in sorted(members):
                 found[f"{path}.{member}"] = parameters(getattr(value, member))
     return found
+
+
+def documented():
+    """Each name on the API page, with the members that the page lists."""
+    text = (Path(aos_gym.__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
+    listed = re.findall(r"^::: (\S+)\n(?: +options: {members: \[([^]]*))?", text, re.M)
+    return {name: re.findall(r"\w+", members) for name, members in listed}
 
 
 def flags():
@@ -99,6 +108,7 @@ TASKS = {
         gym.make("aos_gym/Island-v0", split="test", forecast="persistence", forecast_noise=0.1),
         {"fallback": "minimizer"},
     ),
+    "home": _ours("Home", split="test", forecast_noise=0.1, sell=0.05),
     "structured": _structured,
     "controller": lambda: (gym.make("CartPole-v1"), {"fallback": lambda seen: int(seen[3] > 0)}),
 }
@@ -111,6 +121,7 @@ GUARDS = {
     "budget asked": ("BudgetWrapper", {"query_every": 2, "previous_action": "executed"}),
 }
 REFUSED = {("island", "aos ftp"), ("island", "aos held")}
+REFUSED |= {("home", guard) for guard in GUARDS if guard.startswith("aos")}
 CASES = [
     *(": ".join(pair) for pair in itertools.product(TASKS, GUARDS) if pair not in REFUSED),
     *(f"batch: {guard}" for guard in GUARDS),
@@ -152,7 +163,8 @@ def decisions(case):
 def returns(promise):
     """The actions that a guard on CartPole's return plays, and its last certificate."""
     task = gym.make("CartPole-v1", max_episode_steps=30)
-    env = wrappers.ReturnWrapper(task, lambda seen: int(seen[2] + seen[3] > 0), promise=promise)
+    terms = {"promise": promise, "best_return": 30 if promise == "average" else None}
+    env = wrappers.ReturnWrapper(task, lambda seen: int(seen[2] + seen[3] > 0), **terms)
     executed = []
     for episode in range(12):
         ended = not env.reset(seed=None if episode else 1)
@@ -161,6 +173,49 @@ def returns(promise):
             executed.append(info["executed_action"])
             ended = terminated or truncated
     return {"executed": executed, "certificate": json.loads(env.certificate().to_json())}
+
+
+LIVE_HOME = aos_gym.Home(aos_gym.Battery(8, 3, 0.9, 0.95, 0.01), price_range=(0, 0.6))
+DISPATCHES = [f"{plant}: {policy}" for plant in ("home", "island") for policy in ("own", "mpc")]
+
+
+def dispatch(case):
+    """A dispatcher's answers to two days of readings with a gap, and the sum of what it showed."""
+    name, policy = case.split(": ")
+    rng, seen, answers = np.random.default_rng(3), [], []
+
+    def own(observation):
+        seen.append(round(float(observation.sum()), 4))
+        return rng.integers(2, size=2 if name == "home" else 4)
+
+    plant, allowance = (LIVE_HOME, 2) if name == "home" else ("island", 900)
+    with tempfile.TemporaryDirectory() as folder:
+        state, policy = Path(folder, "state"), own if policy == "own" else policy
+        with agents.Dispatcher(policy, state, plant=plant, allowance=allowance) as dispatcher:
+            for hour in (*range(30), *range(33, 48)):
+                reading = {
+                    "time": f"2026-02-0{1 + hour // 24}T{hour % 24:02}:00+01:00",
+                    "net_load": 0.4 + np.sin(hour / 4),
+                    "past_net_load": 0.4 + np.sin(hour / 4 - 0.2),
+                    "stored": 2.013 + np.cos(hour / 3),
+                }
+                if name == "home":
+                    reading |= {"buy": 0.3 + 0.2 * np.sin(hour + np.arange(6)), "sell": 0.05}
+                answers.append(dispatcher.step(reading))
+    kept = ("action", "following", "saved", "credit", "battery_power")
+    steps = {key: [answer[key] for answer in answers] for key in kept}
+    return steps | {"seen": seen, "last": answers[-1]}
+
+
+def trained_names():
+    """What the API page says that `train` returns."""
+    task = gym.make("CartPole-v1", max_episode_steps=10)
+    trained = agents.train(wrappers.ReturnWrapper(task, lambda _: 0), steps=1)
+    return {"trained": list(trained._fields), "summary": [*filter(_public, dir(trained.summary))]}
+
+
+def _public(name):
+    return not name.startswith("_")
 
 
 def _ends(space):
@@ -184,7 +239,10 @@ if __name__ == "__main__":
         "signatures": signatures(),
         "flags": flags(),
         "decisions": {case: decisions(case) for case in CASES},
-        "returns": {promise: returns(promise) for promise in ("total", "episode")},
+        "returns": {promise: returns(promise) for promise in ("total", "episode", "average")},
+        "documented": documented(),
+        "dispatches": {case: dispatch(case) for case in DISPATCHES},
+        "trained": trained_names(),
     }
     for title, part in parts.items():
         lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in part.items())

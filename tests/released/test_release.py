@@ -1,8 +1,10 @@
 """A program written against a release keeps working, and its guards decide as they did."""
 
 import json
+import pkgutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from released import record
@@ -30,6 +32,22 @@ def test_every_name_takes_its_arguments_as_it_did(release):
         assert all(parameter in today[name] for parameter in released), name
         added = [parameter for parameter in today[name] if parameter not in released]
         assert all(default or kind.startswith("VAR") for _, kind, default in added), name
+
+
+@releases
+def test_every_documented_member_is_there(release):
+    today = record.documented()
+    for name, members in recorded(release, "documented").items():
+        owner = pkgutil.resolve_name(name)
+        assert {*dir(owner), *getattr(owner, "__dataclass_fields__", ())} >= set(members), name
+        assert set(today[name]) >= set(members), name
+
+
+@pytest.mark.slow
+def test_training_returns_what_it_did():
+    today = record.trained_names()
+    for name, members in recorded("0.2.0", "trained").items():
+        assert set(today[name]) >= set(members)
 
 
 @releases
@@ -65,6 +83,17 @@ def test_each_promise_on_a_return_decides_as_it_did(release, promise):
     assert today["executed"] == released["executed"]
     del released["certificate"]["version"]
     assert today["certificate"].items() >= released["certificate"].items()
+
+
+@pytest.mark.parametrize(("release", "case"), cases("dispatches"))
+def test_a_dispatcher_answers_as_it_did(release, case):
+    today, released = record.dispatch(case), recorded(release, "dispatches")[case]
+    assert today["following"] == released["following"]
+    for key in ("action", "saved", "credit", "battery_power", "seen"):
+        assert np.array(today[key]) == pytest.approx(np.array(released[key]), abs=1e-3), key
+    assert today["last"].keys() >= released["last"].keys()
+    ours, theirs = (each["last"]["certificate"] for each in (today, released))
+    assert {key: ours[key] for key in theirs} == pytest.approx(theirs)
 
 
 def test_evaluation_gives_the_same_results(cli):
