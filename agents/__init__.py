@@ -6,13 +6,13 @@ Running an agent needs no torch. It is loaded only to train, or to open a `.zip`
 from typing import TYPE_CHECKING, Any
 
 from aos_gym._experiments.play import Agent
-from aos_gym.agents._baselines import MPC
+from aos_gym.agents._baselines.rules import MPC
 from aos_gym.agents._dispatcher import Dispatcher
-from aos_gym.agents._run import load
-from aos_gym.agents._train import train
+from aos_gym.agents._learning.python_api import train
+from aos_gym.agents._stored.run_folder import load
 
 if TYPE_CHECKING:
-    from aos_gym.agents._vec_env import SB3VecEnv
+    from aos_gym.agents._learning.vec_env import SB3VecEnv
 
 __all__ = ["MPC", "Agent", "Dispatcher", "SB3VecEnv", "load", "train"]
 
@@ -20,6 +20,6 @@ __all__ = ["MPC", "Agent", "Dispatcher", "SB3VecEnv", "load", "train"]
 def __getattr__(name: str) -> Any:
     if name != "SB3VecEnv":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from aos_gym.agents._vec_env import SB3VecEnv
+    from aos_gym.agents._learning.vec_env import SB3VecEnv
 
     return SB3VecEnv

@@ -13,20 +13,20 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import load_env_creator, spec
 
+from aos_gym._datasets.cutting import Series
 from aos_gym._guards.rules import Budget, fitted
-from aos_gym._sites import readings
-from aos_gym._sites.certificate import LiveCertificate
-from aos_gym._sites.live import Books, LiveGuard
-from aos_gym._sites.memory import Memory
+from aos_gym._live import readings
+from aos_gym._live.books import Books, LiveGuard
+from aos_gym._live.certificate import LiveCertificate
+from aos_gym._live.journal import Journal
+from aos_gym._live.memory import Memory
+from aos_gym._live.readings import Clock, Reading
+from aos_gym._live.state import State, Terms
 from aos_gym._sites.parts import Storage, plain
-from aos_gym._sites.readings import Clock, Reading
 from aos_gym._sites.site import steps_a_day
 from aos_gym._sites.tariff import prices_at
 from aos_gym._support import checks, files
-from aos_gym._support.journal import Journal
-from aos_gym.agents._dispatch_state import State, Terms
-from aos_gym.agents._proposing import Proposer, run_of, setting_of
-from aos_gym.data._cutting import Series
+from aos_gym.agents._live_policy import Proposer, run_of, setting_of
 from aos_gym.envs._profile import profile_of
 
 FAR_LOAD, FAR_PRICE = 10, 300  # times the largest that is known, beyond which a reading is refused

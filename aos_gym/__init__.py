@@ -11,7 +11,6 @@ from aos_gym import data, envs, theory
 from aos_gym._guards.aobd import AOBD
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
-from aos_gym._guards.returns import ReturnCertificate
 from aos_gym._guards.rules import AOS, Budget
 from aos_gym._home import Home
 from aos_gym._island import Generator, Island
@@ -27,6 +26,7 @@ from aos_gym._problems.structured import (
     Linear,
     StructuredCost,
 )
+from aos_gym._returns.certificate import ReturnCertificate
 from aos_gym._sites.parts import Battery
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import Solution

@@ -159,8 +159,8 @@ def trained_proposals() -> np.ndarray:
 def training(guard: str) -> Work:
     from aos_gym._experiments.guarding import Guarding
     from aos_gym._experiments.scenario import Scenario
-    from aos_gym.agents._reinforcement import Reinforcement
-    from aos_gym.agents._run import Recipe
+    from aos_gym.agents._learning.reinforcement import Reinforcement
+    from aos_gym.agents._stored.run_folder import Recipe
 
     learner = Reinforcement(Scenario(), Recipe("ppo", 10**6, 0, (0, 0), (0, 0), Guarding(guard)))
 

@@ -19,11 +19,15 @@ LAYERS = [
     "_problems",
     "_solvers",
     "_guards",
-    "data",
+    "_datasets",
+    "_reader",
+    "_returns",
     "wrappers",
     "envs",
     "_sites",
     "plant",
+    "data",
+    "_live",
     "_experiments",
     "agents",
     "_evaluation",
@@ -31,7 +35,13 @@ LAYERS = [
 ]
 PLANTS = ("_home", "_island", "_microgrid")
 PACKAGE = ROOT / "aos_gym"
-SOURCES = [path for folder in PACKAGE.iterdir() if folder.is_dir() for path in folder.glob("*.py")]
+AGENTS_JOBS = ["_baselines", "_stored", "_learning"]  # in the same way
+SOURCES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: path
+    for folder in PACKAGE.iterdir()
+    if folder.is_dir()
+    for path in folder.rglob("*.py")
+}
 
 
 def imports(path):
@@ -49,21 +59,33 @@ def layer(folder, *_):
 
 def test_imports_run_one_way():
     assert len(SOURCES) > 80
-    for path in set(SOURCES) - {PACKAGE / "data/__init__.py"}:  # which only offers public names
-        own = layer(path.parent.name)
+    for (folder, *_), path in SOURCES.items():
+        own = layer(folder)
         for package, *inside in imports(path):
             assert package not in ("torch", "stable_baselines3") or own == "agents", path
             if package == "aos_gym":
                 other = layer(*inside)
                 assert LAYERS.index(other) <= LAYERS.index(own), (path, inside)
-                assert other != "wrappers" or own not in ("envs", "_sites", "plant"), path
-                assert inside[0] not in PLANTS or path.parent.name == inside[0], path
+                assert other != "wrappers" or own not in ("envs", "_sites", "plant", "_live"), path
+                assert inside[0] not in PLANTS or folder in (inside[0], "data"), path
+                assert other != "data" or own == "_cli", f"{path} enters by the public door"
+
+
+def test_the_three_jobs_of_the_agents_import_one_way():
+    for job in AGENTS_JOBS:
+        later = AGENTS_JOBS[AGENTS_JOBS.index(job) + 1 :]
+        paths = list((PACKAGE / "agents" / job).glob("*.py"))
+        assert len(paths) > 1
+        assert not [(path, name) for path in paths for name in imports(path) if {*name} & {*later}]
 
 
 def test_no_modules_import_each_other_in_a_circle():
-    modules = {(path.parent.name, path.stem): path for path in SOURCES}
-    graph = {name: {tuple(i[1:3]) for i in imports(path)} for name, path in modules.items()}
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(SOURCES)
+    def modules_in(path):
+        names = (tuple(name[1:]) for name in imports(path) if name[0] == "aos_gym")
+        return {name if name in SOURCES else name[:-1] for name in names}
+
+    graph = {name: modules_in(path) for name, path in SOURCES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(SOURCES)
 
 
 def test_importing_and_asking_for_help_load_nothing_heavy():
@@ -128,7 +150,7 @@ def test_the_wheel_built_from_the_sdist_runs_beside_a_users_own_agents(tmp_path)
     python("-m", "build", source)
     python("-m", "pip", "install", "--no-deps", "--target", site, *source.glob("dist/*.whl"))
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"aos_gym", "bin"}
-    for name in ("py.typed", "data/wind.LICENSE.txt", "data/load.LICENSE.txt"):
+    for name in ("py.typed", "_datasets/wind.LICENSE.txt", "_datasets/load.LICENSE.txt"):
         assert (site / "aos_gym" / name).exists()
     assert str(site) in python("-c", "import aos_gym.agents as a; print(a.__file__)")
     python(site / "bin" / "aos-gym", "train", "--steps", "1", "--out", "run")

@@ -1,8 +1,8 @@
 """Gymnasium wrappers that filter any policy's actions through a guard."""
 
 from aos_gym.wrappers import vector
+from aos_gym.wrappers._learner_view import LearnerView
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper
-from aos_gym.wrappers._view import LearnerView
 
 __all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "LearnerView", "ReturnWrapper", "vector"]

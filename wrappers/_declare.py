@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import gymnasium as gym
 
@@ -12,8 +12,7 @@ from aos_gym._problems.metrics import L1, AnyChange, SwitchingCost, as_metric
 from aos_gym._problems.problem import CentredProblem, DistanceToSignal, HittingCost, Problem
 from aos_gym._problems.spaces import domain_of
 from aos_gym._support.infos import Info
-
-AnyEnv: TypeAlias = gym.Env | gym.vector.VectorEnv
+from aos_gym._support.wrapping import AnyEnv, layers
 
 HOW = """Pass them to the wrapper:
     hitting_cost=lambda obs, action: ...,   # or an aos_gym.StructuredCost
@@ -22,13 +21,6 @@ HOW = """Pass them to the wrapper:
 or pass only a controller that you trust:
     fallback=lambda obs: ...
 If actions change what comes next, guard the task's own return instead, with ReturnWrapper."""
-
-
-def layers(env: AnyEnv) -> list[AnyEnv]:
-    """The wrappers round an environment, outermost first."""
-    if isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
-        return [env, *layers(env.env)]
-    return []
 
 
 def task_inside(env: AnyEnv) -> Task | None:

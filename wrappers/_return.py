@@ -10,15 +10,11 @@ import gymnasium as gym
 from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation
-from aos_gym._guards.returns import ReturnCertificate, books_from
 from aos_gym._guards.task import no_episode
 from aos_gym._problems.domain import Action
-from aos_gym._support import checks, files
-from aos_gym._support.infos import Info, add_entries
-from aos_gym._support.values import pack, same, snapshot, unpack
-from aos_gym.wrappers._average import Average
-from aos_gym.wrappers._declare import layers
-from aos_gym.wrappers._episodes import (
+from aos_gym._returns.average import Average
+from aos_gym._returns.certificate import ReturnCertificate, books_from
+from aos_gym._returns.episodes import (
     WHOLE,
     Outcome,
     Start,
@@ -27,11 +23,15 @@ from aos_gym.wrappers._episodes import (
     derived_seed,
     quick_choices,
 )
-from aos_gym.wrappers._guarded import EVERY_GUARDS_ENTRIES, Transition
-from aos_gym.wrappers._promise import Promise, Running
-from aos_gym.wrappers._rollout import Episode
-from aos_gym.wrappers._total import Total
-from aos_gym.wrappers._twin import Factory
+from aos_gym._returns.promise import Promise, Running
+from aos_gym._returns.rollout import Episode
+from aos_gym._returns.total import Total
+from aos_gym._returns.twin import Factory
+from aos_gym._support import checks, files
+from aos_gym._support.infos import Info, add_entries
+from aos_gym._support.values import pack, same, snapshot, unpack
+from aos_gym._support.wrapping import layers
+from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES, Transition
 
 PROMISES = ("total", "episode", "average")
 MAX_STEPS = 10_000

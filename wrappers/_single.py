@@ -23,7 +23,7 @@ from aos_gym._support.arithmetic import Flag
 from aos_gym._support.infos import Info, add_entries
 from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import Declaration, offered_mask, own_task, task_inside
-from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
+from aos_gym.wrappers._guarded_step import Guarded, Options, Transition, extended
 
 
 class CostOptions(Options, total=False):

@@ -19,8 +19,8 @@ from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info, add_entries, with_masks
 from aos_gym.wrappers._declare import own_task
-from aos_gym.wrappers._guarded import Guarded, Options, Transition, extended
-from aos_gym.wrappers._view import VectorLearnerView as LearnerView
+from aos_gym.wrappers._guarded_step import Guarded, Options, Transition, extended
+from aos_gym.wrappers._learner_view import VectorLearnerView as LearnerView
 
 __all__ = ["AOSWrapper", "BudgetWrapper", "LearnerView"]
 

@@ -12,7 +12,7 @@ from aos_gym._cli import data_flags
 from aos_gym._evaluation import policies
 from aos_gym._support.files import parse_json
 from aos_gym.agents._dispatcher import Dispatcher
-from aos_gym.agents._run import Run
+from aos_gym.agents._stored.run_folder import Run
 from aos_gym.envs._profile import short_name
 
 LONGEST_LINE = 2**20

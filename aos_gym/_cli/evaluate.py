@@ -7,14 +7,21 @@ import warnings
 from pathlib import Path
 from typing import Any, cast
 
-from aos_gym._cli import console, data_flags, guard_flags, promise_flags, returns, scenarios
+from aos_gym._cli import (
+    console,
+    data_flags,
+    evaluate_returns,
+    guard_flags,
+    promise_flags,
+    scenario_flags,
+)
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import checks
-from aos_gym.agents._run import SHIPPED_NAMES, Run
+from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -96,12 +103,12 @@ def run(flags: argparse.Namespace) -> None:
 
     own = Run.open(flags.run) if flags.run else None
     if promise_flags.is_asked_for(flags, own):
-        return returns.run(flags, own)
+        return evaluate_returns.run(flags, own)
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
     is_new = flags.overwrite or not flags.out or not store.is_older(flags.out)
-    scenario = scenarios.scenario(flags, cast(Scenario, own.scenario) if own else None, is_new)
+    scenario = scenario_flags.scenario(flags, cast(Scenario, own.scenario) if own else None, is_new)
     episodes = scenario.make("test").episodes
     if flags.episodes is not None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))

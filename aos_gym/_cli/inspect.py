@@ -6,8 +6,8 @@ import numpy as np
 
 from aos_gym import data
 from aos_gym._cli import data_flags
+from aos_gym._datasets.cutting import EPISODE_STEPS, cut_all, runs, split_of
 from aos_gym._support import checks
-from aos_gym.data._cutting import EPISODE_STEPS, cut_all, runs, split_of
 
 # For each kind of unit: what its range is called, and shown in.
 RANGES = {
@@ -44,10 +44,10 @@ def _fleet(flags: argparse.Namespace) -> dict[str, str]:
 
 
 def _series(flags: argparse.Namespace) -> dict[str, str]:
-    from aos_gym.data._episodes import ENV_STEP, MAX_GAP
-    from aos_gym.data._sources import Target, converted
-    from aos_gym.data._timeline import describe, parse_step
-    from aos_gym.data._units import unit_named, why_no_unit
+    from aos_gym._reader.episodes import ENV_STEP, MAX_GAP
+    from aos_gym._reader.sources import Target, converted
+    from aos_gym._reader.timeline import describe, parse_step
+    from aos_gym._reader.units import unit_named, why_no_unit
 
     source = data.Source(flags.file, **data_flags.file_options(flags))
     step = parse_step("--env-step", flags.env_step or ENV_STEP)

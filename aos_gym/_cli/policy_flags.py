@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aos_gym._evaluation import policies
 from aos_gym._evaluation.policies import Policy, Venue
-from aos_gym.agents._run import SHIPPED_NAMES, Run
+from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 
 
 def _statistics(flags: argparse.Namespace) -> dict[str, Path]:

@@ -5,12 +5,12 @@ import dataclasses
 import itertools
 from typing import Any
 
-from aos_gym._cli import data_flags, scenarios
+from aos_gym._cli import data_flags, scenario_flags
 from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._run import Run
+from aos_gym.agents._stored.run_folder import Run
 from aos_gym.wrappers._return import PROMISES
 
 OWN = ("promise", "best_return", "risk")
@@ -63,11 +63,11 @@ def controller(flags: argparse.Namespace) -> policies.Policy:
 def task(flags: argparse.Namespace, own: Run | None) -> policies.Venue:
     base = own.scenario if own else Scenario()
     if data_flags.our_id(name := flags.env or base.env):
-        return scenarios.scenario(flags, base if own and isinstance(base, Scenario) else None)
+        return scenario_flags.scenario(flags, base if own and isinstance(base, Scenario) else None)
     for role in data_flags.given(flags, (*data_flags.FILES, *data_flags.EPISODE_OPTIONS)):
         raise ValueError(f"{data_flags.flag(role)} applies to our environments, not {name}")
     stored = base.arguments if OtherTask(name).without_module().env == base.env else {}
-    return OtherTask(name, stored | scenarios.env_arguments(flags))
+    return OtherTask(name, stored | scenario_flags.env_arguments(flags))
 
 
 def promisings(flags: argparse.Namespace, own: Run | None) -> list[Promising]:

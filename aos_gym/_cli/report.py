@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from pathlib import Path
 
-from aos_gym.agents._dispatch_state import State
+from aos_gym._live.state import State
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

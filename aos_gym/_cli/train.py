@@ -11,18 +11,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenarios
+from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._evaluation.policies import Venue, controller_of
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support.files import differences
-from aos_gym.agents._fitting import cheaper_rule
-from aos_gym.agents._run import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
+from aos_gym.agents._learning.guard_fitting import cheaper_rule
+from aos_gym.agents._stored.run_folder import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
 
 if TYPE_CHECKING:  # it loads torch
-    from aos_gym.agents._training import Training
+    from aos_gym.agents._learning.stages import Training
 
 QUIET_SECONDS = 30.0  # between two lines in a log file, at most
 EXAMPLES = """
@@ -78,7 +78,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
             raise ValueError("only ppo starts from a controller. For another, use LearnerView")
         venue, [guarding] = promise_flags.task(flags, None), promise_flags.promisings(flags, None)
     else:
-        venue = scenarios.scenario(flags)
+        venue = scenario_flags.scenario(flags)
         guards = flags.guard or [venue.profile.guards.training]
         fits = guards == ["budget"] == [venue.profile.guards.training] and not venue.slow
         if fits and flags.fallback is None:
@@ -158,7 +158,7 @@ def run(flags: argparse.Namespace) -> None:
 
 
 def _train(flags: argparse.Namespace, chosen: Run, guarded: Any) -> None:
-    from aos_gym.agents._training import Training, tensorboard_writer
+    from aos_gym.agents._learning.stages import Training, tensorboard_writer
 
     folder, recipe = chosen.folder, chosen.recipe
     writer = tensorboard_writer() if flags.tensorboard else None

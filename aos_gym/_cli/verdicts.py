@@ -8,12 +8,12 @@ from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import taken_back
-from aos_gym.agents._fitting import fit
-from aos_gym.agents._run import Run
+from aos_gym.agents._learning.guard_fitting import fit
+from aos_gym.agents._stored.run_folder import Run
 
 if TYPE_CHECKING:  # they load torch
-    from aos_gym.agents._simulated import Simulated
-    from aos_gym.agents._training import Training
+    from aos_gym.agents._learning.in_simulation import InSimulation
+    from aos_gym.agents._learning.stages import Training
 
 
 class Verdict(NamedTuple):
@@ -22,20 +22,20 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(training: "Training", keep_going: Callable[[], bool]) -> Verdict:
-    from aos_gym.agents._on_plant import OnPlant
-    from aos_gym.agents._simulated import Simulated
-    from aos_gym.agents._trial import sum_up
+    from aos_gym.agents._learning.closing_trial import sum_up
+    from aos_gym.agents._learning.from_controller import FromController
+    from aos_gym.agents._learning.in_simulation import InSimulation
 
-    if isinstance(learner := training.learner, Simulated):
+    if isinstance(learner := training.learner, InSimulation):
         return _on_validation(training, learner)
-    assert isinstance(learner, OnPlant)
+    assert isinstance(learner, FromController)
     learner.keep_going = keep_going
     summary = sum_up(learner, tried=training.finished)
     saved = f"Saved the agent of step {learner.steps:,} in {training.run.folder}."
     return Verdict([str(summary.certificate), str(summary), saved], summary.beats_controller)
 
 
-def _on_validation(training: "Training", learner: "Simulated") -> Verdict:
+def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
     lines, best, recipe = [], learner.kept(training.curve), learner.recipe
     if learner.proposed:
         lines = [

@@ -16,7 +16,7 @@ from aos_gym._evaluation.policies import BASELINES, BLIND, Policy
 from aos_gym._evaluation.store import Result
 from aos_gym._evaluation.summary import Score
 from aos_gym._evaluation.sweep import Results, Sweep
-from aos_gym.agents._run import Row
+from aos_gym.agents._stored.run_folder import Row
 
 STYLE: Any = {
     "axes.spines.top": False,

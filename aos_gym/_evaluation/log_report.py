@@ -14,11 +14,12 @@ from aos_gym._evaluation.headline import Headline, drawn, tried
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import Stakes
-from aos_gym._sites.certificate import LiveCertificate
+from aos_gym._live import journal
+from aos_gym._live.certificate import LiveCertificate
+from aos_gym._live.state import Terms
 from aos_gym._sites.forecasts import IN_WORDS
 from aos_gym._sites.parts import plain
-from aos_gym._support import files, journal
-from aos_gym.agents._dispatch_state import Terms
+from aos_gym._support import files
 
 MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
 

@@ -7,7 +7,7 @@ from aos_gym._evaluation.summary import Table, guard_names, shown_name
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._experiments.stakes import share_of
 from aos_gym._support.text import amount
-from aos_gym.agents._baselines import rule_costs
+from aos_gym.agents._baselines.rules import rule_costs
 
 
 def table(sweep: Sweep, results: Results) -> Table:

@@ -16,10 +16,16 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import own_copy, reset_controller
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support import files
-from aos_gym.agents._baselines import MPC, Acting, always_off, fallback_alone, uniformly_random
-from aos_gym.agents._residual import Beside, Residual
-from aos_gym.agents._run import SHIPPED, SHIPPED_NAMES, Row, Run
-from aos_gym.agents._zip import ZipAgent
+from aos_gym.agents._baselines.rules import (
+    MPC,
+    Acting,
+    always_off,
+    fallback_alone,
+    uniformly_random,
+)
+from aos_gym.agents._stored.residual import Beside, Residual
+from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
+from aos_gym.agents._stored.sb3_zip import ZipAgent
 from aos_gym.envs._profile import Profile, from_every, offered_by
 
 

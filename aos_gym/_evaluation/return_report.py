@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from aos_gym._evaluation import page
 from aos_gym._evaluation.figures import STYLE, to_png, training_curves
-from aos_gym._evaluation.returns import Returns, ReturnSweep
+from aos_gym._evaluation.return_sweep import Returns, ReturnSweep
 from aos_gym._evaluation.summary import RESAMPLES
 from aos_gym._experiments.guarding import Promising
 from aos_gym._support import files

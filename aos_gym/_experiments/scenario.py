@@ -7,9 +7,9 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._datasets.cutting import split_of
 from aos_gym._sites.forecasts import Range, in_words
 from aos_gym._support import checks
-from aos_gym.data._cutting import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv

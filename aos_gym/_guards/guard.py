@@ -9,7 +9,7 @@ from aos_gym._guards.aobd import AOBD, line_solver
 from aos_gym._guards.certificate import Certificate, certify
 from aos_gym._guards.engine import Engine, Rule
 from aos_gym._guards.fallbacks import Controller
-from aos_gym._guards.general import oracle_for
+from aos_gym._guards.general_oracle import oracle_for
 from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.rules import AOS, Budget
 from aos_gym._guards.state import dump_state, load_state, stored_fallback

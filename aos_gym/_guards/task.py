@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from aos_gym._guards.general import oracle_for
+from aos_gym._guards.general_oracle import oracle_for
 from aos_gym._guards.ledger import PlantState
 from aos_gym._guards.oracle import Oracle
 from aos_gym._problems.domain import Action

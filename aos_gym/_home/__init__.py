@@ -4,7 +4,7 @@ from functools import partial
 
 import gymnasium as gym
 
-from aos_gym._guards.general import oracle_for
+from aos_gym._guards.general_oracle import oracle_for
 from aos_gym._home.oracle import SingleOracle
 from aos_gym._home.plant import Home
 from aos_gym._sites.parts import PLANTS, built

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._datasets.bundled import home_year
 from aos_gym._home.live import LiveHome
 from aos_gym._home.oracle import in_range
 from aos_gym._home.planning import Planner
@@ -17,7 +18,6 @@ from aos_gym._sites.parts import PLANTS
 from aos_gym._sites.planning import Replanning
 from aos_gym._sites.site import MOST_AHEAD
 from aos_gym._support import checks
-from aos_gym.data._bundled import home_year
 from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from aos_gym._datasets.bundled import home_year
 from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.task import Labels
 from aos_gym._home.model import BatchWorks, SingleWorks
@@ -18,7 +19,6 @@ from aos_gym._sites.tariff import prices_at
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
-from aos_gym.data._bundled import home_year
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase

@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from aos_gym._guards.general import oracle_for
+from aos_gym._guards.general_oracle import oracle_for
 from aos_gym._island.oracle import SingleOracle
 from aos_gym._island.plant import Generator, Island, plant_from
 from aos_gym._sites.parts import PLANTS

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._datasets.bundled import island_year
 from aos_gym._island import planning
 from aos_gym._island.live import LiveIsland
 from aos_gym._island.oracle import ENUMERATED
@@ -19,7 +20,6 @@ from aos_gym._sites.parts import IN_MW, plain
 from aos_gym._sites.planning import Replanning
 from aos_gym._sites.site import MOST_AHEAD
 from aos_gym._support import checks
-from aos_gym.data._bundled import island_year
 from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
 
 
@@ -36,7 +36,7 @@ def _arguments(stored: Arguments) -> Arguments:
 
 def _with_fleet(stored: Arguments, path: str, step: str | None, options: Arguments) -> Arguments:
     """In place of the plant's own generators."""
-    from aos_gym._island.table import read_generators
+    from aos_gym._island.generator_file import read_generators
 
     plant = _plant(stored)
     units = read_generators(path, step=f"{round(plant.step_hours * 3600)}s", **options)

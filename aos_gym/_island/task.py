@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from aos_gym._datasets.bundled import island_year
 from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.task import Labels
 from aos_gym._island.model import OFF, State
@@ -17,7 +18,6 @@ from aos_gym._sites.site import Site, with_year
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
-from aos_gym.data._bundled import island_year
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase

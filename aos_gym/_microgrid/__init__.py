@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 
-from aos_gym._guards.general import oracle_for
+from aos_gym._guards.general_oracle import oracle_for
 from aos_gym._microgrid.fleet import DispatchProblem, Fleet
 from aos_gym._microgrid.oracle import dispatch_oracle
 

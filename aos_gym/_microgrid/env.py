@@ -20,7 +20,7 @@ def _arguments(stored: Arguments) -> Arguments:
 
 
 def _with_fleet(stored: Arguments, path: str, step: str | None, options: Arguments) -> Arguments:
-    from aos_gym._microgrid.table import read_fleet
+    from aos_gym._microgrid.fleet_file import read_fleet
 
     return {"fleet": dataclasses.asdict(read_fleet(path, step=step or "15min", **options))}
 

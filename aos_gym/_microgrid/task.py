@@ -6,6 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aos_gym._datasets.bundled import bundled_load, bundled_wind
+from aos_gym._datasets.cutting import cut, split_of
 from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.task import Labels
 from aos_gym._microgrid.batch_oracle import BatchOracle
@@ -17,8 +19,6 @@ from aos_gym._sites.site import Site
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
-from aos_gym.data._bundled import bundled_load, bundled_wind
-from aos_gym.data._cutting import cut, split_of
 
 
 class Dispatch(SiteTask):

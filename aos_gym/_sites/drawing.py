@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from aos_gym.data._cutting import WEEK
+from aos_gym._datasets.cutting import WEEK
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase

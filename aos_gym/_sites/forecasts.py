@@ -5,9 +5,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from aos_gym._datasets.cutting import HISTORY_DAYS, usual
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
-from aos_gym.data._cutting import HISTORY_DAYS, usual
 
 Range: TypeAlias = float | tuple[float, float]  # a range is drawn from once an episode
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._datasets.cutting import WEEK, Series
 from aos_gym._sites.site import in_unit
-from aos_gym.data._cutting import WEEK, Series
 from aos_gym.envs._profile import DataStep
 
 OUT_OF_SCALE = 100  # times the load, or a share of it

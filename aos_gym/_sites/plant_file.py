@@ -6,9 +6,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from aos_gym._reader.errors import naming
+from aos_gym._reader.rows import read_text
 from aos_gym._sites.parts import PLANTS
-from aos_gym.data._errors import naming
-from aos_gym.data._rows import read_text
 
 
 def read_plant(path: str | os.PathLike[str]) -> Any:
@@ -24,4 +24,4 @@ def read_plant(path: str | os.PathLike[str]) -> Any:
 
 
 def example_plant(name: str) -> str:
-    return resources.files("aos_gym.data").joinpath(f"{name}.toml").read_text("utf-8")
+    return resources.files("aos_gym._datasets").joinpath(f"{name}.toml").read_text("utf-8")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aos_gym._datasets.cutting import SPLITS, WEEK, Series, cut_all, split_of
 from aos_gym._sites.forecasts import KINDS, ForecastErrors, Forecasts, Range
 from aos_gym._sites.parts import IN_MW
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
-from aos_gym.data._cutting import SPLITS, WEEK, Series, cut_all, split_of
 
 MOST_AHEAD = 1440  # a day of minutes
 
@@ -172,7 +172,7 @@ def _own_clock(series: Any) -> ArrayLike:
     """The clock at each time of a pandas series. Anything else starts at midnight."""
     if (times := _times(series)) is None:
         return 0.0
-    from aos_gym.data._clocks import local_hours
+    from aos_gym._reader.clocks import local_hours
 
     # A series that is in UTC, or in no zone, may be from `read_series`.
     changes = series.attrs.get("clock_changes") if str(times.tz) in ("UTC", "None") else None

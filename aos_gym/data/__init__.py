@@ -1,17 +1,17 @@
 """The bundled data, and readers for your own load, wind, sun, fleet and plant."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from aos_gym.data._bundled import bundled_island, bundled_load, bundled_wind
+from aos_gym._datasets.bundled import bundled_island, bundled_load, bundled_wind
 
 if TYPE_CHECKING:
-    from aos_gym._island.table import read_generators
-    from aos_gym._microgrid.table import read_fleet
+    from aos_gym._island.generator_file import read_generators
+    from aos_gym._microgrid.fleet_file import read_fleet
+    from aos_gym._reader.episodes import read_episodes
+    from aos_gym._reader.series import read_series
+    from aos_gym._reader.sources import Source
     from aos_gym._sites.plant_file import read_plant
-    from aos_gym.data._episodes import read_episodes
-    from aos_gym.data._series import read_series
-    from aos_gym.data._sources import Source
 
 __all__ = [
     "Source",
@@ -26,14 +26,19 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """Load pandas only when a reader is asked for: it would double the time to import us."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    modules = {  # a plant's readers lie with it, and are only offered from here
-        "read_fleet": "_microgrid.table",
-        "read_generators": "_island.table",
-        "read_plant": "_sites.plant_file",
-        "read_series": "data._series",
-    }
-    return getattr(importlib.import_module(f"aos_gym.{modules.get(name, 'data._episodes')}"), name)
+# Each is loaded when it is first asked for, since pandas would double the time to import us.
+_READERS = {
+    "Source": "aos_gym._reader.sources",
+    "read_episodes": "aos_gym._reader.episodes",
+    "read_fleet": "aos_gym._microgrid.fleet_file",
+    "read_generators": "aos_gym._island.generator_file",
+    "read_plant": "aos_gym._sites.plant_file",
+    "read_series": "aos_gym._reader.series",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _READERS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_READERS[name]), name)

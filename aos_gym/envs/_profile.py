@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
+from aos_gym._datasets.cutting import Series
 from aos_gym._problems.view import View
-from aos_gym.data._cutting import Series
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment

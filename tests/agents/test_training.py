@@ -14,8 +14,8 @@ from helpers import ROOT, microgrid
 from aos_gym import agents
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._run import Recipe, Run
-from aos_gym.agents._training import Training
+from aos_gym.agents._learning.stages import Training
+from aos_gym.agents._stored.run_folder import Recipe, Run
 
 pytestmark = pytest.mark.slow
 SHORT = ("--env", "smoothed", "--steps", 1)

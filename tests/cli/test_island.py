@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, island
 
 from aos_gym import agents, data
-from aos_gym.agents._network import Network
+from aos_gym.agents._stored.network import Network
 
 pytestmark = pytest.mark.slow
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from live.plants import START, RealHome, RealIsland, at, operate
 
 from aos_gym import Battery, Budget, Home
-from aos_gym._sites.live import LiveGuard
+from aos_gym._live.books import LiveGuard
 from aos_gym.agents import Dispatcher
 
 PLANT = island().unwrapped.problem

@@ -1,0 +1,1 @@
+"""The learners, and the stages in which they train. Most of these modules load torch."""

@@ -1,0 +1,123 @@
+"""The paper's three-layer network, trained to imitate the hindsight optimum."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, cast
+
+import numpy as np
+import torch
+from torch import nn
+
+from aos_gym._experiments.play import Agent, play
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._problems.view import View
+from aos_gym._sites.task import SiteTask
+from aos_gym.agents._baselines.rules import Acting
+from aos_gym.agents._learning.in_simulation import InSimulation
+from aos_gym.agents._learning.learner import Part
+from aos_gym.agents._stored.run_folder import Recipe
+
+WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
+ROUNDS_KEPT = 8
+ENTROPY = 0.1  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
+LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
+
+
+class Examples(NamedTuple):
+    seen: np.ndarray
+    labels: np.ndarray  # the best action; or through a view, each choice's regret
+
+
+class Imitation(InSimulation):
+    """A step is one example: an observation, and what the optimum does there. No plant runs."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+        if scenario.profile.benchmark.adaptive:
+            raise ValueError(
+                f"{scenario.env} adapts to its player, so it has no optimum to imitate"
+            )
+        super().__init__(scenario, recipe)
+        self.layers = nn.Sequential(
+            nn.Linear(len(self.shift), WIDTH),
+            nn.ReLU(),
+            nn.Linear(WIDTH, WIDTH),
+            nn.ReLU(),
+            nn.Linear(WIDTH, self.adapter.outputs),
+        )
+        self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
+        self._plans: list[np.ndarray] = []
+        self._round = 0
+        self._rounds: list[list[torch.Tensor]] = []
+
+    def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
+        """Every episode's observations, through fresh forecast errors."""
+        # Two ranges hardly ever draw one error without the other, so rounds take turns at that.
+        noise, bias, turn = self.recipe.noise, self.recipe.bias, self._round % 4
+        traces = play(
+            scenario,
+            lambda *_: agent,
+            "fit",
+            range(self.env.episodes),
+            noise=noise if turn in (0, 1) else noise[0],
+            bias=bias if turn in (0, 2) else float(np.clip(0, *bias)),
+            seed=self.recipe.seed + self.steps,
+        )
+        return np.concatenate([trace.steps.observations for trace in traces])
+
+    def _copied(self) -> Examples:
+        """Examples along the optimum's own path."""
+        labels, table = np.concatenate(self._plans), self.adapter.table
+        # A batch plays step t of every episode at once.
+        actions = iter(np.stack(self._plans, axis=1) if self.scenario.batched else labels)
+        seen = self._seen_by(Acting(lambda _: next(actions)), self.scenario)
+        if self.adapter.kind == "menu":
+            return Examples(seen, (labels[:, None] == table).astype(float))
+        if self.adapter.kind == "box":
+            low, high = table
+            labels = 2 * (labels - low) / (high - low) - 1
+        return Examples(seen, labels)
+
+    def _coached(self, view: View) -> Examples:
+        """Examples along the network's own path, with what each choice costs in hindsight.
+
+        Copying teaches a network with poor forecasts to repeat its last dispatch, since on the
+        optimum's path that is nearly always right. This corrects its own mistakes instead.
+        """
+        # Stretching and shifting each episode keeps the network from learning it by heart.
+        rng = np.random.default_rng([self.recipe.seed, self.steps])
+        series = cast(SiteTask, self.env.task).site.varied(rng)
+        arguments, loads = self.scenario.arguments | series, series["net_load"]
+        varied = dataclasses.replace(self.scenario, arguments=arguments, series={})
+        seen = self._seen_by(self.network(), varied)
+        costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
+        return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))
+
+    def _expected_regret(self, outputs: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
+        logs = outputs.log_softmax(dim=1)
+        return (logs.exp() * (regrets + ENTROPY * self._remaining() * logs)).sum(dim=1).mean()
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        while not self.view and len(self._plans) < self.env.episodes:
+            if not keep_going():
+                return
+            self._plans.append(self.env.optimum(len(self._plans)).actions)
+        loss = self._expected_regret if self.view else LOSSES[self.adapter.kind]()
+        while self.steps < until and keep_going():
+            seen, labels = self._coached(self.view) if self.view else self._copied()
+            fresh = [torch.tensor(x).float() for x in ((seen - self.shift) / self.scale, labels)]
+            self._round += 1
+            self._rounds = [fresh, *self._rounds][:ROUNDS_KEPT]
+            inputs, targets = map(torch.cat, zip(*self._rounds, strict=True))
+            count = min(max(len(seen), 64 * BATCH), until - self.steps)
+            for batch in torch.randint(len(inputs), (count,)).split(BATCH):
+                self.optimizer.param_groups[0]["lr"] = RATE * self._remaining()
+                self.optimizer.zero_grad()
+                loss(self.layers(inputs[batch]), targets[batch]).backward()
+                self.optimizer.step()
+                self.steps += len(batch)
+
+    def _modules(self) -> Iterable[nn.Module]:
+        return self.layers
+
+    def _parts(self) -> dict[str, Part]:
+        return {"policy": self.layers, "optimizer": self.optimizer}

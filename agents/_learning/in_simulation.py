@@ -1,0 +1,86 @@
+"""What reinforcement learning and imitation have in common, on our own environments."""
+
+import numpy as np
+
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.play import Player, play
+from aos_gym._experiments.scenario import Scenario
+from aos_gym.agents._baselines.rules import fallback_alone, uniformly_random
+from aos_gym.agents._learning.learner import Learner
+from aos_gym.agents._stored.adapter import adapter_for
+from aos_gym.agents._stored.network import Network
+from aos_gym.agents._stored.run_folder import Recipe, Row
+
+NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
+
+
+class InSimulation(Learner):
+    """Learns from the "fit" episodes, and keeps the agent that is best on the validation ones."""
+
+    # Means a step: of the plant and the proposals since the row before, and of the agent alone.
+    columns = ("paid", "proposed", "validation")
+    totals = ("steps", "paid", "proposed")
+
+    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+        super().__init__(recipe)
+        assert isinstance(recipe.guarding, Guarding)
+        self.scenario, self.guarding = scenario, recipe.guarding
+        self.env = scenario.make("fit", recipe.noise, recipe.bias)
+        self.guarding.wrap(scenario.make("fit"))  # refuses a guard that does not fit
+        learning, task = scenario.profile.learning, self.env.task
+        self.view = learning.whole_day_view(task) if recipe.clock else None
+        self.view = (self.view or learning.view(task)) if recipe.view else None
+        self.adapter = adapter_for(recipe.algorithm, self.env, self.view)
+        if self.view is None:
+            self._scale_by_random_play()
+        else:  # which does its own scaling
+            features = self.view.features(np.zeros((1, self.view.width))).shape[1]
+            self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
+        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
+        self._latest = np.zeros(3)  # the steps since the last review, and those two costs
+
+    def _scale_by_random_play(self) -> None:
+        episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
+        traces = play(self.scenario, uniformly_random, "fit", episodes)
+        seen = np.concatenate([trace.steps.observations for trace in traces])
+        spread = seen.std(axis=0)
+        self.shift, self.scale = seen.mean(axis=0), np.where(spread > 1e-6, spread, 1)
+        random_cost = float(np.mean([trace.steps.costs.mean() for trace in traces]))
+        self.reward_scale = random_cost / 4 or 1.0
+
+    def count(self, steps: int, paid: float, proposed: float) -> None:
+        """Enter steps that the plant has played."""
+        self.steps, self.paid = self.steps + steps, self.paid + paid
+        self.proposed += proposed
+        self._latest += steps, paid, proposed
+
+    def network(self) -> Network:
+        return Network(self.shift, self.scale, self._layers(), self.adapter, self.view)
+
+    def review(self) -> Row:
+        (steps, *costs), network = self._latest.tolist(), self.network()
+        self._latest = np.zeros(3)
+        paid, proposed = (cost / steps if steps else None for cost in costs)
+        validation = self.validation_cost(lambda *_: network)
+        return {"paid": paid, "proposed": proposed, "validation": validation}
+
+    def kept(self, curve: list[Row]) -> Row:
+        return min(curve, key=lambda row: row["validation"])
+
+    def describe(self, row: Row) -> str:
+        return f"validation cost {row['validation']:.4g} a step"
+
+    def validation_cost(self, player: Player) -> float:
+        """The mean a step."""
+        scenario, recipe = self.scenario, self.recipe
+        episodes = list(range(scenario.make("validation").episodes))
+        episodes *= NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
+        traces = play(
+            scenario, player, "validation", episodes, noise=recipe.noise, bias=recipe.bias
+        )
+        return sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
+
+    def rival(self) -> tuple[str, float]:
+        """The guard's fallback, or with none the plant's own rule, and its validation cost."""
+        name, solver = self.guarding.fallback or self.env.task.budget_fallback, self.guarding.solver
+        return name, self.validation_cost(lambda env, _: fallback_alone(env, name, solver))

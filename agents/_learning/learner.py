@@ -1,0 +1,95 @@
+"""What every learner offers the training loop."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+import torch
+
+from aos_gym.agents._stored.layers import Layer, Layers
+from aos_gym.agents._stored.network import Network
+from aos_gym.agents._stored.residual import Residual
+from aos_gym.agents._stored.run_folder import Recipe, Row
+
+Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
+
+
+class Learner:
+    columns: ClassVar[tuple[str, ...]]  # of the curve, after "steps"
+    totals: ClassVar[tuple[str, ...]] = ("steps",)  # the attributes that a checkpoint keeps
+
+    def __init__(self, recipe: Recipe) -> None:
+        # On networks this small more threads only cost time, and change the rounding.
+        torch.set_num_threads(1)
+        torch.manual_seed(recipe.seed)
+        self.recipe, self.steps = recipe, 0
+
+    def begin(self) -> None:
+        """Do what must come before the first step, and not again on resuming."""
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        """Learn up to step `until` or a little past it, asking `keep_going` along the way."""
+        raise NotImplementedError
+
+    def review(self) -> Row:
+        """The curve's figures since the last review."""
+        raise NotImplementedError
+
+    def kept(self, curve: list[Row]) -> Row:
+        """The row whose agent the run keeps."""
+        raise NotImplementedError
+
+    def describe(self, row: Row) -> str:
+        """In a few words, beside the progress bar."""
+        raise NotImplementedError
+
+    def network(self) -> Network | Residual:
+        raise NotImplementedError
+
+    def _modules(self) -> Iterable[torch.nn.Module]:
+        """The layers from an observation to the action."""
+        raise NotImplementedError
+
+    def _parts(self) -> dict[str, Part]:
+        """All that has a `state_dict` to keep."""
+        raise NotImplementedError
+
+    def _remaining(self) -> float:
+        """The share of the steps, by which rates fall."""
+        return max(1 - self.steps / self.recipe.steps, 0.01)
+
+    def _layers(self) -> Layers:
+        layers = Layers()
+        for module in self._modules():
+            if isinstance(module, torch.nn.Linear):
+                weights, biases = (p.detach().numpy().copy() for p in module.parameters())
+                layers.append(Layer(weights, biases, "none"))
+            else:
+                layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
+        return layers
+
+    def state(self) -> dict[str, np.ndarray]:
+        """Weights and optimizer moments as plain arrays, since `torch.save` would pickle them."""
+        arrays: dict[str, np.ndarray] = {}
+        for name, part in self._parts().items():
+            values = part.state_dict()
+            if isinstance(part, torch.optim.Optimizer):
+                moments = values["state"].items()
+                values = {f"{i}.{key}": x for i, own in moments for key, x in own.items()}
+            arrays |= {f"{name}:{key}": x.detach().numpy() for key, x in values.items()}
+        return arrays
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        for name, part in self._parts().items():
+            values: Any = {
+                key.partition(":")[2]: torch.tensor(array)
+                for key, array in arrays.items()
+                if key.startswith(f"{name}:")
+            }
+            if isinstance(part, torch.optim.Optimizer):
+                moments: dict[int, Any] = {}
+                for key, tensor in values.items():
+                    index, _, moment = key.partition(".")
+                    moments.setdefault(int(index), {})[moment] = tensor
+                values = part.state_dict() | {"state": moments}
+            part.load_state_dict(values)

@@ -1,0 +1,62 @@
+"""Train on an environment object, as `aos-gym train --fallback module:callable` does on an id."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from aos_gym._experiments.guarding import Promising
+from aos_gym._experiments.other_task import OtherTask
+from aos_gym._experiments.play import Agent
+from aos_gym.agents._learning.closing_trial import Summary, sum_up
+from aos_gym.agents._stored.run_folder import TASK_STEPS, Recipe, Run
+from aos_gym.wrappers._return import ReturnWrapper
+
+
+class Trained(NamedTuple):
+    agent: Agent
+    summary: Summary
+
+
+def train(
+    env: ReturnWrapper,
+    steps: int = TASK_STEPS,
+    *,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+) -> Trained:
+    """Train PPO, starting at the guard's controller. Returns the agent, and a summary to print.
+
+    Args:
+        env: a `ReturnWrapper` whose promise is "average" or "total". Other wrappers go inside it.
+        steps: the learner's own. The plant plays the controller's episodes besides.
+        out: a run folder to write, which `load(out, controller=...)` opens.
+        resume: go on with the run in `out`, and with its guard's books, up to `steps`.
+    """
+    from aos_gym.agents._learning.from_controller import FromController
+    from aos_gym.agents._learning.stages import Training
+
+    if not isinstance(env, ReturnWrapper) or env.guard.name == "episode":
+        raise ValueError(
+            "train takes a ReturnWrapper whose promise is 'average' or 'total', with any other "
+            f"wrappers inside it; got {env}"
+        )
+    if resume and out is None:
+        raise ValueError("resume=True needs the run folder, as out")
+    settings = {key: value for key, value in env.guard.settings.items() if key != "task"}
+    recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), Promising(**settings))
+    with tempfile.TemporaryDirectory() as spare:
+        task = OtherTask(f"an object of the class {type(env.unwrapped).__name__}")
+        run = Run(Path(spare if out is None else out), task, recipe)
+        if resume:
+            run = Run.open(run.folder).aiming_at(steps)
+        elif any(run.folder.glob("[!.]*")):
+            raise ValueError(f"{out} already exists. Choose another out, or pass resume=True")
+        training = Training(run, resume, env)
+        run.update() if resume else run.create("aos_gym.agents.train")
+        training.train(lambda: True, lambda _: None)
+        learner = training.learner
+        assert isinstance(learner, FromController)
+        summary = sum_up(learner, tried=True)
+    return Trained(learner.network().around(env.guard.controller.target), summary)

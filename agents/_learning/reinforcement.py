@@ -1,0 +1,140 @@
+"""Stable-Baselines3's learners, learning through a guard."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from stable_baselines3.common.logger import Logger
+
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._problems.view import View
+from aos_gym.agents._learning.in_simulation import InSimulation
+from aos_gym.agents._learning.learner import Part
+from aos_gym.agents._learning.vec_env import SB3VecEnv
+from aos_gym.agents._stored.run_folder import Recipe
+from aos_gym.wrappers.vector import LearnerView
+
+# The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
+# stuck on whichever generators it tried first, instead of the cheapest.
+ENTROPY = 0.1
+SHORT_RUN = 200_000  # below this many steps, more environments would leave too few updates
+_ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
+_LIKE_PPO = {"normalize_advantage": True, "use_rms_prop": False}
+_OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
+# For each algorithm: environments, first learning rate, and other settings.
+SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
+    "ppo": (64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
+    "a2c": (64, 7e-4, {**_ON_POLICY, "n_steps": 8, "vf_coef": 0.1, **_LIKE_PPO}),
+    "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
+    "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
+}
+
+
+def _settings(recipe: Recipe, view: View | None) -> tuple[int, float, dict[str, Any]]:
+    size, rate, settings = SETTINGS[recipe.algorithm]
+    if view is None:
+        return size, rate, settings
+    tuning = view.tuning
+    settings = settings | {"gamma": tuning.discount}
+    if "gae_lambda" in settings:
+        settings["gae_lambda"] = tuning.gae_lambda
+    if recipe.algorithm == "ppo":
+        size = size if recipe.steps < SHORT_RUN else tuning.ppo_copies
+        rate = tuning.ppo_rate
+        settings |= {"n_steps": 32, "batch_size": 8 * size}
+    return size, rate, settings
+
+
+class _Meter(VectorWrapper):
+    """Counts the learner's steps, and adds up what the plant and the proposals pay."""
+
+    def __init__(self, envs: VectorEnv, learner: InSimulation) -> None:
+        super().__init__(envs)
+        self.learner = learner
+
+    def step(self, actions: np.ndarray) -> Any:
+        transition = _, rewards, _, _, info = self.env.step(actions)
+        bills = [each for each in (info, info.get("final_info", {})) if "hitting_cost" in each]
+        paid = sum(float((bill["hitting_cost"] + bill["switching_cost"]).sum()) for bill in bills)
+        self.learner.count(self.num_envs, paid, -float(rewards.sum()))
+        return transition
+
+
+class _Scaled(VectorWrapper):
+    """Without a view: scales what the learner sees and earns, and adapts its actions."""
+
+    def __init__(self, envs: VectorEnv, learner: InSimulation) -> None:
+        super().__init__(envs)
+        self.learner = learner
+        self.single_observation_space = spaces.Box(-np.inf, np.inf, learner.shift.shape)
+        self.single_action_space = learner.adapter.space
+
+    def _scaled(self, observations: np.ndarray) -> np.ndarray:
+        return (observations - self.learner.shift) / self.learner.scale
+
+    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, Any]]:
+        observations, info = self.env.reset(**arguments)
+        return self._scaled(observations), info
+
+    def step(self, actions: np.ndarray) -> Any:
+        observations, rewards, *ends, info = self.env.step(self.learner.adapter.actions(actions))
+        if "final_obs" in info:
+            info["final_obs"] = [x if x is None else self._scaled(x) for x in info["final_obs"]]
+        return self._scaled(observations), rewards / self.learner.reward_scale, *ends, info
+
+
+class Reinforcement(InSimulation):
+    """The learner is rewarded for its own proposals, while the plant pays for the guard's."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
+        super().__init__(scenario, recipe)
+        size, rate, settings = _settings(recipe, self.view)
+        guarding, mode = self.guarding, AutoresetMode.SAME_STEP
+        envs: VectorEnv
+        if scenario.batched:
+            envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
+            envs = guarding.wrap(envs, reward="proposal")
+        else:
+            makers = [lambda: guarding.wrap(scenario.make("fit"), reward="proposal")] * 16
+            envs = SyncVectorEnv(makers, autoreset_mode=mode)
+        if self.view is None:
+            envs = _Scaled(_Meter(envs, self), self)
+        else:
+            envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "scores")
+        self.model = getattr(sb3, recipe.algorithm.upper())(
+            "MlpPolicy",
+            SB3VecEnv(envs, infos=False),
+            learning_rate=lambda _: rate * self._remaining(),
+            seed=(recipe.seed + resumed_at) % 2**32,
+            device="cpu",
+            **settings,
+        )
+        self.model.set_logger(Logger(None, []))
+        self.model.num_timesteps = resumed_at
+        if "learning_starts" in settings:  # a checkpoint holds no replay buffer, so it refills
+            self.model.learning_starts += resumed_at
+        if recipe.algorithm == "dqn":  # exploration falls over the first quarter of the steps
+            self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":
+            entropy = self.view.tuning.entropy if self.view else ENTROPY
+            self.model.ent_coef = entropy * self._remaining()
+        self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
+
+    def _modules(self) -> Iterable[torch.nn.Module]:
+        policy = self.model.policy
+        if self.recipe.algorithm == "dqn":
+            return policy.q_net.q_net
+        if self.recipe.algorithm == "sac":
+            return [*policy.actor.latent_pi, policy.actor.mu, torch.nn.Tanh()]
+        return [*policy.mlp_extractor.policy_net, policy.action_net]
+
+    def _parts(self) -> dict[str, Part]:
+        policy = self.model.policy
+        owners = (policy.actor, policy.critic) if self.recipe.algorithm == "sac" else (policy,)
+        return {"policy": policy, **{f"optimizer{i}": x.optimizer for i, x in enumerate(owners)}}

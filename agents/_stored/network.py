@@ -1,0 +1,68 @@
+"""An agent that was trained on one of our environments, and how any agent's file is opened."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aos_gym._guards.oracle import Observation
+from aos_gym._problems.domain import Action
+from aos_gym._problems.view import View
+from aos_gym._support import checks, files
+from aos_gym.agents._baselines.rules import Stateless, as_rows
+from aos_gym.agents._stored.adapter import KINDS, Adapter
+from aos_gym.agents._stored.layers import Layers
+from aos_gym.agents._stored.residual import Residual
+from aos_gym.envs._profile import our_ids, profile_of
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Stateless):
+    """Scales what it sees by fixed constants, applies the layers, and adapts the action."""
+
+    shift: np.ndarray
+    scale: np.ndarray
+    layers: Layers
+    adapter: Adapter
+    view: View | None = None
+
+    @property
+    def width(self) -> int:
+        """Of the observations that it takes."""
+        return self.view.width if self.view else len(self.shift)
+
+    def _act(self, observation: Observation) -> Action:
+        seen = as_rows(observation, self.width)
+        x = ((self.view.features(seen) if self.view else seen) - self.shift) / self.scale
+        actions = self.adapter.actions(self.adapter.decide(self.layers(x)))
+        if self.view:
+            actions = self.view.actions(seen, actions)
+        return actions if np.ndim(observation) == 2 else actions[0]
+
+    def save(self, path: Path) -> None:
+        view = {"env": self.view.env, "settings": self.view.settings} if self.view else None
+        header = {"adapter": self.adapter.kind, "view": view}
+        self.layers.save(path, header, shift=self.shift, scale=self.scale, table=self.adapter.table)
+
+    @classmethod
+    def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Network":
+        kind = checks.choice("adapter", header["adapter"], KINDS)
+        adapter, view = Adapter(kind, arrays["table"]), None
+        if stored := header["view"]:
+            env = checks.choice("the view's environment", stored["env"], our_ids())
+            view = profile_of(env).learning.stored_view(stored["settings"])
+        layers = Layers.stored(header, arrays)
+        network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
+        network.predict(np.zeros(network.width))
+        return network
+
+
+def open_agent(path: Path) -> Network | Residual:
+    header, arrays = files.read_arrays(path, "agent", [lambda old: old.update(view=None)])
+    try:
+        for name, array in arrays.items():
+            checks.finite(name, array)
+        return (Residual if "spaces" in header else Network).stored(header, arrays)
+    except Exception as error:  # whatever a changed value makes NumPy or Gymnasium raise
+        raise ValueError(f"{path} is damaged: {error!r:.300}") from None

@@ -1,0 +1,183 @@
+"""Run folders: what training writes and evaluation reads."""
+
+import csv
+import dataclasses
+import importlib.metadata
+import os
+import platform
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from aos_gym._experiments.guarding import Guarding, Promising
+from aos_gym._experiments.other_task import OtherTask
+from aos_gym._experiments.play import Agent
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.fallbacks import Controller
+from aos_gym._support import checks, files
+from aos_gym._support.version import VERSION
+from aos_gym.agents._stored.network import Network, open_agent
+from aos_gym.agents._stored.residual import Residual
+from aos_gym.envs._profile import from_every, our_ids
+
+SHIPPED = Path(__file__).parents[1] / "shipped"
+SHIPPED_NAMES = from_every(lambda profile: profile.benchmark.shipped)
+DEFAULT_STEPS = {
+    "ppo": 1_500_000,
+    "a2c": 3_000_000,
+    "dqn": 300_000,
+    "sac": 150_000,
+    "imitation": 5_000_000,
+}
+TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
+Row: TypeAlias = dict[str, Any]  # of the curve
+FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "guard.json", "net_load.npz", "run.json")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to train. Forecast noise and bias are ranges, drawn from once an episode."""
+
+    algorithm: str
+    steps: int
+    seed: int
+    noise: tuple[float, float]
+    bias: tuple[float, float]
+    guarding: Guarding | Promising  # the second for a learner that starts from a controller
+    view: bool = True  # whether the learner gets the environment's view, if it has one
+    clock: bool = True  # whether it knows the time of day, and so how many steps make one
+    fits_allowance: bool = False  # whether training ends by choosing the guard's
+
+    def __post_init__(self) -> None:
+        checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
+        checks.whole("steps", self.steps, 1)
+        checks.whole("seed", self.seed, 0, 2**32 - 1)
+
+
+def _read_record(path: Path) -> dict[str, Any]:
+    def from_version_1(record: dict[str, Any]) -> None:
+        record["recipe"]["view"] = False
+
+    def from_version_2(record: dict[str, Any]) -> None:
+        record["recipe"]["clock"] = False
+
+    return files.loads("run", path.read_bytes(), path, [from_version_1, from_version_2])
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    scenario: Scenario | OtherTask
+    recipe: Recipe
+    allowance: float | None = None  # that was fitted to the agent
+
+    @property
+    def guarding(self) -> Any:
+        """To use the agent under."""
+        fitted: dict[str, Any] = {} if self.allowance is None else {"allowance": self.allowance}
+        return dataclasses.replace(self.recipe.guarding, **fitted)
+
+    def require_free(self, overwrite: bool) -> None:
+        if not overwrite and any(self.folder.glob("[!.]*")):
+            raise ValueError(
+                f"{self.folder} already exists. Choose another --out, or pass --resume or "
+                "--overwrite"
+            )
+
+    def aiming_at(self, steps: int) -> "Run":
+        return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, steps=steps))
+
+    def update(self) -> None:
+        """Keep the step count that a resumed run aims for, and the allowance that was fitted."""
+        path = self.folder / "run.json"
+        record = _read_record(path)
+        record["recipe"]["steps"], record["fitted_allowance"] = self.recipe.steps, self.allowance
+        files.write_atomic(path, files.dumps("run", record))
+
+    def create(self, command: str) -> None:
+        """Write the settings. An earlier run's files are removed, and no others."""
+        folder = self.folder
+        folder.mkdir(parents=True, exist_ok=True)
+        packages = ("gymnasium", "numpy", "ortools", "stable-baselines3", "torch")
+        versions = {name: importlib.metadata.version(name) for name in packages}
+        venue = self.scenario
+        record = {
+            "command": command,
+            "scenario": (
+                venue.without_module() if isinstance(venue, OtherTask) else venue
+            ).describe(),
+            "sources": self.scenario.sources,
+            "recipe": dataclasses.asdict(self.recipe),
+            "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
+        }
+        # Written aside first, so that a full disk is found before an earlier run is removed.
+        files.write_atomic(folder / ".run.json", files.dumps("run", record))
+        for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
+            path.unlink(missing_ok=True)
+        if isinstance(venue, Scenario) and venue.series:
+            files.write_arrays(folder / "net_load.npz", "run", {}, venue.series)
+        (folder / ".run.json").replace(folder / "run.json")
+
+    @classmethod
+    def open(cls, folder: Path) -> "Run":
+        if not (path := folder / "run.json").is_file():
+            why = "it has no run.json" if folder.exists() else "it does not exist"
+            raise ValueError(f"{folder} is not a run folder: {why}")
+        record = _read_record(path)
+        try:
+            recipe, stored = record["recipe"], record["scenario"]
+            by_return = "promise" in recipe["guarding"]
+            recipe["guarding"] = (Promising if by_return else Guarding)(**recipe["guarding"])
+            if by_return and stored["env"] not in our_ids():
+                task = OtherTask(stored["env"], dict(stored["arguments"])).without_module()
+                return cls(folder, task, Recipe(**recipe))
+            if (allowance := record.get("fitted_allowance")) is not None:
+                checks.number("fitted_allowance", allowance, low=0)
+            return cls(folder, _scenario(folder, record), Recipe(**recipe), allowance)
+        except Exception as error:  # whatever a changed value makes an environment raise
+            raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
+
+    def agent(self) -> Network | Residual:
+        if not (path := self.folder / "agent.npz").is_file():
+            raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
+        return open_agent(path)
+
+    def curve(self) -> list[Row]:
+        if not (path := self.folder / "curve.csv").is_file():
+            return []
+        try:
+            rows = csv.DictReader(path.read_text("utf-8-sig").splitlines())
+            return [{key: float(row[key] or "nan") for key in {"steps", *row}} for row in rows]
+        except (KeyError, TypeError, ValueError, csv.Error) as error:
+            raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
+    stored, series = record["scenario"], dict[str, Any]()
+    if any(value for key, value in stored.items() if key.endswith("_sha256")):
+        _, series = files.read_arrays(folder / "net_load.npz", "run")
+    scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
+    if changed := files.differences(stored, scenario.describe()):
+        raise ValueError(changed)
+    scenario.make("test")
+    return scenario
+
+
+def load(source: str | os.PathLike[str], controller: Controller | None = None) -> Agent:
+    """A shipped agent, such as "ppo", or that of a run folder. No pickle runs.
+
+    An agent that was trained from a `controller` needs it again, as no file can hold code.
+
+    >>> import numpy as np
+    >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()
+    [1, 1, 0, 0, 0, 0]
+    """
+    path = SHIPPED / source if source in SHIPPED_NAMES else Path(source)
+    agent = open_agent(path) if path.is_file() else Run.open(path).agent()
+    if isinstance(agent, Network):
+        if controller is not None:
+            raise ValueError(f"the agent in {source} acts by itself: leave controller= out")
+        return agent
+    if controller is None:
+        raise ValueError(f"the agent in {source} starts from a controller: pass it as controller=")
+    return agent.around(controller)

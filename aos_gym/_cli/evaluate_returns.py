@@ -1,0 +1,40 @@
+"""`evaluate` with a trusted controller: returns on any registered task."""
+
+import argparse
+import warnings
+
+from aos_gym._cli import console, promise_flags
+from aos_gym._cli.policy_flags import chosen_policies
+from aos_gym._cli.progress import announce, open_store
+from aos_gym._evaluation.policies import controller_of
+from aos_gym._support import checks
+from aos_gym.agents._stored.run_folder import Run
+
+EPISODES = 100
+
+
+def run(flags: argparse.Namespace, own: Run | None) -> None:
+    from aos_gym._evaluation import return_report, return_sweep
+
+    controller = promise_flags.controller(flags)
+    task, promisings = promise_flags.task(flags, own), promise_flags.promisings(flags, own)
+    chosen = chosen_policies(flags, own, task, controller)
+    seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
+    episodes = checks.whole("--episodes", EPISODES if flags.episodes is None else flags.episodes, 1)
+    announce(
+        {"policies": len(chosen), "guards": 1 + len(promisings), "seeds": len(seeds)}, episodes
+    )
+    plan = return_sweep.ReturnSweep(task, controller, chosen, promisings, seeds, episodes)
+    for promising in promisings:  # so that nothing is written for a guard that does not fit
+        promising.wrap(task.make("test"), controller_of(controller)).close()
+    with open_store(flags, "returns", plan.settings, task.sources) as (store, progress):
+        results = return_sweep.run(plan, store, progress)
+    scores = return_report.summarize(results)
+    return_report.write_all(store.folder, plan, results, scores)
+
+    for reason in dict.fromkeys(score.reason for score in scores if score.reason):
+        warnings.warn(f"a promise is withheld: {reason}", stacklevel=1)
+    print(f"Return on {plan.episodes * len(plan.seeds)} episode(s) of {task.env}\n")
+    console.print_table(return_report.HEADINGS, (score.texts() for score in scores))
+    print(f"\nWrote results.csv and summary.csv to {store.folder}")
+    print(f"Open {store.folder / 'report.html'} for the figure and the certificates.")

@@ -1,0 +1,120 @@
+"""Measure returns on any task: a trusted controller's, and each policy's alone and guarded."""
+
+import hashlib
+import json
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym._evaluation.policies import Policy, Venue, controller_of
+from aos_gym._evaluation.store import Progress, Result, Store
+from aos_gym._experiments.guarding import Promising
+from aos_gym._returns.certificate import describe_returns
+from aos_gym.wrappers import ReturnWrapper
+from aos_gym.wrappers._return import step_limit
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One policy under one guard, over all the episodes of one seed."""
+
+    policy: Policy
+    promising: Promising
+    seed: int
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {"policy": self.policy.name, **self.promising.labels, "seed": self.seed}
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(self.labels).encode()).hexdigest()[:20]
+
+
+Returns = list[tuple[Series, Result]]
+
+
+@dataclass(frozen=True)
+class ReturnSweep:
+    task: Venue
+    controller: Policy
+    policies: list[Policy]
+    promisings: list[Promising]
+    seeds: list[int]
+    episodes: int
+
+    @property
+    def series(self) -> list[Series]:
+        """The controller's come first."""
+        pairs = [(self.controller, Promising())]
+        pairs += [(p, guard) for p in self.policies for guard in (Promising(), *self.promisings)]
+        return [Series(*pair, seed) for pair in pairs for seed in self.seeds]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.task.describe() | {
+            "controller": [self.controller.source[0], self.controller.checksum],
+            "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
+            "guards": [promising.labels for promising in self.promisings],
+            "seeds": self.seeds,
+            "episodes": self.episodes,
+        }
+
+
+def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
+    pieces = {series.key: (sweep, series) for series in sweep.series}
+    played = store.complete("results", play_series, pieces, progress)
+    return [(series, played[series.key]) for series in sweep.series]
+
+
+def play_series(sweep: ReturnSweep, series: Series) -> Result:
+    """A row for each episode, and the guard's last certificate. All meet the same seeds."""
+    task = series.policy.venue(sweep.task).make("test")
+    env = series.promising.wrap(task, controller_of(sweep.controller))
+    try:
+        # What the guard has to say is in its certificate, which is reported.
+        with env, warnings.catch_warnings(action="ignore", category=UserWarning):
+            rows = _rows(env, series, sweep.episodes)
+    except Exception as error:  # the task, the policy and the controller are all the user's code
+        cause = error if isinstance(error, ValueError) else repr(error)
+        raise ValueError(f"{series.policy.name}, guard {series.promising}: {cause}") from None
+    if not isinstance(env, ReturnWrapper):
+        return {"rows": rows}
+    last = env.certificate()
+    return {"rows": rows, "text": describe_returns(last), "data": json.loads(last.to_json())}
+
+
+def _rows(env: gym.Env, series: Series, episodes: int) -> list[dict[str, Any]]:
+    rows, limit, agent, overridden = [], step_limit(env), None, 0
+    for episode in range(episodes):
+        seed = series.seed * 1_000_003 + episode
+        observation, info = env.reset(seed=seed)
+        if agent is None or series.policy.kind != "zip":  # a zip is slow to open
+            agent = series.policy.agent(
+                env.unwrapped if series.policy.is_ours else env, [seed], "auto"
+            )
+        total, steps, state, ended = 0.0, 0, None, False
+        while not ended:
+            if steps == limit:
+                raise ValueError(
+                    f"an episode has not ended after {limit:,} steps. Give the task a limit, with "
+                    "--env-arg max_episode_steps=N"
+                )
+            action, state = agent.predict(
+                observation, state, np.array([not steps]), deterministic=True
+            )
+            if isinstance(env.action_space, gym.spaces.Discrete) and isinstance(action, np.ndarray):
+                action = action.item()  # tasks that look an action up in a table take no array
+            observation, reward, terminated, truncated, info = env.step(action)
+            total, steps, ended = total + float(reward), steps + 1, terminated or truncated
+        if not math.isfinite(total):
+            raise ValueError(f"the return of episode {episode} is {total}")
+        rows.append({"episode": episode, "return": total, "steps": steps})
+        if isinstance(env, ReturnWrapper):
+            so_far = info["certificate"].overridden_steps
+            rows[-1]["overridden_steps"], overridden = so_far - overridden, so_far
+    return rows

@@ -1,0 +1,1 @@
+"""A real plant under the budget guard. `operation.py` takes a reading through all the rest."""

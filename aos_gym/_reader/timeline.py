@@ -1,0 +1,230 @@
+"""From the times in a file to a regular series: order, step, span, and readings off the step."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aos_gym._reader.clocks import show, time_zone, to_standard_time, to_utc
+from aos_gym._reader.dates import DAY, HOUR
+from aos_gym._reader.errors import Unsettled
+from aos_gym._reader.time_columns import Times
+
+MAX_YEARS, MAX_SLOTS = 50, 10_000_000
+MOST_STRAY = 0.1  # the share of rows that may be off the step
+
+
+class Repeated(ValueError):
+    """Several rows share a time. The caller knows which columns could tell them apart."""
+
+    def __init__(self, text: str, at_night: bool) -> None:
+        super().__init__(text)
+        self.at_night = at_night  # whether they are so few, and so early, that clocks may be why
+
+
+class Readings(NamedTuple):
+    times: Times
+    values: np.ndarray
+    lines: np.ndarray
+    merge: str = "mean"  # how those within one step make one, if the file's step changes
+
+
+class Regular(NamedTuple):
+    series: pd.Series
+    step: int  # in seconds
+    notes: list[str]  # on how it was read
+    doubts: list[str]  # that the user should hear of
+    # From each of these seconds on, how far the file's own clock is ahead of the index.
+    clock_changes: tuple[tuple[int, int], ...] = ()
+
+
+def parse_step(name: str, value: Any, allow_zero: bool = False) -> int:
+    """A duration such as "15min" or "1h", in seconds."""
+    try:
+        seconds = 0.0 if value == "0" else pd.Timedelta(value).total_seconds()
+        if seconds % 1 == 0 and (seconds >= 1 or (allow_zero and value in ("0", 0))):
+            return int(seconds)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(
+        f"{name} must be whole seconds with a unit, such as 15min or 1h; got {value!r}"
+    )
+
+
+def describe(seconds: int) -> str:
+    units = {"d": DAY, "h": HOUR, "min": 60, "s": 1}
+    unit = next(unit for unit, size in units.items() if seconds % size == 0)
+    return f"{seconds // units[unit]}{unit}"
+
+
+def check_span(seconds: int, slots: int, where: str = "") -> None:
+    if seconds > MAX_YEARS * 366 * DAY or slots > MAX_SLOTS:
+        raise ValueError(
+            f"its times span {seconds / DAY / 365.25:,.1f} years in {slots:,} steps, and the "
+            f"limits are {MAX_YEARS} years and {MAX_SLOTS:,} steps{where}"
+        )
+
+
+def regular(readings: Readings, step: int | None, timezone: str | None) -> Regular:
+    """The values at the starts of equal steps, with NaN in gaps."""
+    times, values, lines, merge = readings
+    way = slice(None, None, -1 if np.sign(np.diff(times.seconds)).sum() < 0 else 1)  # newest first
+    shift, offset = (None if x is None else x[way] for x in (times.shift, times.offset))
+    times = times._replace(seconds=times.seconds[way], shift=shift, offset=offset)
+    values, lines = values[way], lines[way]
+    seconds, known, notes, doubts = times.seconds, ~np.isnan(values), list[str](), list[str]()
+    step, steady = _step(np.sort(seconds), step)
+    span, far = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
+    check_span(span, span // step, f". The farthest is {show(seconds[far])}, on line {lines[far]}")
+    if times.ending:
+        notes.append("each stamp is the end of its interval")
+    elif (
+        times.ending is None
+        and step < DAY
+        and (seconds.min() % DAY, seconds.max() % DAY) == (step, 0)
+    ):
+        doubts.append(
+            f"its stamps run from {show(seconds.min())} to midnight, so they look like the ends of "
+            "their intervals, and are read as starts. If they are ends, say so with --stamps end, "
+            "or --load-stamps and its like"
+        )
+
+    seconds = _starts(times, known, step, timezone, notes)
+    order = np.flatnonzero(known)[np.argsort(seconds[known], kind="stable")]
+    ahead = _wall_clock(times, seconds, step, timezone) - seconds
+    seconds, values, lines, ahead = seconds[order], values[order], lines[order], ahead[order]
+    _refuse_repeats(seconds, lines, step)
+    if not steady:
+        doubts.append(
+            f"its step changes: it takes the {merge} of the readings in each {describe(step)}"
+        )
+        # Stamps that are ends have been moved back by a whole step, and so are rounded up.
+        starts = -(-seconds // step) if times.ending else seconds // step
+        values = pd.Series(values).groupby(starts).agg(merge).to_numpy()
+        starts, firsts = np.unique(starts, return_index=True)
+        seconds, lines, ahead = starts * step, lines[firsts], ahead[firsts]
+    first, slots, kept = _slots(seconds, lines, step, doubts)
+    filled = np.full(slots[kept].max() + 1, np.nan)
+    filled[slots[kept]] = values[kept]
+    starts = (first + step * np.arange(len(filled))).astype("datetime64[s]")
+    index = pd.DatetimeIndex(starts, tz="UTC" if times.utc or timezone else None, name="time")
+    changes = np.flatnonzero(np.diff(ahead, prepend=ahead[0] - 1))
+    clock_changes = tuple(zip(seconds[changes].tolist(), ahead[changes].tolist(), strict=True))
+    return Regular(pd.Series(filled, index), step, notes, doubts, clock_changes)
+
+
+def _wall_clock(times: Times, starts: np.ndarray, step: int, timezone: str | None) -> np.ndarray:
+    """What a clock at the site showed when each interval began."""
+    if timezone is not None:
+        utc = pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC")
+        return utc.tz_convert(time_zone(timezone)).tz_localize(None).as_unit("s").asi8
+    wall = times.seconds + (0 if times.offset is None else times.offset)
+    return wall - (step if times.ending else 0)
+
+
+def _starts(
+    times: Times, known: np.ndarray, step: int, timezone: str | None, notes: list[str]
+) -> np.ndarray:
+    """The start of each row's interval: in UTC if its zone is known, and else in standard time."""
+    back = step if times.ending else 0
+    starts = times.seconds - back
+    if times.utc:
+        return starts
+    if times.shift is not None:
+        first = [starts.argmin()]
+        if timezone is None:
+            return starts + times.shift
+        elapsed = starts + times.shift - (starts + times.shift)[first]
+        return to_utc(starts[first], known[first], timezone) + elapsed
+    # An end may be named for the hour that it closes, or be what the clock showed then.
+    if timezone is not None:
+        with contextlib.suppress(ValueError):
+            utc = to_utc(starts, known, timezone)
+            if not back or len(np.unique(utc[known])) == known.sum():
+                return utc
+        return to_utc(times.seconds, known, timezone) - back
+    for before in (back, 0) if back else (0,):
+        if undone := to_standard_time(times.seconds - before, known, step):
+            notes.append(
+                f"its clocks change as in {undone[1]}; times are given without daylight saving"
+            )
+            return undone[0] + before - back
+    return starts
+
+
+def _refuse_repeats(seconds: np.ndarray, lines: np.ndarray, step: int) -> None:
+    if len(same := np.flatnonzero(np.diff(seconds) == 0)):
+        i, years = same[0], 1 + np.ptp(seconds) // (365 * DAY)
+        raise Repeated(
+            f"it has {np.sum(seconds == seconds[i])} rows for one time, such as lines {lines[i]} "
+            f"and {lines[i + 1]}",
+            at_night=bool(
+                len(same) * step <= years * HOUR
+                and ((seconds[same] + HOUR) % DAY <= 5 * HOUR).all()
+            ),
+        )
+
+
+def _slots(
+    seconds: np.ndarray, lines: np.ndarray, step: int, doubts: list[str]
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The first slot's time, each reading's slot, and whether the reading is kept."""
+    jumps = np.diff(seconds) / step
+    steady = (np.abs(jumps - jumps.round()) <= 0.15) & (jumps > 0.5)
+    phase = seconds[steady.argmax()] if steady.any() else seconds[0]
+    phase += round(np.median((seconds[:99] - phase + step // 2) % step - step // 2))
+    if step % 60 == 0 and abs(late := (phase + 30) % 60 - 30) <= step / 10:
+        phase -= late  # a logger's few seconds
+    slots = np.round((seconds - phase) / step).astype(np.int64)
+    off = np.abs(seconds - phase - slots * step)
+    # A logger that keeps its pace but drifts is followed. Else a reading must be near its slot.
+    in_pace = np.r_[steady, True] & np.r_[True, steady]
+    drifts = (
+        steady.any() and np.mean(steady) > 1 - MOST_STRAY and np.mean(jumps[steady] % 1 > 0) > 0.5
+    )
+    kept = (off <= step / 4) | (in_pace & drifts)
+    nearest_first = np.lexsort((off, slots))
+    kept[nearest_first[1:][np.diff(slots[nearest_first]) == 0]] = False
+    if len(stray := np.flatnonzero(~kept)):
+        line, time = lines[stray[0]], show(seconds[stray[0]])
+        where = f"line {line}: {time} is off the file's step of {describe(step)}"
+        if len(stray) > MOST_STRAY * len(seconds):
+            raise ValueError(
+                f"{where}, as are {len(stray):,} rows in all. A file must keep one step"
+            )
+        doubts.append(f"{where}; left out {len(stray):,} such reading(s)")
+    if (most := off[kept].max()) > step / 10:
+        doubts.append(f"its stamps wander, and were moved onto the step by up to {most} s")
+    return int(phase + step * slots[kept].min()), slots - slots[kept].min(), kept
+
+
+def _step(seconds: np.ndarray, given: int | None) -> tuple[int, bool]:
+    """And whether the file keeps it throughout. If not, it must be given."""
+    jumps = np.diff(seconds)
+    if not len(jumps := jumps[jumps > 0]):
+        if given is None:
+            raise Unsettled(
+                "all its rows have one time, so its step is unknown", "step", "DURATION"
+            )
+        return given, True
+    # Loggers' stamps wander by some seconds round a step of whole minutes.
+    minutes = (jumps + 30) // 60 * 60
+    jumps = np.where(np.abs(minutes - jumps) <= np.clip(minutes / 12, 0, 29), minutes, jumps)
+    sizes, counts = np.unique(jumps, return_counts=True)
+    step = int(sizes[counts.argmax()])
+    runs = np.flatnonzero(np.diff(jumps, prepend=0, append=0))
+    if not len(other := runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]):
+        if given not in (None, step):
+            raise ValueError(f"its times are {describe(step)} apart, not {describe(given or 0)}")
+        return step, True
+    common = int(np.lcm.reduce([step, *set(jumps[other])]))
+    if given is None or given % common:
+        since = np.unique(seconds)[other[0]]
+        raise Unsettled(
+            f"its step changes part way: it is mostly {describe(step)}, but "
+            f"{describe(int(jumps[other[0]]))} from {show(since)}",
+            "step",
+            describe(common),
+        )
+    return given, False

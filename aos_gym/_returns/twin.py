@@ -1,0 +1,195 @@
+"""Copies of a task, in which the controller can play and actions can be tried.
+
+A twin is made before the task is reset. In mid-episode, a copy of a Box2D or MuJoCo task
+silently loses its state; resetting and replaying the actions works everywhere.
+"""
+
+import copy
+import dataclasses
+import types
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym._returns.certificate import NO_TWIN_NEEDED
+from aos_gym._support.objects import is_generator, reachable, rebind_functions
+from aos_gym._support.values import same
+from aos_gym._support.wrapping import layers
+
+Factory = Callable[[], gym.Env]
+# Of an attribute: its layer's class and depth, and its name.
+Place: TypeAlias = tuple[str, int, str]
+# These wrappers only check, record or show. A twin must not write the plant's logs and videos.
+BYSTANDERS = {
+    "HumanRendering",
+    "Monitor",
+    "OrderEnforcing",
+    "PassiveEnvChecker",
+    "RecordEpisodeStatistics",
+    "RecordVideo",
+    "RenderCollection",
+}
+_SCALARS = (int, float, str, np.generic, type(None), types.FunctionType)
+_ABSENT = object()
+
+
+class Twins:
+    """Twins of a plant, which follow what its user sets on it by hand."""
+
+    def __init__(self, plant: gym.Env, factory: Factory | None, count: int) -> None:
+        self.plant, self.envs = plant, list[gym.Env]()
+        for _ in range(count):
+            copied = None if factory else _copied(plant)
+            twin = factory() if factory else copied or _from_spec(plant)
+            self.are_copies = copied is not None
+            if any(twin is other for other in self.envs):
+                twin = _copied(twin) or twin
+            self.envs.append(self._checked(twin))
+        self._at_rest: dict[Place, Any] | None = attributes(plant)
+        if factory is None:
+            self._catch_up(self._at_rest)
+
+    def _checked(self, twin: Any) -> gym.Env:
+        plant = self.plant
+        if not isinstance(twin, gym.Env) or any(
+            twin.unwrapped is other.unwrapped for other in (plant, *self.envs)
+        ):
+            raise ValueError(
+                f"twin must make a new environment each time it is called, got {twin!r}. "
+                f"{NO_TWIN_NEEDED}"
+            )
+        if twin.observation_space != plant.observation_space or (
+            twin.action_space != plant.action_space
+        ):
+            raise ValueError(
+                f"the twin {twin} has other spaces than the task {plant}. {NO_TWIN_NEEDED}"
+            )
+        if twin.unwrapped.render_mode == "human":
+            twin.unwrapped.render_mode = None
+        return twin
+
+    def _catch_up(self, wanted: dict[Place, Any]) -> None:
+        """A twin from a spec, or from `EzPickle`, has only its constructor's arguments.
+
+        What differs between two new twins, or is None in them, may be a handle on a simulator.
+        """
+        handles = differing(attributes(self.envs[0]), attributes(self.envs[1]))
+        for twin in self.envs:
+            parts = _parts(twin)
+            for place in differing(wanted, attributes(twin)) & wanted.keys() - handles:
+                if getattr(parts.get(place[:2]), place[2], None) is not None:
+                    assign(twin, place, wanted[place])
+
+    def rest(self) -> None:
+        """The plant's episode has ended, so whatever changes from now on is its user's doing."""
+        self._at_rest = attributes(self.plant)
+
+    def wake(self) -> None:
+        """Just before the plant's reset, repeat those changes in each twin."""
+        before, self._at_rest = self._at_rest, None
+        if before is None:
+            return
+        now = attributes(self.plant)
+        for place in differing(now, before) & now.keys():
+            for twin in self.envs:
+                if same(attributes(twin).get(place, _ABSENT), before.get(place, _ABSENT)):
+                    assign(twin, place, now[place])
+
+    def set_wrapper_attr(self, name: str, value: Any) -> None:
+        for twin in self.envs:
+            twin.set_wrapper_attr(name, value, force=False)
+
+
+def _parts(env: gym.Env) -> dict[tuple[str, int], Any]:
+    kept = [layer for layer in reversed(layers(env)) if type(layer).__name__ not in BYSTANDERS]
+    return {(type(part).__name__, depth): part for depth, part in enumerate([env.unwrapped, *kept])}
+
+
+def attributes(env: gym.Env) -> dict[Place, Any]:
+    """The numbers, texts and functions of each layer, and copies of its small arrays and lists."""
+    found = {}
+    for key, part in _parts(env).items():
+        for name, value in vars(part).items():
+            if isinstance(value, _SCALARS):
+                found[*key, name] = value
+            elif _is_small(value):
+                found[*key, name] = copy.copy(value)
+    found.pop((type(env.unwrapped).__name__, 0, "render_mode"), None)
+    return found
+
+
+def _is_small(value: Any) -> bool:
+    if type(value) is np.ndarray:
+        return value.size <= 1024 and not value.dtype.hasobject
+    if type(value) not in (list, tuple, dict) or len(value) > 64:
+        return False
+    return all(isinstance(x, _SCALARS) for x in (value.values() if type(value) is dict else value))
+
+
+def differing(a: dict[Place, Any], b: dict[Place, Any]) -> set[Place]:
+    return (a.keys() ^ b.keys()) | {key for key in a.keys() & b.keys() if not same(a[key], b[key])}
+
+
+def assign(env: gym.Env, place: Place, value: Any) -> None:
+    if (part := _parts(env).get(place[:2])) is not None:
+        vars(part)[place[2]] = copy.copy(value)
+
+
+def _copied(env: gym.Env) -> gym.Env | None:
+    """A copy without the bystanders, unless something in it leads back to the original."""
+    wrappers, memo = layers(env), dict[int, Any]()
+    try:
+        fill_functions = rebind_functions(env, memo)
+        memo |= {id(x): copy.copy(x) for x in wrappers if type(x).__name__ not in BYSTANDERS}
+        twin = copy.deepcopy(env.unwrapped, memo)
+        for layer in reversed(wrappers):
+            if (outer := memo.setdefault(id(layer), twin)) is not twin:
+                vars(twin := outer).update(copy.deepcopy(dict(vars(outer)), memo))
+        fill_functions()
+    except Exception:  # a file, a socket or a simulator may raise anything
+        return None
+    copied_luck = [part for part in reachable([env]) if is_generator(part) and id(part) in memo]
+    return None if leads_to(twin, [*wrappers, env.unwrapped, *copied_luck]) else twin
+
+
+def leads_to(twin: gym.Env, originals: list[Any]) -> bool:
+    return not set(map(id, originals)).isdisjoint(map(id, reachable([twin])))
+
+
+def _from_spec(env: gym.Env) -> gym.Env:
+    try:
+        if (spec := env.spec) is None:
+            raise ValueError("it has no spec")
+        kept = tuple(layer for layer in spec.additional_wrappers if layer.name not in BYSTANDERS)
+        twin = gym.make(dataclasses.replace(spec, additional_wrappers=kept))
+        if leads_to(twin, [*layers(env), env.unwrapped]):
+            twin = _pointed_at_itself(twin, env)
+    except Exception as error:
+        raise ValueError(
+            f"{env} can be neither copied nor made again ({error}). Pass twin=, a function that "
+            f"makes another just like it. {NO_TWIN_NEEDED}"
+        ) from None
+    return twin
+
+
+def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
+    """A spec hands its wrappers the very functions that read the original."""
+    parts, memo = _parts(twin), dict[int, Any]()
+    fill_functions = rebind_functions(env, memo)
+    functions, stand_ins = dict(memo), iter(parts.values())
+    for layer in (env.unwrapped, *reversed(layers(env))):
+        if type(layer).__name__ not in BYSTANDERS:
+            stand_in = next(stand_ins)
+        memo[id(layer)] = stand_in
+    fill_functions()
+    for held in (each for layer in layers(twin) for each in (vars(layer), _arguments(layer))):
+        held |= {name: functions[id(x)] for name, x in held.items() if id(x) in functions}
+    if leads_to(twin, [*layers(env), env.unwrapped]):
+        raise ValueError("a function in it reads the original")
+    return twin
+
+
+def _arguments(layer: Any) -> dict[str, Any]:
+    return vars(layer).get("_saved_kwargs") or {}

@@ -1,0 +1,168 @@
+"""The view that `aos-gym train` gives its learners, for those who run their own."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from aos_gym._guards.oracle import Observation
+from aos_gym._problems.domain import Action
+from aos_gym._problems.view import View
+from aos_gym._returns.turns import OnWait, Turns
+from aos_gym._support import checks
+from aos_gym._support.infos import Info
+from aos_gym._support.wrapping import AnyEnv, layers
+from aos_gym.wrappers._declare import keeps_observations, own_task
+from aos_gym.wrappers._guarded_step import Transition
+from aos_gym.wrappers._return import ReturnWrapper
+
+
+def _plants_view(env: AnyEnv) -> View | None:
+    bare: Any = env.unwrapped
+    return (
+        bare.profile.learning.view(bare.task) if own_task(env) and keeps_observations(env) else None
+    )
+
+
+class _Viewing:
+    """What the single wrapper and the vector one share, on rows."""
+
+    def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
+        if (view := _plants_view(env)) is None:
+            raise ValueError(
+                "LearnerView needs a microgrid, an island or a home, with its own observations and "
+                "actions; or a ReturnWrapper whose promise is 'average' or 'total'. It got "
+                f"{env}"
+            )
+        self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
+        features = view.features(np.zeros((1, view.width))).shape[1]
+        self.observation_space = gym.spaces.Box(-np.inf, np.inf, (features,))
+        self.action_space: gym.Space = gym.spaces.Discrete(view.choices)
+        if continuous:
+            self.action_space = gym.spaces.Box(-1, 1, (view.choices,))
+        self._seen: np.ndarray | None = None
+
+    def show(self, seen: np.ndarray) -> np.ndarray:
+        self._seen = seen
+        return self.view.features(seen)
+
+    def actions(self, given: Action) -> np.ndarray:
+        if self._seen is None:
+            raise gym.error.ResetNeeded("step() was called before reset()")
+        values = checks.finite("action", given)
+        each = self.view.choices if self._continuous else 1
+        if values.size != len(self._seen) * each:
+            raise ValueError(f"action must be {each} number(s) a copy, got shape {values.shape}")
+        if self._continuous:
+            return self.view.actions(self._seen, values.reshape(-1, each).argmax(axis=1))
+        if ((values != values.round()) | (values < 0) | (values >= self.view.choices)).any():
+            raise ValueError(
+                f"action must be a whole number below {self.view.choices}, got {given}"
+            )
+        return self.view.actions(self._seen, values.ravel().astype(int))
+
+    def rewards(self, rewards: np.ndarray, after: np.ndarray) -> np.ndarray:
+        assert self._seen is not None
+        return self.view.rewards(rewards, self._seen, after) if self._shape_reward else rewards
+
+
+class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """What a learner should see of a guarded task. Put it outside the guard.
+
+    Round a `ReturnWrapper` whose promise is "average" or "total", the learner gets only whole
+    episodes of its own, just as on the bare task. The controller's episodes, which pay for the
+    learner's losses, are played inside `reset`. Without this view learning goes wrong, since the
+    learner is taught by actions that it did not choose.
+
+    On one of our plants it also shows observations and actions in terms that are quick to learn. On
+    a fleet, a choice changes how many units run in merit order, and loads are seen beside the
+    running capacity. On an island, a choice is a set of generators and the charge bit. In a
+    home it is self-consumption, or the first step of one of several plans.
+
+    Args:
+        continuous: on a plant, for SAC: take a score for each choice, and play the highest.
+        shape_reward: on a plant, scale the reward, and take out what the choice did not cause. To
+            see what the plant pays, turn this off, or put a `Monitor` inside this wrapper.
+        on_wait: called before each of the controller's episodes, with how many it has played in
+            this wait and roughly how many remain. Raise in it to stop. By default a long wait is
+            told of in a warning.
+
+    >>> env = LearnerView(gym.make("aos_gym/Microgrid-v0"))
+    >>> env.action_space
+    Discrete(7)
+    """
+
+    def __init__(
+        self,
+        env: gym.Env,
+        continuous: bool = False,
+        shape_reward: bool = True,
+        *,
+        on_wait: OnWait | None = None,
+    ) -> None:
+        if isinstance(env, VectorEnv):
+            raise TypeError("for a vector environment, use aos_gym.wrappers.vector.LearnerView")
+        given = {"continuous": continuous, "shape_reward": shape_reward, "on_wait": on_wait}
+        gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **given)
+        gym.Wrapper.__init__(self, env)
+        guards = [each.guard for each in layers(env) if isinstance(each, ReturnWrapper)]
+        takes_turns = bool(guards) and guards[0].name != "episode"
+        self._turns = Turns(env, guards[0], on_wait) if takes_turns else None
+        self._viewing = None
+        if not takes_turns or _plants_view(env):
+            self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+            self.observation_space = viewing.observation_space
+            self.action_space = viewing.action_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        if self._turns:
+            seen, info = self._turns.reset(seed, options)
+        else:
+            seen, info = self.env.reset(seed=seed, options=options)
+        return self._viewing.show(seen[None])[0] if self._viewing else seen, info
+
+    def step(self, action: Action) -> Transition:
+        if (viewing := self._viewing) is None:
+            return self.env.step(action)
+        seen, reward, terminated, truncated, info = self.env.step(viewing.actions(action)[0])
+        reward = float(viewing.rewards(np.array([reward]), seen[None])[0])
+        return viewing.show(seen[None])[0], reward, terminated, truncated, info
+
+
+class VectorLearnerView(VectorWrapper):
+    """`aos_gym.wrappers.LearnerView` for a native batch."""
+
+    def __init__(self, env: VectorEnv, continuous: bool = False, shape_reward: bool = True) -> None:
+        if not isinstance(env, VectorEnv):
+            raise TypeError("for a single environment, use aos_gym.wrappers.LearnerView")
+        super().__init__(env)
+        self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+        self.single_observation_space = viewing.observation_space
+        self.single_action_space = viewing.action_space
+        self.observation_space = batch_space(viewing.observation_space, env.num_envs)
+        self.action_space = batch_space(viewing.action_space, env.num_envs)
+        self._resets_next = False  # whether the coming step only resets
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, Info]:
+        seen, info = self.env.reset(seed=seed, options=options)
+        self._resets_next = False
+        return self._viewing.show(seen), info
+
+    def step(self, actions: Action) -> Transition:
+        viewing = self._viewing
+        seen, rewards, terminated, truncated, info = self.env.step(viewing.actions(actions))
+        after = seen
+        if "final_obs" in info:
+            after = np.stack(info["final_obs"])
+            info = info | {"final_obs": np.fromiter(viewing.view.features(after), object)}
+        if not self._resets_next:
+            rewards = viewing.rewards(rewards, after)
+        later = self.env.unwrapped.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+        self._resets_next = later and bool(truncated[0])
+        return viewing.show(seen), rewards, terminated, truncated, info
