@@ -27,7 +27,7 @@ from aos_gym._problems.structured import (
     StructuredCost,
 )
 from aos_gym._returns.certificate import ReturnCertificate
-from aos_gym._sites.parts import Battery
+from aos_gym._sites.battery import Battery
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._solvers.objective import Solution
 from aos_gym._support.infos import info_to_json

@@ -11,9 +11,9 @@ The adversary of Theorem 3.4 is the environment `aos_gym/Adversary-v0`.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._support import checks
 
@@ -44,7 +44,7 @@ class Outcome:
         return self.cost / self.rival_cost if self.rival_cost else math.inf
 
 
-Player = Callable[[Round], Any]
+Player = Callable[[Round], ArrayLike]
 
 
 class _Game:
@@ -53,7 +53,9 @@ class _Game:
         self.rounds: list[Round] = []
         self.path = [np.zeros(dimension)]
 
-    def play(self, cost: Callable[[np.ndarray], float], minimizer: Any, advice: Any) -> np.ndarray:
+    def play(
+        self, cost: Callable[[np.ndarray], float], minimizer: ArrayLike, advice: ArrayLike
+    ) -> np.ndarray:
         now = Round(cost, np.array(minimizer, float), np.array(advice, float), self.path[-1].copy())
         action = checks.finite("the player's action", self.player(now)).ravel()
         if action.shape != now.previous.shape:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import gymnasium as gym
+from numpy.typing import ArrayLike
 
 from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
@@ -86,7 +86,7 @@ class Declaration:
         return Problem(domain, *costs, self.initial_action, max_cost_calls=self.max_cost_calls)
 
 
-def offered_mask(env: gym.Env, info: Info) -> Callable[[], Any] | None:
+def offered_mask(env: gym.Env, info: Info) -> Callable[[], ArrayLike] | None:
     """What gives the task's action mask for the coming step, if it has one."""
     if "action_mask" in info:
         return lambda: info["action_mask"]

@@ -30,7 +30,7 @@ ENTRIES_BESIDE_A_BILL = EVERY_GUARDS_ENTRIES | {"proposal_cost"}
 OUR_ENTRIES = ENTRIES_BESIDE_A_BILL | {"hitting_cost", "switching_cost"}
 
 
-class Options(TypedDict, total=False):
+class GuardOptions(TypedDict, total=False):
     """The keyword arguments that all guards' wrappers share; see `AOSWrapper`."""
 
     reward: str
@@ -81,7 +81,7 @@ class Guarded:
         raise NotImplementedError
 
     @staticmethod
-    def _ended(terminated: Any, truncated: Any) -> bool:
+    def _ended(terminated: Flag, truncated: Flag) -> bool:
         return bool(terminated or truncated)
 
     @staticmethod

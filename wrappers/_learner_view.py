@@ -12,7 +12,7 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
 from aos_gym._returns.turns import OnWait, Turns
 from aos_gym._support import checks
-from aos_gym._support.infos import Info
+from aos_gym._support.infos import Info, ResetOptions
 from aos_gym._support.wrapping import AnyEnv, layers
 from aos_gym.wrappers._declare import keeps_observations, own_task
 from aos_gym.wrappers._guarded_step import Transition
@@ -20,10 +20,10 @@ from aos_gym.wrappers._return import ReturnWrapper
 
 
 def _plants_view(env: AnyEnv) -> View | None:
-    bare: Any = env.unwrapped
-    return (
-        bare.profile.learning.view(bare.task) if own_task(env) and keeps_observations(env) else None
-    )
+    if (task := own_task(env)) is None or not keeps_observations(env):
+        return None
+    bare: Any = env.unwrapped  # one of ours, whose classes stand above the wrappers
+    return bare.profile.learning.view(task)
 
 
 class _Viewing:
@@ -117,7 +117,7 @@ class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self.action_space = viewing.action_space
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
         if self._turns:
             seen, info = self._turns.reset(seed, options)
@@ -148,7 +148,7 @@ class VectorLearnerView(VectorWrapper):
         self._resets_next = False  # whether the coming step only resets
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[np.ndarray, Info]:
         seen, info = self.env.reset(seed=seed, options=options)
         self._resets_next = False

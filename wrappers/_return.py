@@ -1,9 +1,7 @@
 """A guard on any task's own return."""
 
-import dataclasses
 import os
 from pathlib import Path
-from typing import Any
 
 import gymnasium as gym
 
@@ -13,27 +11,21 @@ from aos_gym._guards.oracle import Observation
 from aos_gym._guards.task import no_episode
 from aos_gym._problems.domain import Action
 from aos_gym._returns.average import Average
-from aos_gym._returns.certificate import ReturnCertificate, books_from
-from aos_gym._returns.episodes import (
-    WHOLE,
-    Outcome,
-    Start,
-    Trusted,
-    check_action,
-    derived_seed,
-    quick_choices,
-)
+from aos_gym._returns.certificate import ReturnCertificate
+from aos_gym._returns.controller import WHOLE, Trusted, check_action, quick_choices
+from aos_gym._returns.episodes import Outcome, Start, derived_seed
 from aos_gym._returns.promise import Promise, Running
 from aos_gym._returns.rollout import Episode
+from aos_gym._returns.state import dump_promise, load_promise
+from aos_gym._returns.terms import PromiseTerms
 from aos_gym._returns.total import Total
 from aos_gym._returns.twin import Factory
 from aos_gym._support import checks, files
-from aos_gym._support.infos import Info, add_entries
-from aos_gym._support.values import pack, same, snapshot, unpack
+from aos_gym._support.infos import Info, ResetOptions, add_entries
+from aos_gym._support.values import same, snapshot
 from aos_gym._support.wrapping import layers
 from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES, Transition
 
-PROMISES = ("total", "episode", "average")
 MAX_STEPS = 10_000
 
 
@@ -94,37 +86,24 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self, _disable_deepcopy=True, fallback=fallback, **given
         )
         gym.Wrapper.__init__(self, env)
-        checks.choice("promise", promise, PROMISES)
-        slack = checks.number("slack", slack, low=0)
-        allowance = None if allowance is None else checks.number("allowance", allowance, low=0)
+        terms = PromiseTerms(promise, slack, allowance, best_return, risk).checked()
         limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
-        terms = Trusted(fallback, env.action_space), slack, allowance, limit
-        spec = env.unwrapped.spec
-        settings: dict[str, Any] = {
-            "promise": promise,
-            "slack": slack,
-            "allowance": allowance,
-            "task": spec.id if spec else type(env.unwrapped).__name__,
-        }
+        controller, spec = Trusted(fallback, env.action_space), env.unwrapped.spec
         self.guard: Promise
-        if promise == "average":
-            best_return, risk = _checked_for_average(best_return, risk, twin)
-            settings |= {"best_return": best_return, "risk": risk}
-            self.guard = Average(best_return, risk, *terms)
-        elif best_return is not None:
-            raise ValueError(
-                f"best_return is for promise='average', and the promise is {promise!r}"
-            )
+        if promise != "average":
+            with_twin = Total if promise == "total" else Episode
+            self.guard = with_twin(env, twin, controller, terms, limit)
+        elif twin is None:
+            self.guard = Average(controller, terms, limit)
         else:
-            self.guard = (Total if promise == "total" else Episode)(env, twin, *terms)
-        self.guard.settings = settings
+            raise ValueError("promise='average' uses no twin: leave twin= out")
+        self._task_name = spec.id if spec else type(env.unwrapped).__name__
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
-        self._seeds: list[int] | None = None  # the last seed given, and the resets since
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked
         self._choices = quick_choices(env.action_space)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
         """Begin an episode. One that is still running ends here, in the twin too."""
         guard, seeds = self.guard, None
@@ -133,12 +112,12 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             if seed is not None:
                 seeds = [seed, 0]
             else:  # the plant and the twin still need one seed
-                root, count = self._seeds or (int(self.env.np_random.integers(2**63)), 0)
+                root, count = guard.seeds or (int(self.env.np_random.integers(2**63)), 0)
                 seed = derived_seed(*(seeds := [root, count + 1]))
         start = Start(seed, snapshot(options))
         observation, info = self.env.reset(seed=seed, options=options)
         guard.cut_short()
-        self._seeds, self._safe, guard.ended = seeds, [], False
+        guard.seeds, self._safe, guard.ended = seeds, [], False
         guard.controller.reset()
         guard.begin(start, observation)
         granted = (not guard.resting and guard.grants()) if guard.by_episode else None
@@ -203,7 +182,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """What the plant has earned, the floor, and any condition that failed."""
         return self.guard.certificate()
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         """As in Gymnasium, and in the twins too."""
         is_inside = not hasattr(self, name) and self.env.has_wrapper_attr(name)
         if is_inside and self.guard.twins:
@@ -217,55 +196,15 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def to_json(self) -> str:
         """The state, as versioned JSON. It holds neither the task's state nor the controller's."""
-        guard, episode = self.guard, None
-        if running := guard.running:
-            counts = running.steps, running.overridden_steps
-            try:
-                episode = pack((*running.start, running.observation, *counts, guard.progress()))
-            except ValueError as error:
-                raise ValueError(f"save between this task's episodes: {error}") from None
-        state = {
-            "settings": self.guard.settings,
-            "books": dataclasses.asdict(guard.books),
-            "sums": guard.sums(),
-            "allowance": guard.allowance,
-            "seeds": self._seeds,
-            "ended": guard.ended,
-            "episode": episode,
-            "granted": running and running.granted,
-        }
-        return files.dumps("return-state", state)
+        return dump_promise(self.guard, self._task_name)
 
     def load_json(self, text: str | bytes) -> None:
         """Resume from `to_json` of a wrapper that was built with the same arguments.
 
         In mid-episode, go on with `step` if the task is still where it was, and else `reset`.
         """
-        stored = files.loads("return-state", text, "the guard state", [_from_version_1])
-        try:
-            if not (changed := files.differences(stored["settings"], self.guard.settings)):
-                return self._restore(stored)
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
-        raise ValueError(f"the guard state was saved with other settings: {changed}")
-
-    def _restore(self, stored: dict[str, Any]) -> None:
-        """Everything is checked before anything changes."""
-        guard = self.guard
-        state = guard.restored(stored["sums"])
-        state |= {"books": books_from(stored["books"]), "ended": bool(stored["ended"])}
-        seeds = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
-        if stored["allowance"] is not None:
-            state["allowance"] = checks.number("allowance", stored["allowance"], low=0)
-        running = None
-        if stored["episode"] is not None:
-            seed, options, observation, *counts, progress = unpack(stored["episode"])
-            steps, overridden = (checks.whole("a step count", count, 0) for count in counts)
-            granted = None if stored["granted"] is None else bool(stored["granted"])
-            running = Running(Start(seed, options), observation, steps, overridden, granted)
-            guard.resume(running, progress)
-        vars(guard).update(state, running=running)
-        self._seeds, self._safe = seeds, []
+        load_promise(self.guard, self._task_name, text)
+        self._safe = []
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_json` to a file, whole or not at all."""
@@ -274,24 +213,6 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def load(self, path: str | os.PathLike[str]) -> None:
         """Resume from a file that `save` wrote."""
         self.load_json(Path(path).read_bytes())
-
-
-def _from_version_1(stored: dict[str, Any]) -> None:
-    stored |= {"sums": None, "granted": None}
-    stored["books"] |= {"audited_episodes": 0, "granted_episodes": 0, "doubt": None}
-
-
-def _checked_for_average(best_return: object, risk: float, twin: object) -> tuple[float, float]:
-    if twin is not None:
-        raise ValueError("promise='average' uses no twin: leave twin= out")
-    if best_return is None:
-        raise ValueError(
-            "promise='average' needs best_return (on the command line, --best-return): what no "
-            "episode of the controller's can exceed. It is 0 where rewards are costs"
-        )
-    if not 0 < checks.number("risk", risk) < 1:
-        raise ValueError(f"risk must lie above 0 and below 1, got {risk!r}")
-    return checks.number("best_return", best_return), float(risk)
 
 
 def step_limit(env: gym.Env) -> int:

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._guards.aobd import AOBD
 from aos_gym._guards.certificate import Certificate
@@ -20,13 +21,13 @@ from aos_gym._problems.metrics import SwitchingCost
 from aos_gym._problems.problem import HittingCost, Signal
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Flag
-from aos_gym._support.infos import Info, add_entries
+from aos_gym._support.infos import Info, ResetOptions, add_entries
 from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import Declaration, offered_mask, own_task, task_inside
-from aos_gym.wrappers._guarded_step import Guarded, Options, Transition, extended
+from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, Transition, extended
 
 
-class CostOptions(Options, total=False):
+class CostOptions(GuardOptions, total=False):
     hitting_cost: HittingCost | None
     switching_cost: SwitchingCost | None
     initial_action: Action
@@ -48,7 +49,7 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         choices = _take(arguments, ["advice_filter", "fallback", "solver"])
         costs = Declaration(**_take(arguments, [f.name for f in dataclasses.fields(Declaration)]))
         self._uses_masks = arguments.pop("action_mask", None)
-        self._mask: Any = None  # for the coming step, as the task gave it
+        self._mask: ArrayLike | None = None  # for the coming step, as the task gave it
         frugality = self._configure(**arguments)
         self._task = None if costs else own_task(env)
         if self._task is not None:
@@ -69,7 +70,7 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
             self.observation_space = extended(env.observation_space)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._note_mask(info)

@@ -17,9 +17,9 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import AnyProblem
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info, add_entries, with_masks
+from aos_gym._support.infos import Info, ResetOptions, add_entries, with_masks
 from aos_gym.wrappers._declare import own_task
-from aos_gym.wrappers._guarded_step import Guarded, Options, Transition, extended
+from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, Transition, extended
 from aos_gym.wrappers._learner_view import VectorLearnerView as LearnerView
 
 __all__ = ["AOSWrapper", "BudgetWrapper", "LearnerView"]
@@ -70,7 +70,7 @@ class _VectorGuard(Guarded, VectorWrapper):
         advice_filter: str,
         fallback: str | Controller,
         solver: SolverChoice,
-        options: Options,
+        options: GuardOptions,
     ) -> None:
         self._task = _batched_task(env)
         self._task.check_rule(rule.name)
@@ -89,7 +89,7 @@ class _VectorGuard(Guarded, VectorWrapper):
             self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self._restart(observation), info
@@ -114,8 +114,8 @@ class _VectorGuard(Guarded, VectorWrapper):
         return certify(engine.settings, engine.ledger, self.num_envs)
 
     @staticmethod
-    def _ended(terminated: Any, truncated: Any) -> bool:
-        return bool(truncated[0])
+    def _ended(terminated: Flag, truncated: Flag) -> bool:
+        return bool(np.asarray(truncated)[0])
 
     @staticmethod
     def _differ(a: Amount, b: Amount) -> bool:
@@ -153,7 +153,7 @@ class AOSWrapper(_VectorGuard):
         advice_filter: str = "smooth",
         fallback: str | Controller = "minimizer",
         solver: SolverChoice = "auto",
-        **options: Unpack[Options],
+        **options: Unpack[GuardOptions],
     ) -> None:
         super().__init__(env, AOS(delta, gamma), advice_filter, fallback, solver, options)
 
@@ -171,7 +171,7 @@ class BudgetWrapper(_VectorGuard):
         solver: SolverChoice = "auto",
         *,
         max_credit: float | None = None,
-        **options: Unpack[Options],
+        **options: Unpack[GuardOptions],
     ) -> None:
         rule = Budget(slack, allowance, max_credit)
         fallback = _batched_task(env).budget_fallback if fallback is None else fallback

@@ -5,19 +5,20 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._returns.episodes import derived_seed
 from aos_gym._returns.turns import Turns
-from aos_gym._support.infos import Info
+from aos_gym._support.infos import Info, ResetOptions
 from aos_gym.agents._learning.learner import Learner, Part
 from aos_gym.agents._stored.residual import Beside, Nudges, Residual
 from aos_gym.agents._stored.run_folder import Recipe, Row
@@ -25,8 +26,6 @@ from aos_gym.wrappers._guarded_step import Transition
 from aos_gym.wrappers._return import ReturnWrapper
 
 RATE, DEVIATION = 2e-3, 0.3  # both at first; the second in half-ranges of a Box
-SETTINGS: dict[str, Any] = {"n_steps": 1024, "batch_size": 256, "n_epochs": 6}
-SETTINGS |= {"gamma": 0.99, "gae_lambda": 0.9, "ent_coef": 0.003}
 # The controller's first episodes set the scale of each observed value.
 FEWEST_EPISODES, MOST_EPISODES, ENOUGH_STEPS = 5, 40, 1_000
 SAVE_SECONDS = 1.0  # between two savings of the guard's books, which a killed run must not lose
@@ -46,13 +45,15 @@ class _Lessons(gym.Wrapper):
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (width,))
         self.action_space = departures.space
 
-    def _shown(self, seen: Any, terminal: bool = False) -> np.ndarray:
+    def _shown(self, seen: Observation, terminal: bool = False) -> np.ndarray:
         learner = self._learner
         if not terminal:  # where a controller need have no answer
             self._safe = learner.guarded.guard.controller(seen)
         return learner.beside.features(seen, self._safe, learner.shift, learner.scale)
 
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[np.ndarray, Info]:
+    def reset(
+        self, *, seed: int | None = None, options: ResetOptions | None = None
+    ) -> tuple[np.ndarray, Info]:
         self._return = 0.0
         return self._shown(self._learner.next_episode(seed)), {}
 
@@ -95,7 +96,12 @@ class FromController(Learner):
             policy_kwargs={"log_std_init": math.log(DEVIATION)},
             seed=derived_seed(recipe.seed, guarded.guard.books.episodes),
             device="cpu",
-            **SETTINGS,
+            n_steps=1024,
+            batch_size=256,
+            n_epochs=6,
+            gamma=0.99,
+            gae_lambda=0.9,
+            ent_coef=0.003,
         )
         self.model.set_logger(Logger(None, []))
         self.model.num_timesteps = resumed_at
@@ -116,7 +122,7 @@ class FromController(Learner):
         if reason := self.guarded.guard.books.reason:
             raise ValueError(f"training has stopped, as the promise is withheld: {reason}")
 
-    def next_episode(self, seed: int | None) -> Any:
+    def next_episode(self, seed: int | None) -> Observation:
         """Wait for the guard to grant one, and return its first observation."""
         self._between_episodes()
         seen, self.waiting = self.turns.reset(seed, None)[0], 0.0
@@ -197,7 +203,7 @@ class FromController(Learner):
         rewards.mean, rewards.var, rewards.count = arrays["rewards"]
 
 
-def _pull_logits(policy: Any, pull: torch.Tensor) -> None:
+def _pull_logits(policy: ActorCriticPolicy, pull: torch.Tensor) -> None:
     """Add the pull to the logits of the controller's choice, whose flags end the features."""
     flags: dict[str, torch.Tensor] = {}
     policy.mlp_extractor.policy_net.register_forward_pre_hook(

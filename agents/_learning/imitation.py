@@ -12,7 +12,7 @@ from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
 from aos_gym._sites.task import SiteTask
-from aos_gym.agents._baselines.rules import Acting
+from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._stored.run_folder import Recipe

@@ -65,7 +65,7 @@ class InSimulation(Learner):
         return {"paid": paid, "proposed": proposed, "validation": validation}
 
     def kept(self, curve: list[Row]) -> Row:
-        return min(curve, key=lambda row: row["validation"])
+        return min(curve, key=lambda row: row["validation"] or 0.0)
 
     def describe(self, row: Row) -> str:
         return f"validation cost {row['validation']:.4g} a step"

@@ -1,7 +1,7 @@
 """What every learner offers the training loop."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import torch
@@ -81,15 +81,16 @@ class Learner:
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         for name, part in self._parts().items():
-            values: Any = {
+            values = {
                 key.partition(":")[2]: torch.tensor(array)
                 for key, array in arrays.items()
                 if key.startswith(f"{name}:")
             }
             if isinstance(part, torch.optim.Optimizer):
-                moments: dict[int, Any] = {}
+                moments: dict[int, dict[str, torch.Tensor]] = {}
                 for key, tensor in values.items():
                     index, _, moment = key.partition(".")
                     moments.setdefault(int(index), {})[moment] = tensor
-                values = part.state_dict() | {"state": moments}
-            part.load_state_dict(values)
+                part.load_state_dict(part.state_dict() | {"state": moments})
+            else:
+                part.load_state_dict(values)

@@ -44,8 +44,7 @@ def train(
         )
     if resume and out is None:
         raise ValueError("resume=True needs the run folder, as out")
-    settings = {key: value for key, value in env.guard.settings.items() if key != "task"}
-    recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), Promising(**settings))
+    recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), Promising(**vars(env.guard.terms)))
     with tempfile.TemporaryDirectory() as spare:
         task = OtherTask(f"an object of the class {type(env.unwrapped).__name__}")
         run = Run(Path(spare if out is None else out), task, recipe)

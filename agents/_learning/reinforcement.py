@@ -1,7 +1,7 @@
 """Stable-Baselines3's learners, learning through a guard."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import stable_baselines3 as sb3
@@ -12,10 +12,12 @@ from stable_baselines3.common.logger import Logger
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
+from aos_gym._support.infos import Info
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._learning.vec_env import SB3VecEnv
 from aos_gym.agents._stored.run_folder import Recipe
+from aos_gym.wrappers._guarded_step import Transition
 from aos_gym.wrappers.vector import LearnerView
 
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
@@ -25,28 +27,36 @@ SHORT_RUN = 200_000  # below this many steps, more environments would leave too 
 _ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
 _LIKE_PPO = {"normalize_advantage": True, "use_rms_prop": False}
 _OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
-# For each algorithm: environments, first learning rate, and other settings.
-SETTINGS: dict[str, tuple[int, float, dict[str, Any]]] = {
-    "ppo": (64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
-    "a2c": (64, 7e-4, {**_ON_POLICY, "n_steps": 8, "vf_coef": 0.1, **_LIKE_PPO}),
-    "dqn": (16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
-    "sac": (16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}),
+
+
+class Setup(NamedTuple):
+    copies: int  # of the environment
+    rate: float  # of learning, at first
+    settings: dict[str, object]  # for Stable-Baselines3
+
+
+SETUPS = {
+    "ppo": Setup(64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
+    "a2c": Setup(64, 7e-4, {**_ON_POLICY, "n_steps": 8, "vf_coef": 0.1, **_LIKE_PPO}),
+    "dqn": Setup(16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
+    "sac": Setup(
+        16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}
+    ),
 }
 
 
-def _settings(recipe: Recipe, view: View | None) -> tuple[int, float, dict[str, Any]]:
-    size, rate, settings = SETTINGS[recipe.algorithm]
+def _setup(recipe: Recipe, view: View | None) -> Setup:
+    usual = SETUPS[recipe.algorithm]
     if view is None:
-        return size, rate, settings
+        return usual
     tuning = view.tuning
-    settings = settings | {"gamma": tuning.discount}
+    settings = usual.settings | {"gamma": tuning.discount}
     if "gae_lambda" in settings:
         settings["gae_lambda"] = tuning.gae_lambda
-    if recipe.algorithm == "ppo":
-        size = size if recipe.steps < SHORT_RUN else tuning.ppo_copies
-        rate = tuning.ppo_rate
-        settings |= {"n_steps": 32, "batch_size": 8 * size}
-    return size, rate, settings
+    if recipe.algorithm != "ppo":
+        return usual._replace(settings=settings)
+    copies = usual.copies if recipe.steps < SHORT_RUN else tuning.ppo_copies
+    return Setup(copies, tuning.ppo_rate, settings | {"n_steps": 32, "batch_size": 8 * copies})
 
 
 class _Meter(VectorWrapper):
@@ -56,7 +66,7 @@ class _Meter(VectorWrapper):
         super().__init__(envs)
         self.learner = learner
 
-    def step(self, actions: np.ndarray) -> Any:
+    def step(self, actions: np.ndarray) -> Transition:
         transition = _, rewards, _, _, info = self.env.step(actions)
         bills = [each for each in (info, info.get("final_info", {})) if "hitting_cost" in each]
         paid = sum(float((bill["hitting_cost"] + bill["switching_cost"]).sum()) for bill in bills)
@@ -76,15 +86,23 @@ class _Scaled(VectorWrapper):
     def _scaled(self, observations: np.ndarray) -> np.ndarray:
         return (observations - self.learner.shift) / self.learner.scale
 
-    def reset(self, **arguments: Any) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(self, **arguments: Any) -> tuple[np.ndarray, Info]:
         observations, info = self.env.reset(**arguments)
         return self._scaled(observations), info
 
-    def step(self, actions: np.ndarray) -> Any:
-        observations, rewards, *ends, info = self.env.step(self.learner.adapter.actions(actions))
+    def step(self, actions: np.ndarray) -> Transition:
+        observations, rewards, terminated, truncated, info = self.env.step(
+            self.learner.adapter.actions(actions)
+        )
         if "final_obs" in info:
             info["final_obs"] = [x if x is None else self._scaled(x) for x in info["final_obs"]]
-        return self._scaled(observations), rewards / self.learner.reward_scale, *ends, info
+        return (
+            self._scaled(observations),
+            rewards / self.learner.reward_scale,
+            terminated,
+            truncated,
+            info,
+        )
 
 
 class Reinforcement(InSimulation):
@@ -92,7 +110,7 @@ class Reinforcement(InSimulation):
 
     def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
         super().__init__(scenario, recipe)
-        size, rate, settings = _settings(recipe, self.view)
+        size, rate, settings = _setup(recipe, self.view)
         guarding, mode = self.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
         if scenario.batched:

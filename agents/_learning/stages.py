@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import files
@@ -13,10 +13,17 @@ from aos_gym.agents._learning.reinforcement import Reinforcement
 from aos_gym.agents._stored.run_folder import Row, Run
 from aos_gym.wrappers._return import ReturnWrapper
 
+if TYPE_CHECKING:
+    from torch.utils.tensorboard import SummaryWriter
+
 STAGES = 25
 
 
-def tensorboard_writer() -> Any:
+class Board(Protocol):
+    def add_scalar(self, tag: str, value: float | None, step: float | None, /) -> None: ...
+
+
+def tensorboard_writer() -> "type[SummaryWriter]":
     try:
         from torch.utils.tensorboard import SummaryWriter
     except ImportError:

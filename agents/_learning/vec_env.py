@@ -1,10 +1,13 @@
 """A Gymnasium vector environment, as Stable-Baselines3 wants it."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
+
+from aos_gym._support.infos import Info
 
 
 class SB3VecEnv(VecEnv):
@@ -31,8 +34,8 @@ class SB3VecEnv(VecEnv):
         self.envs, self._infos = envs, infos
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
-    def reset(self) -> Any:
-        seeds: Any = None if self._seeds[0] is None else self._seeds
+    def reset(self) -> VecEnvObs:
+        seeds: Any = None if self._seeds[0] is None else self._seeds  # Gymnasium's type lacks lists
         options = {key: [own[key] for own in self._options] for key in self._options[0]}
         observations, info = self.envs.reset(seed=seeds, options=options or None)
         self.reset_infos = [_entry(info, i) for i in range(self.num_envs)]
@@ -43,7 +46,7 @@ class SB3VecEnv(VecEnv):
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
-    def step_wait(self) -> Any:
+    def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended = terminated | truncated
         infos = [_entry(info, i) if self._infos else {} for i in range(self.num_envs)]
@@ -58,21 +61,23 @@ class SB3VecEnv(VecEnv):
     def close(self) -> None:
         self.envs.close()
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         owner = self.envs if hasattr(self.envs, attr_name) else self.envs.unwrapped
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
         raise TypeError("a batch has no separate environments: set the attribute on `.envs`")
 
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+    def env_method(
+        self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
+    ) -> NoReturn:
         raise TypeError("a batch has no separate environments: call the method on `.envs`")
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
 
-def _entry(info: dict[str, Any], i: int) -> dict[str, Any]:
+def _entry(info: Info, i: int) -> Info:
     return {
         key: _entry(value, i) if isinstance(value, dict) else value[i]
         for key, value in info.items()

@@ -1,6 +1,6 @@
 """A small network in NumPy, stored without pickle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ class Layers(list[Layer]):
             x = ACTIVATIONS[activation](x @ weights.T + biases)
         return x
 
-    def save(self, path: Path, header: dict[str, Any], **arrays: np.ndarray) -> None:
+    def save(self, path: Path, header: Mapping[str, object], **arrays: np.ndarray) -> None:
         """As an agent's file, with what else that holds."""
         for i, (weights, biases, _) in enumerate(self):
             arrays |= {f"weights{i}": weights, f"biases{i}": biases}

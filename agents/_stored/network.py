@@ -10,7 +10,7 @@ from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
 from aos_gym._support import checks, files
-from aos_gym.agents._baselines.rules import Stateless, as_rows
+from aos_gym.agents._baselines.stateless import Stateless, as_rows
 from aos_gym.agents._stored.adapter import KINDS, Adapter
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.residual import Residual

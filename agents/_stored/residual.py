@@ -9,10 +9,11 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
+from aos_gym._experiments.play import Recurrence
 from aos_gym._guards.fallbacks import Controller, own_copy
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.episodes import Trusted
+from aos_gym._returns.controller import Trusted
 from aos_gym._support import checks
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
@@ -136,7 +137,7 @@ class Residual:
     def predict(
         self,
         observation: Observation,
-        state: Any = None,
+        state: Recurrence = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
     ) -> tuple[Action, None]:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
@@ -30,7 +32,7 @@ DEFAULT_STEPS = {
     "imitation": 5_000_000,
 }
 TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
-Row: TypeAlias = dict[str, Any]  # of the curve
+Row: TypeAlias = dict[str, float | None]  # of the curve
 FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "guard.json", "net_load.npz", "run.json")
 
 
@@ -54,14 +56,14 @@ class Recipe:
         checks.whole("seed", self.seed, 0, 2**32 - 1)
 
 
+MIGRATIONS: list[files.Migration] = [
+    lambda version_1: version_1["recipe"].update(view=False),
+    lambda version_2: version_2["recipe"].update(clock=False),
+]
+
+
 def _read_record(path: Path) -> dict[str, Any]:
-    def from_version_1(record: dict[str, Any]) -> None:
-        record["recipe"]["view"] = False
-
-    def from_version_2(record: dict[str, Any]) -> None:
-        record["recipe"]["clock"] = False
-
-    return files.loads("run", path.read_bytes(), path, [from_version_1, from_version_2])
+    return files.loads("run", path.read_bytes(), path, MIGRATIONS)
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,13 @@ class Run:
     allowance: float | None = None  # that was fitted to the agent
 
     @property
-    def guarding(self) -> Any:
-        """To use the agent under."""
-        fitted: dict[str, Any] = {} if self.allowance is None else {"allowance": self.allowance}
-        return dataclasses.replace(self.recipe.guarding, **fitted)
+    def guarding(self) -> Guarding:
+        """The guard on costs to use the agent under. One from a controller has none."""
+        if not isinstance(trained := self.recipe.guarding, Guarding):
+            return Guarding()
+        if self.allowance is None:
+            return trained
+        return dataclasses.replace(trained, allowance=self.allowance)
 
     def require_free(self, overwrite: bool) -> None:
         if not overwrite and any(self.folder.glob("[!.]*")):
@@ -153,7 +158,7 @@ class Run:
 
 
 def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
-    stored, series = record["scenario"], dict[str, Any]()
+    stored, series = record["scenario"], dict[str, np.ndarray]()
     if any(value for key, value in stored.items() if key.endswith("_sha256")):
         _, series = files.read_arrays(folder / "net_load.npz", "run")
     scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])

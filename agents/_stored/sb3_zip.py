@@ -4,12 +4,22 @@ import json
 import pickle
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from aos_gym._experiments.play import Recurrence
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
+
+if TYPE_CHECKING:  # they load torch
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.vec_env import VecNormalize
+
+
+class ZipFiles(NamedTuple):
+    model: Path
+    statistics: Path | None
 
 
 class ZipAgent:
@@ -28,10 +38,10 @@ class ZipAgent:
     def predict(
         self,
         observation: Observation,
-        state: Any = None,
+        state: Recurrence = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
-    ) -> tuple[Action, Any]:
+    ) -> tuple[Action, Recurrence]:
         if self._normalizer is not None:
             observation = self._normalizer.normalize_obs(observation)
         return self.model.predict(observation, state, episode_start, deterministic)
@@ -49,10 +59,10 @@ class ZipAgent:
             return False
         if "replay_buffer" not in kept or not isinstance(raw, np.ndarray):
             return "replay_buffer" not in kept
-        return raw.dtype.kind == "f" and not np.intersect1d(raw[raw != 0], seen).size
+        return raw.dtype.kind == "f" and not np.intersect1d(raw[raw != 0], np.asarray(seen)).size
 
 
-def _open_model(path: Path) -> Any:
+def _open_model(path: Path) -> "BaseAlgorithm":
     import stable_baselines3 as sb3
 
     try:
@@ -66,7 +76,7 @@ def _open_model(path: Path) -> Any:
         raise ValueError(f"{path} is not a Stable-Baselines3 model that opens: {error!r}") from None
 
 
-def _open_statistics(path: Path) -> Any:
+def _open_statistics(path: Path) -> "VecNormalize":
     from stable_baselines3.common.vec_env import VecNormalize
 
     content = path.read_bytes()

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from aos_gym._guards.oracle import Observation
 from aos_gym._support import checks
 
 MOST_VALUES = 10**7  # of a flattened space
 
 
-def to_plain(space: spaces.Space, bounds: bool = False) -> list[Any]:
+def to_plain(space: spaces.Space, bounds: bool = False) -> list[object]:
     """The name of its kind, and its arguments. A `Box` keeps its `bounds` only on request."""
     match space:
         case spaces.Box():
@@ -54,9 +55,11 @@ def from_plain(stored: list[Any]) -> spaces.Space:
     raise ValueError(f"{stored!r:.80} is no space")
 
 
-def is_batch(space: spaces.Space, value: Any) -> bool:
+def is_batch(space: spaces.Space, value: Observation) -> bool:
     """Whether it holds several observations, stacked as a vector environment does."""
-    if isinstance(space, spaces.Dict | spaces.Tuple):
-        first: Any = next(iter(space.spaces)) if isinstance(space, spaces.Dict) else 0
+    if isinstance(space, spaces.Tuple):
+        return is_batch(space[0], value[0])
+    if isinstance(space, spaces.Dict):
+        first = next(iter(space.spaces))
         return is_batch(space[first], value[first])
     return space.shape is not None and np.ndim(value) > len(space.shape)

@@ -1,18 +1,34 @@
 """Flags that choose an environment, its data and its fleet."""
 
 import argparse
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypedDict
 
 import gymnasium as gym
 
-from aos_gym.envs._profile import our_ids, short_name
+from aos_gym.envs._profile import Arguments, our_ids, short_name
 
+
+class Arity(TypedDict, total=False):
+    """How many values a flag takes, for `add_argument`."""
+
+    nargs: int | str
+    action: str | type[argparse.Action]
+
+
+class Flag(Arity, total=False):
+    type: Callable[[str], object]
+    choices: Sequence[str]
+    metavar: str
+    help: str
+
+
+SEVERAL, ONE = Arity(nargs="+", action="extend"), Arity(nargs=1)
 POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell")
 ROLES = (*POWERS, "forecast", *PRICES)
 TABLES = (*ROLES, "fleet")
 FILES = (*TABLES, "plant")
-FILE_OPTIONS: dict[str, dict[str, Any]] = {
+FILE_OPTIONS: dict[str, Flag] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "repeat it to keep more"},
     "cumulative": {"action": argparse.BooleanOptionalAction, "help": "it is a running total"},
@@ -47,7 +63,7 @@ def _count_or_all(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"give a whole number or `all`, not {text!r}") from None
 
 
-EPISODE_OPTIONS: dict[str, dict[str, Any]] = {
+EPISODE_OPTIONS: dict[str, Flag] = {
     "episode_steps": {
         "type": _count_or_all,
         "metavar": "N",
@@ -66,7 +82,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def given(flags: argparse.Namespace, names: Iterable[str], prefix: str = "") -> dict[str, Any]:
+def given(flags: argparse.Namespace, names: Iterable[str], prefix: str = "") -> Arguments:
     values = {name: getattr(flags, prefix + name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
 
@@ -112,13 +128,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--stamps", choices=("start", "end"), help="the same for all of those files")
     for role in TABLES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:
-            hidden: dict[str, Any] = {} if role == "load" else {"help": argparse.SUPPRESS}
-            group.add_argument(flag(f"{role}_{name}"), **FILE_OPTIONS[name] | hidden)
+            added = group.add_argument(flag(f"{role}_{name}"), **FILE_OPTIONS[name])
+            if role != "load":
+                added.help = argparse.SUPPRESS
     for name, options in EPISODE_OPTIONS.items():
         group.add_argument(flag(name), **options)
 
 
-def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
+def file_options(flags: argparse.Namespace, prefix: str = "") -> Arguments:
     options = given(flags, FILE_OPTIONS, prefix)
     if "where" in options:
         where: dict[str, list[str]] = {}
@@ -129,7 +146,7 @@ def file_options(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
     return options
 
 
-def fleet_options(options: dict[str, Any]) -> dict[str, Any]:
+def fleet_options(options: Arguments) -> Arguments:
     """From the options of any file to those of `read_fleet`."""
     options = {name: value for name, value in options.items() if name in FLEET_OPTIONS}
     if "column" in options:

@@ -6,12 +6,13 @@ import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from aos_gym._cli import data_flags
-from aos_gym._evaluation import policies
+from aos_gym._live.answers import Answer
 from aos_gym._support.files import parse_json
 from aos_gym.agents._dispatcher import Dispatcher
+from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.run_folder import Run
 from aos_gym.envs._profile import short_name
 
@@ -52,10 +53,9 @@ def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
     if flags.env and not plant:
         plant = short_name(env) if (env := data_flags.our_id(flags.env)) else ""
     if flags.run and flags.policy and not plant:
-        scenario = Run.open(flags.run).scenario
-        plant = scenario.profile.inputs.arguments(scenario.arguments).get("plant")
+        plant = Run.open(flags.run).scenario.plant
     if ":" in str(policy) and not Path(policy).is_dir():
-        policy = policies.controller_of(policies.from_module(policy))
+        policy = Imported.here(policy).controller()
     return Dispatcher(policy, flags.state, plant=plant, **data_flags.given(flags, SETTINGS))
 
 
@@ -69,7 +69,7 @@ def _lines(stream: BinaryIO) -> Iterator[bytes]:
             yield line
 
 
-def _answer(dispatcher: Dispatcher, line: bytes) -> dict[str, Any]:
+def _answer(dispatcher: Dispatcher, line: bytes) -> Answer:
     try:
         reading = parse_json(line)
     except ValueError as error:

@@ -5,7 +5,7 @@ import itertools
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 from aos_gym._cli import (
     console,
@@ -15,6 +15,7 @@ from aos_gym._cli import (
     promise_flags,
     scenario_flags,
 )
+from aos_gym._cli.data_flags import SEVERAL
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
@@ -47,20 +48,19 @@ Flags that take several values are swept in every combination, up to 20,000.
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
-    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("run", nargs="?", type=Path, help="a run folder; its data and plant are used too")
     add("--env", help=data_flags.env_help())
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable, or a .zip (which runs pickle)"
-    add("--policy", help=f"{text}; default: all built-in ones that fit", **several)
+    add("--policy", help=f"{text}; default: all built-in ones that fit", **SEVERAL)
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
     add = parser.add_argument_group("more about the sweep").add_argument
     add("--episodes", type=int, metavar="N", help="only the first N; of returns, how many (100)")
-    add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **several)
-    add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **several)
-    add("--seed", type=int, help="default: 0", **several)
+    add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **SEVERAL)
+    add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **SEVERAL)
+    add("--seed", type=int, help="default: 0", **SEVERAL)
     text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
-    add("--vec-normalize", metavar="FILE", help=text, **several)
+    add("--vec-normalize", metavar="FILE", help=text, **SEVERAL)
     add("--study", action="store_true", help="the paper's whole study: sweep δ, γ, σ and μ")
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

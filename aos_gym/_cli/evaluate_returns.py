@@ -6,7 +6,6 @@ import warnings
 from aos_gym._cli import console, promise_flags
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
-from aos_gym._evaluation.policies import controller_of
 from aos_gym._support import checks
 from aos_gym.agents._stored.run_folder import Run
 
@@ -26,7 +25,7 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     )
     plan = return_sweep.ReturnSweep(task, controller, chosen, promisings, seeds, episodes)
     for promising in promisings:  # so that nothing is written for a guard that does not fit
-        promising.wrap(task.make("test"), controller_of(controller)).close()
+        promising.wrap(task.make("test"), controller.imported.controller()).close()
     with open_store(flags, "returns", plan.settings, task.sources) as (store, progress):
         results = return_sweep.run(plan, store, progress)
     scores = return_report.summarize(results)

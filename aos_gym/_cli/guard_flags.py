@@ -3,9 +3,9 @@
 import argparse
 import itertools
 import math
-from typing import Any
+from dataclasses import replace
 
-from aos_gym._cli.data_flags import flag
+from aos_gym._cli.data_flags import ONE, SEVERAL, flag
 from aos_gym._evaluation.policies import FALLBACKS
 from aos_gym._experiments.guarding import GUARDS, Guarding
 from aos_gym._experiments.scenario import Scenario
@@ -17,7 +17,7 @@ from aos_gym._support import checks
 
 TUNING = ("delta", "gamma", "slack", "allowance", "max_credit")
 CHOICES = ("advice_filter", "fallback", "work_limit")
-DEFAULTS: dict[str, dict[str, Any]] = {
+DEFAULTS: dict[str, dict[str, float | None]] = {
     "none": {},
     "aos": {"delta": 0.1, "gamma": 0.01},
     "budget": dict.fromkeys(("slack", "allowance", "max_credit")),  # the plant's own
@@ -27,7 +27,7 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 
 def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> None:
     group = parser.add_argument_group("guard")
-    arity: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {"nargs": 1}
+    arity = SEVERAL if several else ONE
     group.add_argument("--guard", choices=GUARDS, help=f"default: {default}", **arity)
     helps = (
         "of AOS (default: 0.1) and AOBD (0.5)",
@@ -86,15 +86,15 @@ def guardings(
         defaults["budget"] = {name: getattr(fitted_to, name) for name in DEFAULTS["budget"]}
     chosen = []
     for guard in guards:
-        common: dict[str, Any] = {"work_limit": flags.work_limit}
+        common = Guarding(guard, work_limit=flags.work_limit)
         if guard in ("aos", "budget"):
-            usual = (
-                env.task.budget_fallback if guard == "budget" else env.profile.guards.aos_fallback
+            usual = {"aos": env.profile.guards.aos_fallback, "budget": env.task.budget_fallback}
+            fallback = flags.fallback or (fitted_to and fitted_to.fallback) or usual[guard]
+            common = replace(
+                common, fallback=fallback, advice_filter=flags.advice_filter or "smooth"
             )
-            common["fallback"] = flags.fallback or (fitted_to and fitted_to.fallback) or usual
-            common["advice_filter"] = flags.advice_filter or "smooth"
         grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}
         for values in itertools.product(*grid.values()):
-            chosen.append(Guarding(guard, **dict(zip(grid, values, strict=True)), **common))
+            chosen.append(replace(common, **dict(zip(grid, values, strict=True))))
             chosen[-1].wrap(env)
     return list(dict.fromkeys(chosen))

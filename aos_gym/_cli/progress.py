@@ -4,11 +4,12 @@ import argparse
 import contextlib
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aos_gym._cli import console
+from aos_gym._experiments.scenario import Sources
 from aos_gym._support import checks
 from aos_gym._support.version import VERSION
 
@@ -33,7 +34,7 @@ def announce(sizes: dict[str, int], episodes: int) -> None:
 
 @contextlib.contextmanager
 def open_store(
-    flags: argparse.Namespace, label: str, settings: dict[str, Any], sources: dict[str, Any]
+    flags: argparse.Namespace, label: str, settings: Mapping[str, object], sources: Sources
 ) -> Iterator[tuple["Store", "Progress"]]:
     from aos_gym._evaluation.store import Store, fingerprint, workers
 

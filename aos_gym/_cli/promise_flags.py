@@ -3,15 +3,15 @@
 import argparse
 import dataclasses
 import itertools
-from typing import Any
 
 from aos_gym._cli import data_flags, scenario_flags
+from aos_gym._cli.data_flags import ONE, SEVERAL
 from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._returns.terms import PROMISES
 from aos_gym.agents._stored.run_folder import Run
-from aos_gym.wrappers._return import PROMISES
 
 OWN = ("promise", "best_return", "risk")
 OF_COSTS = (
@@ -32,7 +32,7 @@ def add_flags(parser: argparse.ArgumentParser, several: bool) -> None:
         "With --fallback module:callable, a controller that you trust, --env may be any\n"
         "registered id or module:id. ReturnWrapper then guards, with --slack and --allowance.",
     ).add_argument
-    arity: dict[str, Any] = {"nargs": "+", "action": "extend"} if several else {"nargs": 1}
+    arity = SEVERAL if several else ONE
     choices = PROMISES if several else ("total", "average")
     add("--promise", choices=choices, help="default: average with --best-return, or total", **arity)
     text = "what no episode of the controller's can exceed; 0 where rewards are costs"

@@ -6,7 +6,7 @@ import hashlib
 import re
 import warnings
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -28,12 +28,13 @@ from aos_gym._cli.data_flags import (
 from aos_gym._datasets.cutting import cut_all
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._reader.units import unit_named
+from aos_gym._sites.fields import plain
 from aos_gym._sites.forecasts import KINDS
-from aos_gym._sites.parts import plain
+from aos_gym._sites.kinds import kind_of
 from aos_gym._sites.site import rest_of_a_day
 from aos_gym._support import checks
 from aos_gym._support.files import parse_json
-from aos_gym.envs._profile import DEFAULT_ENV, DataStep, offered_by, our_ids
+from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by, our_ids
 
 SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "history"}
 SET_BY_THE_COMMAND |= {"forecast_noise", "forecast_bias"}
@@ -45,8 +46,9 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
 
     Without a run, a `new` one looks a day ahead at any step.
     """
-    plant = flags.plant and data.read_plant(flags.plant)
-    usual = base.env if base else type(plant).__name__ if plant else DEFAULT_ENV
+    plant = data.read_plant(flags.plant) if flags.plant else None
+    kind = kind_of(plant)
+    usual = base.env if base else kind.env if kind else DEFAULT_ENV
     if (env := our_id(flags.env or usual)) is None:
         raise ValueError(
             f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
@@ -59,11 +61,9 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     arguments = base.arguments | env_arguments(flags)
     for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
-    if plant:
-        if "plant" in base.profile.inputs.files and our_id(type(plant).__name__) != env:
-            raise ValueError(
-                f"{flags.plant} is for --env {type(plant).__name__.lower()}, not {env}"
-            )
+    if kind:
+        if "plant" in base.profile.inputs.files and kind.env != env:
+            raise ValueError(f"{flags.plant} is for --env {kind.name}, not {env}")
         arguments["plant"] = plain(plant)
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
     if new and (step := chosen.profile.inputs.step(chosen.arguments)) and step.hours != 1:
@@ -78,7 +78,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     return chosen
 
 
-def env_arguments(flags: argparse.Namespace) -> dict[str, Any]:
+def env_arguments(flags: argparse.Namespace) -> Arguments:
     arguments = given(flags, ("penalty", "lookahead"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
         try:
@@ -121,7 +121,9 @@ def _with_files(flags: argparse.Namespace, base: Scenario) -> Scenario:
     return dataclasses.replace(chosen, sources=sources)
 
 
-def _in_place_of_a_file(role: str, text: str, options: dict[str, Any], base: Scenario) -> Any:
+def _in_place_of_a_file(
+    role: str, text: str, options: Arguments, base: Scenario
+) -> str | float | None:
     """A kind of forecast, or one price, such as 0.3 or "30 ct/kWh". None stands for a file."""
     if role == "forecast":
         if text not in KINDS and not Path(text).exists():
@@ -145,8 +147,8 @@ def _digest(path: str) -> str:
 
 
 def _fleet(
-    base: Scenario, arguments: dict[str, Any], path: str, step: str | None, options: dict[str, Any]
-) -> dict[str, Any]:
+    base: Scenario, arguments: Arguments, path: str, step: str | None, options: Arguments
+) -> Arguments:
     from aos_gym._reader.errors import Unsettled
 
     try:
@@ -155,7 +157,9 @@ def _fleet(
         raise error.but(role="fleet") from None
 
 
-def _with_series(flags: argparse.Namespace, base: Scenario, files: dict[str, Any]) -> Scenario:
+def _with_series(
+    flags: argparse.Namespace, base: Scenario, files: "dict[str, data.Source]"
+) -> Scenario:
     """Episodes from the files; or a run's own files or the bundled data, cut anew."""
     episodes, own = given(flags, EPISODE_OPTIONS), base.profile.inputs.step(base.arguments)
     sources, earlier = dict(base.sources), [role for role in ROLES if role in base.sources]
@@ -190,7 +194,7 @@ def _with_series(flags: argparse.Namespace, base: Scenario, files: dict[str, Any
     return Scenario(base.env, base.arguments, series, sources | {"episodes": episodes})
 
 
-def _again(role: str, stored: dict[str, Any]) -> Any:
+def _again(role: str, stored: Arguments) -> "data.Source":
     """A file that a run was trained on."""
     options = {name: stored[name] for name in FILE_OPTIONS if name in stored}
     if not Path(path := str(stored.get("path"))).is_file() or _digest(path) != stored.get("sha256"):
@@ -201,7 +205,7 @@ def _again(role: str, stored: dict[str, Any]) -> Any:
     return data.Source(path, **options)
 
 
-def _bundled(episodes: dict[str, Any], own: DataStep | None) -> dict[str, np.ndarray]:
+def _bundled(episodes: Arguments, own: DataStep | None) -> dict[str, np.ndarray]:
     if not (own and own.bundled and episodes.keys() == {"episode_steps"}):
         raise ValueError(f"{flag(next(iter(episodes)))} needs --load or --net-load")
     year, steps = len(own.bundled["net_load"]), episodes["episode_steps"]
@@ -210,7 +214,7 @@ def _bundled(episodes: dict[str, Any], own: DataStep | None) -> dict[str, np.nda
 
 
 def _read(
-    files: dict[str, Any], episodes: dict[str, Any], own: DataStep | None
+    files: "dict[str, data.Source]", episodes: Arguments, own: DataStep | None
 ) -> dict[str, np.ndarray]:
     from aos_gym._reader.episodes import episodes_from
     from aos_gym._reader.timeline import describe

@@ -9,20 +9,21 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
-from aos_gym._evaluation.policies import Venue, controller_of
+from aos_gym._evaluation.policies import Venue
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support.files import differences
 from aos_gym.agents._learning.guard_fitting import cheaper_rule
 from aos_gym.agents._stored.run_folder import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
+from aos_gym.wrappers._return import ReturnWrapper
 
 if TYPE_CHECKING:  # it loads torch
-    from aos_gym.agents._learning.stages import Training
+    from aos_gym.agents._learning.stages import Board, Training
 
 QUIET_SECONDS = 30.0  # between two lines in a log file, at most
 EXAMPLES = """
@@ -124,11 +125,14 @@ def _stop_requests() -> Iterator[list[int]]:
     """Collect the first Ctrl-C or termination signal. A second one acts at once."""
     requests: list[int] = []
 
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
     def note(number: int, _: object) -> None:
         requests.append(number)
-        signal.signal(number, before[number])
+        signal.signal(number, before[signal.Signals(number)])
 
-    before: dict[int, Any] = {n: signal.signal(n, note) for n in (signal.SIGINT, signal.SIGTERM)}
+    for number in before:
+        signal.signal(number, note)
     try:
         yield requests
     finally:
@@ -140,15 +144,16 @@ def run(flags: argparse.Namespace) -> None:
     if flags.resume and flags.out is None:
         raise ValueError("--resume needs the run folder, as --out")
     earlier = Run.open(flags.out) if flags.resume else None
-    controller: Any = None
-    if by_return := promise_flags.is_asked_for(flags, earlier):
-        controller = controller_of(promise_flags.controller(flags))
+    by_return = promise_flags.is_asked_for(flags, earlier)
+    controller = promise_flags.controller(flags).imported.controller() if by_return else None
     chosen = _resumed_run(flags, earlier) if earlier else _new_run(flags, by_return)
     if not flags.resume:
         chosen.require_free(flags.overwrite)
     if isinstance(guarding := chosen.recipe.guarding, Guarding):
         return _train(flags, chosen, None)
+    assert controller is not None
     with guarding.wrap(chosen.scenario.make("fit"), controller) as guarded:
+        assert isinstance(guarded, ReturnWrapper)
         try:
             _train(flags, chosen, guarded)
         except (MemoryError, OSError, ValueError):
@@ -157,12 +162,12 @@ def run(flags: argparse.Namespace) -> None:
             raise ValueError(f"the task or the controller failed: {error!r}") from None
 
 
-def _train(flags: argparse.Namespace, chosen: Run, guarded: Any) -> None:
+def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None) -> None:
     from aos_gym.agents._learning.stages import Training, tensorboard_writer
 
     folder, recipe = chosen.folder, chosen.recipe
     writer = tensorboard_writer() if flags.tensorboard else None
-    guards = recipe.algorithm != "imitation" and getattr(recipe.guarding, "guard", "none") != "none"
+    guards = recipe.algorithm != "imitation" and chosen.guarding.guard != "none"
     if guards and isinstance(chosen.scenario, Scenario) and chosen.scenario.slow:
         note = "on a plant this large the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
@@ -186,7 +191,9 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: Any) -> None:
     print(f"Next: aos-gym evaluate {folder}{again}")
 
 
-def _train_in_view(training: "Training", stop_requests: list[int], tensorboard: Any) -> Verdict:
+def _train_in_view(
+    training: "Training", stop_requests: list[int], tensorboard: "Board | None"
+) -> Verdict:
     learner, total = training.learner, training.run.recipe.steps
     with console.progress_bar() as bar:
         task, told = (

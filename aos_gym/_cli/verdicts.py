@@ -43,7 +43,7 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
             f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
             f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much.",
         ]
-    own, (name, rival) = best["validation"], learner.rival()
+    own, (name, rival) = best["validation"] or 0.0, learner.rival()
     lines.append(
         f"Saved the agent of step {best['steps']:,} in {training.run.folder}: it costs {own:.4g} a "
         "step on the validation episodes."

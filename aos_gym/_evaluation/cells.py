@@ -1,23 +1,22 @@
 """One cell of a sweep: a policy, under a guard, on every test episode."""
 
-import dataclasses
 import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from aos_gym._evaluation.policies import BLIND, Policy
-from aos_gym._evaluation.store import Result
-from aos_gym._experiments.guarding import Guarding
-from aos_gym._experiments.play import Agent, Trace, play
+from aos_gym._evaluation.results import Figures, Result, Solved
+from aos_gym._experiments.guarding import Guarding, Labels
+from aos_gym._experiments.play import Agent, OurEnv, Trace, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import describe
 from aos_gym._problems.problem import Problem
 from aos_gym._solvers.optimum import Optimum
 from aos_gym._support.values import pack, unpack
+from aos_gym.agents._baselines.stateless import Acting
 
 DRAWN_STEPS = 672  # a week of quarter-hours
 CERTIFIED = (
@@ -58,7 +57,7 @@ class Cell:
     seed: int
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Labels:
         forecast = {"forecast_noise": self.noise, "forecast_bias": self.bias, "seed": self.seed}
         return {"policy": self.policy.name, **self.guarding.labels, **forecast}
 
@@ -73,22 +72,19 @@ class Cell:
         return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
 
 
-def solve_episode(scenario: Scenario, episode: int) -> Result:
-    return dataclasses.asdict(scenario.make("test").optimum(episode))
+def solve_episode(scenario: Scenario, episode: int) -> Solved:
+    optimum = scenario.make("test").optimum(episode)
+    return Solved(actions=optimum.actions, cost=optimum.cost, lower=optimum.lower)
 
 
-class _Recorded:
+def _replaying(proposals: np.ndarray) -> Agent:
     """Proposals that were made before, as [episode, step]."""
-
-    def __init__(self, proposals: np.ndarray) -> None:
-        self._steps = iter(proposals[0] if len(proposals) == 1 else proposals.swapaxes(0, 1))
-
-    def predict(self, *_: Any, **__: Any) -> tuple[np.ndarray, None]:
-        return next(self._steps), None
+    steps = iter(proposals[0] if len(proposals) == 1 else proposals.swapaxes(0, 1))
+    return Acting(lambda _: next(steps))
 
 
 def play_cell(
-    scenario: Scenario, cell: Cell, optima: list[Optimum | None], recorded: Any = None
+    scenario: Scenario, cell: Cell, optima: list[Optimum | None], recorded: object = None
 ) -> Result:
     """A row for each episode, the first episode to draw, and the worst one's certificate.
 
@@ -96,9 +92,9 @@ def play_cell(
     any guard, so its `recorded` proposals may stand in for it.
     """
 
-    def player(env: Any, seeds: Sequence[int]) -> Agent:
+    def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
         if recorded:
-            return _Recorded(unpack(recorded))
+            return _replaying(unpack(recorded))
         return cell.policy.agent(env, seeds, cell.guarding.solver)
 
     try:
@@ -117,27 +113,30 @@ def play_cell(
         if not cell.policy.foreign:
             raise
         raise ValueError(f"the policy {cell.policy.name} failed: {error!r}") from None
-    rows, certificates = [], []
+    rows: list[Figures] = []
+    certificates = []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):
         optimum = known or trace.task.optimum(episode)
         eta = _eta(trace, optimum)
-        row = {"episode": episode, "cost": trace.cost, "eta": eta}
+        row = {"episode": episode, "cost": trace.cost} | ({} if eta is None else {"eta": eta})
         rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
         if trace.certificate is not None:
             certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
-            rows[-1] |= {name: getattr(trace.certificate, name) for name in CERTIFIED}
-            rows[-1]["overridden_steps"] = trace.certificate.overridden_steps
+            rows[-1] |= {
+                name: getattr(trace.certificate, name) for name in (*CERTIFIED, "overridden_steps")
+            }
     first = traces[0]
     changed = first.steps.proposed != first.steps.executed
     result: Result = {
         "rows": rows,
         "demand": first.task.demand(0).round(4),
         "levels": first.task.level(first.steps.executed).round(4),
-        "overridden": np.flatnonzero(changed.reshape(len(changed), -1).any(axis=1)),
+        "overridden": np.flatnonzero(changed.reshape(len(changed), -1).any(axis=1)).tolist(),
     }
     operations = [t.task.operations(i, t.steps.executed) for i, t in enumerate(traces)]
     if all(operations):
-        result |= {"operations": operations, "first_actions": first.steps.executed[:DRAWN_STEPS]}
+        result["operations"] = operations
+        result["first_actions"] = first.steps.executed[:DRAWN_STEPS]
         if cell.guarding.guard == "budget" or cell.policy.kind == "mpc":  # to try other guards on
             result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:

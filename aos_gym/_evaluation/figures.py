@@ -1,6 +1,7 @@
 """The figures of the report. Each is None if the sweep holds nothing for it to show."""
 
 import io
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from aos_gym._evaluation.cells import Cell
 from aos_gym._evaluation.policies import BASELINES, BLIND, Policy
-from aos_gym._evaluation.store import Result
+from aos_gym._evaluation.results import Result
 from aos_gym._evaluation.summary import Score
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym.agents._stored.run_folder import Row
@@ -66,11 +67,11 @@ def _featured(sweep: Sweep) -> list[str]:
     return [policy.name for policy in sorted(sweep.policies, key=dullness)]
 
 
-def _panels(count: int, height: float, **options: Any) -> tuple[Figure, Iterator[Axes]]:
+def _panels(count: int, height: float, sharey: bool = False) -> tuple[Figure, Iterator[Axes]]:
     columns = min(count, 2 if count == 4 else 3)
     rows = math.ceil(count / columns)
     figure = Figure((10, rows * height))
-    panels = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    panels = figure.subplots(rows, columns, squeeze=False, sharey=sharey).ravel()
     for spare in panels[count:]:
         spare.remove()
     return figure, iter(panels)
@@ -89,8 +90,16 @@ def _log_scale(axes: Axes) -> None:
 def _shade(axes: Axes, steps: list[int], label: str) -> None:
     bars = [(step - 0.5, 1) for step in steps]
     full_height = axes.get_xaxis_transform()
-    style: Any = {"color": "C1", "alpha": 0.22, "linewidth": 0, "antialiased": False}
-    axes.broken_barh(bars, (0, 1), transform=full_height, label=label, **style)
+    axes.broken_barh(
+        bars,
+        (0, 1),
+        transform=full_height,
+        label=label,
+        color="C1",
+        alpha=0.22,
+        linewidth=0,
+        antialiased=False,
+    )
 
 
 def _title(cell: Cell) -> str:
@@ -212,8 +221,8 @@ def training_curves(policies: list[Policy]) -> Figure | None:
 
 
 def _lines(curve: list[Row]) -> dict[str, list[tuple[float, float]]]:
-    lines = {
-        key: [(row["steps"] / 1e3, row[key]) for row in curve if np.isfinite(row.get(key, np.nan))]
-        for key in CURVES
-    }
-    return {key: points for key, points in lines.items() if points}
+    lines: dict[str, list[tuple[float, float]]] = {}
+    for key, row in itertools.product(CURVES, curve):
+        if (value := row.get(key)) is not None and math.isfinite(value):
+            lines.setdefault(key, []).append(((row["steps"] or 0) / 1e3, value))
+    return lines

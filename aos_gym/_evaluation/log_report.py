@@ -2,7 +2,6 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
@@ -14,23 +13,21 @@ from aos_gym._evaluation.headline import Headline, drawn, tried
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import Stakes
-from aos_gym._live import journal
 from aos_gym._live.certificate import LiveCertificate
-from aos_gym._live.state import Terms
+from aos_gym._live.log import Entry, read_log
+from aos_gym._live.terms import Terms
+from aos_gym._sites.fields import plain
 from aos_gym._sites.forecasts import IN_WORDS
-from aos_gym._sites.parts import plain
 from aos_gym._support import files
 
 MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
 
 
 def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
-    with log.open("rb") as lines:
-        header, entries = files.loads("dispatch-log", lines.readline(), log), journal.entries(lines)
+    terms, entries = read_log(log)
     if len(entries) < 2:
         raise ValueError(f"{log} has no settled step yet: that takes two readings")
     try:
-        terms = Terms(**header)
         scenario, last = _scenario(terms, entries), entries[-1]["answer"]["certificate"]
         run = LiveCertificate(
             **{field.name: last[field.name] for field in dataclasses.fields(LiveCertificate)}
@@ -61,7 +58,7 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
     return headline, run
 
 
-def _scenario(terms: Terms, entries: list[dict[str, Any]]) -> Scenario:
+def _scenario(terms: Terms, entries: list[Entry]) -> Scenario:
     """One episode, of the loads and prices that were settled."""
     signals = np.array([np.atleast_1d(entry["settled"]) for entry in entries[1:]], float)
     series = dict(zip(("net_load", "buy", "sell"), signals.T[:, None], strict=False))
@@ -69,7 +66,7 @@ def _scenario(terms: Terms, entries: list[dict[str, Any]]) -> Scenario:
 
 
 def _headline(
-    terms: Terms, scenario: Scenario, entries: list[dict[str, Any]], run: LiveCertificate
+    terms: Terms, scenario: Scenario, entries: list[Entry], run: LiveCertificate
 ) -> Headline:
     """The saving is that of the books. Only the other allowances are tried on the model."""
     cost, rule, unforeseen, overrun = (

@@ -1,10 +1,9 @@
 """What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
 
-from typing import Any
-
-from aos_gym._evaluation.store import Result
+from aos_gym._evaluation.results import Result
 from aos_gym._evaluation.summary import Table, guard_names, shown_name
 from aos_gym._evaluation.sweep import Results, Sweep
+from aos_gym._experiments.guarding import Labels
 from aos_gym._experiments.stakes import share_of
 from aos_gym._support.text import amount
 from aos_gym.agents._baselines.rules import rule_costs
@@ -50,7 +49,7 @@ def brief(sweep: Sweep, results: Results, rule: str) -> Table:
     return Table(headings, [lines[name] for name in sorted(costs, key=costs.__getitem__)])
 
 
-def rows(sweep: Sweep, results: Results) -> list[dict[str, Any]]:
+def rows(sweep: Sweep, results: Results) -> list[Labels]:
     """For each cell and episode, the money and the plant's own figures."""
     if not (cells := [pair for pair in results if "operations" in pair[1]]):
         return []

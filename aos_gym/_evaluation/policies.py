@@ -1,31 +1,29 @@
 """The policies that a sweep can hold: baselines, trained agents, and the user's own."""
 
-import functools
 import hashlib
-import importlib
-import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
+
+import gymnasium as gym
 
 from aos_gym._experiments.other_task import OtherTask
-from aos_gym._experiments.play import Agent
+from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.fallbacks import own_copy, reset_controller
+from aos_gym._guards.fallbacks import reset_controller
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support import files
-from aos_gym.agents._baselines.rules import (
-    MPC,
-    Acting,
-    always_off,
-    fallback_alone,
-    uniformly_random,
-)
+from aos_gym.agents._baselines.mpc import MPC
+from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
+from aos_gym.agents._baselines.stateless import Acting
+from aos_gym.agents._stored.imported import Imported
+from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.residual import Beside, Residual
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
-from aos_gym.agents._stored.sb3_zip import ZipAgent
+from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
+from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Profile, from_every, offered_by
 
 
@@ -41,6 +39,11 @@ NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallb
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
 
+class WithController(NamedTuple):
+    agent: Residual
+    controller: Imported
+
+
 @dataclass(frozen=True, eq=False)
 class Policy:
     """`kind` is a baseline's name, "network", "residual", "zip" or "callable"."""
@@ -48,8 +51,7 @@ class Policy:
     name: str
     kind: str
     checksum: str = ""
-    # The network, (it, its controller), (the zip, its statistics) or (module:callable, its folder).
-    source: Any = None
+    source: Network | WithController | ZipFiles | Imported | None = None  # None for a baseline
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
 
@@ -69,31 +71,32 @@ class Policy:
         """Whether it needs one of our environments."""
         return not self.foreign and self.kind != "random"
 
-    def agent(self, env: Any, seeds: Sequence[int], solver: SolverChoice) -> Agent:
-        """For one episode of this environment, or for a batch of them."""
-        match self.kind:
-            case kind if kind in FALLBACKS:
-                return fallback_alone(env, kind, solver)
-            case "always_off":
-                return always_off(env)
-            case "random":
-                return uniformly_random(env, seeds)
-            case "mpc":
-                return MPC(env)
-            case "residual":
-                return self.source[0].around(controller_of(self.source[1]))
-            case "zip":
-                return ZipAgent(*self.source)
-            case "callable":
-                target = _import(*self.source)
-                reset_controller(target)
-                return target if hasattr(target, "predict") else Acting(target)
+    @property
+    def imported(self) -> Imported:
+        """Of one that `from_module` made."""
+        assert isinstance(self.source, Imported)
         return self.source
 
-
-def controller_of(policy: Policy) -> Any:
-    """What `from_module` found. One that keeps state is copied, as it may be a policy too."""
-    return own_copy(_import(*policy.source))
+    def agent(self, env: gym.Env | BatchEnv, seeds: Sequence[int], solver: SolverChoice) -> Agent:
+        """For one episode of this environment, or for a batch of them."""
+        match self.source:
+            case Network():
+                return self.source
+            case WithController(agent, controller):
+                return agent.around(controller.controller())
+            case ZipFiles(model, statistics):
+                return ZipAgent(model, statistics)
+            case Imported():
+                reset_controller(target := self.source.target())
+                return target if isinstance(target, Agent) else Acting(target)
+        if self.kind == "random":
+            return uniformly_random(env, seeds)
+        assert isinstance(env, OurEnv)
+        if self.kind == "mpc":
+            return MPC(env)
+        return (
+            always_off(env) if self.kind == "always_off" else fallback_alone(env, self.kind, solver)
+        )
 
 
 def _checksum(path: Path) -> str:
@@ -108,20 +111,21 @@ def _form(scenario: Venue) -> str:
 
 def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = None) -> Policy:
     network, env = run.agent(), scenario.make("test")
-    described = _checksum(run.folder / "agent.npz"), network, run.curve(), run.recipe.clock
+    checksum, curve, clock = _checksum(run.folder / "agent.npz"), run.curve(), run.recipe.clock
     if isinstance(network, Residual):
         if controller is None:
             raise ValueError(NEEDS_CONTROLLER.format(run.folder))
         theirs = Beside(env.observation_space, env.action_space)
         if changed := files.differences(network.beside.plain, theirs.plain):
             raise ValueError(f"the agent in {run.folder} does not fit {scenario.env}: {changed}")
-        return Policy(name, "residual", described[0], (network, controller), *described[2:])
+        source = WithController(network, controller.imported)
+        return Policy(name, "residual", checksum, source, curve, clock)
     if _form(run.scenario) != _form(scenario) or (network.width,) != env.observation_space.shape:
         raise ValueError(
             f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
             f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
-    return Policy(name, "network", *described)
+    return Policy(name, "network", checksum, network, curve, clock)
 
 
 def shipped_misfit(name: str, scenario: Venue) -> str | None:
@@ -175,26 +179,11 @@ def _from_zip(path: Path, statistics: Path | None, scenario: Venue) -> Policy:
             "observations are wrong: pass the saved statistics with --vec-normalize FILE",
             stacklevel=1,
         )
-    return Policy(path.stem, "zip", checksum, (path.resolve(), statistics and statistics.resolve()))
+    source = ZipFiles(path.resolve(), statistics.resolve() if statistics else None)
+    return Policy(path.stem, "zip", checksum, source)
 
 
 def from_module(spec: str) -> Policy:
-    folder = str(Path.cwd())
-    _import(spec, folder)
-    file = Path(sys.modules[spec.partition(":")[0]].__file__ or "")
-    return Policy(spec, "callable", _checksum(file) if file.is_file() else "", (spec, folder))
-
-
-def _import(spec: str, folder: str) -> Any:
-    if folder not in sys.path:
-        sys.path.append(folder)
-    module, _, name = spec.partition(":")
-    try:
-        target = functools.reduce(getattr, name.split("."), importlib.import_module(module))
-    except Exception as error:  # the user's module may raise anything
-        raise ValueError(f"cannot import {spec}: {error!r}") from None
-    if isinstance(target, type) or not (callable(target) or hasattr(target, "predict")):
-        raise ValueError(
-            f"{spec} is neither a function of the observation nor an agent with predict"
-        )
-    return target
+    imported = Imported.here(spec)
+    file = imported.file()
+    return Policy(spec, "callable", _checksum(file) if file.is_file() else "", imported)

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from aos_gym._evaluation import operator, page
-from aos_gym._evaluation.cells import COLUMNS
+from aos_gym._evaluation.cells import COLUMNS, Cell
 from aos_gym._evaluation.figures import draw_all
 from aos_gym._evaluation.headline import Headline
+from aos_gym._evaluation.results import Worst
 from aos_gym._evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard, ranked
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._support import files
@@ -85,7 +86,7 @@ def _for_the_operator(
     ]
 
 
-def _certificates(sweep: Sweep, worst: Results) -> list[str]:
+def _certificates(sweep: Sweep, worst: list[tuple[Cell, Worst]]) -> list[str]:
     parts = [page.section("Certificates", "Each guarded policy's worst episode.")] if worst else []
     for policy in sweep.policies:
         texts = [

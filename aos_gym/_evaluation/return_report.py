@@ -116,7 +116,7 @@ def write_all(
     files.write_atomic(folder / "returns.png", image := _draw(scores))
 
     about = (
-        f"{sweep.task.env}, with the controller {sweep.controller.source[0]}: {sweep.episodes} "
+        f"{sweep.task.env}, with the controller {sweep.controller.imported.spec}: {sweep.episodes} "
         f"episodes for each of the seeds {', '.join(map(str, sweep.seeds))}."
     )
     method = (

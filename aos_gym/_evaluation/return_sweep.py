@@ -5,14 +5,14 @@ import json
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._evaluation.policies import Policy, Venue, controller_of
-from aos_gym._evaluation.store import Progress, Result, Store
-from aos_gym._experiments.guarding import Promising
+from aos_gym._evaluation.policies import Policy, Venue
+from aos_gym._evaluation.results import Figures, Returned
+from aos_gym._evaluation.store import Progress, Store
+from aos_gym._experiments.guarding import Labels, Promising
 from aos_gym._returns.certificate import describe_returns
 from aos_gym.wrappers import ReturnWrapper
 from aos_gym.wrappers._return import step_limit
@@ -27,7 +27,7 @@ class Series:
     seed: int
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Labels:
         return {"policy": self.policy.name, **self.promising.labels, "seed": self.seed}
 
     @property
@@ -35,7 +35,7 @@ class Series:
         return hashlib.sha256(json.dumps(self.labels).encode()).hexdigest()[:20]
 
 
-Returns = list[tuple[Series, Result]]
+Returns = list[tuple[Series, Returned]]
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,9 @@ class ReturnSweep:
         return [Series(*pair, seed) for pair in pairs for seed in self.seeds]
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return self.task.describe() | {
-            "controller": [self.controller.source[0], self.controller.checksum],
+            "controller": [self.controller.imported.spec, self.controller.checksum],
             "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
             "guards": [promising.labels for promising in self.promisings],
             "seeds": self.seeds,
@@ -71,10 +71,10 @@ def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
     return [(series, played[series.key]) for series in sweep.series]
 
 
-def play_series(sweep: ReturnSweep, series: Series) -> Result:
+def play_series(sweep: ReturnSweep, series: Series) -> Returned:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
     task = series.policy.venue(sweep.task).make("test")
-    env = series.promising.wrap(task, controller_of(sweep.controller))
+    env = series.promising.wrap(task, sweep.controller.imported.controller())
     try:
         # What the guard has to say is in its certificate, which is reported.
         with env, warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -88,7 +88,7 @@ def play_series(sweep: ReturnSweep, series: Series) -> Result:
     return {"rows": rows, "text": describe_returns(last), "data": json.loads(last.to_json())}
 
 
-def _rows(env: gym.Env, series: Series, episodes: int) -> list[dict[str, Any]]:
+def _rows(env: gym.Env, series: Series, episodes: int) -> list[Figures]:
     rows, limit, agent, overridden = [], step_limit(env), None, 0
     for episode in range(episodes):
         seed = series.seed * 1_000_003 + episode

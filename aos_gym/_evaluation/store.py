@@ -4,13 +4,14 @@ import contextlib
 import hashlib
 import signal
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import joblib
 
+from aos_gym._experiments.scenario import Sources
 from aos_gym._support import files
 from aos_gym._support.version import VERSION
 
@@ -24,12 +25,11 @@ OUTPUTS = (
     *(f"{name}.png" for name in (*FIGURES, "saving", "allowance")),
 )
 
-Result: TypeAlias = dict[str, Any]  # a piece of finished work, as it is stored in JSON
-Work: TypeAlias = Callable[..., Result]
+Piece = TypeVar("Piece", bound=Mapping[str, object])  # of finished work
 Progress: TypeAlias = Callable[[str, int, int], None]  # a title, the pieces done, and all of them
 
 
-def fingerprint(settings: dict[str, Any]) -> str:
+def fingerprint(settings: Mapping[str, object]) -> str:
     return hashlib.sha256(files.dumps("results", settings).encode()).hexdigest()[:8]
 
 
@@ -45,7 +45,7 @@ class Store:
     """A folder, claimed for the evaluation that has these settings."""
 
     def __init__(
-        self, folder: Path, settings: dict[str, Any], sources: dict[str, Any], overwrite: bool
+        self, folder: Path, settings: Mapping[str, object], sources: Sources, overwrite: bool
     ) -> None:
         self.folder, self._cells = folder, folder / "cells"
         self._fingerprint = fingerprint(settings)
@@ -65,7 +65,7 @@ class Store:
             )
         self._cells.mkdir(exist_ok=True)
 
-    def _begin(self, path: Path, record: dict[str, Any], overwrite: bool) -> None:
+    def _begin(self, path: Path, record: Mapping[str, object], overwrite: bool) -> None:
         old = [self.folder / name for name in OUTPUTS if (self.folder / name).exists()]
         if old and not overwrite:
             raise ValueError(f"{old[0]} already exists. Choose another --out, or pass --overwrite")
@@ -78,8 +78,8 @@ class Store:
             each.unlink()
 
     def complete(
-        self, title: str, work: Work, pieces: dict[str, tuple], progress: Progress
-    ) -> dict[str, Result]:
+        self, title: str, work: Callable[..., Piece], pieces: dict[str, tuple], progress: Progress
+    ) -> dict[str, Piece]:
         """`work(*arguments)` for each piece that is not stored yet. Call it inside `workers`."""
         done = {key: kept for key in pieces if (kept := self._kept(key)) is not None}
         left = [
@@ -98,11 +98,11 @@ class Store:
                 # Read back, so that a fresh result and a resumed one agree to the last bit.
                 text = files.dumps("results", {"sweep": self._fingerprint, "key": key, **result})
                 files.write_atomic(self._cells / f"{key}.json", text)
-                done[key] = files.loads("results", text, key)
+                done[key] = self._kept(key)
                 progress(title, len(done), len(pieces))
         return done
 
-    def _kept(self, key: str) -> Result | None:
+    def _kept(self, key: str) -> Any:
         """An earlier result, unless it is missing, damaged or another sweep's."""
         try:
             result = files.loads("results", (self._cells / f"{key}.json").read_bytes(), key)
@@ -127,7 +127,7 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _as_finished(tasks: list[object]) -> Iterator[Iterable[tuple[str, Result]]]:
+def _as_finished(tasks: list[object]) -> Iterator[Iterable[tuple[str, Mapping[str, object]]]]:
     """Start tasks, and cancel those that are left if anything goes wrong."""
     if not tasks:
         yield ()
@@ -147,5 +147,5 @@ def _as_finished(tasks: list[object]) -> Iterator[Iterable[tuple[str, Result]]]:
             results.close()
 
 
-def _keyed(key: str, function: Work, *arguments: object) -> tuple[str, Result]:
+def _keyed(key: str, function: Callable[..., Piece], *arguments: object) -> tuple[str, Piece]:
     return key, function(*arguments)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Score:
     def forecast(self) -> tuple[float, float]:
         return self.forecast_noise, self.forecast_bias
 
-    def row(self) -> dict[str, Any]:
+    def row(self) -> dict[str, object]:
         fields = dataclasses.asdict(self)
         return {"policy": fields.pop("policy"), **fields.pop("guarding"), **fields}
 

@@ -2,13 +2,13 @@
 
 import itertools
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from aos_gym._evaluation.cells import Cell, play_cell, solve_episode
 from aos_gym._evaluation.policies import Policy
-from aos_gym._evaluation.store import Progress, Result, Store
+from aos_gym._evaluation.results import Result
+from aos_gym._evaluation.store import Progress, Store
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._solvers.optimum import Optimum
@@ -39,7 +39,7 @@ class Sweep:
         return [(c, result) for c, result in results if (c.noise, c.bias, c.seed) == first]
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return self.scenario.describe() | {
             "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
             "guards": [guarding.labels for guarding in self.guardings],
@@ -61,13 +61,14 @@ def run(sweep: Sweep, store: Store, progress: Progress) -> Results:
             for best in map(solved.__getitem__, episodes)
         ]
     played: dict[str, Result] = {}
-    if scenario.profile.live is not None:  # on a plant with a battery, planning is the slow part
+    if scenario.profile.benchmark.plans_once:
         plans = (c for c in cells if c.policy.kind == "mpc" and c.guarding.guard == "none")
         if pieces := {cell.key: (scenario, cell, optima) for cell in plans}:
             played = store.complete("plans", play_cell, pieces, progress)
 
-    def recorded(cell: Cell) -> Any:
-        return played.get(replace(cell, guarding=Guarding()).key, {}).get("proposals")
+    def recorded(cell: Cell) -> object:
+        alone = played.get(replace(cell, guarding=Guarding()).key)
+        return alone.get("proposals") if alone else None
 
     rest = {c.key: (scenario, c, optima, recorded(c)) for c in cells if c.key not in played}
     played |= store.complete("results", play_cell, rest, progress) if rest else {}

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeAlias, TypeVar
 
 import gymnasium as gym
 
@@ -13,6 +13,7 @@ from aos_gym._solvers.cpsat import CpSat
 from aos_gym._support import checks
 
 GUARDS = ("none", "aos", "budget", "aobd")
+Labels: TypeAlias = dict[str, str | float | None]  # what tells a row of results from the others
 Env = TypeVar("Env", gym.Env, gym.vector.VectorEnv)
 
 
@@ -31,7 +32,7 @@ class Guarding:
     max_credit: float | None = None
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Labels:
         """The last is left out where it is not set, as in older results."""
         fields = list(dataclasses.asdict(self).items())
         return dict(fields[:-1] if self.max_credit is None else fields)
@@ -40,16 +41,16 @@ class Guarding:
     def solver(self) -> SolverChoice:
         return "auto" if self.work_limit is None else CpSat(self.work_limit)
 
-    def wrap(self, env: Env, **options: Any) -> Env:
+    def wrap(self, env: Env, reward: str = "executed") -> Env:
         if checks.choice("guard", self.guard, GUARDS) == "none":
             return env
         settings = dataclasses.asdict(self) | {"guard": None, "work_limit": None}
-        options |= {key: value for key, value in settings.items() if value is not None}
+        options = {key: value for key, value in settings.items() if value is not None}
         if self.guard != "aobd":
             options["solver"] = self.solver
         name = {"aos": "AOSWrapper", "budget": "BudgetWrapper", "aobd": "AOBDWrapper"}[self.guard]
         module = wrappers.vector if isinstance(env, gym.vector.VectorEnv) else wrappers
-        return getattr(module, name)(env, **options)
+        return getattr(module, name)(env, reward=reward, **options)
 
     def __str__(self) -> str:
         symbols = {"delta": "δ", "gamma": "γ", "slack": "slack", "allowance": "allowance"}
@@ -69,7 +70,7 @@ class Promising:
     risk: float | None = None
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def labels(self) -> Labels:
         """The last two are left out where they have no meaning, as in older results."""
         fields = list(dataclasses.asdict(self).items())
         return dict(fields if self.promise == "average" else fields[:3])
@@ -77,7 +78,8 @@ class Promising:
     def wrap(self, env: gym.Env, controller: Controller) -> gym.Env:
         if self.promise == "none":
             return env
-        return wrappers.ReturnWrapper(env, controller, **self.labels)
+        settings = {key: value for key, value in vars(self).items() if value is not None}
+        return wrappers.ReturnWrapper(env, controller, **settings)
 
     def __str__(self) -> str:
         values = {"slack": self.slack, "allowance": self.allowance}.items()

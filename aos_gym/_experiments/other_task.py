@@ -3,10 +3,11 @@
 import os
 import sys
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gymnasium as gym
 
+from aos_gym._experiments.scenario import Sources
 from aos_gym.envs._profile import Arguments, Benchmark, Guards, Profile
 
 
@@ -19,7 +20,8 @@ class OtherTask:
     folder: str = field(default_factory=os.getcwd)  # in which a worker finds the module
 
     profile: ClassVar[Profile] = Profile(guards=Guards(()), benchmark=Benchmark(("random",)))
-    sources: ClassVar[dict[str, Any]] = {}
+    sources: ClassVar[Sources] = {}
+    plant: ClassVar[None] = None
 
     def make(self, split: str) -> gym.Env:
         if self.folder not in sys.path:
@@ -34,5 +36,5 @@ class OtherTask:
         """As a run stores it, since no file may name code to import."""
         return replace(self, env=self.env.rpartition(":")[2])
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         return {"env": self.env, "arguments": self.arguments}

@@ -1,7 +1,7 @@
 """Play whole episodes, all at once where the environment is batched."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -16,15 +16,18 @@ from aos_gym._sites.forecasts import Range
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._single import TaskEnv
 
+Recurrence: TypeAlias = tuple[np.ndarray, ...] | None  # what an agent carries from step to step
 
+
+@runtime_checkable
 class Agent(Protocol):
     def predict(
         self,
         observation: Observation,
-        state: Any = None,
+        state: Recurrence = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
-    ) -> tuple[Action, Any]:
+    ) -> tuple[Action, Recurrence]:
         """The action for an observation, or the actions for a batch, and the next state."""
 
 
@@ -75,20 +78,20 @@ def play(
         steps, ends = _episode(guarding.wrap(envs), player(envs, seeds), seeds, list(episodes))
         return [
             Trace(Steps._make(column[:, i] for column in steps), certificate, envs.task)
-            for i, certificate in enumerate(np.broadcast_to(ends, len(episodes)))
+            for i, certificate in enumerate(ends)
         ]
     traces = []
     for episode, own in zip(episodes, seeds, strict=True):
         env = scenario.make(split, noise, bias)
-        steps, certificate = _episode(guarding.wrap(env), player(env, [own]), own, episode)
+        steps, [certificate] = _episode(guarding.wrap(env), player(env, [own]), own, episode)
         traces.append(Trace(steps, certificate, env.task))
     return traces
 
 
 def _episode(
     env: Any, agent: Agent, seed: int | list[int], episode: int | list[int]
-) -> tuple[Steps, Any]:
-    """The steps, and the last one's certificate if it has any. A batch has one for each copy."""
+) -> tuple[Steps, list[Certificate | None]]:
+    """The steps, and each copy's last certificate if it has any."""
     observation, _ = env.reset(seed=seed, options={"episode": episode})
     rows: list[Steps] = []
     state, ended = None, False
@@ -100,4 +103,5 @@ def _episode(
         executed = info.get("executed_action", proposed)
         rows.append(Steps(observation, proposed, executed, -reward))
         observation, ended = after, bool(np.all(truncated))
-    return Steps._make(map(np.array, zip(*rows, strict=True))), info.get("certificate")
+    certificates = np.broadcast_to(info.get("certificate"), np.size(episode)).tolist()
+    return Steps._make(map(np.array, zip(*rows, strict=True))), certificates

@@ -2,18 +2,23 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import TypeAlias
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from aos_gym._datasets.cutting import split_of
 from aos_gym._sites.forecasts import Range, in_words
+from aos_gym._sites.plant import Plant
 from aos_gym._support import checks
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
 
+# For each file that the data came from, its path, its checksum and the reader's options; and under
+# "episodes", how it was cut.
+Sources: TypeAlias = dict[str, Arguments]
 # `gym.make` and `gym.make_vec` take these for themselves, each in its own way.
 GYMNASIUMS_OWN = {
     *("id", "max_episode_steps", "disable_env_checker", "autoreset_mode"),
@@ -27,7 +32,7 @@ class Scenario:
     arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
     # The user's episodes before they are split, under the names of the environment's arguments.
     series: dict[str, np.ndarray] = field(default_factory=dict)
-    sources: dict[str, Any] = field(default_factory=dict)  # the files behind these
+    sources: Sources = field(default_factory=dict)  # the files behind these
 
     def __post_init__(self) -> None:
         # A scenario may come from a file, and Gymnasium would import the module in "module:id".
@@ -39,6 +44,11 @@ class Scenario:
     @property
     def profile(self) -> Profile:
         return profile_of(self.env)
+
+    @property
+    def plant(self) -> Plant | None:
+        """As it was given, if the environment takes one."""
+        return self.profile.inputs.arguments(self.arguments).get("plant")
 
     @property
     def batched(self) -> bool:
@@ -67,11 +77,21 @@ class Scenario:
             env = gym.make(self.env, disable_env_checker=True, **arguments)
         except TypeError as error:  # Gymnasium appends every argument, the data included
             raise ValueError(f"{self.env}: {str(error).partition(' was raised')[0]}") from None
-        return cast(TaskEnv, env.unwrapped)
+        assert isinstance(env.unwrapped, TaskEnv)
+        return env.unwrapped
 
-    def make_batch(self, size: int, split: str, noise: Range, bias: Range, **more: Any) -> BatchEnv:
-        envs = gym.make_vec(self.env, size, **self._arguments(split, noise, bias), **more)
-        return cast(BatchEnv, envs)
+    def make_batch(
+        self,
+        size: int,
+        split: str,
+        noise: Range,
+        bias: Range,
+        autoreset_mode: AutoresetMode = AutoresetMode.NEXT_STEP,
+    ) -> BatchEnv:
+        arguments = self._arguments(split, noise, bias)
+        envs = gym.make_vec(self.env, size, autoreset_mode=autoreset_mode, **arguments)
+        assert isinstance(envs, BatchEnv)
+        return envs
 
     def on_forecasts(self, noise: Range, bias: Range) -> str:
         """The end of a sentence about costs: ", on perfect forecasts"; or nothing."""
@@ -81,10 +101,10 @@ class Scenario:
     def without(self, name: str) -> "Scenario":
         return replace(self, series={key: rows for key, rows in self.series.items() if key != name})
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         """The first of the series that tell data apart is named even if it is bundled."""
         first, *others = self.profile.inputs.series
-        described: dict[str, Any] = {"env": self.env, "arguments": self.arguments}
+        described: dict[str, object] = {"env": self.env, "arguments": self.arguments}
         for name in [first, *(name for name in others if name in self.series)]:
             shape = digest = None
             if (rows := self.series.get(name)) is not None:

@@ -1,14 +1,15 @@
 """What a guarded run paid and measured. The bounds are derived from this alone."""
 
 from dataclasses import dataclass
-from typing import Any
+
+from aos_gym._guards.settings import Settings
 
 
 @dataclass(frozen=True)
 class Accounts:
     """None stands for a figure that is not known."""
 
-    settings: dict[str, Any]
+    settings: Settings
     steps: int
     cost: float
     proposal_cost: float

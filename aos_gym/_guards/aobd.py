@@ -76,9 +76,9 @@ def descend(
     rule: AOBD,
     oracle: MetricOracle[Point, StepCost],
     f: StepCost,
-    last: Ledger[Point],
-    now: Shadows[Point],
-) -> Ruling[Point]:
+    last: Ledger[Point, Point, Descent],
+    now: Shadows[Point, Point],
+) -> Ruling[Point, Point, Descent]:
     own, state = last.decided.trail, last.decided.state
     start = Place(own.point.item(), state.beyond)
     advice, minimizer = Place(now.advice.point.item()), Place(now.fallback.point.item())

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from aos_gym._guards.aobd import Descent
 from aos_gym._guards.bounds import Bound, bounds_of
 from aos_gym._guards.ledger import Ledger
 from aos_gym._guards.rules import Purse
+from aos_gym._guards.settings import Settings, Tuned
 from aos_gym._support import checks, files
 from aos_gym._support.text import money, printable
 
@@ -55,10 +55,7 @@ class Certificate(Accounts):
 
 def describe(run: Certificate) -> str:
     settings = run.settings
-    tuning = [
-        key for key in ("delta", "gamma", "slack", "allowance", "max_credit") if key in settings
-    ]
-    title = [f"{key} {settings[key]:g}" for key in tuning]
+    title = [f"{key} {settings.get(key):g}" for key in Tuned.__annotations__ if key in settings]
     title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
     if settings["query_every"] > 1:
         title.append(f"{settings['hold']} held for {settings['query_every']} steps")
@@ -102,7 +99,7 @@ def _figure(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.4g}"
 
 
-def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[Certificate]:
+def certify(settings: Settings, ledger: Ledger, copies: int = 1) -> list[Certificate]:
     """A certificate for each copy of the plant that the ledger covers."""
     shadows, measures = ledger.shadows, ledger.measures
     convex, rounding = None, 0.0
@@ -135,7 +132,7 @@ def certify(settings: dict[str, Any], ledger: Ledger, copies: int = 1) -> list[C
         figures |= {"fallback_earnings": state.earned, "unforeseen": state.unforeseen}
     columns = [np.full(copies, value).tolist() for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
-    return [Certificate(dict(settings), ledger.steps, convex=convex, **row) for row in rows]
+    return [Certificate(settings.copy(), ledger.steps, convex=convex, **row) for row in rows]
 
 
 def _known(value: np.ndarray | float, known: np.ndarray | bool) -> np.ndarray:

@@ -7,17 +7,19 @@ from typing import Generic, TypeAlias
 import numpy as np
 
 from aos_gym._guards.aobd import AOBD, Descent, descend
-from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller
-from aos_gym._guards.ledger import Found, Ledger, Measures, RuleState, Ruling, Shadows
+from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller, standing_at
+from aos_gym._guards.ledger import Found, Ledger, Measures, Ruling, Shadows
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.oracle import Observation, Oracle
 from aos_gym._guards.rules import AOS, Budget, Purse, Stage, fitted, spend, switch
+from aos_gym._guards.settings import Settings, Tuned
 from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import F, P
+from aos_gym._problems.prices import F, P, S
 from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 
 Rule: TypeAlias = AOS | Budget | AOBD
+RuleState: TypeAlias = Stage | Purse | Descent
 # For each rule: the function that states it, and its first state.
 RULES: dict[str, tuple[Callable[..., Ruling], RuleState]] = {
     AOS.name: (switch, Stage()),
@@ -27,12 +29,23 @@ RULES: dict[str, tuple[Callable[..., Ruling], RuleState]] = {
 FILTERS = ("smooth", "ftp", "none")
 
 
-class Engine(Generic[P, F]):
+def _tuning(rule: Rule) -> Tuned:
+    if isinstance(rule, AOS):
+        return {"delta": rule.delta, "gamma": rule.gamma}
+    if isinstance(rule, AOBD):
+        return {"delta": rule.delta}
+    tuning: Tuned = {"slack": rule.slack, "allowance": rule.allowance}
+    if rule.max_credit is not None:
+        tuning["max_credit"] = rule.max_credit
+    return tuning
+
+
+class Engine(Generic[P, F, S]):
     """The inside of a `Guard`, whose arguments it takes."""
 
     def __init__(
         self,
-        oracle: Oracle[P, F],
+        oracle: Oracle[P, F, S],
         rule: Rule,
         advice_filter: str,
         fallback: str | Controller,
@@ -51,9 +64,9 @@ class Engine(Generic[P, F]):
         if oracle.facts().get("stateful") and (advice_filter == "ftp" or hold == "decision"):
             option = "advice_filter='ftp'" if advice_filter == "ftp" else "hold='decision'"
             raise ValueError(f"{option} has no meaning on a plant whose actions change its state")
-        self.settings: dict[str, object] = {
+        self.settings: Settings = {
             "guard": rule.name,
-            **{name: value for name, value in vars(rule).items() if value is not None},
+            **_tuning(rule),
             "advice_filter": advice_filter,
             "fallback": "controller" if callable(fallback) else fallback,
             "query_every": self._query_every,
@@ -75,21 +88,14 @@ class Engine(Generic[P, F]):
         least = int(np.min(self.ledger.measures.overridden_steps))  # of any copy in a batch
         self._alarm.episode_ended(self.ledger.steps, least)
 
-    def blank(self) -> Ledger[P]:
+    def blank(self) -> Ledger[P, S, RuleState]:
         """The ledger before the first step."""
         start = self.oracle.first_trail()
-        shadows = Shadows(
-            proposal=start,
-            advice=start,
-            fallback=start,
-            gap=0.0,
-            filtering=Found(start.point),
-            falling_back=Found(start.point, lead=self._fallback.first_lead),
-        )
+        shadows = standing_at(start, self._fallback.first_lead)
         ruling = Ruling(self._first_state, start, following=True)
         return Ledger(0, shadows, decided=ruling, executed=ruling, measures=Measures())
 
-    def plan(self, signal: Signal, action: Action, seen: Observation) -> Ledger[P]:
+    def plan(self, signal: Signal, action: Action, seen: Observation) -> Ledger[P, S, RuleState]:
         """The ledger after one more step. Nothing changes, so a step that raises loses nothing.
 
         A controller, if it is the fallback, is shown `seen`.
@@ -103,12 +109,12 @@ class Engine(Generic[P, F]):
         measures = self._measure(f, shadows, decided, executed)
         return Ledger(last.steps + 1, shadows, decided, executed, measures)
 
-    def keep(self, ledger: Ledger[P]) -> None:
+    def keep(self, ledger: Ledger[P, S, RuleState]) -> None:
         """Take a planned step as played."""
         self.ledger = ledger
         self.needs_proposal = ledger.steps % self._query_every == 0
 
-    def _advance_shadows(self, f: F, proposal: P, seen: Observation) -> Shadows[P]:
+    def _advance_shadows(self, f: F, proposal: P, seen: Observation) -> Shadows[P, S]:
         oracle, last = self.oracle, self.ledger.shadows
         proposed = oracle.advance(f, last.proposal, proposal)
         fallback = self._fallback.step(f, last, proposal, seen)
@@ -128,7 +134,7 @@ class Engine(Generic[P, F]):
             falling_back=fallback,
         )
 
-    def _hold(self, f: F, decided: Ruling[P]) -> Ruling[P]:
+    def _hold(self, f: F, decided: Ruling[P, S, RuleState]) -> Ruling[P, S, RuleState]:
         """Between queries, stay at the last executed point unless it has become forbidden."""
         oracle, last = self.oracle, self.ledger.executed
         held = oracle.follow(f, last.trail, last.trail)
@@ -137,7 +143,13 @@ class Engine(Generic[P, F]):
         following = oracle.where(stays, last.following, decided.following)
         return Ruling(decided.state, oracle.follow(f, last.trail, target), following)
 
-    def _measure(self, f: F, now: Shadows[P], decided: Ruling[P], executed: Ruling[P]) -> Measures:
+    def _measure(
+        self,
+        f: F,
+        now: Shadows[P, S],
+        decided: Ruling[P, S, RuleState],
+        executed: Ruling[P, S, RuleState],
+    ) -> Measures:
         oracle, last = self.oracle, self.ledger.measures
         maximum, lipschitz = oracle.maximum, last.lipschitz
         if self._holds_decisions:

@@ -5,47 +5,51 @@ import copy
 import inspect
 import math
 from collections.abc import Callable
-from typing import Any, Generic, TypeAlias
+from typing import Generic, TypeAlias, TypeVar
 
 import numpy as np
 
-from aos_gym._guards.ledger import Found, Shadows
+from aos_gym._guards.ledger import Found, Shadows, Trail
 from aos_gym._guards.oracle import Fallback, Observation, Oracle
 from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import F, P
+from aos_gym._problems.prices import F, P, S
 
+T = TypeVar("T")
 Controller: TypeAlias = Callable[[Observation], Action]
 
 
-class Minimizer(Generic[P, F]):
+class Minimizer(Generic[P, F, S]):
     """The paper's: the action with the least hitting cost."""
 
     first_lead: np.ndarray | None = None
 
-    def __init__(self, oracle: Oracle[P, F]) -> None:
+    def __init__(self, oracle: Oracle[P, F, S]) -> None:
         self.oracle = oracle
 
-    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
+    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation) -> Found[P]:
         return self.oracle.minimize(f, last.fallback, proposal)
 
 
-class Controlled(Minimizer[P, F]):
+class Controlled(Minimizer[P, F, S]):
     """The user's controller, whose forbidden actions give way to the minimizer."""
 
-    def __init__(self, oracle: Oracle[P, F], controller: Controller) -> None:
+    def __init__(self, oracle: Oracle[P, F, S], controller: Controller) -> None:
         self.oracle, self.controller = oracle, controller
 
-    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
+    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation) -> Found[P]:
         point = self.oracle.encode(self.controller(seen), "the fallback controller's action")
         if self.oracle.forbids and self.oracle.advance(f, last.fallback, point).hitting == math.inf:
             return super().step(f, last, proposal, seen)
         return Found(point)
 
 
-def fallback_for(oracle: Oracle[P, F], choice: str | Controller) -> Fallback[P, F]:
+def fallback_for(oracle: Oracle[P, F, S], choice: str | Controller) -> Fallback[P, F, S]:
     if callable(choice):
         return Controlled(oracle, choice)
-    offered: dict[str, Fallback[P, F]] = {"minimizer": Minimizer(oracle), **oracle.own_fallbacks()}
+    offered: dict[str, Fallback[P, F, S]] = {
+        "minimizer": Minimizer(oracle),
+        **oracle.own_fallbacks(),
+    }
     if not isinstance(choice, str) or choice not in offered:
         raise ValueError(
             f"on this task, fallback must be {', '.join(map(repr, offered))} or your own "
@@ -54,25 +58,31 @@ def fallback_for(oracle: Oracle[P, F], choice: str | Controller) -> Fallback[P, 
     return offered[choice]
 
 
-def can_reset(controller: object) -> bool:
-    """Whether it has a `reset` that needs no arguments."""
+def standing_at(trail: Trail[P, S], lead: np.ndarray | None = None) -> Shadows[P, S]:
+    """Every shadow at one trail: at the start, or to ask a fallback that plays by itself."""
+    here = trail.point
+    return Shadows(trail, trail, trail, 0.0, Found(here), falling_back=Found(here, lead=lead))
+
+
+def _reset_of(controller: object) -> Callable[[], object] | None:
+    """Its `reset`, if it has one that needs no arguments."""
     if not callable(reset := getattr(controller, "reset", None)):
-        return False
+        return None
     try:
         inspect.signature(reset).bind()
     except (TypeError, ValueError):
-        return False
-    return True
+        return None
+    return reset
 
 
-def reset_controller(controller: Any) -> None:
-    if can_reset(controller):
-        controller.reset()
+def reset_controller(controller: object) -> None:
+    if reset := _reset_of(controller):
+        reset()
 
 
-def own_copy(controller: Any) -> Any:
+def own_copy(controller: T) -> T:
     """One with a `reset` keeps state, and is copied if it can be. If not, an audit will tell."""
-    if can_reset(controller):
+    if _reset_of(controller):
         with contextlib.suppress(Exception):
             return copy.deepcopy(controller)
     return controller

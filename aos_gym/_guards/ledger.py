@@ -6,24 +6,23 @@ would say so, but take three times as long to build.)
 
 import math
 from dataclasses import dataclass
-from typing import Any, Generic, TypeAlias
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from aos_gym._problems.prices import P
+from aos_gym._problems.prices import P, S
 from aos_gym._support.arithmetic import Amount, Count, Flag
 
-RuleState: TypeAlias = Any  # each rule's own dataclass of numbers, which only that rule reads
-PlantState: TypeAlias = Any  # each kind of problem's own, which only its oracle and task read
+R = TypeVar("R")  # a rule's state: its own dataclass of numbers, which only that rule reads
 UNMEASURED = -1.0  # in place of α; below every real value, so that a running minimum keeps it
 
 
 @dataclass(slots=True)
-class Trail(Generic[P]):
+class Trail(Generic[P, S]):
     """A trajectory: where it stands, what it has paid, and what its latest step cost."""
 
     point: P  # the latest action
-    state: PlantState  # what that left; on a smoothed problem, just the action again
+    state: S  # what that left
     total: Amount = 0.0
     hitting: Amount = 0.0
     switching: Amount = 0.0
@@ -41,21 +40,21 @@ class Found(Generic[P]):
 
 
 @dataclass(slots=True)
-class Shadows(Generic[P]):
+class Shadows(Generic[P, S]):
     """The trajectories that advance at every step, whichever is played."""
 
-    proposal: Trail[P]
-    advice: Trail[P]
-    fallback: Trail[P]
+    proposal: Trail[P, S]
+    advice: Trail[P, S]
+    fallback: Trail[P, S]
     gap: Amount  # d(advice, fallback)
     filtering: Found[P]
     falling_back: Found[P]
 
 
 @dataclass(slots=True)
-class Ruling(Generic[P]):
-    state: RuleState
-    trail: Trail[P]
+class Ruling(Generic[P, S, R]):
+    state: R
+    trail: Trail[P, S]
     following: Flag  # whether this is the advice
 
 
@@ -76,9 +75,9 @@ class Measures:
 
 
 @dataclass(slots=True)
-class Ledger(Generic[P]):
+class Ledger(Generic[P, S, R]):
     steps: int
-    shadows: Shadows[P]
-    decided: Ruling[P]
-    executed: Ruling[P]  # differs from `decided` only while a decision is held
+    shadows: Shadows[P, S]
+    decided: Ruling[P, S, R]
+    executed: Ruling[P, S, R]  # differs from `decided` only while a decision is held
     measures: Measures

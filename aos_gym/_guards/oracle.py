@@ -10,65 +10,69 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from aos_gym._guards.ledger import UNMEASURED, Found, PlantState, Shadows, Trail
+from aos_gym._guards.ledger import UNMEASURED, Found, Shadows, Trail
+from aos_gym._guards.settings import Facts
 from aos_gym._problems.metrics import AnyChange, Weighted
-from aos_gym._problems.prices import Actions, F, P, Prices
+from aos_gym._problems.prices import Actions, F, P, Prices, S
 from aos_gym._problems.problem import CentredProblem, Problem, Signal, SumOverCoordinates
 from aos_gym._problems.structured import StructuredCost
 from aos_gym._support.arithmetic import Amount, Flag
 
-Observation: TypeAlias = Any
+Observation: TypeAlias = Any  # of any task
 MEASURABLE = 1024  # α is measured on domains with no more actions than this
 
 
-class Fallback(Protocol[P, F]):  # type: ignore[misc]
+class Fallback(Protocol[P, F, S]):  # type: ignore[misc]
     """A trajectory to fall back on."""
 
     first_lead: np.ndarray | None
 
-    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation, /) -> Found[P]: ...
+    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation, /) -> Found[P]: ...
 
 
-class Oracle(Actions[P], Protocol[P, F]):
+class Oracle(Actions[P], Protocol[P, F, S]):
     forbids: bool = True  # whether a hitting cost may be infinite
     priced: bool = False  # whether a step may earn, at prices that may leave their range
     # Of the budget guard, if this plant has its own.
     usual_slack: float | None = None
-    usual_allowance: float | None = None
     usual_fallback: str | None = None
+
+    @property
+    def usual_allowance(self) -> float | None:
+        return None
 
     @abstractmethod
     def reveal(self, signal: Signal, /) -> F:
         """Check a signal, and turn it into the step's hitting cost."""
 
     @abstractmethod
-    def first_trail(self) -> Trail[P]: ...
+    def first_trail(self) -> Trail[P, S]: ...
 
     @abstractmethod
-    def advance(self, f: F, trail: Trail[P], point: P, /) -> Trail[P]:
+    def advance(self, f: F, trail: Trail[P, S], point: P, /) -> Trail[P, S]:
         """The trail after one more step, with this action."""
 
     @abstractmethod
-    def minimize(self, f: F, own: Trail[P], spare: P, /) -> Found[P]:
+    def minimize(self, f: F, own: Trail[P, S], spare: P, /) -> Found[P]:
         """The action with the least hitting cost. `spare` is a last resort."""
 
     @abstractmethod
-    def reserve(self, own: Trail[P], other: Trail[P], /) -> Amount:
+    def reserve(self, own: Trail[P, S], other: Trail[P, S], /) -> Amount:
         """R: the most that it can cost, beyond what the other pays, to follow it from here on."""
 
     @abstractmethod
-    def gap(self, a: Trail[P], b: Trail[P], /) -> Amount:
+    def gap(self, a: Trail[P, S], b: Trail[P, S], /) -> Amount:
         """The larger of the two reserves between them."""
 
     @abstractmethod
-    def track(self, f: F, own: Trail[P], target: Trail[P], spare: P, /) -> Found[P]:
+    def track(self, f: F, own: Trail[P, S], target: Trail[P, S], spare: P, /) -> Found[P]:
         """The action with the least cost plus reserve to the target, whose own wins a tie."""
 
     @abstractmethod
-    def follow(self, f: F, own: Trail[P], target: Trail[P], /) -> Trail[P]:
+    def follow(self, f: F, own: Trail[P, S], target: Trail[P, S], /) -> Trail[P, S]:
         """The real plant's step after a shadow that has taken its own."""
 
-    def either(self, test: Flag, a: Trail[P], b: Trail[P], /) -> Trail[P]:
+    def either(self, test: Flag, a: Trail[P, S], b: Trail[P, S], /) -> Trail[P, S]:
         """`where` for the actions and states of trails."""
         return a if test else b
 
@@ -84,28 +88,28 @@ class Oracle(Actions[P], Protocol[P, F]):
         """From now on, refuse what could make a cost negative, or what was not foreseen."""
         return None
 
-    def own_fallbacks(self) -> Mapping[str, Fallback[P, F]]:
+    def own_fallbacks(self) -> Mapping[str, Fallback[P, F, S]]:
         """This kind of plant's own rules, by name."""
         return {}
 
-    def facts(self) -> dict[str, object]:
-        """What bounds need to know about the problem. It joins a certificate's settings."""
+    def facts(self) -> Facts:
         return {"uniform_fleet": False}
 
     @abstractmethod
     def identity(self) -> dict[str, object]:
         """All that must match for a saved state to mean the same. Functions cannot be compared."""
 
-    def stored_state(self, state: PlantState, /) -> object:
+    def stored_state(self, state: S, /) -> object:
         """For JSON, whatever a state holds beyond the last action."""
         return None
 
-    def restored_state(self, stored: Any, point: P, /) -> PlantState:
-        return point
+    def restored_state(self, stored: object, point: P, /) -> S:
+        """From `stored_state`, by way of JSON, and the last action."""
+        raise TypeError("the state of a batch cannot be restored")
 
 
-class MetricOracle(Prices[P, F], Oracle[P, F], Protocol[P, F]):
-    """For a smoothed problem: the state is the last action, and the reserve is the distance."""
+class DistanceOracle(Prices[P, F], Oracle[P, F, S], Protocol[P, F, S]):
+    """For a smoothed problem: only the last action matters, and the reserve is the distance."""
 
     problem: Problem
 
@@ -117,28 +121,20 @@ class MetricOracle(Prices[P, F], Oracle[P, F], Protocol[P, F]):
     def filter(self, f: F, anchor: P, proposal: P, spare: P, /) -> Found[P]:
         """Minimize f(x) + d(x, anchor) + d(x, proposal). The proposal wins a tie."""
 
-    def first_trail(self) -> Trail[P]:
-        return Trail(self.start, self.start)
-
-    def advance(self, f: F, trail: Trail[P], point: P) -> Trail[P]:
-        hitting, switching = self.hitting(f, point), self.distance(point, trail.point)
-        cost = hitting + switching
-        return Trail(point, point, trail.total + cost, hitting, switching, cost)
-
-    def minimize(self, f: F, own: Trail[P], spare: P) -> Found[P]:
+    def minimize(self, f: F, own: Trail[P, S], spare: P) -> Found[P]:
         return self.minimizer(f, own.point, spare)
 
-    def reserve(self, own: Trail[P], other: Trail[P]) -> Amount:
+    def reserve(self, own: Trail[P, S], other: Trail[P, S]) -> Amount:
         return self.distance(own.point, other.point)
 
-    def gap(self, a: Trail[P], b: Trail[P]) -> Amount:
+    def gap(self, a: Trail[P, S], b: Trail[P, S]) -> Amount:
         return self.distance(a.point, b.point)
 
-    def track(self, f: F, own: Trail[P], target: Trail[P], spare: P) -> Found[P]:
+    def track(self, f: F, own: Trail[P, S], target: Trail[P, S], spare: P) -> Found[P]:
         """The filter `smooth`."""
         return self.filter(f, own.point, target.point, spare)
 
-    def follow(self, f: F, own: Trail[P], target: Trail[P]) -> Trail[P]:
+    def follow(self, f: F, own: Trail[P, S], target: Trail[P, S]) -> Trail[P, S]:
         """As in the paper, the plant plays the shadow's own action."""
         return self.advance(f, own, target.point)
 
@@ -154,6 +150,21 @@ class MetricOracle(Prices[P, F], Oracle[P, F], Protocol[P, F]):
             "alpha": problem.alpha if isinstance(problem, CentredProblem) else None,
             "cost_numbers": _numbers_in(problem),
         }
+
+
+class MetricOracle(DistanceOracle[P, F, P], Protocol[P, F]):
+    """The usual kind, whose state is simply the last action's point."""
+
+    def first_trail(self) -> Trail[P, P]:
+        return Trail(self.start, self.start)
+
+    def advance(self, f: F, trail: Trail[P, P], point: P) -> Trail[P, P]:
+        hitting, switching = self.hitting(f, point), self.distance(point, trail.point)
+        cost = hitting + switching
+        return Trail(point, point, trail.total + cost, hitting, switching, cost)
+
+    def restored_state(self, stored: object, point: P) -> P:
+        return point
 
 
 def _numbers_in(problem: Problem) -> object:

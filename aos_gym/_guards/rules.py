@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from aos_gym._guards.ledger import Ledger, Ruling, Shadows, Trail
 from aos_gym._guards.oracle import Oracle
-from aos_gym._problems.prices import F, P
+from aos_gym._problems.prices import F, P, S
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
 
@@ -44,7 +44,9 @@ class Stage:
     gap_on_leaving: Amount = 0.0  # d(r_M, p_M)
 
 
-def switch(rule: AOS, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[P]) -> Ruling[P]:
+def switch(
+    rule: AOS, oracle: Oracle[P, F, S], f: F, last: Ledger[P, S, Stage], now: Shadows[P, S]
+) -> Ruling[P, S, Stage]:
     where, stage = oracle.where, last.decided.state
     advice = stage.advice + now.advice.cost
     advice_since = stage.advice_since_leaving + now.advice.cost
@@ -146,7 +148,9 @@ def with_earnings(oracle: Oracle, purse: Purse, fallback: Trail) -> Purse:
     return Purse(earned, purse.unforeseen, purse.written_off)
 
 
-def spend(rule: Budget, oracle: Oracle[P, F], f: F, last: Ledger[P], now: Shadows[P]) -> Ruling[P]:
+def spend(
+    rule: Budget, oracle: Oracle[P, F, S], f: F, last: Ledger[P, S, Purse], now: Shadows[P, S]
+) -> Ruling[P, S, Purse]:
     own, before = last.decided.trail, last.shadows.fallback
     purse = capped(rule, oracle, last.decided.state, own, before)
     purse = with_earnings(oracle, purse, now.fallback) if oracle.priced else purse

@@ -5,11 +5,11 @@ import math
 from functools import partial
 from typing import Any
 
-from aos_gym._guards.engine import Engine
-from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Ruling, Shadows, Trail
+from aos_gym._guards.engine import Engine, RuleState
+from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Measures, Ruling, Shadows, Trail
 from aos_gym._guards.rules import Purse
-from aos_gym._problems.prices import F, P
-from aos_gym._support import checks, files
+from aos_gym._problems.prices import F, P, S
+from aos_gym._support import checks, files, records
 
 # Each trail is stored as its point, under its own name, and as its total, under this one.
 TOTALS = {
@@ -21,7 +21,7 @@ TOTALS = {
 }
 
 
-def dump_state(engine: Engine[P, F]) -> str:
+def dump_state(engine: Engine[P, F, S]) -> str:
     ledger, shadows = engine.ledger, engine.ledger.shadows
     trails = {
         "executed": ledger.executed.trail,
@@ -44,7 +44,7 @@ def dump_state(engine: Engine[P, F]) -> str:
     return files.dumps("guard-state", {"settings": _identity(engine), "state": state})
 
 
-def load_state(engine: Engine[P, F], text: str | bytes) -> Ledger[P]:
+def load_state(engine: Engine[P, F, S], text: str | bytes) -> Ledger[P, S, RuleState]:
     """The stored ledger, if it is whole and was saved under this engine's settings."""
     migrations: list[files.Migration] = [partial(_from_version_1, engine), _from_version_2]
     stored = files.loads("guard-state", text, "the guard state", migrations)
@@ -61,7 +61,7 @@ def stored_fallback(text: str | bytes) -> object:
     return settings.get("fallback") if isinstance(settings, dict) else None
 
 
-def _from_version_1(engine: Engine[P, F], stored: dict[str, Any]) -> None:
+def _from_version_1(engine: Engine[P, F, S], stored: dict[str, Any]) -> None:
     """Version 1 recorded fewer settings. Those are taken to match, unless the state shows not."""
     settings, state, today = stored["settings"], stored["state"], _identity(engine)
     settings |= {name: today.get(name) for name in ("dtype", "alpha", "cost_numbers")}
@@ -80,52 +80,38 @@ def _from_version_2(stored: dict[str, Any]) -> None:
         stored["state"]["rule"] = dataclasses.asdict(Purse())
 
 
-def _identity(engine: Engine[P, F]) -> dict[str, object]:
-    return engine.settings | engine.oracle.identity()
+def _identity(engine: Engine[P, F, S]) -> dict[str, object]:
+    return {**engine.settings, **engine.oracle.identity()}
 
 
-def _ledger(engine: Engine[P, F], stored: dict[str, Any]) -> Ledger[P]:
-    blank = engine.blank()
+def _ledger(engine: Engine[P, F, S], stored: dict[str, Any]) -> Ledger[P, S, RuleState]:
+    blank, least = engine.blank(), -math.inf if engine.oracle.priced else 0
     trails = {}
     for name, total in TOTALS.items():
         point = engine.oracle.encode(stored[name], name)
         plant = engine.oracle.restored_state(stored["plants"][name], point)
-        trails[name] = Trail(point, plant, _value(stored, total, 0.0, engine.oracle.priced))
+        trails[name] = Trail(point, plant, _amount(total, stored[total], least))
     if (lead := blank.shadows.falling_back.lead) is not None:
         lead = checks.finite("lead", stored["lead"]).reshape(lead.shape)
     shadows = Shadows(
         proposal=trails["proposal"],
         advice=trails["advice"],
         fallback=trails["fallback"],
-        gap=_value(stored, "gap", 0.0),
+        gap=_amount("gap", stored["gap"], 0),
         filtering=Found(trails["advice"].point),
         falling_back=Found(trails["fallback"].point, lead=lead),
     )
-    state = _filled(blank.decided.state, stored["rule"])
-    following = _value(stored, "following", True)
+    state = records.rebuilt(type(blank.decided.state), stored["rule"], 0, {"beyond": -math.inf})
+    if not isinstance(following := stored["following"], bool):
+        raise ValueError(f"following must be true or false, got {following!r}")
     return Ledger(
-        steps=_value(stored, "steps", 0),
+        steps=checks.whole("steps", stored["steps"], 0),
         shadows=shadows,
         decided=Ruling(state, trails["decided"], following),
         executed=Ruling(state, trails["executed"], following),
-        measures=_filled(blank.measures, stored),
+        measures=records.rebuilt(Measures, stored, 0, {"alpha": UNMEASURED}),
     )
 
 
-def _filled(blank: Any, stored: dict[str, Any]) -> Any:
-    """A dataclass like `blank`, with the stored values."""
-    fields = dataclasses.asdict(blank).items()
-    return type(blank)(**{name: _value(stored, name, like) for name, like in fields})
-
-
-def _value(stored: dict[str, Any], name: str, like: float, signed: bool = False) -> Any:
-    """A stored value, checked to be of the same kind as `like`."""
-    value = stored[name]
-    if isinstance(like, bool):
-        if not isinstance(value, bool):
-            raise ValueError(f"{name} must be true or false, got {value!r}")
-        return value
-    if isinstance(like, int):
-        return checks.whole(name, value, 0)
-    low = -math.inf if signed or name == "beyond" else UNMEASURED if name == "alpha" else 0
-    return math.inf if value == "inf" else checks.number(name, value, low)
+def _amount(name: str, value: object, least: float) -> float:
+    return math.inf if value == "inf" else checks.number(name, value, least)

@@ -5,12 +5,11 @@ A point is an action's row in `codec.points`, and a step's cost is a list with a
 
 import math
 import operator
-from typing import Any
 
 import numpy as np
 
 from aos_gym._guards.ledger import Found, Trail
-from aos_gym._guards.oracle import MetricOracle
+from aos_gym._guards.oracle import DistanceOracle
 from aos_gym._problems.domain import Action, Point
 from aos_gym._problems.masks import Masked
 from aos_gym._problems.metrics import as_cost
@@ -39,7 +38,7 @@ def fits_a_table(problem: Problem) -> bool:
     return few and (plain or isinstance(cost, DistanceToSignal))
 
 
-class TableOracle(Scalars, MetricOracle[int, Costs]):
+class TableOracle(Scalars, DistanceOracle[int, Costs, Point]):
     def __init__(self, problem: Problem) -> None:
         self.problem, self._codec = problem, problem.domain.codec
         self._points = list(self._codec.points)
@@ -94,16 +93,16 @@ class TableOracle(Scalars, MetricOracle[int, Costs]):
     def hitting(self, costs: Costs, row: int) -> float:
         return costs[row]
 
-    def first_trail(self) -> Trail[int]:
+    def first_trail(self) -> Trail[int, Point]:
         return Trail(self.start, self._points[self.start])
 
-    def advance(self, costs: Costs, trail: Trail[int], row: int) -> Trail[int]:
+    def advance(self, costs: Costs, trail: Trail[int, Point], row: int) -> Trail[int, Point]:
         """The state is the general oracle's point, which our environments show."""
         hitting, switching = costs[row], self._distances[trail.point][row]
         cost = hitting + switching
         return Trail(row, self._points[row], trail.total + cost, hitting, switching, cost)
 
-    def restored_state(self, stored: Any, row: int) -> Point:
+    def restored_state(self, stored: object, row: int) -> Point:
         return self._points[row]
 
     def minimizer(self, costs: Costs, previous: int, spare: int) -> Found[int]:

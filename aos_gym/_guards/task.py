@@ -8,10 +8,9 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from aos_gym._guards.general_oracle import oracle_for
-from aos_gym._guards.ledger import PlantState
 from aos_gym._guards.oracle import Oracle
 from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import Actions, F, P, Prices
+from aos_gym._problems.prices import Actions, F, P, Prices, S
 from aos_gym._problems.problem import AnyProblem, Problem, Signal
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 Bill: TypeAlias = dict[str, Amount]  # a step's `hitting_cost`, `switching_cost`, and their items
 
 
-class Labels(NamedTuple):
+class Captions(NamedTuple):
     """For a drawing of an episode."""
 
     demand: str = "minimizer"
@@ -36,7 +35,7 @@ def no_episode(ended: bool) -> ResetNeeded:
     return ResetNeeded(f"step() was called {when}: call reset() to start an episode")
 
 
-class Task(Generic[P]):
+class Task(Generic[P, S]):
     """Episodes of a problem, played by one copy or by a batch in step.
 
     An observation is some features of the step, followed by the state that the last action left.
@@ -44,16 +43,16 @@ class Task(Generic[P]):
 
     observation_space: spaces.Box  # of one copy, as is the next
     action_space: spaces.Space
-    labels = Labels()
+    labels = Captions()
     budget_fallback = "minimizer"  # the budget guard's default
     forecast: str | None = None  # the kind that its observations hold
 
     def __init__(
-        self, problem: AnyProblem, prices: Actions[P], origin: PlantState, episodes: int, steps: int
+        self, problem: AnyProblem, prices: Actions[P], origin: S, episodes: int, steps: int
     ) -> None:
         self.problem, self.prices, self.episodes, self.steps = problem, prices, episodes, steps
         self.t, self.previous, self.state, self.origin = -1, prices.start, origin, origin
-        self._shown: PlantState = None
+        self._shown: S | None = None
         # For a guard to check its books by: all steps ever played, and the latest one's costs.
         self.steps_played = 0
         self.bill: Bill = {}
@@ -69,11 +68,11 @@ class Task(Generic[P]):
         """What reveals the hitting cost of the coming step."""
         raise NotImplementedError
 
-    def observe(self, state: PlantState) -> np.ndarray:
+    def observe(self, state: S) -> np.ndarray:
         """The coming step, as seen from this state."""
         raise NotImplementedError
 
-    def move(self, point: P) -> tuple[PlantState, Bill]:
+    def move(self, point: P) -> tuple[S, Bill]:
         """Where the coming step would lead with this action, and at what cost."""
         raise NotImplementedError
 
@@ -116,7 +115,7 @@ class Task(Generic[P]):
         self.t, self.previous, self.state, self._shown = 0, self.prices.start, self.origin, None
         return self.observe(self.state)
 
-    def show(self, state: PlantState) -> None:
+    def show(self, state: S) -> None:
         """Have the next step's observation show this state, instead of the real one."""
         self._shown = state
 
@@ -131,7 +130,7 @@ class Task(Generic[P]):
         return self.observe(self.state if shown is None else shown), self.bill
 
 
-class MetricTask(Task[P], Generic[P, F]):
+class MetricTask(Task[P, P], Generic[P, F]):
     """Of a smoothed problem, whose state is the last action."""
 
     problem: Problem

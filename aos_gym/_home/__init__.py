@@ -1,17 +1,16 @@
 """A home: a battery behind one meter. Importing this registers it."""
 
-from functools import partial
-
 import gymnasium as gym
 
 from aos_gym._guards.general_oracle import oracle_for
+from aos_gym._home.live import LiveHome
 from aos_gym._home.oracle import SingleOracle
-from aos_gym._home.plant import Home
-from aos_gym._sites.parts import PLANTS, built
+from aos_gym._home.plant import CALIFORNIA, Home, home_from
+from aos_gym._sites.kinds import Kind, register
 
 __all__ = ["Home"]
 
-PLANTS["home"] = partial(built, Home, "the home")
+register(Kind("home", "aos_gym/Home-v0", CALIFORNIA, home_from, LiveHome))
 oracle_for.register(Home, lambda plant, _: SingleOracle(plant))
 gym.register(
     "aos_gym/Home-v0",

@@ -1,20 +1,16 @@
 """A home as Gymnasium environments, and what training and evaluation need to know of it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from aos_gym._datasets.bundled import home_year
-from aos_gym._home.live import LiveHome
 from aos_gym._home.oracle import in_range
 from aos_gym._home.planning import Planner
-from aos_gym._home.plant import CALIFORNIA, Home, with_range
-from aos_gym._home.task import HomeTask, read_observations
+from aos_gym._home.plant import CALIFORNIA, Home, home_from, with_range
+from aos_gym._home.task import HomeTask
 from aos_gym._home.view import HomeView
-from aos_gym._sites.env import SiteEnv, SiteVectorEnv
-from aos_gym._sites.inputs import data_step, out_of_scale
-from aos_gym._sites.parts import PLANTS
+from aos_gym._sites.env import SiteEnv, SiteVectorEnv, data_step
 from aos_gym._sites.planning import Replanning
 from aos_gym._sites.site import MOST_AHEAD
 from aos_gym._support import checks
@@ -22,7 +18,7 @@ from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning
 
 
 def _plant(stored: Arguments) -> Home:
-    return CALIFORNIA if stored.get("plant") is None else PLANTS["home"](stored["plant"])
+    return CALIFORNIA if stored.get("plant") is None else home_from(stored["plant"])
 
 
 def _arguments(stored: Arguments) -> Arguments:
@@ -32,11 +28,9 @@ def _arguments(stored: Arguments) -> Arguments:
 
 
 def _doubts(task: HomeTask) -> Iterator[str]:
-    energy, buy, sell = (
-        task.model.battery.energy,
-        *map(task.site.series.__getitem__, ("buy", "sell")),
-    )
-    yield from out_of_scale(task, f"a battery of {energy:,.4g} {task.unit}h is", energy / 4)
+    energy = task.model.battery.energy
+    buy, sell = task.site.series["buy"], task.site.series["sell"]
+    yield from task.power_doubts(f"a battery of {energy:,.4g} {task.unit}h is", energy / 4)
     if outside := np.sum(~np.asarray(in_range(task.plant, buy, sell))):
         yield (
             f"prices run from {buy.min():g} to {max(buy.max(), sell.max()):g}, and {outside:,} lie "
@@ -50,10 +44,6 @@ def _operator_table(task: HomeTask, sums: dict[str, float]) -> dict[str, str]:
     energies = {"imported": imported, "exported": exported, "curtailed": curtailed}
     table = {f"{name} {task.unit}h": f"{energy:,.1f}" for name, energy in energies.items()}
     return table | {"battery cycles": f"{discharged / task.model.battery.energy:,.0f}"}
-
-
-def _signals_and_state(seen: np.ndarray) -> tuple[Any, ...]:
-    return read_observations(seen)[::3]
 
 
 class HomeEnv(SiteEnv):
@@ -78,7 +68,7 @@ class HomeEnv(SiteEnv):
     """
 
     make_task = HomeTask
-    profile = Profile(
+    profile = Profile[HomeTask](
         Inputs(
             forecasts=True,
             files=("load", "wind", "solar", "net_load", "forecast", "buy", "sell", "plant"),
@@ -97,13 +87,13 @@ class HomeEnv(SiteEnv):
         ),
         Benchmark(
             baselines=("random", "mpc"),
-            planner=lambda task, _: Replanning(task, Planner(task.model), _signals_and_state),
+            planner=lambda task, _: Replanning(task, Planner(task.model)),
+            plans_once=True,
             shipped=("imitation_home",),
             traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
             shipped_for="the default home, with its prices and typical forecasts",
             operator_table=_operator_table,
         ),
-        LiveHome,
     )
 
 

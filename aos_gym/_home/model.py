@@ -1,20 +1,41 @@
 """One step of a home, and its reserve: stated once, for numbers and for arrays.
 
-A signal is (net load, buy, sell), a point (lowest, highest), and the state the energy stored.
+The state is the energy stored.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from aos_gym._guards.task import Bill
 from aos_gym._home.plant import Home
-from aos_gym._problems.domain import Action, Domain
-from aos_gym._sites.parts import Storage
-from aos_gym._support.arithmetic import Amount, Arithmetic, Arrays, Scalars
+from aos_gym._sites.battery import Storage
+from aos_gym._support.arithmetic import Amount, Arithmetic
 
-SELF_CONSUMPTION = (0.0, 1.0)
+# A point: the lowest and the highest charge. For many at once, those lie along a first axis.
+Levels: TypeAlias = tuple[float, float]
+SELF_CONSUMPTION: Levels = (0.0, 1.0)
+
+
+class Conditions(NamedTuple):
+    """A home's signal."""
+
+    net_load: Amount
+    buy: Amount
+    sell: Amount
+
+
+@dataclass(slots=True)
+class Flow:
+    """A step's cost, and its powers."""
+
+    cost: Amount
+    energy: Amount  # stored afterwards
+    battery: Amount  # given; negative while it charges
+    bought: Amount
+    sold: Amount
+    curtailed: Amount
 
 
 class Model:
@@ -37,8 +58,9 @@ class Model:
         give = minimum(maximum(self.export_limit + load, 0.0), battery.power)
         return give, minimum(maximum(self.import_limit - load, 0.0), battery.charge_power)
 
-    def play(self, use: Arithmetic, signal: Any, energy: Amount, point: Any) -> tuple[Amount, ...]:
-        """The cost and the energy afterwards; then the power given, bought, sold and curtailed."""
+    def play(
+        self, use: Arithmetic, signal: Conditions, energy: Amount, point: Levels | np.ndarray
+    ) -> Flow:
         maximum, minimum, battery = use.maximum, use.minimum, self.battery
         (load, buy, sell), (lowest, highest) = signal, point
         usual = energy - load * use.where(load > 0, self.drains, self.fills)
@@ -50,72 +72,7 @@ class Model:
         sold = minimum(bought - metered, self.export_limit) * (sell > 0)
         cost = self.hours * (buy * bought - sell * sold + battery.wear_cost * given)
         after = battery.after(use, energy, given, taken)
-        return cost, after, given - taken, bought, sold, bought - metered - sold
+        return Flow(cost, after, given - taken, bought, sold, bought - metered - sold)
 
     def reserve(self, use: Arithmetic, own: Amount, other: Amount) -> Amount:
         return use.maximum(self.lacking * (other - own), self.surplus * (own - other))
-
-
-class _Works:
-    model: Model
-    maximum: Any
-
-    def bill(self, signal: Any, energy: Amount, point: Any) -> tuple[Amount, Bill]:
-        model, (load, buy, sell) = self.model, signal
-        cost, after, given, bought, sold, curtailed = model.play(self, signal, energy, point)  # type: ignore[arg-type]
-        return after, {
-            "hitting_cost": cost,
-            "switching_cost": 0 * bought,
-            "import_cost": model.hours * buy * bought,
-            "export_cost": -model.hours * sell * sold,
-            "wear_cost": model.hours * model.battery.wear_cost * self.maximum(given, 0.0),
-            "net_load": load,
-            "buy": buy,
-            "sell": sell,
-            "battery_power": given,
-            "imported": bought,
-            "exported": sold,
-            "curtailed": curtailed,
-            "charge": after,
-        }
-
-
-class SingleWorks(Scalars, _Works):
-    def __init__(self, plant: Home) -> None:
-        self.model, self._codec = Model(plant), plant.domain.codec
-        self.start, self.origin = SELF_CONSUMPTION, self.model.battery.start
-
-    def encode(self, action: Action, name: str = "action") -> tuple[float, ...]:
-        if type(action) is np.ndarray and action.dtype == np.float32 and action.shape == (2,):
-            lowest, highest = action.tolist()  # the usual case, checked quickly
-            if 0 <= lowest <= 1 and 0 <= highest <= 1:
-                return lowest, highest
-        return tuple(self._codec.encode(action, name).tolist())
-
-    def decode(self, point: tuple[float, ...]) -> np.ndarray:
-        return np.array(point, np.float32)
-
-    def differ(self, a: tuple[float, ...], b: tuple[float, ...]) -> bool:
-        return a != b
-
-    def shown(self, energy: float) -> tuple[float]:
-        return (energy,)
-
-
-class BatchWorks(Arrays, _Works):
-    def __init__(self, plant: Home, copies: int) -> None:
-        self.model, self._codec = Model(plant), Domain(np.zeros((copies, 2)), 1, np.float32).codec
-        self.start = np.tile(SELF_CONSUMPTION, (copies, 1)).T
-        self.origin = np.full(copies, self.model.battery.start)
-
-    def encode(self, action: Action, name: str = "action") -> np.ndarray:
-        return self._codec.encode(action, name).reshape(-1, 2).T
-
-    def decode(self, points: np.ndarray) -> np.ndarray:
-        return points.T.astype(np.float32)
-
-    def differ(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return (a != b).any(axis=0)
-
-    def shown(self, energy: np.ndarray) -> np.ndarray:
-        return energy[:, None]

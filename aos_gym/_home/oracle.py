@@ -1,13 +1,16 @@
 """A guard's oracle for a home. To track another is to play its action, so nothing is searched."""
 
-from typing import Any
+from typing import Generic, TypeAlias
 
 import numpy as np
 
 from aos_gym._guards.ledger import Found, Trail
 from aos_gym._guards.oracle import Fallback
-from aos_gym._home.model import BatchWorks, Model, SingleWorks
+from aos_gym._home.model import Conditions, Levels, Model
 from aos_gym._home.plant import Home, with_range
+from aos_gym._home.works import BatchWorks, SingleWorks
+from aos_gym._problems.prices import P
+from aos_gym._problems.problem import Signal
 from aos_gym._sites.oracle import PlantOracle
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
@@ -18,101 +21,114 @@ NEEDS_COSTS = (
 )
 
 
-def suits_aos(model: Model, buy: Any, sell: Any) -> bool:
+def suits_aos(model: Model, buy: Amount, sell: Amount) -> bool:
     earns = (buy < 0) | ((sell > 0) & (model.export_limit > 0))
     return not np.any(earns) and bool(np.all(in_range(model.plant, buy, sell)))
 
 
-def in_range(plant: Home, buy: Any, sell: Any) -> Flag:
+def in_range(plant: Home, buy: Amount, sell: Amount) -> Flag:
     low, high = plant.price_range or (0.0, 0.0)
     return (low <= buy) & (buy <= high) & (sell <= high)
 
 
-class _Always:
+class _Always(Generic[P]):
     first_lead: np.ndarray | None = None
 
-    def __init__(self, point: Any) -> None:
+    def __init__(self, point: P) -> None:
         self._found = Found(point)
 
-    def step(self, *_: object) -> Found:
+    def step(self, *_: object) -> Found[P]:
         return self._found
 
 
-class _HomeOracle(PlantOracle):
+class _HomeOracle(PlantOracle[P, Conditions, Amount]):
     priced, usual_slack, usual_fallback = True, 0.01, "self_consumption"
+    model: Model
     _must_not_earn = False
 
     @property
-    def usual_allowance(self) -> float:  # type: ignore[override]
+    def plant(self) -> Home:
+        return self.model.plant
+
+    @property
+    def usual_allowance(self) -> float:
         """Half of the reserves to a full battery and back."""
         return (self.model.lacking + self.model.surplus) * self.model.battery.energy / 2
 
     def forbid_earning(self) -> None:
         self._must_not_earn = True
 
-    def reveal(self, signal: Any) -> Any:
-        if self._must_not_earn and not suits_aos(self.model, *signal[1:]):
+    def reveal(self, signal: Conditions) -> Conditions:
+        if self._must_not_earn and not suits_aos(self.model, signal.buy, signal.sell):
             raise ValueError(NEEDS_COSTS)
         return signal
 
-    def foresaw(self, signal: Any) -> Flag:
-        return in_range(self.model.plant, *signal[1:])
+    def foresaw(self, f: Conditions) -> Flag:
+        return in_range(self.model.plant, f.buy, f.sell)
 
-    def minimize(self, signal: Any, own: Trail, spare: Any) -> Found:
+    def minimize(self, f: Conditions, own: Trail[P, Amount], spare: P) -> Found[P]:
         """Self-consumption stands for the minimizer, which it is wherever no step can earn."""
         return Found(self.start)
 
-    def track(self, signal: Any, own: Trail, target: Trail, spare: Any) -> Found:
+    def track(
+        self, f: Conditions, own: Trail[P, Amount], target: Trail[P, Amount], spare: P
+    ) -> Found[P]:
         return Found(target.point)
 
-    def follow(self, signal: Any, own: Trail, target: Trail) -> Trail:
-        return self.advance(signal, own, target.point)
+    def follow(
+        self, f: Conditions, own: Trail[P, Amount], target: Trail[P, Amount]
+    ) -> Trail[P, Amount]:
+        return self.advance(f, own, target.point)
 
-    def reserve(self, own: Trail, other: Trail) -> Amount:
+    def reserve(self, own: Trail[P, Amount], other: Trail[P, Amount]) -> Amount:
         return self.model.reserve(self, own.state, other.state)
 
-    def own_fallbacks(self) -> dict[str, Fallback]:
+    def own_fallbacks(self) -> dict[str, Fallback[P, Conditions, Amount]]:
         battery, shape = self.model.battery, np.shape(self.decode(self.start))
         idle = self.encode(np.full(shape, battery.start / battery.energy))
         return {"self_consumption": _Always(self.start), "no_battery": _Always(idle)}
 
-
-class SingleOracle(SingleWorks, _HomeOracle):
-    def __init__(self, plant: Home) -> None:
-        super().__init__(with_range(plant))
-        self._asked: Any = None
-        self._answer: Any = None
-
-    def advance(self, signal: Any, trail: Trail, point: Any) -> Trail:
-        """The advice takes the very step that the proposals have just taken."""
-        if (asked := (signal, trail.state, trail.total, point)) != self._asked:
-            cost, energy, _, _, _, _ = self.model.play(self, signal, trail.state, point)
-            self._asked, self._answer = (
-                asked,
-                Trail(point, energy, trail.total + cost, cost, 0.0, cost),
-            )
-        return self._answer
-
-    def reveal(self, signal: Any) -> Any:
-        if not isinstance(signal, tuple | list | np.ndarray) or len(signal) != 3:
-            raise ValueError(f"a home's signal is (net load, buy, sell), got {signal!r:.80}")
-        return super().reveal(tuple(map(checks.quickly, signal, ("the net load", "buy", "sell"))))
-
-    def stored_state(self, state: float) -> float:
+    def stored_state(self, state: Amount) -> Amount:
         return state
 
-    def restored_state(self, stored: Any, point: object) -> float:
+    def restored_state(self, stored: object, point: P) -> float:
         return checks.number("energy", stored, 0, self.model.battery.energy)
 
 
-class BatchOracle(BatchWorks, _HomeOracle):
+HomeTrail: TypeAlias = Trail[Levels, Amount]
+BatchTrail: TypeAlias = Trail[np.ndarray, Amount]
+
+
+class SingleOracle(SingleWorks, _HomeOracle[Levels]):
+    def __init__(self, plant: Home) -> None:
+        super().__init__(with_range(plant))
+        self._asked: tuple[Conditions, Amount, Amount, Levels] | None = None
+        self._answer = self.first_trail()
+
+    def advance(self, f: Conditions, trail: HomeTrail, point: Levels) -> HomeTrail:
+        """The advice takes the very step that the proposals have just taken."""
+        if (asked := (f, trail.state, trail.total, point)) != self._asked:
+            flow = self.model.play(self, f, trail.state, point)
+            cost, self._asked = flow.cost, asked
+            self._answer = Trail(point, flow.energy, trail.total + cost, cost, 0.0, cost)
+        return self._answer
+
+    def reveal(self, signal: Signal) -> Conditions:
+        if not isinstance(signal, tuple | list | np.ndarray) or len(signal) != 3:
+            raise ValueError(f"a home's signal is (net load, buy, sell), got {signal!r:.80}")
+        checked = map(checks.quickly, signal, ("the net load", "buy", "sell"))
+        return super().reveal(Conditions(*checked))
+
+
+class BatchOracle(BatchWorks, _HomeOracle[np.ndarray]):
     def __init__(self, plant: Home, copies: int) -> None:
         super().__init__(plant, copies)
         self._nothing = np.zeros(copies)  # is paid for switching
 
-    def advance(self, signal: Any, trail: Trail, point: Any) -> Trail:
-        cost, energy, *_ = self.model.play(self, signal, trail.state, point)
-        return Trail(point, energy, trail.total + cost, cost, self._nothing, cost)
+    def advance(self, f: Conditions, trail: BatchTrail, point: np.ndarray) -> BatchTrail:
+        flow = self.model.play(self, f, trail.state, point)
+        cost = flow.cost
+        return Trail(point, flow.energy, trail.total + cost, cost, self._nothing, cost)
 
-    def either(self, test: Flag, a: Trail, b: Trail) -> Trail:
+    def either(self, test: Flag, a: BatchTrail, b: BatchTrail) -> BatchTrail:
         return Trail(np.where(test, a.point, b.point), np.where(test, a.state, b.state))

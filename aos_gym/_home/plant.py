@@ -1,21 +1,23 @@
 """A battery behind a meter."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._problems.domain import Domain
-from aos_gym._problems.problem import StatefulProblem
-from aos_gym._sites.parts import MAX_COST, Battery, optional, settle, settle_plant
-from aos_gym._sites.tariff import tariff_from
+from aos_gym._sites.battery import Battery, battery_from
+from aos_gym._sites.fields import MAX_COST, built, optional, settle
+from aos_gym._sites.plant import Plant, settle_plant
+from aos_gym._sites.tariff import Rate, tariff_from
 from aos_gym._support import checks
 
 
 @dataclass(frozen=True)
-class Home(StatefulProblem):
+class Home(Plant):
     """Any site behind one meter, a shop or a factory too. docs/home.md has the model.
 
     An action is the lowest and the highest charge to hold, as shares of the battery. As a `Guard`'s
@@ -35,7 +37,9 @@ class Home(StatefulProblem):
     step_hours: float = 1.0
     _: KW_ONLY
     unit: str = optional("kW")
-    tariff: Sequence[Any] = optional(())
+    tariff: Sequence[Rate | Mapping[str, object]] = optional(())
+
+    priced: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         settle_plant(self)
@@ -56,16 +60,28 @@ class Home(StatefulProblem):
     def domain(self) -> Domain:
         return Domain(np.zeros(2), 1, np.float32)
 
+    @property
+    def rates(self) -> tuple[Rate, ...]:
+        return tariff_from(self.tariff)
 
-def with_range(plant: Home, buy: Any = None, sell: Any = None) -> Home:
+    def within(self, price_range: tuple[float, float] | None) -> "Home":
+        return dataclasses.replace(self, price_range=price_range)
+
+
+def with_range(plant: Home, buy: ArrayLike | None = None, sell: ArrayLike | None = None) -> Home:
     """With the range of these prices, or of its tariff's, unless it has its own."""
     if plant.price_range is not None:
         return plant
-    buy = checks.finite("buy", [rate.buy for rate in plant.tariff] if buy is None else buy)
-    sell = checks.finite("sell", [rate.sell for rate in plant.tariff] if sell is None else sell)
-    if not buy.size:
+    buying = checks.finite("buy", [rate.buy for rate in plant.rates] if buy is None else buy)
+    selling = checks.finite("sell", [rate.sell for rate in plant.rates] if sell is None else sell)
+    if not buying.size:
         raise ValueError("a guard on a home needs its price_range, or a tariff")
-    return dataclasses.replace(plant, price_range=(buy.min(), sell.max(initial=buy.max())))
+    return plant.within((buying.min(), selling.max(initial=buying.max())))
+
+
+def home_from(tables: object) -> Home:
+    """From nested dicts with the fields' names, as in a plant file or a run folder."""
+    return built(Home, "the home", tables, battery=battery_from)
 
 
 # The battery's size is that of the CityLearn Challenge 2022.

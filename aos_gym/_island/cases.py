@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._island.model import Model, State
+from aos_gym._island.model import Model, OwnState
 from aos_gym._problems.bits import Mask, to_mask
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.metrics import L1
@@ -37,10 +37,10 @@ class Shortlist(NamedTuple):
 
 
 def shortlist(
-    solver: Solver, model: Model, load: float, state: State, aim: State | Cheapest
+    solver: Solver, model: Model, load: float, state: OwnState, aim: OwnState | Cheapest
 ) -> Shortlist:
     """For the least cost plus reserve to a state, or for the least cost uncharged."""
-    question = _Question(model, load, state, aim if isinstance(aim, State) else None)
+    question = _Question(model, load, state, None if isinstance(aim, Cheapest) else aim)
     masks, lower, failed = [], math.inf, False
     domain = Domain(np.array(state.timers) > 0, 1, np.int8)
     for charging, terms in question.cases(may_shed=aim is not Cheapest.THAT_SERVES):
@@ -54,12 +54,12 @@ def shortlist(
 
 
 class _Question:
-    def __init__(self, model: Model, load: float, state: State, target: State | None) -> None:
+    def __init__(self, model: Model, load: float, state: OwnState, target: OwnState | None) -> None:
         self.model, self.load, self.tracks = model, load, target is not None
         self.give, self.take = map(float, model.battery.limits(Scalars, state.energy))
         self.behind = float(target.energy - state.energy) if target else -math.inf
         timers = np.array(state.timers)
-        on, off = (model.commit(timers, np.full(model.size, bit)).timers for bit in (True, False))
+        on, off = (model.timers_after(timers, np.full(model.size, bit)) for bit in (True, False))
         fixed = model.hours * model.idle + model.start * (timers < 0)
         self.of_units = [Linear(fixed)]
         if target is not None:

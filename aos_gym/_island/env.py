@@ -2,22 +2,17 @@
 
 import dataclasses
 from collections.abc import Iterator
-from functools import partial
-from typing import Any
-
-import numpy as np
 
 from aos_gym._datasets.bundled import island_year
 from aos_gym._island import planning
-from aos_gym._island.live import LiveIsland
 from aos_gym._island.oracle import ENUMERATED
 from aos_gym._island.plant import OUESSANT, Island, plant_from
-from aos_gym._island.task import IslandTask, read_observations
+from aos_gym._island.task import IslandTask
 from aos_gym._island.view import IslandView
-from aos_gym._sites.env import SiteEnv, SiteVectorEnv
-from aos_gym._sites.inputs import data_step, out_of_scale
-from aos_gym._sites.parts import IN_MW, plain
+from aos_gym._sites.env import SiteEnv, SiteVectorEnv, data_step
+from aos_gym._sites.fields import plain
 from aos_gym._sites.planning import Replanning
+from aos_gym._sites.plant import IN_MW
 from aos_gym._sites.site import MOST_AHEAD
 from aos_gym._support import checks
 from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
@@ -55,7 +50,7 @@ def _with_fleet(stored: Arguments, path: str, step: str | None, options: Argumen
 
 def _doubts(task: IslandTask) -> Iterator[str]:
     capacity = task.model.capacity.sum() + task.model.battery.power
-    yield from out_of_scale(task, f"a plant of {capacity:,.4g} {task.unit} is", capacity / 4)
+    yield from task.power_doubts(f"a plant of {capacity:,.4g} {task.unit} is", capacity / 4)
     if (peak := task.site.net_load.max()) > 2 * capacity:
         yield (
             f"the net load reaches {peak:,.1f} {task.unit}, and the plant can give {capacity:,.4g}"
@@ -63,7 +58,7 @@ def _doubts(task: IslandTask) -> Iterator[str]:
         )
 
 
-def _operator_table(task: IslandTask, sums: dict[str, Any]) -> dict[str, str]:
+def _operator_table(task: IslandTask, sums: dict[str, float]) -> dict[str, str]:
     unit = f"{task.unit}h"
     load, generated, unmet = (
         sums.get(f"{x}_{unit.lower()}", 0) for x in ("load", "generated", "unmet")
@@ -77,13 +72,7 @@ def _operator_table(task: IslandTask, sums: dict[str, Any]) -> dict[str, str]:
 
 
 def _mpc(task: IslandTask, _: int) -> Replanning:
-    planner = planning.Planner(task.model, task.site.lookahead)
-    return Replanning(task, planner, partial(_signals_and_state, task.model.size))
-
-
-def _signals_and_state(generators: int, seen: np.ndarray) -> tuple:
-    loads, _, state = read_observations(seen, generators)
-    return loads.T, state
+    return Replanning(task, planning.Planner(task.model, task.site.lookahead))
 
 
 class IslandEnv(SiteEnv):
@@ -111,7 +100,7 @@ class IslandEnv(SiteEnv):
     """
 
     make_task = IslandTask
-    profile = Profile(
+    profile = Profile[IslandTask](
         Inputs(
             forecasts=True,
             files=("load", "wind", "solar", "net_load", "forecast", "plant", "fleet"),
@@ -141,12 +130,12 @@ class IslandEnv(SiteEnv):
         Benchmark(
             baselines=("always_off", "random", "mpc"),
             planner=_mpc,
+            plans_once=True,
             shipped=("imitation_island", "imitation_island_persistence"),
             traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
             shipped_for="the default plant and look-ahead, each on its own kind of forecast",
             operator_table=_operator_table,
         ),
-        LiveIsland,
     )
 
 

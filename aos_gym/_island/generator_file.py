@@ -3,22 +3,22 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from aos_gym._island.plant import MAX_GENERATORS, Generator
 from aos_gym._reader.errors import naming
 from aos_gym._reader.fleet import UnitTable
-from aos_gym._reader.table import Table
+from aos_gym._reader.table import Table, Where
+from aos_gym._reader.timeline import Duration
 
 
 def read_generators(
     path: str | os.PathLike[str],
     *,
     columns: Mapping[str, str] | None = None,
-    step: Any = "1h",
-    where: Mapping[str, Any] | None = None,
+    step: Duration = "1h",
+    where: Where | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,

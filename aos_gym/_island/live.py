@@ -1,25 +1,30 @@
 """An island as a dispatcher measures and commands it."""
 
-from typing import Any
-
 import numpy as np
 
-from aos_gym._guards.ledger import Trail
-from aos_gym._island.model import OFF, State
-from aos_gym._island.oracle import SingleOracle
+from aos_gym._island.model import OFF, OwnState, State
+from aos_gym._island.oracle import Moment
+from aos_gym._island.planning import Planner
 from aos_gym._island.plant import Island
-from aos_gym._problems.bits import Mask, to_mask
+from aos_gym._island.single_oracle import SingleOracle
+from aos_gym._problems.bits import Mask
+from aos_gym._sites.live_plant import Commands, LivePlant
+from aos_gym._sites.outlook import Outlook
+from aos_gym._sites.site import Site
 
 
-class LiveIsland(SingleOracle):
+class LiveIsland(SingleOracle, LivePlant[Mask, Moment, OwnState]):
     def __init__(self, plant: Island) -> None:
         super().__init__(plant, "auto")
+        self.battery = self.model.battery
         self.size = float(self.model.capacity.sum() + self.model.battery.energy)
 
-    def energy(self, state: State) -> float:
+    def energy(self, state: OwnState) -> float:
         return float(state.energy)
 
-    def measured(self, state: State, energy: float, waited: int, running: Any) -> State:
+    def measured(
+        self, state: OwnState, energy: float, waited: int, running: list[bool] | None
+    ) -> OwnState:
         """A unit that runs unasked is taken to be free to stop."""
         flags = np.not_equal(state.timers, OFF) if running is None else running
         if len(flags) != self.model.size:
@@ -27,12 +32,15 @@ class LiveIsland(SingleOracle):
         locks = np.maximum(np.subtract(state.timers, waited), 0)
         return State(tuple(np.where(flags, locks, OFF).tolist()), energy)
 
-    def tracking(self, target: Trail[Mask]) -> Mask:
-        return to_mask(np.not_equal(target.state.timers, OFF)) | (target.point & self.charge_bit)
+    def outlook(self, site: Site) -> Outlook:
+        return Outlook(site)
 
-    def commands(self, signal: float, state: State, point: Mask) -> dict[str, Any]:
-        units, flow = self.play(signal, state, point)
-        running = np.not_equal(units.timers, OFF)
+    def planner(self, lookahead: int) -> Planner:
+        return Planner(self.model, lookahead)
+
+    def commands(self, f: Moment, state: OwnState, point: Mask) -> Commands:
+        timers, _, flow = self.play(f.load, state, point)
+        running = np.not_equal(timers, OFF)
         return {
             "units_on": running.tolist(),
             "charging": point >= self.charge_bit,

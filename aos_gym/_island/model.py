@@ -6,29 +6,33 @@ batch agree to the last bit.
 
 import functools
 from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from aos_gym._island.plant import Island
-from aos_gym._sites.parts import Storage
+from aos_gym._sites.battery import Storage
 from aos_gym._support.arithmetic import Amount, Arithmetic, Flag
 
 OFF = -1
 # For each unit OFF, or the steps that it is still locked for. One plant's are a tuple.
-Timers: TypeAlias = Any
+OwnTimers: TypeAlias = tuple[int, ...]
+Timers = TypeVar("Timers", OwnTimers, np.ndarray)
 
 
 @dataclass(slots=True)
-class State:
+class State(Generic[Timers]):
     timers: Timers
     energy: Amount  # stored, in MWh
+
+
+OwnState: TypeAlias = State[OwnTimers]
+BatchState: TypeAlias = State[np.ndarray]
 
 
 class Units(NamedTuple):
     """The units that run in a step."""
 
-    timers: Timers  # after it
     start_cost: Amount
     idle_cost: Amount  # an hour
     minimum: Amount
@@ -64,11 +68,16 @@ class Model:
         self.negligible = 1e-9 * float(self.capacity.min())  # as unmet load, it is only rounding
         self.energy_value = plant.penalty * self.battery.discharge_efficiency  # of a MWh, at most
 
-    def commit(self, timers: np.ndarray, wanted: np.ndarray) -> Units:
+    def timers_after(self, timers: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """A unit runs if it is wanted or still locked, and a start locks it."""
         running = wanted | (timers > 0)
+        if_running = np.where(timers == OFF, _each(self.lock, timers), np.maximum(timers - 1, 0))
+        return np.where(running, if_running, OFF)
+
+    def commit(self, timers: np.ndarray, wanted: np.ndarray) -> Units:
+        """It matters only whether each unit is off, free or locked, and not for how long."""
+        running = wanted | (timers > 0)
         starting = running & (timers == OFF)
-        going_on = np.where(running, np.maximum(timers - 1, 0), OFF)
 
         def total(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
             return over_units(chosen * _each(values, chosen))
@@ -80,7 +89,6 @@ class Model:
             more = running[i] * (self.capacity[i] - self.minimum[i])
             output, fuel = output + more, fuel + slope * more
         return Units(
-            timers=np.where(starting, _each(self.lock, running), going_on),
             start_cost=total(starting, self.start),
             idle_cost=total(running, self.idle),
             minimum=minimum,

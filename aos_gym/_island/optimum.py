@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from aos_gym._guards.ledger import Trail
 from aos_gym._island.cases import Cheapest
 from aos_gym._island.model import Model, State
-from aos_gym._island.oracle import ENUMERATED, SingleOracle
+from aos_gym._island.oracle import ENUMERATED
 from aos_gym._island.planning import Planner
 from aos_gym._island.plant import Island
 from aos_gym._island.prices import SinglePrices
+from aos_gym._island.single_oracle import SingleOracle
 from aos_gym._solvers.highs import BRANCHED_VARIABLES, bound_program
 from aos_gym._solvers.optimum import Optimum, Plan
 
@@ -42,7 +42,7 @@ def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
 
 def _by_rule(plant: Island, loads: np.ndarray, aim: Cheapest, charging: bool) -> np.ndarray:
     oracle, plan = SingleOracle(plant, "auto"), []
-    trail: Trail = oracle.first_trail()
+    trail = oracle.first_trail()
     for f in map(oracle.reveal, loads.tolist()):
         mask = oracle.search(f, trail.state, aim).point | (oracle.charge_bit if charging else 0)
         trail = oracle.advance(f, trail, mask)

@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 
-from aos_gym._island.model import OFF, Model, State, Units
+from aos_gym._island.model import OFF, BatchState, Model
+from aos_gym._island.observation import read_observations
 from aos_gym._problems.bits import every_row
-from aos_gym._sites.planning import GridPlanner
+from aos_gym._sites.planning import GridPlanner, Moves
 from aos_gym._support.arithmetic import Arrays
 
 LEVELS = 26
@@ -31,7 +32,7 @@ def choices(model: Model) -> np.ndarray:
     return np.column_stack([np.vstack([sets, sets]), charging]).astype(np.int8)
 
 
-class Planner(GridPlanner):
+class Planner(GridPlanner[BatchState]):
     """Values are [the units' state, copy, charge level], and a signal is each copy's net load.
 
     Where locks make too many states, the values ignore them, and only the steps taken keep them.
@@ -52,35 +53,48 @@ class Planner(GridPlanner):
             self._set_of = 2 ** np.arange(model.size) @ (states != OFF)
         else:
             states, self._set_of = free, np.arange(options)
-        moves = model.commit(states[:, :, None], self._sets[:, None, :])  # [state, set]
-        self._start_costs, self._after = np.asarray(moves.start_cost), self._index(moves, axis=1)
+        before, wanted = states[:, :, None], self._sets[:, None, :]  # [unit, state, set]
+        self._start_costs = np.asarray(model.commit(before, wanted).start_cost)[:, :, None, None]
+        self._after = self._index(model.timers_after(before, wanted), axis=1)
         self._running = model.commit(free[:, :, None, None], self._sets[:, :, None, None])
 
-    def _index(self, units: Units, axis: int) -> np.ndarray:
+    def _index(self, timers: np.ndarray, axis: int) -> np.ndarray:
         """The state that each move leads to. The sets lie along `axis` of the two."""
         if self._plans_locks:
-            return np.ravel_multi_index(tuple(units.timers - OFF), tuple(self.model.lock + 2))
-        return np.indices(units.timers.shape[1:])[axis]
+            return np.ravel_multi_index(tuple(timers - OFF), tuple(self.model.lock + 2))
+        return np.indices(timers.shape[1:])[axis]
 
     def last(self, copies: int) -> np.ndarray:
         return np.zeros((len(self._set_of), copies, LEVELS))
 
-    def back(self, values: np.ndarray, loads: np.ndarray) -> np.ndarray:
-        charging = np.array([False, True])[:, None, None, None]
-        flow = self.model.dispatch(Arrays, self._running, charging, self._grid, loads[:, None])
-        hitting, energy = (np.take(x, self._set_of, axis=1) for x in (flow.hitting, flow.energy))
-        rows = np.arange(values.size // LEVELS).reshape(*values.shape[:2], 1)
-        on_arrival = (hitting + self._between_levels(values, rows, energy)).min(axis=0)
-        return (on_arrival[self._after] + self._start_costs[:, :, None, None]).min(axis=1)
+    def read(self, seen: np.ndarray) -> tuple[np.ndarray, BatchState]:
+        parts = read_observations(seen, self.model.size)
+        return parts.loads.T, parts.state
 
-    def best(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
+    def moves(self, loads: np.ndarray) -> Moves:
+        """[step, charge bit, the units' state on arrival, copy, charge level]"""
+        charging = np.array([False, True])[:, None, None, None]
+        loads = loads[:, None, None, :, None]
+        flow = self.model.dispatch(Arrays, self._running, charging, self._grid, loads)
+        hitting, energy = (np.take(x, self._set_of, axis=2) for x in (flow.hitting, flow.energy))
+        states, copies = hitting.shape[2:4]
+        rows = np.arange(states * copies).reshape(states, copies, 1)
+        return self._moves_to(hitting, rows, energy)
+
+    def back(self, values: np.ndarray, moves: Moves) -> np.ndarray:
+        on_arrival = moves.with_values(values).min(axis=0)
+        return (on_arrival[self._after] + self._start_costs).min(axis=1)
+
+    def best(self, after: np.ndarray, loads: np.ndarray, state: BatchState) -> np.ndarray:
         return self._choices[self.costs(after, loads, state).argmin(axis=0)]
 
-    def costs(self, after: np.ndarray, loads: np.ndarray, state: State) -> np.ndarray:
+    def costs(self, after: np.ndarray, loads: np.ndarray, state: BatchState) -> np.ndarray:
         """[choice, copy]: the exact cost of this step, and the value of where it leads."""
-        units = self.model.commit(state.timers[:, None], self._sets[:, :, None])
+        before, wanted = state.timers[:, None], self._sets[:, :, None]  # [unit, set, copy]
+        units = self.model.commit(before, wanted)
         charging = np.array([False, True])[:, None, None]
         flow = self.model.dispatch(Arrays, units, charging, state.energy, loads)
-        rows = self._index(units, axis=0) * len(loads) + np.arange(len(loads))
-        ahead = self._between_levels(after, rows, np.asarray(flow.energy))
-        return np.concatenate(flow.hitting + units.start_cost + ahead)
+        states = self._index(self.model.timers_after(before, wanted), axis=0)
+        rows = states * len(loads) + np.arange(len(loads))
+        moves = self._moves_to(flow.hitting + units.start_cost, rows, flow.energy)
+        return np.concatenate(moves.with_values(after))

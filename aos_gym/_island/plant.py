@@ -2,23 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from aos_gym._problems.domain import Domain
-from aos_gym._problems.problem import StatefulProblem
-from aos_gym._sites.parts import (
-    MAX_COST,
-    MAX_HOURS,
-    NO_BATTERY,
-    Battery,
-    Storage,
-    built,
-    optional,
-    settle,
-    settle_plant,
-)
+from aos_gym._sites.battery import NO_BATTERY, Battery, Storage, battery_from
+from aos_gym._sites.fields import MAX_COST, MAX_HOURS, built, optional, settle
+from aos_gym._sites.plant import Plant, settle_plant
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
 
@@ -55,7 +45,7 @@ class Generator:
 
 
 @dataclass(frozen=True)
-class Island(StatefulProblem):
+class Island(Plant):
     """Generators and perhaps a battery, which meet a net load. docs/island.md has the model.
 
     An action is a bit for each generator, and then the charge bit. As a `Guard`'s problem, its
@@ -109,14 +99,14 @@ def usual_allowance(plant: Island) -> float:
     return stored + sum(unit.start_cost for unit in plant.generators)
 
 
-def plant_from(stored: Any) -> Island:
+def plant_from(stored: object) -> Island:
     """From nested dicts with the fields' names, as in a plant file or a run folder."""
     if isinstance(stored, Mapping) and "generators" in stored:
         if not isinstance(units := stored["generators"], list | tuple):
             raise ValueError("generators must be a list: begin each with [[generators]]")
         units = [built(Generator, f"generator {i}", unit) for i, unit in enumerate(units, 1)]
         stored = {**stored, "generators": units}
-    return built(Island, "the plant", stored)
+    return built(Island, "the plant", stored, battery=battery_from)
 
 
 # The battery's size is that of the example design in microgrids 0.3.1. The rest is of a usual size.

@@ -1,33 +1,49 @@
 """An island's step for an action's bit mask: of one plant, or of a batch."""
 
-from typing import Any, NamedTuple
+from abc import abstractmethod
+from typing import Generic, NamedTuple
 
 import numpy as np
 
 from aos_gym._guards.task import Bill
-from aos_gym._island.model import OFF, Flow, Model, State, Units
+from aos_gym._island.model import (
+    OFF,
+    BatchState,
+    Flow,
+    Model,
+    OwnState,
+    OwnTimers,
+    State,
+    Timers,
+    Units,
+)
 from aos_gym._island.plant import Island
 from aos_gym._problems.bits import BatchBits, Mask, Masks, SingleBits
-from aos_gym._support.arithmetic import Amount
+from aos_gym._problems.prices import P
+from aos_gym._support.arithmetic import Amount, Arithmetic
 from aos_gym._support.memo import Memo
 
 
-class Played(NamedTuple):
+class Played(NamedTuple, Generic[Timers]):
+    timers: Timers  # afterwards
     units: Units
     flow: Flow
 
     @property
-    def state(self) -> State:
-        return State(self.units.timers, self.flow.energy)
+    def state(self) -> State[Timers]:
+        return State(self.timers, self.flow.energy)
 
 
-class _Billing:
-    play: Any
-    maximum: Any
+class Stepping(Arithmetic, Generic[P, Timers]):
+    model: Model
+    charge_bit: int
 
-    def bill(self, load: Amount, state: State, point: Any) -> tuple[State, Bill]:
-        units, flow = self.play(load, state, point)
-        return State(units.timers, flow.energy), {
+    @abstractmethod
+    def play(self, load: Amount, state: State[Timers], point: P, /) -> Played[Timers]: ...
+
+    def bill(self, load: Amount, state: State[Timers], point: P) -> tuple[State[Timers], Bill]:
+        timers, units, flow = self.play(load, state, point)
+        return State(timers, flow.energy), {
             "hitting_cost": flow.hitting,
             "switching_cost": units.start_cost,
             "start_cost": units.start_cost,
@@ -43,29 +59,39 @@ class _Billing:
         }
 
 
-class SinglePrices(SingleBits, _Billing):
+def statuses(timers: OwnTimers) -> OwnTimers:
+    """Whether each unit is off, free or locked. At short steps, far fewer differ than timers."""
+    return tuple(min(timer, 1) for timer in timers)
+
+
+class SinglePrices(SingleBits, Stepping[Mask, OwnTimers]):
     def __init__(self, plant: Island) -> None:
         super().__init__(plant.domain)
         self.model = Model(plant)
-        self.origin = State((OFF,) * self.model.size, self.model.battery.start)
+        self.origin: OwnState = State((OFF,) * self.model.size, self.model.battery.start)
         self.charge_bit = 2**self.model.size
         self._units = Memo(self._commit, 2**14)
+        self._switched = Memo(self._switch, 2**14)
 
-    def _commit(self, key: tuple[tuple[int, ...], Mask]) -> Units:
+    def _commit(self, key: tuple[OwnTimers, Mask]) -> Units:
         """In plain numbers, which are several times quicker than NumPy's."""
         timers, mask = key
-        units = self.model.commit(np.array(timers), self.bits[mask][:-1] != 0)
-        start, idle, minimum, capacity = map(float, units[1:5])
-        intercepts = np.array(units.intercepts).tolist()
-        return Units(tuple(units.timers.tolist()), start, idle, minimum, capacity, intercepts)
+        *sums, intercepts = self.model.commit(np.array(timers), self.bits[mask][:-1] != 0)
+        start, idle, minimum, capacity = np.array(sums).tolist()
+        return Units(start, idle, minimum, capacity, np.array(intercepts).tolist())
 
-    def play(self, load: float, state: State, mask: Mask) -> Played:
-        units, charging = self._units[state.timers, mask], mask >= self.charge_bit
-        return Played(units, self.model.dispatch(self, units, charging, state.energy, load))
+    def _switch(self, key: tuple[OwnTimers, Mask]) -> tuple[OwnTimers, Units]:
+        timers, mask = key
+        after = self.model.timers_after(np.array(timers), self.bits[mask][:-1] != 0)
+        return tuple(after.tolist()), self._units[statuses(timers), mask]
 
-    def shown(self, state: State) -> list[Any]:
+    def play(self, load: Amount, state: OwnState, mask: Mask) -> Played[OwnTimers]:
+        (timers, units), charging = self._switched[state.timers, mask], mask >= self.charge_bit
+        return Played(timers, units, self.model.dispatch(self, units, charging, state.energy, load))
+
+    def shown(self, state: OwnState) -> list[float]:
         running = [timer != OFF for timer in state.timers]
-        return [state.energy, *running, *(max(timer, 0) for timer in state.timers)]
+        return [float(state.energy), *running, *(max(timer, 0) for timer in state.timers)]
 
     def cost(self, loads: np.ndarray, actions: np.ndarray) -> float:
         total, state = 0.0, self.origin
@@ -75,19 +101,20 @@ class SinglePrices(SingleBits, _Billing):
         return total
 
 
-class BatchPrices(BatchBits, _Billing):
+class BatchPrices(BatchBits, Stepping[Masks, np.ndarray]):
     def __init__(self, plant: Island, copies: int) -> None:
         super().__init__(plant.domain, copies)
         self.model = model = Model(plant)
-        self.origin = State(
-            np.full((model.size, copies), OFF), np.full(copies, model.battery.start)
-        )
+        all_off = np.full((model.size, copies), OFF)
+        self.origin: BatchState = State(all_off, np.full(copies, model.battery.start))
         self.charge_bit = 2**model.size
 
-    def shown(self, state: State) -> np.ndarray:
+    def shown(self, state: BatchState) -> np.ndarray:
         return np.vstack([state.energy, state.timers != OFF, np.maximum(state.timers, 0)]).T
 
-    def play(self, load: np.ndarray, state: State, masks: Masks) -> Played:
+    def play(self, load: Amount, state: BatchState, masks: Masks) -> Played[np.ndarray]:
         bits = np.ascontiguousarray(self.decode(masks).T != 0)
-        units = self.model.commit(state.timers, bits[:-1])
-        return Played(units, self.model.dispatch(self, units, bits[-1], state.energy, load))
+        wanted, charging = bits[:-1], bits[-1]
+        units = self.model.commit(state.timers, wanted)
+        flow = self.model.dispatch(self, units, charging, state.energy, load)
+        return Played(self.model.timers_after(state.timers, wanted), units, flow)

@@ -1,19 +1,19 @@
 """An island's episodes."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
 
 from aos_gym._datasets.bundled import island_year
 from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.task import Labels
-from aos_gym._island.model import OFF, State
+from aos_gym._guards.task import Captions
+from aos_gym._island.batch_oracle import BatchOracle
 from aos_gym._island.optimum import island_optimum
-from aos_gym._island.oracle import BatchOracle
 from aos_gym._island.plant import OUESSANT, Island
 from aos_gym._island.prices import BatchPrices, SinglePrices
 from aos_gym._sites.drawing import BATTERY, Layer, draw_supply
+from aos_gym._sites.outlook import Outlook
 from aos_gym._sites.site import Site, with_year
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
@@ -23,20 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 GENERATORS, UNMET = ("#f0c27b", "#d9963c", "#a8661b", "#6f4210"), "#d62728"  # colours
-
-
-class Seen(NamedTuple):
-    """The parts of rows of observations."""
-
-    loads: np.ndarray  # the net load and its forecasts
-    clock: np.ndarray  # the sine and cosine of the time of day
-    state: State
-
-
-def read_observations(rows: np.ndarray, generators: int) -> Seen:
-    ends = np.array([-2 * generators - 3, -2 * generators - 1, -2 * generators, -generators])
-    loads, clock, energy, running, locks = np.split(rows, ends, axis=1)
-    return Seen(loads, clock, State(np.where(running > 0, locks, OFF).T.astype(int), energy[:, 0]))
 
 
 class IslandTask(SiteTask):
@@ -51,12 +37,12 @@ class IslandTask(SiteTask):
         site = Site(
             plant.step_hours, lookahead=lookahead, **with_year(island_year, "MW", plant, **given)
         )
-        works: Any = BatchPrices(plant, copies) if copies else SinglePrices(plant)
-        super().__init__(plant, works, site, copies)
-        self.unit, self.labels = plant.unit, Labels("net load", "capacity wanted", plant.unit)
+        works = BatchPrices(plant, copies) if copies else SinglePrices(plant)
+        super().__init__(plant, works, Outlook(site), copies)
+        self.unit, self.labels = plant.unit, Captions("net load", "capacity wanted", plant.unit)
         self.model = model = works.model
         state = np.r_[model.battery.energy or 1, np.ones(model.size), model.lock + 1]
-        self._set_spaces(spaces.MultiBinary(model.size + 1), 1 + site.lookahead, state)
+        self._set_spaces(spaces.MultiBinary(model.size + 1), highest_state=state)
 
     def oracle(self, solver: SolverChoice) -> Oracle:
         return (
@@ -96,4 +82,4 @@ class IslandTask(SiteTask):
             layers.append(Layer("battery", steps["battery_power"], BATTERY))
             layers.append(Layer("unmet", steps["unmet_load"], UNMET))
         charge = steps.get("charge", np.zeros(0))
-        draw_supply(figure, self, episode, layers, charge)
+        draw_supply(figure, self, model.battery, episode, layers, charge)

@@ -1,25 +1,19 @@
 """An island as learners see it: loads beside the plant's size, and one choice for each action."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from aos_gym._island.model import OFF, Model
+from aos_gym._island.observation import read_observations
 from aos_gym._island.planning import Planner, choices
 from aos_gym._island.plant import Island
-from aos_gym._island.task import read_observations
 from aos_gym._problems.view import Tuning
-from aos_gym._sites.parts import plain
+from aos_gym._sites.fields import plain
 from aos_gym._support.arithmetic import Arrays
 
-SPANS = (
-    1,
-    2,
-    4,
-    8,
-    16,
-    24,
-)  # of `stride` steps, over which the coming need for energy is summed up
+# Of `stride` steps, over which the coming need for energy is summed up.
+SPANS = (1, 2, 4, 8, 16, 24)
 
 
 class IslandView:
@@ -37,7 +31,7 @@ class IslandView:
         self._money = model.flat_out.sum() / 6 or 1.0
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         return {
             "plant": plain(self._model.plant),
             "lookahead": self._lookahead,
@@ -53,16 +47,14 @@ class IslandView:
         drawn = loads.cumsum(axis=1) * model.hours - np.reshape(state.energy, (-1, 1))
         lacking = np.maximum.accumulate(drawn, axis=1)[:, self._ends]
         surplus = -np.minimum.accumulate(drawn, axis=1)[:, self._ends] - model.battery.energy
-        parts = [
-            np.column_stack([loads[:, :4], least, take]) / self._power,
-            np.tanh(8 * (least[:, None] - capacities) / self._power),  # which sets fall short
-            np.arcsinh(np.hstack([lacking, surplus]) / (self._power * model.hours * self._stride))
-            / 2,
-            np.reshape(state.energy, (-1, 1)) / (model.battery.energy / 2 or 1),
-            clock,
-            state.timers.T != OFF,
-            np.maximum(state.timers.T, 0) / np.maximum(model.lock, 1),
-        ]
+        powers = np.column_stack([loads[:, :4], least, take]) / self._power
+        sets_fall_short = np.tanh(8 * (least[:, None] - capacities) / self._power)
+        energy_a_span = self._power * model.hours * self._stride
+        energies = np.arcsinh(np.hstack([lacking, surplus]) / energy_a_span) / 2
+        charge = np.reshape(state.energy, (-1, 1)) / (model.battery.energy / 2 or 1)
+        running = state.timers.T != OFF
+        locks = np.maximum(state.timers.T, 0) / np.maximum(model.lock, 1)
+        parts = [powers, sets_fall_short, energies, charge, clock, running, locks]
         return np.hstack(parts, dtype=np.float32)
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """What a dispatcher has booked, and the bound on that."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from aos_gym._guards.bounds import BROKEN, ROUNDING
 from aos_gym._support.text import money, printable
@@ -48,7 +47,7 @@ class LiveCertificate:
         )
         return [note] if self.drift > MUCH_DRIFT else []
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, float | str | None]:
         return asdict(self) | {"saved": self.saved, "holds": self.holds}
 
     def __str__(self) -> str:

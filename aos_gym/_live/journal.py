@@ -1,12 +1,12 @@
-"""A state file that one process owns, and a log of one JSON object a line."""
+"""A state file that one process owns, and its log. Both are on disk before a step is answered."""
 
 import glob
-import json
 import os
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+from aos_gym._live.log import Entry, entry_line, header_line
+from aos_gym._live.state import State
 from aos_gym._support import files
 
 
@@ -27,40 +27,35 @@ class Journal:
         for partial in self.state.parent.glob(f".{glob.escape(self.state.name)}.*.partial"):
             partial.unlink()  # of a process that was killed
 
-    def commit(self, state: str, header: str, entry: dict[str, Any]) -> None:
+    def commit(self, state: State, entry: Entry) -> None:
         """The log goes first. An entry whose state was never written is replaced by the next."""
         if not self._lock.is_locked:
             raise ValueError("the dispatcher is closed")
         if self.log:
-            with self.log.open("a+b") as file:
-                file.seek(max(file.tell() - 1, 0))
-                opening = {b"": f"{json.dumps(json.loads(header))}\n", b"\n": ""}.get(
-                    file.read(), "\n"
-                )
-                file.write(f"{opening}{json.dumps(files.plain(entry))}\n".encode())
-                file.flush()
-                os.fsync(file.fileno())
-        files.write_atomic(self.state, state)
-        if os.name == "posix":  # so that the new name survives a power cut too
-            folder = os.open(self.state.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            except OSError:  # some file systems cannot
-                pass
-            finally:
-                os.close(folder)
+            _append(self.log, header_line(state.terms), entry_line(entry))
+        files.write_atomic(self.state, state.to_json())
+        _sync_folder(self.state.parent)
 
     def close(self) -> None:
         self._lock.release()
 
 
-def entries(lines: Iterator[bytes]) -> list[dict[str, Any]]:
-    """Of a log, in the order of their `step`. A line that a crash has torn is left out."""
-    found = {}
-    for line in lines:
-        try:
-            entry = files.parse_json(line)
-            found[int(entry["step"])] = entry
-        except (KeyError, TypeError, ValueError):
-            continue
-    return [found[step] for step in sorted(found)]
+def _append(log: Path, header: str, line: str) -> None:
+    with log.open("a+b") as file:
+        file.seek(max(file.tell() - 1, 0))
+        if not (last_byte := file.read()):
+            line = f"{header}\n{line}"
+        elif last_byte != b"\n":  # a crash has torn the line before
+            line = f"\n{line}"
+        file.write(f"{line}\n".encode())
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(path: Path) -> None:
+    """So that a file's new name survives a power cut too. Some file systems cannot do it."""
+    if os.name == "posix":
+        folder = os.open(path, os.O_RDONLY)
+        with suppress(OSError):
+            os.fsync(folder)
+        os.close(folder)

@@ -1,52 +1,74 @@
-"""What a dispatcher remembers of its site, from which it builds an environment's series."""
+"""What a dispatcher remembers of its site. An observation is made from it as from any `Site`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aos_gym._datasets.cutting import HISTORY_DAYS, Series
 from aos_gym._live.readings import Reading
+from aos_gym._problems.problem import Signal
+from aos_gym._sites.site import Site, steps_a_day
+
+PRICES = ("buy", "sell")
 
 
 class Memory(NamedTuple):
     """Each series ends with the step that is running. NaN stands where nothing is known."""
 
     series: Series
-    day: int  # in steps
+    step_hours: float
+
+    @property
+    def day(self) -> int:
+        """In steps."""
+        return steps_a_day(self.step_hours)
 
     def moved(self, steps: int, reading: Reading, prices: Series) -> "Memory":
         """The loads of four weeks and a day are kept, and the prices of a day."""
-        series = {}
-        for name, now in {"net_load": np.array([reading.net_load]), **prices}.items():
-            kept = 1 + self.day * (HISTORY_DAYS + 1 if name == "net_load" else 1)
-            missed = np.full(min(max(steps - 1, 0), kept), np.nan)
-            values = np.r_[self.series.get(name, []), missed, now[0]][-kept:]
-            if name == "net_load" and reading.past_net_load is not None and steps:
-                values[-1 - steps : -1] = reading.past_net_load
-            series[name] = values
-        return Memory(series, self.day)
+        loads = self._with("net_load", steps, reading.net_load, days=HISTORY_DAYS + 1)
+        if reading.past_net_load is not None and steps:
+            loads[-1 - steps : -1] = reading.past_net_load
+        paid = {name: self._with(name, steps, coming[0], days=1) for name, coming in prices.items()}
+        return Memory({"net_load": loads, **paid}, self.step_hours)
 
-    def episode(
-        self, prices: Series, lookahead: int, hour: float, step_hours: float
-    ) -> tuple[dict[str, Any], int]:
-        """An environment's series round the present, and the present's step in them.
+    def _with(self, name: str, steps: int, value: float, days: int) -> np.ndarray:
+        kept = 1 + days * self.day
+        missed = np.full(min(max(steps - 1, 0), kept), np.nan)
+        return np.concatenate([self.series.get(name, []), missed, [value]])[-kept:]
+
+    def signal(self, load: float | None = None) -> Signal:
+        """Of the step that is running; on this `load`, if that has been measured since."""
+        load = float(self.series["net_load"][-1] if load is None else load)
+        prices = [float(self.series[name][-1]) for name in PRICES if name in self.series]
+        return (load, *prices) if prices else load
+
+    def site(self, prices: Series, hour: float, lookahead: int, forecast: str) -> tuple[Site, int]:
+        """One episode round the present, and the present's step in it.
 
         The coming loads are only placeholders. A price that is not known is as a day before.
         """
         loads = self.series["net_load"]
         recent = _filled(loads[-1 - 2 * self.day :])
-        now, ahead = len(recent) - 1, np.arange(1, 1 + lookahead)
-        series = {
-            "net_load": np.r_[recent, np.full(lookahead, recent[-1])],
-            "history": loads[: -len(recent)],
-            "clock": hour + step_hours * np.arange(-now, 1 + lookahead),
-        }
-        for name, coming in prices.items():
-            values = [*_filled(self.series[name]), *coming[1 : 1 + lookahead]]
-            for _ in ahead[len(coming) - 1 :]:
-                values.append(values[-self.day if len(values) >= self.day else -1])
-            series[name] = np.pad(values, (now, 0), mode="edge")[-now - 1 - lookahead :]
-        return series, now
+        now = len(recent) - 1
+        site = Site(
+            self.step_hours,
+            net_load=np.concatenate([recent, np.full(lookahead, recent[-1])]),
+            lookahead=lookahead,
+            forecast=forecast,
+            clock=hour + self.step_hours * np.arange(-now, 1 + lookahead),
+            history=loads[: -len(recent)],
+        )
+        for name, known in prices.items():
+            ahead = self._prices_ahead(name, known, lookahead)
+            site.add(name, np.concatenate([np.full(now, ahead[0]), ahead]))
+        return site, now
+
+    def _prices_ahead(self, name: str, known: np.ndarray, lookahead: int) -> list[float]:
+        """From the present on."""
+        prices = [*_filled(self.series[name]), *known[1 : 1 + lookahead]]
+        for _ in range(1 + lookahead - len(known)):
+            prices.append(prices[-self.day if len(prices) >= self.day else -1])
+        return prices[-1 - lookahead :]
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

@@ -1,20 +1,17 @@
-"""A live plant's readings: check one, and find its step."""
+"""A live plant's readings, checked."""
 
-import math
+import hashlib
 from collections.abc import Mapping
-from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._sites.parts import Storage
-from aos_gym._support import checks
-from aos_gym._support.zones import is_changing
+from aos_gym._sites.battery import Storage
+from aos_gym._support import checks, files
 
 KEYS = {"time", "net_load", "past_net_load", "stored", "state_of_charge"}
 KEYS |= {"running", "buy", "sell", "forecast"}
-EARLY = 0.25  # of a step, by which a reading may come before its time
-LONGEST_PAUSE, HOUR = timedelta(days=300), timedelta(hours=1)
 BEYOND_FULL = 0.02  # of the battery, that a meter may show beyond its ends
 
 
@@ -27,8 +24,11 @@ class Reading(NamedTuple):
     forecast: np.ndarray
     prices: dict[str, np.ndarray]  # those that it has, from now on
 
+    def digest(self) -> str:
+        return hashlib.sha256(repr(files.plain(self)).encode()).hexdigest()[:16]
 
-def checked(given: Any, battery: Storage, most_load: float, unit: str) -> Reading:
+
+def checked(given: object, battery: Storage, most_load: float, unit: str) -> Reading:
     """A field that is null counts as left out."""
     if not isinstance(given, Mapping):
         raise ValueError(f"a reading must be an object with time and net_load, got {given!r:.80}")
@@ -41,7 +41,8 @@ def checked(given: Any, battery: Storage, most_load: float, unit: str) -> Readin
         if name in given
     }
     forecast = _numbers("forecast", given.get("forecast", []))
-    for name, values in dict[str, Any](loads, forecast=forecast).items():
+    powers: dict[str, float | np.ndarray] = {**loads, "forecast": forecast}
+    for name, values in powers.items():
         if (size := np.abs(values).max(initial=0)) > most_load:
             raise ValueError(
                 f"{name} reaches {size:,g} {unit}, and on this site at most {most_load:,.3g} is "
@@ -62,21 +63,22 @@ def checked(given: Any, battery: Storage, most_load: float, unit: str) -> Readin
     )
 
 
-def _numbers(name: str, given: Any) -> np.ndarray:
+def _numbers(name: str, given: object) -> np.ndarray:
     values = given if isinstance(given, list | tuple | np.ndarray) else [given]
     return np.array([checks.number(name, value) for value in values])
 
 
-def _time(given: Any) -> datetime:
+def _time(given: object) -> datetime:
+    text = given.isoformat() if isinstance(given, datetime) else given
     try:
-        time = datetime.fromisoformat(given.isoformat() if isinstance(given, datetime) else given)
-    except (TypeError, ValueError):
+        time = datetime.fromisoformat(text if isinstance(text, str) else "")
+    except ValueError:
         raise ValueError(f"time must be as 2026-01-31T13:00+01:00, got {given!r:.80}") from None
     checks.whole("the year", time.year, 1972, 2200)
     return time
 
 
-def _stored(given: Mapping[str, Any], battery: Storage) -> float:
+def _stored(given: Mapping[str, object], battery: Storage) -> float:
     if "stored" in given:
         margin = BEYOND_FULL * battery.energy
         stored = checks.number("stored", given["stored"])
@@ -90,38 +92,3 @@ def _stored(given: Mapping[str, Any], battery: Storage) -> float:
     else:
         stored = 0.0
     return min(max(stored, 0.0), battery.energy)
-
-
-class Clock(NamedTuple):
-    """Steps are counted from the first reading."""
-
-    latest: datetime  # reading
-    begun: datetime  # when its step did
-    changed: str = ""  # the last date on which times with no zone changed by an hour
-
-    def moved(self, time: datetime, step: timedelta, is_repeat: bool) -> tuple["Clock", int]:
-        """The clock at this time, and the steps that have passed."""
-        if (time.tzinfo is None) != (self.latest.tzinfo is None):
-            raise ValueError("give every time with an offset from UTC, or none")
-        steps = math.floor((time - self.begun) / step + EARLY)
-        if steps != 1 and not (time.tzinfo or is_repeat or self.changed == str(time.date())):
-            for shift, hour in ((-HOUR, time), (HOUR, time - HOUR)):  # autumn, and spring
-                if math.floor((time - shift - self.begun) / step + EARLY) == 1 and is_changing(
-                    hour
-                ):
-                    return Clock(time, self.begun + shift + step, str(time.date())), 1
-        if time < self.latest:
-            raise ValueError(
-                f"time runs backwards: {time} is before the last reading, {self.latest}"
-            )
-        if time - self.latest > LONGEST_PAUSE:
-            raise ValueError(
-                f"{time} is {(time - self.latest).days} days after the last reading. If that is "
-                "right, begin a new state file"
-            )
-        return Clock(time, self.begun + steps * step, self.changed), steps
-
-    def hours(self) -> float:
-        """The step's start, since 1970 on the site's own clock."""
-        begun = self.begun.astimezone(self.latest.tzinfo) if self.latest.tzinfo else self.begun
-        return (begun.replace(tzinfo=None) - datetime(1970, 1, 1)) / HOUR

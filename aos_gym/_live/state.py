@@ -8,42 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from aos_gym._guards.rules import Budget
+from aos_gym._guards.ledger import Trail
+from aos_gym._guards.rules import Purse
+from aos_gym._live.answers import Answer
 from aos_gym._live.books import Books, LiveGuard
+from aos_gym._live.clock import Clock
 from aos_gym._live.memory import Memory
-from aos_gym._live.readings import Clock
-from aos_gym._sites.site import steps_a_day
-from aos_gym._support import checks, files
+from aos_gym._live.terms import Terms
+from aos_gym._sites.live_plant import LivePlant
+from aos_gym._support import checks, files, records
 from aos_gym._support.values import pack, unpack
-from aos_gym.envs._profile import our_ids, profile_of
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What the books were opened under. It holds for as long as they do, whoever the agent is."""
-
-    env: str
-    plant: dict[str, Any]
-    price_range: tuple[float, float] | None  # in a home
-    fallback: str
-    slack: float
-    allowance: float
-    max_credit: float
-    dry_run: bool
-
-    def built_plant(self) -> Any:
-        profile = profile_of(checks.choice("the environment", self.env, our_ids()))
-        plant = profile.inputs.arguments({"plant": self.plant})["plant"]
-        return (
-            dataclasses.replace(plant, price_range=self.price_range) if self.price_range else plant
-        )
-
-    def guard(self) -> LiveGuard:
-        plant, live = self.built_plant(), profile_of(self.env).live
-        assert live is not None
-        return LiveGuard(
-            live(plant), Budget(self.slack, self.allowance, self.max_credit), self.fallback
-        )
 
 
 @dataclass(frozen=True)
@@ -54,17 +28,14 @@ class State:
     clock: Clock
     memory: Memory
     reading: str  # a digest of the latest
-    answer: dict[str, Any]
+    answer: Answer
 
     def to_json(self) -> str:
+        clock = self.clock
         content = {
-            "terms": vars(self.terms),
-            "books": self.guard.stored(self.books),
-            "clock": [
-                self.clock.latest.isoformat(),
-                self.clock.begun.isoformat(),
-                self.clock.changed,
-            ],
+            "terms": self.terms.stored(),
+            "books": _stored_books(self.guard.plant, self.books),
+            "clock": [clock.latest.isoformat(), clock.begun.isoformat(), clock.changed],
             "memory": pack(self.memory.series),
             "reading": self.reading,
             "answer": self.answer,
@@ -75,16 +46,42 @@ class State:
     def open(cls, path: Path) -> "State":
         stored = files.loads("dispatch-state", path.read_bytes(), path)
         try:
-            guard = (terms := Terms(**stored["terms"])).guard()
-            (*times, changed), series = stored["clock"], unpack(stored["memory"])
-            latest, begun = map(datetime.fromisoformat, times)
-            checks.finite(
-                "the latest step", [series["net_load"][-1], *(x[-1] for x in series.values())]
+            terms = Terms(**stored["terms"])
+            guard = terms.guard()
+            latest, begun, changed = stored["clock"]
+            return cls(
+                terms=terms,
+                guard=guard,
+                books=_restored_books(guard.plant, stored["books"]),
+                clock=Clock(datetime.fromisoformat(latest), datetime.fromisoformat(begun), changed),
+                memory=_restored_memory(stored["memory"], guard.plant.plant.step_hours),
+                reading=stored["reading"],
+                answer=dict(stored["answer"]),
             )
-            series = {name: np.asarray(x, float) for name, x in series.items()}
-            memory = Memory(series, steps_a_day(guard.plant.model.hours))
-            books, clock = guard.restored(stored["books"]), Clock(latest, begun, changed)
-            answer = dict(stored["answer"])
-            return cls(terms, guard, books, clock, memory, stored["reading"], answer)
         except Exception as error:  # whatever a changed value makes a plant raise
             raise ValueError(f"{path} is damaged: {error!r:.300}") from None
+
+
+def _stored_books(plant: LivePlant, books: Books) -> dict[str, object]:
+    def stored(trail: Trail) -> list[object]:
+        return [plant.decode(trail.point), plant.stored_state(trail.state), trail.total]
+
+    trails = {"own": stored(books.own), "fallback": stored(books.fallback)}
+    return vars(books) | trails | {"purse": dataclasses.asdict(books.purse)}
+
+
+def _restored_books(plant: LivePlant, stored: dict[str, Any]) -> Books:
+    def trail(name: str) -> Trail:
+        action, state, total = stored[name]
+        point = plant.encode(action)
+        return Trail(point, plant.restored_state(state, point), checks.number("a total", total))
+
+    purse = records.rebuilt(Purse, stored["purse"], lowest=0)
+    trails = {"own": trail("own"), "fallback": trail("fallback")}
+    return records.rebuilt(Books, stored, 0, None, purse=purse, **trails)
+
+
+def _restored_memory(stored: object, step_hours: float) -> Memory:
+    series = {name: np.asarray(values, float) for name, values in unpack(stored).items()}
+    checks.finite("the latest step", [series[name][-1] for name in {"net_load", *series}])
+    return Memory(series, step_hours)

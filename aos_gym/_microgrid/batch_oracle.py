@@ -7,6 +7,7 @@ import numpy as np
 
 from aos_gym._guards.ledger import Found, Trail
 from aos_gym._guards.oracle import Fallback, MetricOracle
+from aos_gym._guards.settings import Facts
 from aos_gym._microgrid.fleet import DispatchProblem
 from aos_gym._microgrid.oracle import dispatch_oracle
 from aos_gym._microgrid.prices import BatchPrices
@@ -15,7 +16,7 @@ from aos_gym._problems.bits import Masks
 from aos_gym._problems.domain import Action
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.objective import TIE
-from aos_gym._support.arithmetic import Arrays, Flag
+from aos_gym._support.arithmetic import Amount, Arrays, Flag
 
 
 class Loads(NamedTuple):
@@ -48,10 +49,10 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
         self._options = np.zeros((0, pairs), np.int64)
         self._costs, self._supplies = np.zeros((2, 0, pairs))
 
-    def own_fallbacks(self) -> dict[str, Fallback[Masks, Loads]]:
+    def own_fallbacks(self) -> dict[str, Fallback[Masks, Loads, Masks]]:
         return {"work_function": WorkFunction(self._dispatch, self, attrgetter("values"))}
 
-    def facts(self) -> dict[str, object]:
+    def facts(self) -> Facts:
         return self._single.facts()
 
     def identity(self) -> dict[str, object]:
@@ -66,7 +67,7 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
     def reveal(self, signal: np.ndarray) -> Loads:
         return Loads(self._loads[signal], signal)
 
-    def hitting(self, loads: Loads, masks: Masks) -> np.ndarray:
+    def hitting(self, loads: Loads, masks: Masks) -> Amount:
         return self._prices.hitting(loads.values, masks)
 
     def distance(self, a: Masks, b: Masks) -> np.ndarray:
@@ -75,7 +76,9 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
     def differ(self, a: Masks, b: Masks) -> Flag:
         return self._prices.differ(a, b)
 
-    def either(self, test: Flag, a: Trail[Masks], b: Trail[Masks]) -> Trail[Masks]:
+    def either(
+        self, test: Flag, a: Trail[Masks, Masks], b: Trail[Masks, Masks]
+    ) -> Trail[Masks, Masks]:
         masks = np.where(test, a.point, b.point)
         return Trail(masks, state=masks)
 

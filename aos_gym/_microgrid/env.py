@@ -69,7 +69,7 @@ class MicrogridEnv(SiteEnv):
     """
 
     make_task = Dispatch
-    profile = Profile(
+    profile = Profile[Dispatch](
         Inputs(
             forecasts=True,
             files=("load", "wind", "net_load", "fleet"),

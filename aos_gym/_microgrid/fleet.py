@@ -1,9 +1,10 @@
 """Generators, and the cost of dispatching them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._problems.domain import Domain
 from aos_gym._problems.metrics import L1
@@ -13,9 +14,10 @@ from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
 
 MAX_UNITS = 2_000
+FUEL_COSTS = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0)  # of the paper's units
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Fleet:
     """Generators that are either off or at full output. The default is the paper's six.
 
@@ -29,15 +31,21 @@ class Fleet:
         names: labels for the units.
     """
 
-    capacity: Any = 2.0
-    fuel_cost: Any = (1.0, 1.2, 1.4, 1.6, 1.8, 2.0)
-    switching_cost: Any = 8.0
-    names: Any = None
+    capacity: tuple[float, ...] = ()
+    fuel_cost: tuple[float, ...] = ()
+    switching_cost: tuple[float, ...] = ()
+    names: tuple[str, ...] = ()
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        capacity: ArrayLike = 2.0,
+        fuel_cost: ArrayLike = FUEL_COSTS,
+        switching_cost: ArrayLike = 8.0,
+        names: Iterable[str | int] | None = None,
+    ) -> None:
+        stated = {"capacity": capacity, "fuel_cost": fuel_cost, "switching_cost": switching_cost}
         given = {
-            name: np.atleast_1d(checks.finite(name, getattr(self, name)))
-            for name in ("capacity", "fuel_cost", "switching_cost")
+            name: np.atleast_1d(checks.finite(name, values)) for name, values in stated.items()
         }
         units = checks.whole("the number of units", max(map(len, given.values())), 1, MAX_UNITS)
         for name, values in given.items():
@@ -48,7 +56,7 @@ class Fleet:
             checks.number(name, float(values.min()), low=0)
             checks.number(name, float(values.max()), 0, MAX_MW if name == "capacity" else 1e12)
             object.__setattr__(self, name, tuple(np.broadcast_to(values, units).tolist()))
-        names = range(1, units + 1) if self.names is None else self.names
+        names = range(1, units + 1) if names is None else names
         object.__setattr__(self, "names", tuple(map(str, names)))
         if len(self.names) != units:
             raise ValueError(f"got {len(self.names)} names for a fleet of {units} units")

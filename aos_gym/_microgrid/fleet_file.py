@@ -3,20 +3,20 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from aos_gym._microgrid.fleet import MAX_UNITS, Fleet
 from aos_gym._reader.errors import naming
 from aos_gym._reader.fleet import UnitTable
-from aos_gym._reader.table import Table
+from aos_gym._reader.table import Table, Where
+from aos_gym._reader.timeline import Duration
 
 
 def read_fleet(
     path: str | os.PathLike[str],
     *,
     columns: Mapping[str, str] | None = None,
-    step: Any = "15min",
-    where: Mapping[str, Any] | None = None,
+    step: Duration = "15min",
+    where: Where | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,

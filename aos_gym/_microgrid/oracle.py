@@ -11,6 +11,7 @@ import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found
 from aos_gym._guards.oracle import MEASURABLE, Fallback, MetricOracle, measure_alpha
+from aos_gym._guards.settings import Facts
 from aos_gym._microgrid.fleet import DispatchProblem, Fleet, cheapest, is_uniform
 from aos_gym._microgrid.knapsack import Knapsack, finish, reduce
 from aos_gym._microgrid.prices import SinglePrices
@@ -76,10 +77,10 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
     def __reduce__(self) -> tuple[object, tuple[DispatchProblem, SolverChoice]]:
         return dispatch_oracle, (self.problem, self._choice)
 
-    def own_fallbacks(self) -> dict[str, Fallback[Mask, float]]:
+    def own_fallbacks(self) -> dict[str, Fallback[Mask, float, Mask]]:
         return {"work_function": WorkFunction(self.problem, self, net_load=float)}
 
-    def facts(self) -> dict[str, object]:
+    def facts(self) -> Facts:
         return {"uniform_fleet": is_uniform(self.fleet)}
 
     def identity(self) -> dict[str, object]:
@@ -105,7 +106,9 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
                 mask, gap, failed = self._solve(load, (anchor, proposal), [proposal, anchor, spare])
             value = self.hitting(load, mask) + self.distance(mask, anchor)
             value += self.distance(mask, proposal)
-            return Found(mask if value < to_beat else proposal, relative_error(value, gap), failed)
+            return Found(
+                mask if value < to_beat else proposal, relative_error(float(value), gap), failed
+            )
         best, penalty = proposal, self.penalty
         for mask, cost, supply in options:
             if load > supply:
@@ -139,7 +142,7 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
     def _minimizer(self, load: float) -> Found[Mask]:
         bracket = self._shortcuts and self.units <= SMALL_UNITS
         mask, gap, failed = self._bracket(load) if bracket else self._solved[max(load, 0.0)]
-        return Found(mask, relative_error(self.hitting(load, mask), gap), failed)
+        return Found(mask, relative_error(float(self.hitting(load, mask)), gap), failed)
 
     def _bracket(self, load: float) -> Solved:
         """Reuse a dispatch that is best at a load on either side of this one.

@@ -1,7 +1,7 @@
 """A fleet's costs as look-ups on bit masks. Bit i is unit i."""
 
 from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from aos_gym._microgrid.fleet import DispatchProblem
 from aos_gym._problems.bits import BatchBits, Mask, Masks, SingleBits, to_bits
 from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
+from aos_gym._support.arithmetic import Amount
 from aos_gym._support.memo import Memo
 
 M = TypeVar("M", Mask, Masks)
@@ -31,11 +32,15 @@ class FleetPrices(Generic[M, A]):
 
     problem: DispatchProblem
     penalty: float
-    maximum: Any  # of the arithmetic that a subclass brings
     # Sums over the units of a mask.
     fuel: Lookup[M, A]
     supply: Lookup[M, A]
     switching: Lookup[M, A]
+
+    if TYPE_CHECKING:  # a subclass brings its arithmetic
+
+        @staticmethod
+        def maximum(a: Amount, b: Amount, /) -> Amount: ...
 
     def distance(self, a: M, b: M) -> A:
         return self.switching[a ^ b]
@@ -52,7 +57,7 @@ class FleetPrices(Generic[M, A]):
             "switching_cost": self.switching[mask ^ previous],
         }
 
-    def hitting(self, load: A, mask: M) -> A:
+    def hitting(self, load: A, mask: M) -> Amount:
         return self.fuel[mask] + self.penalty * self.maximum(load - self.supply[mask], 0.0)
 
 

@@ -1,7 +1,5 @@
 """The microgrid's episodes."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
@@ -9,20 +7,22 @@ from numpy.typing import ArrayLike
 from aos_gym._datasets.bundled import bundled_load, bundled_wind
 from aos_gym._datasets.cutting import cut, split_of
 from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.task import Labels
+from aos_gym._guards.task import Captions
 from aos_gym._microgrid.batch_oracle import BatchOracle
 from aos_gym._microgrid.commitment import dispatch_optimum
 from aos_gym._microgrid.fleet import DispatchProblem, Fleet
 from aos_gym._microgrid.prices import BatchPrices, SinglePrices
 from aos_gym._sites.forecasts import Range
+from aos_gym._sites.outlook import Outlook
 from aos_gym._sites.site import Site
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
+from aos_gym._support.arithmetic import Amount
 
 
 class Dispatch(SiteTask):
-    labels = Labels("net load", "dispatch", "MW")
+    labels = Captions("net load", "dispatch", "MW")
     budget_fallback = "work_function"
     problem: DispatchProblem
 
@@ -41,13 +41,15 @@ class Dispatch(SiteTask):
         bundled = split_of(bundled, split)
         loads = bundled if net_load is None else net_load
         site = Site(None, loads, lookahead, "perfect", forecast_noise, forecast_bias)
-        works: Any = BatchPrices(problem, copies) if copies else SinglePrices(problem)
-        super().__init__(problem, works, site, copies)
+        works: BatchPrices | SinglePrices = (
+            BatchPrices(problem, copies) if copies else SinglePrices(problem)
+        )
+        super().__init__(problem, works, Outlook(site), copies)
         self.fleet, units = problem.fleet, len(problem.fleet)
-        self._set_spaces(spaces.MultiBinary(units), 1 + site.lookahead, np.ones(units))
+        self._set_spaces(spaces.MultiBinary(units), highest_state=np.ones(units))
 
     @property
-    def signal(self) -> Any:
+    def signal(self) -> Amount:
         """In a batch, the place of each copy's net load in the flattened `net_load`."""
         return self._chosen * self.steps + self.t if self.copies else self._signals[self.t]
 

@@ -5,7 +5,7 @@ learned at one level serves at all, and a large fleet is hardly harder than a sm
 """
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class FleetView:
         self._money = float(units[1:].sum(axis=0).mean()) or problem.penalty * self._capacity.mean()
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         fleet, penalty = dataclasses.asdict(self._problem.fleet), self._problem.penalty
         return {"fleet": fleet, "penalty": penalty, "lookahead": self._loads - 1}
 

@@ -30,9 +30,10 @@ class WorkFunction(Generic[P, F]):
         self._floor[order] = np.cumsum(self._capacity[order]) - self._capacity[order]
         self.first_lead: np.ndarray | None = self._stop_at
 
-    def step(self, f: F, last: Shadows[P], proposal: P, seen: Observation) -> Found[P]:
+    def step(self, f: F, last: Shadows[P, P], proposal: P, seen: Observation) -> Found[P]:
         above_floor = np.subtract.outer(self._net_load(f), self._floor)
         layer = np.minimum(np.maximum(above_floor, 0), self._capacity)
+        assert last.falling_back.lead is not None
         lead = last.falling_back.lead + self._penalty * layer - self._fuel
         was_on = self._prices.decode(last.fallback.point) != 0
         on = (lead >= self._start_at) | (was_on & (lead > self._stop_at))

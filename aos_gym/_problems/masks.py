@@ -1,12 +1,13 @@
 """Action masks: the values that each coordinate may take at one step."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
 from aos_gym._problems.domain import Domain, Point
 from aos_gym._problems.nested import NestedDomain
+from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 
 
@@ -16,7 +17,7 @@ class ActionMask:
     Those may come in one array, as for sb3-contrib, or nested, as for Gymnasium's `sample`.
     """
 
-    def __init__(self, mask: Any, domain: Domain) -> None:
+    def __init__(self, mask: object, domain: Domain) -> None:
         if not domain.integer:
             raise ValueError("an action mask needs actions that are whole numbers")
         counts = (domain.high - domain.low + 1).astype(int)
@@ -44,7 +45,7 @@ class ActionMask:
         return np.array([values[np.abs(values - x).argmin()] for values, x in pairs])
 
 
-def _leaves(mask: Any, domain: Domain) -> Iterator[Any]:
+def _leaves(mask: object, domain: Domain) -> Iterator[object]:
     if isinstance(mask, Mapping) and isinstance(domain, NestedDomain):
         for key, part in domain.parts.items():
             yield from _leaves(mask.get(key), part)
@@ -65,5 +66,5 @@ def _has_parts(domain: Domain, count: int) -> TypeGuard[NestedDomain]:
 class Masked(NamedTuple):
     """A signal, at a step where some actions are masked."""
 
-    signal: Any
+    signal: Signal
     mask: ActionMask

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,7 +108,7 @@ class CallableMetric(Metric):
         return np.array(distance)
 
 
-def as_cost(value: Any, name: str, *actions: Action) -> float:
+def as_cost(value: object, name: str, *actions: Action) -> float:
     """Check what a user's cost function returned."""
     if type(value) is float and value >= 0:
         return value

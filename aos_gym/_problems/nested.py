@@ -11,8 +11,9 @@ from aos_gym._problems.domain import Action, Codec, Domain, Point
 class NestedDomain(Domain):
     """A point is the parts' points in a row, in the parts' order."""
 
-    def __init__(self, parts: Mapping[Any, Domain] | tuple[Domain, ...]) -> None:
+    def __init__(self, parts: Mapping[str, Domain] | tuple[Domain, ...]) -> None:
         self.is_tuple = isinstance(parts, tuple)
+        self.parts: dict[Any, Domain]  # by the user's keys, or by their place in a tuple
         self.parts = dict(parts) if isinstance(parts, Mapping) else dict(enumerate(parts))
         if not self.parts:
             raise ValueError("the action space is empty")

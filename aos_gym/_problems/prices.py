@@ -9,6 +9,7 @@ from aos_gym._support.arithmetic import Amount, Arithmetic, Flag, Scalars
 
 # Each kind of problem chooses how to hold these, and nobody else looks inside them.
 P = TypeVar("P")  # a point: an array, a fleet's bit mask, or a batch of those
+S = TypeVar("S")  # a state: what an action leaves. On a smoothed problem, that is the action
 F = TypeVar("F")  # a step's hitting cost: a function of points, or just the net load
 
 

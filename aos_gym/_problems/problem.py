@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from aos_gym._problems.domain import FEW, Action, Domain, Point
 from aos_gym._problems.metrics import Metric, SwitchingCost, as_metric
 from aos_gym._support import checks
-from aos_gym._support.arithmetic import Arrays, Scalars
+from aos_gym._support.arithmetic import Amount, Arrays, Scalars
 
 Signal: TypeAlias = Any  # whatever reveals a step's hitting cost; on others' tasks, the observation
-HittingCost: TypeAlias = Callable[[Signal, Action], Any]  # what it returns is checked
+HittingCost: TypeAlias = Callable[[Signal, Action], ArrayLike]
 
 # Outside its two searches, a step prices the proposal, a controller's action, and the last advice,
 # fallback and executed action; with a mask, also the allowed actions nearest to two of those.
@@ -84,6 +84,9 @@ class CentredCost:
         """Of each row."""
         raise NotImplementedError
 
+    def __call__(self, signal: Action, action: Action) -> Amount:
+        raise NotImplementedError
+
     def at(self, point: Point, centre: Point) -> float:
         raise NotImplementedError
 
@@ -95,12 +98,12 @@ class CentredCost:
 class CentredProblem(Problem):
     """Its costs are known to be α-polyhedral. Under L1, filters and the optimum are exact."""
 
-    hitting_cost: Any  # a `CentredCost`
+    hitting_cost: CentredCost
 
     def __init__(
         self,
         domain: Domain,
-        hitting_cost: HittingCost,
+        hitting_cost: CentredCost,
         switching_cost: SwitchingCost,
         initial_action: Action = None,
         *,
@@ -136,7 +139,10 @@ class SumOverCoordinates(CentredCost):
         self, each: Callable[..., Any], *numbers: float, floor: float = 0.0, convex: bool = False
     ) -> None:
         self.numbers, self.floor, self.convex = numbers, floor, convex
-        self._of_arrays, self._each = (partial(each, *numbers, use) for use in (Arrays, Scalars))
+        self._of_arrays: Callable[[np.ndarray, np.ndarray], np.ndarray]
+        self._each: Callable[[float, float], float]
+        self._of_arrays = partial(each, *numbers, Arrays)
+        self._each = partial(each, *numbers, Scalars)
 
     def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
         return self.floor + self._of_arrays(centre, points).sum(axis=-1)

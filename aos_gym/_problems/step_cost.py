@@ -1,7 +1,6 @@
 """The hitting cost of one step, f_t, as a function of points."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,7 +17,7 @@ class StepCost:
 
     def __init__(self, problem: Problem, signal: Signal) -> None:
         self.problem, self._codec = problem, problem.domain.codec
-        self._cost: Any = problem.hitting_cost
+        self._cost = problem.hitting_cost
         self.mask: ActionMask | None = None
         if isinstance(signal, Masked):
             signal, self.mask = signal
@@ -50,7 +49,7 @@ class StepCost:
     def _price(self, point: Point) -> float:
         if self.mask is not None and not self.mask.allows(point):
             return math.inf
-        if self.centre is not None:
+        if self.centre is not None and isinstance(self._cost, CentredCost):
             return self._cost.at(point, self.centre)
         if self.terms is not None:
             cost = float(self.terms(point))
@@ -66,7 +65,7 @@ class StepCost:
     def _price_rows(self, points: np.ndarray) -> np.ndarray:
         allowed = np.ones(len(points), bool) if self.mask is None else self.mask.allows(points)
         costs, cost = np.full(len(points), np.inf), self._cost
-        if self.centre is not None:
+        if self.centre is not None and isinstance(cost, CentredCost):
             costs[allowed] = cost.on_points(points, self.centre)[allowed]
         elif self.terms is not None:
             costs[allowed] = self.terms(points)[allowed]

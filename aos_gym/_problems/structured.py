@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 
-Value = ArrayLike | Callable[[Any], ArrayLike]
+Value = ArrayLike | Callable[[Signal], ArrayLike]
 TOLERANCE = 1e-9  # by which a constraint may be missed, relative to the size of its terms
 
 
@@ -100,12 +100,12 @@ class StructuredCost:
             )
         self.terms = terms
 
-    def __call__(self, observation: Any, action: ArrayLike) -> float:
+    def __call__(self, observation: Signal, action: ArrayLike) -> float:
         point = np.ravel(action).astype(np.float64)
         return float(normal_form(self, observation, len(point))(point))
 
 
-def normal_form(cost: StructuredCost, observation: Any, size: int) -> Terms:
+def normal_form(cost: StructuredCost, observation: Signal, size: int) -> Terms:
     """The cost at one observation, for actions of `size` coordinates."""
     linear, constant, charges = np.zeros(size), 0.0, np.zeros(size)
     hinges, constraints = [np.empty((0, size + 2))], [np.empty((0, size + 2))]
@@ -132,7 +132,7 @@ def normal_form(cost: StructuredCost, observation: Any, size: int) -> Terms:
     )
 
 
-def _rows(term: Term, observation: Any, size: int) -> np.ndarray:
+def _rows(term: Term, observation: Signal, size: int) -> np.ndarray:
     """A term's numbers as rows: a value for each coordinate, then its other fields."""
     columns: list[np.ndarray] = []
     for field in fields(term):

@@ -1,6 +1,6 @@
 """How a learner sees a plant: in terms that do not depend on its size or its unit of money."""
 
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,7 +24,8 @@ class View(Protocol):
     choices: int
 
     @property
-    def settings(self) -> dict[str, Any]: ...
+    def settings(self) -> dict[str, object]:
+        """For JSON."""
 
     def features(self, seen: np.ndarray) -> np.ndarray:
         """Rows of numbers, mostly between −3 and 3."""

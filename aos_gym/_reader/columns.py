@@ -1,8 +1,7 @@
 """Which of a table's columns and rows hold a series, and their cells."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from aos_gym._reader.errors import Unsettled, listing
 from aos_gym._reader.meters import without_marks
 from aos_gym._reader.numbers import looks_numeric, parse_numbers
 from aos_gym._reader.stamps import time_kind
-from aos_gym._reader.table import Table, normal
+from aos_gym._reader.table import Table, Where, normal
 from aos_gym._reader.time_columns import ENDING, TimeCells, time_columns, unread_dates
 from aos_gym._reader.units import Unit, unit_in
 
@@ -23,8 +22,8 @@ class Columns:
     def __init__(
         self,
         table: Table,
-        column: Any,
-        where: Mapping[str, Any] | None,
+        column: str | Sequence[str] | None,
+        where: Where | None,
         time_column: str | None,
         step: int | None,
         doubts: list[str],
@@ -68,7 +67,9 @@ class Columns:
     def name(self) -> str:
         return " + ".join(self._table.names[i] for i in self._wanted)
 
-    def values(self, decimal: str | None, missing: Any, doubts: list[str]) -> np.ndarray:
+    def values(
+        self, decimal: str | None, missing: str | float | None, doubts: list[str]
+    ) -> np.ndarray:
         """The sum of the wanted columns. Other columns of numbers help to tell the decimal mark."""
         table, parts = self._table, []
         numeric = [i for i, kind in enumerate(table.kinds) if kind == "number"]
@@ -135,9 +136,11 @@ def _unit(table: Table, wanted: list[int], columns: dict[int, list[str]]) -> Uni
     return units.pop() if units else None
 
 
-def _value_columns(table: Table, column: Any, reserved: set[int]) -> list[int]:
+def _value_columns(
+    table: Table, column: str | Sequence[str] | None, reserved: set[int]
+) -> list[int]:
     if column is not None:
-        names = column if isinstance(column, list | tuple) else [column]
+        names = column if isinstance(column, list | tuple) else [str(column)]
         if not (found := [table.find(name) for name in names]) or len(set(found)) < len(found):
             raise ValueError(f"give each column to sum once, got {column!r}")
         return found
@@ -180,7 +183,7 @@ def _drop_footer(
     return [f"line {dropped[-1]} {what} left out{more}"]
 
 
-def _choices(table: Table, columns: Any, fewest: int) -> str:
+def _choices(table: Table, columns: Iterable[int], fewest: int) -> str:
     """The values that a filter could pick, in those of `columns` that look like labels."""
     labels = [
         i

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from aos_gym._reader.clocks import local_hours, show
 from aos_gym._reader.dates import DAY
 from aos_gym._reader.errors import Unsettled
 from aos_gym._reader.sources import PRICES, Source, Target, read_as
-from aos_gym._reader.timeline import describe, parse_step
+from aos_gym._reader.timeline import Duration, describe, parse_step
 from aos_gym._support import checks
 
 ENV_STEP, MAX_GAP = "15min", "2h"
@@ -28,8 +28,8 @@ def read_episodes(
     *,
     solar: Given | None = None,
     episode_steps: int | None = EPISODE_STEPS,
-    env_step: Any = ENV_STEP,
-    max_gap: Any = MAX_GAP,
+    env_step: Duration = ENV_STEP,
+    max_gap: Duration = MAX_GAP,
     align: str = "time",
 ) -> np.ndarray:
     """Net load in MW, of shape (episodes, episode_steps), for an environment's `net_load`.
@@ -55,8 +55,8 @@ class Episodes(NamedTuple):
 def episodes_from(
     sources: Mapping[str, Given],
     episode_steps: int | None = EPISODE_STEPS,
-    env_step: Any = ENV_STEP,
-    max_gap: Any = MAX_GAP,
+    env_step: Duration = ENV_STEP,
+    max_gap: Duration = MAX_GAP,
     align: str = "time",
     unit: str | None = None,
 ) -> Episodes:

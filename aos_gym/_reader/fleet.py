@@ -4,16 +4,16 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from aos_gym._reader.errors import listing
 from aos_gym._reader.fleet_columns import UNMODELLED, counted_per, find_columns, is_pypsa
 from aos_gym._reader.numbers import parse_numbers
-from aos_gym._reader.table import Table, normal
-from aos_gym._reader.timeline import describe, parse_step
+from aos_gym._reader.table import Table, Where, normal
+from aos_gym._reader.timeline import Duration, describe, parse_step
 from aos_gym._reader.units import MEGAWATTS, Unit, unit_in, why_no_unit
+from aos_gym._support.arithmetic import Amount
 
 TOTALS = re.compile(r"((grand|fleet|system) )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal)")
 OPTIONAL = ("idle_cost", "stop_cost", "minimum", "minimum_run")  # an empty cell is then 0
@@ -26,8 +26,8 @@ class UnitTable:
         self,
         table: Table,
         columns: Mapping[str, str] | None,
-        step: Any,
-        where: Mapping[str, Any] | None,
+        step: Duration,
+        where: Where | None,
         decimal: str | None,
         most: int,
     ) -> None:
@@ -92,7 +92,7 @@ class UnitTable:
             raise ValueError(f"{field} must be a power such as MW, not {unit}")
         return self._values[field] * unit.to_megawatts(3600)
 
-    def _cost(self, field: str, factors: Mapping[tuple[str, ...], Any]) -> np.ndarray:
+    def _cost(self, field: str, factors: Mapping[tuple[str, ...], Amount]) -> np.ndarray:
         """A column times the factor for what its header says that it is counted per."""
         if field not in self._values:
             return np.zeros(len(self.lines))

@@ -11,7 +11,6 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from aos_gym._reader.encodings import encoding_of
 from aos_gym._reader.errors import Unsettled, listing
@@ -155,7 +154,7 @@ def _workbook(content: bytes, sheet: str | None) -> Rows:
     return rows
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, datetime.datetime):
         return f"{cell + datetime.timedelta(milliseconds=500):%Y-%m-%d %H:%M:%S}"
     if isinstance(cell, datetime.timedelta):

@@ -2,9 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,17 @@ import pandas as pd
 from aos_gym._reader.columns import Columns
 from aos_gym._reader.errors import Unsettled, naming, showing
 from aos_gym._reader.meters import per_interval, together
-from aos_gym._reader.table import Table
+from aos_gym._reader.table import Table, Where
 from aos_gym._reader.time_columns import Times, read_times
-from aos_gym._reader.timeline import Readings, Regular, Repeated, check_span, parse_step, regular
+from aos_gym._reader.timeline import (
+    Duration,
+    Readings,
+    Regular,
+    Repeated,
+    check_span,
+    parse_step,
+    regular,
+)
 from aos_gym._reader.units import Unit, unit_in, unit_named
 from aos_gym._support import checks
 
@@ -23,8 +30,8 @@ def read_series(
     path: str | os.PathLike[str] | pd.Series,
     column: str | Sequence[str] | None = None,
     *,
-    where: Mapping[str, Any] | None = None,
-    step: Any = None,
+    where: Where | None = None,
+    step: Duration | None = None,
     time_column: str | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
@@ -95,7 +102,7 @@ def read_series(
     return series
 
 
-def title_of(given: Any) -> str:
+def title_of(given: str | os.PathLike[str] | pd.Series) -> str:
     if not isinstance(given, pd.Series):
         return str(given)
     return "the series" if given.name is None else f"the series {given.name!r}"

@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from aos_gym._reader.errors import Unsettled, listing
 from aos_gym._reader.numbers import MISSING, looks_numeric
@@ -59,7 +59,12 @@ def _named(names: list[str]) -> list[str]:
     return [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(names)]
 
 
-def _header_option(header: Any) -> tuple[int, list[str]]:
+# For each column's name, the value or values that keep a row. They are compared as text.
+Where: TypeAlias = Mapping[str, object]
+Header: TypeAlias = int | str | Sequence[str] | None
+
+
+def _header_option(header: Header) -> tuple[int, list[str]]:
     """The header's line, or 0 if it is not given or there is none; and any names in its place."""
     if isinstance(header, str):
         header = (
@@ -74,7 +79,7 @@ class Table:
     """`names` and `kinds` describe the columns, and `sample` holds the first rows."""
 
     def __init__(
-        self, path: Path, encoding: str | None, sheet: str | None, header: Any = None
+        self, path: Path, encoding: str | None, sheet: str | None, header: Header = None
     ) -> None:
         self.notes: list[str] = []
         self._rows, self.separator = open_rows(path, encoding, sheet)
@@ -226,7 +231,7 @@ class Table:
         doubt = f"it has {count} named {name!r}; its columns are {listing(self.names)}"
         raise Unsettled(doubt, option, "NAME")
 
-    def filters(self, where: Mapping[str, Any] | None) -> dict[int, list[str]]:
+    def filters(self, where: Where | None) -> dict[int, list[str]]:
         """For each column, the values that keep a row."""
         found: dict[int, list[str]] = {}
         for name, given in (where or {}).items():

@@ -1,7 +1,8 @@
 """From the times in a file to a regular series: order, step, span, and readings off the step."""
 
 import contextlib
-from typing import Any, NamedTuple
+from datetime import timedelta
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from aos_gym._reader.clocks import show, time_zone, to_standard_time, to_utc
 from aos_gym._reader.dates import DAY, HOUR
 from aos_gym._reader.errors import Unsettled
 from aos_gym._reader.time_columns import Times
+
+Duration: TypeAlias = str | timedelta | np.timedelta64 | int  # such as "15min"; a number may be 0
 
 MAX_YEARS, MAX_SLOTS = 50, 10_000_000
 MOST_STRAY = 0.1  # the share of rows that may be off the step
@@ -39,7 +42,7 @@ class Regular(NamedTuple):
     clock_changes: tuple[tuple[int, int], ...] = ()
 
 
-def parse_step(name: str, value: Any, allow_zero: bool = False) -> int:
+def parse_step(name: str, value: Duration, allow_zero: bool = False) -> int:
     """A duration such as "15min" or "1h", in seconds."""
     try:
         seconds = 0.0 if value == "0" else pd.Timedelta(value).total_seconds()

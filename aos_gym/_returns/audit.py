@@ -7,8 +7,9 @@ import gymnasium as gym
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.certificate import ReturnBooks
-from aos_gym._returns.episodes import Outcome, Start, Trusted, outcome_of
+from aos_gym._returns.books import ReturnBooks
+from aos_gym._returns.controller import Trusted
+from aos_gym._returns.episodes import Outcome, Start, outcome_of
 from aos_gym._returns.promise import OTHER_ACTION, OTHER_OUTCOME
 from aos_gym._returns.twin import Place, assign, attributes, differing
 from aos_gym._support.values import same, snapshot

@@ -8,11 +8,13 @@ from typing import Any
 from aos_gym._guards.bounds import ROUNDING
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.certificate import ReturnCertificate, certify_returns
+from aos_gym._returns.certificate import ReturnCertificate, compared
 from aos_gym._returns.confidence import MeanBound
+from aos_gym._returns.controller import Trusted
 from aos_gym._returns.episodes import Outcome, Start
 from aos_gym._returns.promise import Promise, Running
-from aos_gym._support import checks
+from aos_gym._returns.terms import PromiseTerms
+from aos_gym._support import records
 
 FIRST = 5  # episodes, which are the controller's
 PATIENCE = 200  # of the controller's episodes, before its mean is trusted to tell a hopeless debt
@@ -42,9 +44,10 @@ class Average(Promise):
     name = "average"
     by_episode = True
 
-    def __init__(self, best_return: float, risk: float, *terms: Any) -> None:
-        super().__init__(*terms)
-        self.mean, self.tally = MeanBound(best_return, risk), Tally()
+    def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
+        super().__init__(controller, terms, max_steps)
+        assert terms.best_return is not None and terms.risk is not None
+        self.mean, self.tally = MeanBound(terms.best_return, terms.risk), Tally()
         self._return = self._size = 0.0  # of the episode that is running
         self._cuts = 0
 
@@ -139,31 +142,24 @@ class Average(Promise):
         settled = books.plant - (self._return if self.running else 0.0)
         floor = settled + self._debt(tally.last_allowance) - last_loss
         played = tally.policy_episodes
-        figures = {
-            "floor": floor if math.isfinite(floor) else -math.inf,
-            "last_loss": last_loss,
-            "twin_return": None,
-            "controller_episodes": mean.count,
-            "controller_mean": self._controller_mean() if mean.count else None,
-            "controller_bound": self._bound(),
-            "policy_episodes": played,
-            "policy_mean": tally.policy_total / played if played else None,
-            "best_return": mean.best,
-            "risk": mean.risk,
-        }
-        allowance = self._allowance() if mean.count else self.allowance
-        size = tally.size + abs(tally.policy_total) + played * abs(self._bound())
-        return certify_returns(books, self.name, self.slack, allowance, self.ended, size, figures)
+        run = dataclasses.replace(
+            self._accounts(floor if math.isfinite(floor) else -math.inf, last_loss, twin=None),
+            allowance=self._allowance() if mean.count else self.allowance,
+            controller_episodes=mean.count,
+            controller_mean=self._controller_mean() if mean.count else None,
+            controller_bound=self._bound(),
+            policy_episodes=played,
+            policy_mean=tally.policy_total / played if played else None,
+            best_return=mean.best,
+            risk=mean.risk,
+        )
+        return compared(run, tally.size + abs(tally.policy_total) + played * abs(self._bound()))
 
-    def sums(self) -> dict[str, Any]:
+    def sums(self) -> dict[str, object]:
         return {"mean": self.mean.state(), **dataclasses.asdict(self.tally)}
 
-    def restored(self, stored: Any) -> dict[str, Any]:
-        mean, tally = self.mean.restored(stored["mean"]), Tally()
-        for name in dataclasses.asdict(tally):
-            setattr(tally, name, checks.stored_number(name, stored[name]))
-        tally.policy_episodes = checks.whole("policy_episodes", stored["policy_episodes"], 0)
-        return {"mean": mean, "tally": tally}
+    def restored(self, stored: Any) -> dict[str, object]:
+        return {"mean": self.mean.restored(stored["mean"]), "tally": records.rebuilt(Tally, stored)}
 
     def progress(self) -> tuple[float, float]:
         return self._return, self._size

@@ -1,83 +1,18 @@
-"""The books and the certificate of a guard on a task's own return."""
+"""The certificate of a guard on a task's own return."""
 
 import dataclasses
-import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 from aos_gym._guards.bounds import BROKEN, ROUNDING, BrokenBoundWarning
-from aos_gym._support import checks, files
+from aos_gym._support import files
 from aos_gym._support.text import money, printable
 
-NO_TWIN_NEEDED = "promise='average' needs no twin, only best_return (--best-return)"
 ASSUMED_OF_A_TWIN = "the twin is like the plant also where the plant has not been"
 ASSUMED_OF_RETURNS = (
     "the controller's returns are independent draws with one mean, which seasons and wear break, "
     "and none exceeds best_return, {:g}"
 )
-
-
-@dataclass(slots=True)
-class ReturnBooks:
-    """Under the promise "episode" the rewards are of the current one, and else of all."""
-
-    plant: float = 0.0  # G
-    twin: float = 0.0  # F
-    twin_size: float = 0.0  # A, the sum of the twin's |reward|
-    lead_at_proposal: float | None = None  # G − F just before the last proposal that was accepted
-    last_loss: float = 0.0  # W, once that proposal's episode has ended
-    episodes: int = 0  # that were begun
-    steps: int = 0
-    overridden_steps: int = 0
-    audited_episodes: int = 0
-    granted_episodes: int = 0  # that were all the policy's
-    reason: str | None = None  # the first condition that failed
-    doubt: str | None = None  # a condition that has failed, until an episode comes to its end
-
-    def floor(self, slack: float, allowance: float) -> float:
-        return self.twin - slack * self.twin_size - allowance
-
-    def credit_plant(self, reward: float) -> None:
-        if math.isfinite(reward):
-            self.plant += reward
-        else:
-            self.plant = -math.inf  # so that no proposal is accepted on the strength of it
-            self.withhold(f"the plant's reward was {reward}", offer=False)
-
-    def credit_twin(self, reward: float) -> None:
-        if math.isfinite(reward):
-            self.twin += reward
-            self.twin_size += abs(reward)
-        else:
-            self.withhold(f"the twin's reward was {reward}")
-
-    def loss(self) -> float:
-        """W: what the plant has lost to the twin from the last proposal to its episode's end."""
-        if self.lead_at_proposal is None:
-            return self.last_loss
-        return max(self.lead_at_proposal - (self.plant - self.twin), 0.0)
-
-    def close_episode(self) -> None:
-        self.last_loss, self.lead_at_proposal = self.loss(), None
-
-    def withhold(self, reason: str, offer: bool = True) -> None:
-        """`offer` the promise that needs no twin, unless that would fail just the same."""
-        if self.reason is None:
-            self.reason = f"{reason}. {NO_TWIN_NEEDED}" if offer else reason
-            warnings.warn(f"the guard's promise is withheld: {self.reason}", stacklevel=2)
-
-
-def books_from(stored: dict[str, Any]) -> ReturnBooks:
-    """From `dataclasses.asdict` of the books, by way of JSON."""
-    books = ReturnBooks()
-    books.reason, books.doubt = (stored[key] and str(stored[key]) for key in ("reason", "doubt"))
-    for name in ("episodes", "steps", "overridden_steps", "audited_episodes", "granted_episodes"):
-        setattr(books, name, checks.whole(name, stored[name], 0))
-    for name in ("plant", "twin", "twin_size", "lead_at_proposal", "last_loss"):
-        if stored[name] is not None or name != "lead_at_proposal":
-            setattr(books, name, checks.stored_number(name, stored[name]))
-    return books
 
 
 @dataclass(frozen=True)
@@ -177,42 +112,15 @@ def _mean(mean: float | None, episodes: int | None) -> str:
     return "no episode yet" if mean is None else f"{money(mean)} an episode, over {episodes:,}"
 
 
-def certify_by_twin(
-    books: ReturnBooks, promise: str, slack: float, allowance: float | None, ended: bool
-) -> ReturnCertificate:
-    floor = books.floor(slack, allowance or 0.0) - books.loss()
-    figures = {"floor": floor, "last_loss": books.loss(), "twin_return": books.twin}
-    return certify_returns(books, promise, slack, allowance, ended, books.twin_size, figures)
-
-
-def certify_returns(
-    books: ReturnBooks,
-    promise: str,
-    slack: float,
-    allowance: float | None,
-    ended: bool,
-    size: float,
-    figures: dict[str, Any],
-) -> ReturnCertificate:
-    """Where an episode has `ended`, the floor is compared with what was earned. `size` is A."""
-    floor, reason = figures["floor"], books.reason or books.doubt
-    rounding = ROUNDING * (size + abs(books.plant) + abs(floor))
-    if reason is None and ended and not books.plant >= floor - rounding:
-        reason = (
-            f"{BROKEN}: the plant earned {books.plant:.9g}, and the floor is {floor:.9g}. A twin "
-            "differs from it in a way that was not seen, or aos-gym has a fault: please report it"
-        )
-        warnings.warn(reason, BrokenBoundWarning, stacklevel=1)
-    return ReturnCertificate(
-        promise=promise,
-        slack=slack,
-        allowance=allowance,
-        episodes=books.episodes,
-        steps=books.steps,
-        overridden_steps=books.overridden_steps,
-        plant_return=books.plant,
-        reason=reason,
-        audited_episodes=books.audited_episodes,
-        episode_ended=ended,
-        **figures,
+def compared(run: ReturnCertificate, size: float) -> ReturnCertificate:
+    """Where an episode has ended, the floor must hold. The sums' `size` sets their rounding."""
+    earned, floor = run.plant_return, run.floor
+    rounding = ROUNDING * (size + abs(earned) + abs(floor))
+    if run.reason or not run.episode_ended or earned >= floor - rounding:
+        return run
+    reason = (
+        f"{BROKEN}: the plant earned {earned:.9g}, and the floor is {floor:.9g}. A twin differs "
+        "from it in a way that was not seen, or aos-gym has a fault: please report it"
     )
+    warnings.warn(reason, BrokenBoundWarning, stacklevel=1)
+    return dataclasses.replace(run, reason=reason)

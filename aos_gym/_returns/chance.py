@@ -28,7 +28,7 @@ class Luck:
 
     def __init__(self, twin: gym.Env, plant: gym.Env) -> None:
         self._twin, self._plant = twin, plant
-        self._barren: dict[int, Any] = {}  # attributes that hold none, and may be large
+        self._barren: dict[int, object] = {}  # attributes that hold none, and may be large
 
     def __reduce__(self) -> tuple[type, tuple[gym.Env, gym.Env]]:
         return Luck, (self._twin, self._plant)

@@ -52,7 +52,7 @@ class MeanBound:
             low, high = (middle, high) if log_wealth >= goal else (low, middle)
         return low * mean
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, object]:
         shortfalls = list(self._shortfalls.items())
         return {"bound": self.bound, "updated_at": self._updated_at, "shortfalls": shortfalls}
 

@@ -1,7 +1,6 @@
 """A twin that stands where the plant does, for a trial to go on from."""
 
 import copy
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -43,9 +42,9 @@ class Lookahead:
         self._reached = len(played)
         return trial
 
-    def _copy(self) -> tuple[gym.Env, list[Any]]:
+    def _copy(self) -> tuple[gym.Env, list[object]]:
         twin = self._twin
-        memo: dict[int, Any] = {id(spec := twin.unwrapped.spec): spec}
+        memo: dict[int, object] = {id(spec := twin.unwrapped.spec): spec}
         return copy.deepcopy(twin, memo), [x for key, x in memo.items() if key != id(memo)]
 
     def try_copies(self, start: Start, plan: Plan) -> None:

@@ -5,8 +5,11 @@ from typing import Any, ClassVar
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.certificate import ReturnBooks, ReturnCertificate
-from aos_gym._returns.episodes import Outcome, Start, Trusted
+from aos_gym._returns.books import ReturnBooks
+from aos_gym._returns.certificate import ReturnCertificate, compared
+from aos_gym._returns.controller import Trusted
+from aos_gym._returns.episodes import Outcome, Start
+from aos_gym._returns.terms import PromiseTerms
 from aos_gym._returns.twin import Twins
 
 OTHER_ACTION = (
@@ -40,17 +43,16 @@ class Promise:
     """The inside of a `ReturnWrapper`, which calls `begin`, and then `advance` for each step."""
 
     name: ClassVar[str]
-    settings: dict[str, Any]  # that a saved state must share
     twins: Twins | None = None
     watching = False  # whether to `expect` each action
     by_episode = False  # whether the policy gets whole episodes, or none of one
     resting = False  # whether the controller gets the coming episodes, and nobody proposes
 
-    def __init__(
-        self, controller: Trusted, slack: float, allowance: float | None, max_steps: int
-    ) -> None:
-        self.controller, self.slack, self.max_steps = controller, slack, max_steps
-        self.allowance = allowance  # None while it is the default, and that is not fixed
+    def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
+        self.controller, self.terms, self.max_steps = controller, terms, max_steps
+        self.slack = terms.slack
+        self.allowance = terms.allowance  # None while it is the default, and that is not fixed
+        self.seeds: list[int] | None = None  # the last that was given, and the resets since
         self.books = ReturnBooks()
         self.running: Running | None = None
         self.ended = False  # whether the latest episode has come to its end
@@ -87,16 +89,38 @@ class Promise:
         raise NotImplementedError
 
     def certificate(self) -> ReturnCertificate:
-        raise NotImplementedError
+        """Against the twin's return."""
+        books = self.books
+        floor = books.floor(self.slack, self.allowance or 0.0) - books.loss()
+        return compared(self._accounts(floor, books.loss(), books.twin), books.twin_size)
 
-    def sums(self) -> Any:
+    def _accounts(self, floor: float, last_loss: float, twin: float | None) -> ReturnCertificate:
+        books = self.books
+        return ReturnCertificate(
+            promise=self.name,
+            slack=self.slack,
+            allowance=self.allowance,
+            episodes=books.episodes,
+            steps=books.steps,
+            overridden_steps=books.overridden_steps,
+            plant_return=books.plant,
+            twin_return=twin,
+            floor=floor,
+            last_loss=last_loss,
+            reason=books.reason or books.doubt,
+            audited_episodes=books.audited_episodes,
+            episode_ended=self.ended,
+        )
+
+    def sums(self) -> dict[str, object] | None:
         """For JSON, what it keeps beside the books."""
+        return None
 
-    def restored(self, stored: Any) -> dict[str, Any]:
+    def restored(self, stored: Any) -> dict[str, object]:
         """From `sums` as they were stored, checked values for its attributes."""
         return {}
 
-    def progress(self) -> Any:
+    def progress(self) -> tuple[object, ...]:
         """What `resume` needs to come to this step of the episode."""
         raise NotImplementedError
 

@@ -9,22 +9,26 @@ import math
 import warnings
 from collections import deque
 from dataclasses import astuple
-from typing import Any
+from typing import TypeAlias
 
 import gymnasium as gym
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.certificate import NO_TWIN_NEEDED, ReturnCertificate, certify_by_twin
+from aos_gym._returns.books import NO_TWIN_NEEDED
 from aos_gym._returns.chance import Luck, probe_for_chance, shows_chance
+from aos_gym._returns.controller import Trusted
 from aos_gym._returns.episodes import Outcome, Start, outcome_of, play_out
 from aos_gym._returns.lookahead import Lookahead
 from aos_gym._returns.promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME, Promise, Running
+from aos_gym._returns.terms import PromiseTerms
 from aos_gym._returns.twin import Factory, Twins
 from aos_gym._support import checks
 from aos_gym._support.text import money
 from aos_gym._support.values import same, snapshot
 
+# The actions so far, and the rest of the plan with each outcome as a tuple.
+Progressed: TypeAlias = tuple[list[Action], list[tuple[Action, tuple]]]
 OTHER_LUCK = (
     "a step did not end as it did in its trial. If the twin is not just like the task, pass twin=, "
     "a function that makes one that is. Or else the task is random after all, uses a global "
@@ -42,8 +46,15 @@ class Episode(Promise):
     name = "episode"
     twins: Twins
 
-    def __init__(self, plant: gym.Env, factory: Factory | None, *terms: Any) -> None:
-        super().__init__(*terms)
+    def __init__(
+        self,
+        plant: gym.Env,
+        factory: Factory | None,
+        controller: Trusted,
+        terms: PromiseTerms,
+        max_steps: int,
+    ) -> None:
+        super().__init__(controller, terms, max_steps)
         self.allowance, self.twins = self.allowance or 0.0, Twins(plant, factory, 2)
         self._twin, unused = self.twins.envs[0], self.twins.envs.pop()
         self._luck, self._checked, self._warned = Luck(self._twin, plant), False, False
@@ -124,13 +135,10 @@ class Episode(Promise):
         if outcome.ended:
             books.doubt = None
 
-    def certificate(self) -> ReturnCertificate:
-        return certify_by_twin(self.books, self.name, self.slack, self.allowance, self.ended)
-
-    def progress(self) -> tuple[list[Action], list[tuple[Action, tuple]]]:
+    def progress(self) -> Progressed:
         return self._played, [(action, astuple(outcome)) for action, outcome in self._plan]
 
-    def resume(self, running: Running, progress: Any) -> None:
+    def resume(self, running: Running, progress: Progressed) -> None:
         played, plan = progress
         checks.whole("the step count", running.steps, len(played), len(played))
         self._plan = self._trial = deque((action, Outcome(*outcome)) for action, outcome in plan)

@@ -3,18 +3,19 @@
 import math
 import warnings
 from functools import partial
-from typing import Any
 
 import gymnasium as gym
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._returns.audit import Audit
-from aos_gym._returns.certificate import ReturnCertificate, certify_by_twin
+from aos_gym._returns.controller import Trusted
 from aos_gym._returns.episodes import Outcome, Start, play_out
 from aos_gym._returns.promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME, Promise, Running
+from aos_gym._returns.terms import PromiseTerms
 from aos_gym._returns.twin import Factory, Twins
 from aos_gym._support import checks
+from aos_gym._support.infos import ResetOptions
 from aos_gym._support.values import same, snapshot
 
 TRIALS, MOST_TRIALS = 5, 40  # episodes that set the default allowance; more while none is rewarded
@@ -26,8 +27,15 @@ class Total(Promise):
     name = "total"
     twins: Twins
 
-    def __init__(self, plant: gym.Env, factory: Factory | None, *terms: Any) -> None:
-        super().__init__(*terms)
+    def __init__(
+        self,
+        plant: gym.Env,
+        factory: Factory | None,
+        controller: Trusted,
+        terms: PromiseTerms,
+        max_steps: int,
+    ) -> None:
+        super().__init__(controller, terms, max_steps)
         # Trial episodes get a twin of their own, since a task may remember them.
         self.twins = Twins(plant, factory, 2 + (self.allowance is None))
         self._twin, auditor, *_ = self.twins.envs
@@ -111,9 +119,6 @@ class Total(Promise):
         if not self._latest.ended:
             self.books.withhold(ENDLESS.format(self.max_steps))
 
-    def certificate(self) -> ReturnCertificate:
-        return certify_by_twin(self.books, self.name, self.slack, self.allowance, self.ended)
-
     def progress(self) -> tuple[int, bool]:
         return self._twin_steps, self._in_step
 
@@ -126,7 +131,7 @@ class Total(Promise):
         while self._twin_steps < steps and not self._latest.ended:
             self._step_twin()
 
-    def _default_allowance(self, spare: gym.Env, options: dict[str, Any] | None) -> float:
+    def _default_allowance(self, spare: gym.Env, options: ResetOptions | None) -> float:
         """Three times the controller's mean Σ|reward| an episode, on seeds of its own."""
         sizes: list[float] = []
         while len(sizes) < (TRIALS if any(sizes) else MOST_TRIALS):

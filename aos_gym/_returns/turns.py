@@ -4,14 +4,14 @@ import copy
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import gymnasium as gym
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._returns.episodes import derived_seed
 from aos_gym._returns.promise import ENDLESS, Promise
-from aos_gym._support.infos import Info
+from aos_gym._support.infos import Info, ResetOptions
 
 # It is given the episodes that the controller has played in this wait, and roughly how many remain.
 OnWait: TypeAlias = Callable[[int, float], object]
@@ -33,7 +33,7 @@ class Turns:
         space.seed(0)
         self._unplayed = space.sample()
 
-    def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Observation, Info]:
+    def reset(self, seed: int | None, options: ResetOptions | None) -> tuple[Observation, Info]:
         """The seed is for the learner's episode. Those before it get another."""
         guard, played, began = self._guard, 0, time.monotonic()
         guard.cut_short()
@@ -55,7 +55,7 @@ class Turns:
         return self._env.reset(seed=seed, options=options)
 
     def controllers_episode(
-        self, seed: int | None, options: dict[str, Any] | None = None
+        self, seed: int | None, options: ResetOptions | None = None
     ) -> Iterator[tuple[Observation, float]]:
         """Play one, whatever the books say, and yield what each step shows and earns."""
         guard = self._guard

@@ -7,16 +7,16 @@ silently loses its state; resetting and replaying the actions works everywhere.
 import copy
 import dataclasses
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._returns.certificate import NO_TWIN_NEEDED
+from aos_gym._returns.books import NO_TWIN_NEEDED
 from aos_gym._support.objects import is_generator, reachable, rebind_functions
 from aos_gym._support.values import same
-from aos_gym._support.wrapping import layers
+from aos_gym._support.wrapping import AnyEnv, layers
 
 Factory = Callable[[], gym.Env]
 # Of an attribute: its layer's class and depth, and its name.
@@ -47,11 +47,11 @@ class Twins:
             if any(twin is other for other in self.envs):
                 twin = _copied(twin) or twin
             self.envs.append(self._checked(twin))
-        self._at_rest: dict[Place, Any] | None = attributes(plant)
+        self._at_rest: dict[Place, object] | None = attributes(plant)
         if factory is None:
             self._catch_up(self._at_rest)
 
-    def _checked(self, twin: Any) -> gym.Env:
+    def _checked(self, twin: object) -> gym.Env:
         plant = self.plant
         if not isinstance(twin, gym.Env) or any(
             twin.unwrapped is other.unwrapped for other in (plant, *self.envs)
@@ -70,7 +70,7 @@ class Twins:
             twin.unwrapped.render_mode = None
         return twin
 
-    def _catch_up(self, wanted: dict[Place, Any]) -> None:
+    def _catch_up(self, wanted: dict[Place, object]) -> None:
         """A twin from a spec, or from `EzPickle`, has only its constructor's arguments.
 
         What differs between two new twins, or is None in them, may be a handle on a simulator.
@@ -97,19 +97,19 @@ class Twins:
                 if same(attributes(twin).get(place, _ABSENT), before.get(place, _ABSENT)):
                     assign(twin, place, now[place])
 
-    def set_wrapper_attr(self, name: str, value: Any) -> None:
+    def set_wrapper_attr(self, name: str, value: object) -> None:
         for twin in self.envs:
             twin.set_wrapper_attr(name, value, force=False)
 
 
-def _parts(env: gym.Env) -> dict[tuple[str, int], Any]:
+def _parts(env: gym.Env) -> dict[tuple[str, int], AnyEnv]:
     kept = [layer for layer in reversed(layers(env)) if type(layer).__name__ not in BYSTANDERS]
     return {(type(part).__name__, depth): part for depth, part in enumerate([env.unwrapped, *kept])}
 
 
-def attributes(env: gym.Env) -> dict[Place, Any]:
+def attributes(env: gym.Env) -> dict[Place, object]:
     """The numbers, texts and functions of each layer, and copies of its small arrays and lists."""
-    found = {}
+    found: dict[Place, object] = {}
     for key, part in _parts(env).items():
         for name, value in vars(part).items():
             if isinstance(value, _SCALARS):
@@ -120,19 +120,21 @@ def attributes(env: gym.Env) -> dict[Place, Any]:
     return found
 
 
-def _is_small(value: Any) -> bool:
+def _is_small(value: object) -> bool:
     if type(value) is np.ndarray:
         return value.size <= 1024 and not value.dtype.hasobject
-    if type(value) not in (list, tuple, dict) or len(value) > 64:
-        return False
-    return all(isinstance(x, _SCALARS) for x in (value.values() if type(value) is dict else value))
+    if type(value) is dict:
+        value = list(value.values()) if len(value) <= 64 else None
+    if type(value) is list or type(value) is tuple:
+        return len(value) <= 64 and all(isinstance(item, _SCALARS) for item in value)
+    return False
 
 
-def differing(a: dict[Place, Any], b: dict[Place, Any]) -> set[Place]:
+def differing(a: dict[Place, object], b: dict[Place, object]) -> set[Place]:
     return (a.keys() ^ b.keys()) | {key for key in a.keys() & b.keys() if not same(a[key], b[key])}
 
 
-def assign(env: gym.Env, place: Place, value: Any) -> None:
+def assign(env: gym.Env, place: Place, value: object) -> None:
     if (part := _parts(env).get(place[:2])) is not None:
         vars(part)[place[2]] = copy.copy(value)
 
@@ -154,7 +156,7 @@ def _copied(env: gym.Env) -> gym.Env | None:
     return None if leads_to(twin, [*wrappers, env.unwrapped, *copied_luck]) else twin
 
 
-def leads_to(twin: gym.Env, originals: list[Any]) -> bool:
+def leads_to(twin: gym.Env, originals: Iterable[object]) -> bool:
     return not set(map(id, originals)).isdisjoint(map(id, reachable([twin])))
 
 
@@ -176,7 +178,7 @@ def _from_spec(env: gym.Env) -> gym.Env:
 
 def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
     """A spec hands its wrappers the very functions that read the original."""
-    parts, memo = _parts(twin), dict[int, Any]()
+    parts, memo = _parts(twin), dict[int, object]()
     fill_functions = rebind_functions(env, memo)
     functions, stand_ins = dict(memo), iter(parts.values())
     for layer in (env.unwrapped, *reversed(layers(env))):
@@ -191,5 +193,5 @@ def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
     return twin
 
 
-def _arguments(layer: Any) -> dict[str, Any]:
+def _arguments(layer: AnyEnv) -> dict[str, object]:
     return vars(layer).get("_saved_kwargs") or {}

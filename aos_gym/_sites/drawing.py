@@ -1,16 +1,18 @@
 """Draw who supplied a plant's load, above its battery's charge."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aos_gym._datasets.cutting import WEEK
+from aos_gym._sites.battery import Storage
+from aos_gym._sites.task import SiteTask
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
 RENEWABLE, BATTERY = "#9ed3a4", "#4f8fc9"
-LEGEND: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
 
 
 class Layer(NamedTuple):
@@ -20,10 +22,15 @@ class Layer(NamedTuple):
 
 
 def draw_supply(
-    figure: "FigureBase", task: Any, episode: int, layers: list[Layer], charge: np.ndarray
+    figure: "FigureBase",
+    task: SiteTask,
+    battery: Storage,
+    episode: int,
+    layers: list[Layer],
+    charge: np.ndarray,
 ) -> None:
     """What lies above the line is stored, spilled or sold. Sun and wind need the whole load."""
-    site, battery = task.site, task.model.battery
+    site = task.site
     net_load, steps = site.net_load[episode], len(charge)
     hours = battery.hours * np.arange(len(net_load) + 1)
     heights = (3, 1, 1) if "buy" in site.series else (3, 1)
@@ -32,7 +39,7 @@ def draw_supply(
         for name, color in (("buy", "k"), ("sell", "0.6")):
             axes.stairs(site.series[name][episode], hours, baseline=None, color=color, label=name)
         axes.set_ylabel("price")
-        axes.legend(**LEGEND, fontsize=8)
+        _legend_beside(axes)
     label, demand = "net load", np.maximum(net_load, 0)
     if "load" in site.series:
         label, demand = "load", site.series["load"][episode]
@@ -49,5 +56,9 @@ def draw_supply(
     bottom.fill_between(so_far, [battery.start, *charge], color=BATTERY, linewidth=0)
     end = max(hours[steps], min(hours[-1], WEEK))  # of a long episode, the latest week
     top.set(ylabel=task.unit, xlim=(max(end - WEEK, 0), end))
-    top.legend(**LEGEND, fontsize=8)
+    _legend_beside(top)
     bottom.set(xlabel="hour", ylabel=f"{task.unit}h", ylim=(0, battery.energy or 1))
+
+
+def _legend_beside(axes: "Axes") -> None:
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)

@@ -5,10 +5,21 @@ from typing import Any, ClassVar
 
 from gymnasium.vector import AutoresetMode
 
+from aos_gym._datasets.cutting import WEEK, Series
+from aos_gym._sites.plant import Plant
+from aos_gym._sites.site import in_unit
 from aos_gym._sites.task import SiteTask
 from aos_gym._support import checks
 from aos_gym.envs._batch import BatchEnv
+from aos_gym.envs._profile import DataStep
 from aos_gym.envs._single import TaskEnv
+
+
+def data_step(plant: Plant, year: Callable[[], Series], unit: str) -> DataStep:
+    """For the profile of a plant whose bundled year is in this unit."""
+    hours = plant.step_hours
+    bundled = in_unit(year(), unit, plant.unit) if hours == 1 else None
+    return DataStep(hours, max(round(WEEK / hours), 1), bundled, plant.unit)
 
 
 class SiteEnv(TaskEnv):

@@ -1,27 +1,32 @@
 """What the oracles of plants with a battery share."""
 
-from typing import Any, Generic
+from abc import abstractmethod
 
 from aos_gym._guards.ledger import Trail
 from aos_gym._guards.oracle import Oracle
-from aos_gym._problems.prices import F, P
-from aos_gym._sites.parts import plain
+from aos_gym._guards.settings import Facts
+from aos_gym._problems.prices import F, P, S
+from aos_gym._sites.fields import plain
+from aos_gym._sites.plant import Plant
 from aos_gym._support.arithmetic import Amount
 
 
-class PlantOracle(Oracle[P, F], Generic[P, F]):
+class PlantOracle(Oracle[P, F, S]):
     forbids = False
-    model: Any
-    origin: Any
+    origin: S
 
-    def first_trail(self) -> Trail[P]:
+    @property
+    @abstractmethod
+    def plant(self) -> Plant: ...
+
+    def first_trail(self) -> Trail[P, S]:
         return Trail(self.start, self.origin)
 
-    def gap(self, a: Trail[P], b: Trail[P]) -> Amount:
+    def gap(self, a: Trail[P, S], b: Trail[P, S]) -> Amount:
         return self.maximum(self.reserve(a, b), self.reserve(b, a))
 
-    def facts(self) -> dict[str, object]:
-        return {"stateful": True} | ({"priced": True} if self.priced else {})
+    def facts(self) -> Facts:
+        return {"stateful": True, "priced": True} if self.priced else {"stateful": True}
 
     def identity(self) -> dict[str, object]:
-        return plain(self.model.plant)
+        return plain(self.plant)

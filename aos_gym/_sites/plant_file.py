@@ -4,19 +4,20 @@ import os
 import tomllib
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from aos_gym._reader.errors import naming
 from aos_gym._reader.rows import read_text
-from aos_gym._sites.parts import PLANTS
+from aos_gym._sites.kinds import PLANT_KINDS
+from aos_gym._sites.plant import Plant
 
 
-def read_plant(path: str | os.PathLike[str]) -> Any:
+def read_plant(path: str | os.PathLike[str]) -> Plant:
     """Read a file like the one that `aos-gym plant FILE` writes: an `Island`, or a `Home`."""
     with naming(Path(path)):
         try:
             tables = tomllib.loads(read_text(Path(path)))
-            return PLANTS["island" if tables.keys() & {"generators", "penalty"} else "home"](tables)
+            is_island = bool(tables.keys() & {"generators", "penalty"})
+            return PLANT_KINDS["island" if is_island else "home"].build(tables)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"it is not valid TOML: {error}") from None
         except RecursionError:

@@ -1,16 +1,19 @@
 """A site's episodes: named series, with their clock and their forecasts."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aos_gym._datasets.cutting import SPLITS, WEEK, Series, cut_all, split_of
 from aos_gym._sites.forecasts import KINDS, ForecastErrors, Forecasts, Range
-from aos_gym._sites.parts import IN_MW
+from aos_gym._sites.plant import IN_MW, Plant
 from aos_gym._support import checks
 from aos_gym._support.checks import MAX_MW
+
+if TYPE_CHECKING:  # which we do not load for arrays
+    import pandas as pd
 
 MOST_AHEAD = 1440  # a day of minutes
 
@@ -55,16 +58,15 @@ class Site:
             hours = checks.finite("clock", _own_clock(net_load) if clock is None else clock)
             steps = np.arange(self.net_load.shape[1])
             self.add("clock", hours if hours.ndim else hours + step_hours * steps, anywhere=True)
-        kind, known = "own", None
-        if not isinstance(forecast, str):
+        kind = checks.choice("forecast", forecast, KINDS) if isinstance(forecast, str) else "own"
+        known = None
+        if kind == "own":
             known = self.add("forecast", forecast)
-        elif (
-            kind := checks.choice("forecast", forecast, KINDS)
-        ) == "typical" and history is not None:
+        elif kind == "typical" and history is not None:
             known = self.series["history"] = _history(history, len(self.net_load))
         self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day, known)
 
-    def add(self, name: str, values: Any, anywhere: bool = False) -> np.ndarray:
+    def add(self, name: str, values: ArrayLike, anywhere: bool = False) -> np.ndarray:
         """A series beside the net load. If it fits `anywhere`, a number or one row will do."""
         shape = self.net_load.shape
         if self._times is not None and _times(values) is not None:
@@ -86,7 +88,7 @@ class Site:
 
 
 def with_year(
-    year: Callable[[], Series], unit: str, plant: Any, split: str = "train", **given: Any
+    year: Callable[[], Series], unit: str, plant: Plant, split: str = "train", **given: Any
 ) -> dict[str, Any]:
     """An environment's settings, with the weeks of a bundled year in this unit if need be."""
     checks.choice("split", split, SPLITS)
@@ -138,7 +140,7 @@ def _history(values: ArrayLike, episodes: int) -> np.ndarray:
     return history
 
 
-def _at(times: Any, name: str, series: Any) -> Any:
+def _at(times: "pd.DatetimeIndex", name: str, series: "pd.Series") -> "pd.Series":
     """A pandas series at the net load's times. A value lasts for one of its own steps."""
     import pandas as pd
 
@@ -149,31 +151,34 @@ def _at(times: Any, name: str, series: Any) -> Any:
     if (hours := _hours_apart(series) or 0) < (_hours_apart(times.to_series()) or 0):
         series = series.resample(times[1] - times[0], origin=times[0]).mean()
     lasts = pd.Timedelta(seconds=max(3600 * hours - 1, 0))
-    if len(
-        lacking := times[(found := series.reindex(times, method="ffill", tolerance=lasts)).isna()]
-    ):
+    found = series.reindex(times, method="ffill", tolerance=lasts)
+    if len(lacking := times[found.isna()]):
         raise ValueError(f"{name} does not cover the net load's times: it lacks {lacking[0]}")
     return found
 
 
-def _times(series: Any, kinds: str = "M") -> Any:
+def _times(series: ArrayLike, kinds: str = "M") -> "pd.Index | None":
     """The index of a pandas series that has times. We do not import pandas for the others."""
     index = getattr(series, "index", None)
     return index if getattr(getattr(index, "dtype", None), "kind", "?") in kinds else None
 
 
-def _hours_apart(series: Any) -> float | None:
+def _hours_apart(series: ArrayLike) -> float | None:
     if (times := _times(series, "Mm")) is None or len(times) < 2:
         return None
     return (times[1] - times[0]).total_seconds() / 3600
 
 
-def _own_clock(series: Any) -> ArrayLike:
+def _own_clock(series: ArrayLike) -> ArrayLike:
     """The clock at each time of a pandas series. Anything else starts at midnight."""
     if (times := _times(series)) is None:
         return 0.0
     from aos_gym._reader.clocks import local_hours
 
     # A series that is in UTC, or in no zone, may be from `read_series`.
-    changes = series.attrs.get("clock_changes") if str(times.tz) in ("UTC", "None") else None
+    changes = (
+        getattr(series, "attrs", {}).get("clock_changes")
+        if str(times.tz) in ("UTC", "None")
+        else None
+    )
     return local_hours(times.tz_localize(None).as_unit("s").asi8, changes)

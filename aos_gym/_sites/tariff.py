@@ -3,11 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from aos_gym._sites.parts import MAX_COST, built, optional
+from aos_gym._sites.fields import MAX_COST, built, optional
 from aos_gym._support import checks
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -54,7 +53,7 @@ class Rate:
         return applies
 
 
-def tariff_from(given: Any) -> tuple[Rate, ...]:
+def tariff_from(given: object) -> tuple[Rate, ...]:
     if not isinstance(given, list | tuple):
         raise ValueError("tariff must be a list of rates: begin each with [[tariff]]")
     rates = tuple(

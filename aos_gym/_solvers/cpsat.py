@@ -3,13 +3,16 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from aos_gym._problems.domain import Point
 from aos_gym._solvers.integer_model import IntegerModel
 from aos_gym._solvers.narrowing import Box, narrowed
 from aos_gym._solvers.objective import Goal, Objective, Solution
 from aos_gym._support import checks
+
+if TYPE_CHECKING:  # OR-Tools is loaded only when it is needed
+    from ortools.sat.python.cp_model_helper import SatParameters
 
 PRECISE = 1e-5  # rounding may be this share of the best value, before we solve again
 REFINEMENTS = 4
@@ -85,7 +88,7 @@ class CpSat:
         bound = model.value(least) - model.error
         return Attempt(point, goal.value(point), bound, model.error, status == cp_model.OPTIMAL)
 
-    def _tune(self, parameters: Any) -> None:
+    def _tune(self, parameters: "SatParameters") -> None:
         parameters.num_workers = 1
         parameters.max_deterministic_time = self.work_limit
         parameters.catch_sigint_signal = False  # or Ctrl-C would kill Python outright
@@ -98,7 +101,7 @@ class CpSat:
 class CoreSat(CpSat):
     """For the core of a knapsack, where plain branching is twice as quick as any cutting."""
 
-    def _tune(self, parameters: Any) -> None:
+    def _tune(self, parameters: "SatParameters") -> None:
         super()._tune(parameters)
         parameters.cut_level, parameters.use_sat_inprocessing = 0, False
 

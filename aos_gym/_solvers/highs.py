@@ -9,9 +9,10 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # HiGHS's tolerances are absolute, near 1e-7. Costs are scaled to make a known plan cost this much.
 KNOWN_COST = 1e6
@@ -21,6 +22,26 @@ MOST_WORK = 30_000  # nodes times steps, of a program that is solved to the end
 # The search for good solutions takes nine tenths of a root node's time, and hardly moves its bound.
 NO_SEARCH = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 _ONE_AT_A_TIME = threading.Lock()
+
+if TYPE_CHECKING:  # SciPy is loaded only when it is needed
+    from scipy.optimize import Bounds, LinearConstraint
+    from scipy.sparse import spmatrix
+
+
+class Variable(NamedTuple):
+    """It has a value for each step, from 0 up. Each field is one number, or one a step."""
+
+    cost: ArrayLike
+    limit: ArrayLike
+    whole: ArrayLike = False
+
+
+class Sum(NamedTuple):
+    """A constraint for each step: a matrix for each of some variables, and the limits."""
+
+    terms: dict[str, "spmatrix"]
+    low: ArrayLike
+    high: ArrayLike
 
 
 class Bounded(NamedTuple):
@@ -32,12 +53,13 @@ def bound_program(
     costs: np.ndarray,
     known_cost: float,
     integrality: np.ndarray,
+    constraints: "LinearConstraint",
+    bounds: "Bounds",
     only_bound: bool = False,
-    **program: Any,
 ) -> Bounded:
     """Solve the root node. The limit counts nodes, not seconds, so every run agrees.
 
-    `known_cost` is that of any solution. `program` holds `constraints` and `bounds`, for SciPy.
+    `known_cost` is that of any solution.
     """
     from scipy.optimize import milp
 
@@ -47,7 +69,9 @@ def bound_program(
     fractions, exponents = np.frexp(np.minimum(costs / known_cost * KNOWN_COST, LARGEST_COST))
     scaled = np.ldexp((fractions * 2**36).round(), exponents - 36)
     options, result = {"node_limit": 1, "mip_rel_gap": 0.005}, None
-    solve = functools.partial(milp, scaled, integrality=integrality, **program)
+    solve = functools.partial(
+        milp, scaled, integrality=integrality, constraints=constraints, bounds=bounds
+    )
     with _without_debugging_lines():
         if only_bound:  # SciPy passes these on with a warning, if its HiGHS has them
             with contextlib.suppress(AttributeError), warnings.catch_warnings(action="ignore"):
@@ -58,30 +82,26 @@ def bound_program(
 
 
 def solve_program(
-    variables: dict[str, tuple[Any, Any]], sums: list[tuple[Any, ...]], whole: dict[str, np.ndarray]
+    variables: dict[str, Variable], sums: list[Sum]
 ) -> tuple[dict[str, np.ndarray], float]:
-    """The best solution found, and a lower bound. Each variable has a value for each step.
-
-    It has a cost and an upper limit. Each sum is a matrix for some variables, and its two limits.
-    """
+    """The best solution found, and a lower bound."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    matrix = sparse.bmat([[row.get(name) for name in variables] for row, *_ in sums])
+    matrix = sparse.bmat([[each.terms.get(name) for name in variables] for each in sums])
     steps = matrix.shape[1] // len(variables)
 
-    def joined(parts: Iterable[Any]) -> np.ndarray:
+    def joined(parts: Iterable[ArrayLike]) -> np.ndarray:
         return np.concatenate([np.broadcast_to(part, steps) for part in parts])
 
-    costs, limits = map(joined, zip(*variables.values(), strict=True))
-    integrality = joined(whole.get(name, False) for name in variables)
-    _, lows, highs = zip(*sums, strict=True)
+    costs, limits, integrality = map(joined, zip(*variables.values(), strict=True))
+    lows, highs = joined(each.low for each in sums), joined(each.high for each in sums)
     with _without_debugging_lines():
         result = milp(
             costs,
             integrality=integrality,
             bounds=Bounds(0, limits),
-            constraints=LinearConstraint(matrix, joined(lows), joined(highs)),
+            constraints=LinearConstraint(matrix, lows, highs),
             options={"mip_rel_gap": 1e-9, "node_limit": max(MOST_WORK // steps, 1)},
         )
     if result.x is None:

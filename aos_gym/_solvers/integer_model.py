@@ -5,7 +5,7 @@ The model depends only on the ratios between costs, so the unit of money changes
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ SMALL_SUM, WIDE_SUM = 2.0**30, 2.0**52
 # has large coefficients, but no variable of ours with more values than this.
 PEAK_LEVELS = 2.0**22
 
-Expression = Any  # of OR-Tools, which is imported only when it is needed
+if TYPE_CHECKING:  # OR-Tools is loaded only when it is needed
+    from ortools.sat.python.cp_model import LinearExpr
 
 
 class Charge(NamedTuple):
@@ -139,7 +140,7 @@ class IntegerModel:
     def __init__(self, goal: Goal, box: Box, ceiling: float, wide: bool, strict: bool) -> None:
         from ortools.sat.python import cp_model
 
-        self.model: Any = cp_model.CpModel()
+        self.model = cp_model.CpModel()
         self._dot = cp_model.LinearExpr.weighted_sum
         self._cost = cost = BoxCost(goal, box)
         largest_sum = WIDE_SUM if wide else SMALL_SUM
@@ -179,7 +180,7 @@ class IntegerModel:
         self.rounded += float(np.max(np.abs(scaled - scaled.round()) @ reach))
         return scaled.round().astype(np.int64)
 
-    def _peak(self, rows: np.ndarray, levels: float) -> Expression:
+    def _peak(self, rows: np.ndarray, levels: float) -> "LinearExpr":
         reach = np.append(self._cost.width, 1)
         whole = self._whole(rows, reach)
         top = min((np.abs(whole) @ reach).max(), self._room + reach.sum())
@@ -193,7 +194,7 @@ class IntegerModel:
             self.model.add(peak >= self._dot(self.steps, slopes) + offset)
         return peak
 
-    def _charge(self, charge: Charge) -> Expression:
+    def _charge(self, charge: Charge) -> "LinearExpr":
         paid = self.model.new_bool_var("")
         for i, value in zip(charge.coordinates, charge.values, strict=True):
             self.model.add(self.steps[i] == int(value)).only_enforce_if(~paid)
@@ -223,7 +224,7 @@ class IntegerModel:
             return  # the distances tell them apart, and are not all in `cost.linear`
         rows = [terms.hinges[:, :-1], terms.constraints[:, :-2]]
         traits = np.vstack([*cost.box, cost.linear, terms.charges, *rows])
-        latest: dict[bytes, Expression] = {}
+        latest: dict[bytes, LinearExpr] = {}
         for steps, column in zip(self.steps, traits.T, strict=True):
             if (key := column.tobytes()) in latest:
                 self.model.add(latest[key] >= steps)

@@ -91,7 +91,7 @@ def _along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> Pla
     for i, axis in enumerate(np.eye(centres.shape[1], dtype=bool)):
         values = np.unique([start[i], *centres[:, i]])
         line = np.where(axis, values[:, None], start)
-        hitting = [problem.hitting_cost(c, np.where(axis, line, c)) for c in centres]
+        hitting = np.array([problem.hitting_cost(c, np.where(axis, line, c)) for c in centres])
         path[:, i] = _among(problem, start, line, hitting)[:, i]
     return Plan(path)
 

@@ -1,6 +1,6 @@
 """Arithmetic that is written once, and runs on one plant's numbers or on a batch's arrays."""
 
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -36,8 +36,8 @@ class Scalars:
         return a if a < b else b
 
 
-class Arrays:
-    # NumPy's own signatures are wider than the protocol's.
-    where: Any = staticmethod(np.where)
-    maximum: Any = staticmethod(np.maximum)
-    minimum: Any = staticmethod(np.minimum)
+class Arrays(Scalars):
+    if not TYPE_CHECKING:  # NumPy's own signatures are wider than the protocol's
+        where = staticmethod(np.where)
+        maximum = staticmethod(np.maximum)
+        minimum = staticmethod(np.minimum)

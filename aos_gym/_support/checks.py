@@ -3,14 +3,14 @@
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
 MAX_MW = 1e7  # of any load or unit; several times the world's
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float between `low` and `high`."""
     if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise ValueError(f"{name} must be a finite number, got {_shown(value)}")
@@ -20,48 +20,55 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return float(value)
 
 
-def _is_finite(value: Any) -> bool:
+def _is_finite(value: SupportsFloat) -> bool:
     try:
         return math.isfinite(value)
     except OverflowError:  # a whole number beyond any float
         return False
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return "a huge number" if isinstance(value, int) and abs(value) > 1e60 else f"{value!r:.80}"
 
 
-def stored_number(name: str, value: Any) -> float:
+def stored_number(name: str, value: object) -> float:
     """From our JSON, where infinity is a text."""
-    return float(value) if value in ("inf", "-inf") else number(name, value)
+    if isinstance(value, str) and value in ("inf", "-inf"):
+        return float(value)
+    return number(name, value)
 
 
-def quickly(value: Any, name: str = "the net load") -> float:
+def quickly(value: object, name: str = "the net load") -> float:
     """`number`, for a plant's signal. A plain float, as our environments give, is quick."""
     return value if type(value) is float and math.isfinite(value) else number(name, value)
 
 
-def positive(name: str, value: Any) -> float:
-    if number(name, value) <= 0:
+def positive(name: str, value: object) -> float:
+    if (checked := number(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, got {value!r}")
-    return float(value)
+    return checked
 
 
-def whole(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    is_whole = isinstance(value, Integral) and not isinstance(value, bool) and _is_finite(value)
-    if not is_whole or not low <= int(value) <= high:
-        limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a whole number {limits}, got {_shown(value)}")
-    return int(value)
+def whole(name: str, value: object, low: int, high: float = math.inf) -> int:
+    is_number = not isinstance(value, bool)
+    if (
+        is_number
+        and isinstance(value, Integral)
+        and _is_finite(value)
+        and low <= int(value) <= high
+    ):
+        return int(value)
+    limits = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+    raise ValueError(f"{name} must be a whole number {limits}, got {_shown(value)}")
 
 
-def choice(name: str, value: Any, choices: Collection[str]) -> str:
+def choice(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
     return value
 
 
-def numbers(name: str, values: Any) -> np.ndarray:
+def numbers(name: str, values: object) -> np.ndarray:
     """Return a float64 copy of `values`."""
     try:
         array = np.asarray(values)
@@ -72,7 +79,7 @@ def numbers(name: str, values: Any) -> np.ndarray:
         raise ValueError(f"{name} must be numbers in a regular array, got {values!r:.80}") from None
 
 
-def finite(name: str, values: Any) -> np.ndarray:
+def finite(name: str, values: object) -> np.ndarray:
     array = numbers(name, values)
     if not np.isfinite(array).all():
         index = np.argwhere(~np.isfinite(array))[0].tolist()

@@ -45,7 +45,7 @@ def write_atomic(path: Path, content: str | bytes) -> None:
             partial.unlink()
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Convert to what strict JSON can hold. Infinity becomes the text "inf"."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
@@ -56,7 +56,7 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
-def dumps(kind: str, content: Mapping[str, Any]) -> str:
+def dumps(kind: str, content: Mapping[str, object]) -> str:
     stamped = {"format": f"aos-gym/{kind}", "version": VERSIONS[kind], **content}
     return json.dumps(plain(stamped), indent=1, allow_nan=False) + "\n"
 
@@ -99,12 +99,11 @@ def loads(
 
 
 def write_arrays(
-    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: Path, kind: str, header: Mapping[str, object], arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Write an `.npz` of plain arrays beside a JSON header. No pickle is involved."""
     buffer = io.BytesIO()
-    members: dict[str, Any] = {"header": np.array(dumps(kind, header)), **arrays}
-    np.savez_compressed(buffer, **members)
+    np.savez_compressed(buffer, header=dumps(kind, header), **arrays)  # type: ignore[arg-type]
     write_atomic(path, buffer.getvalue())
 
 
@@ -120,10 +119,10 @@ def read_arrays(
     return loads(kind, header, path, migrations), arrays
 
 
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
     """Write rows; text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value
 
     buffer = io.StringIO()
@@ -133,7 +132,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
     write_atomic(path, buffer.getvalue())
 
 
-def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> str:
+def differences(stored: Mapping[str, object], wanted: Mapping[str, object]) -> str:
     """Describe where two sets of settings disagree; empty if nowhere."""
     stored, wanted = plain(stored), plain(wanted)
     return "; ".join(

@@ -1,13 +1,16 @@
-"""Gymnasium's `info`."""
+"""Gymnasium's `info`, and what its `reset` takes."""
 
 import json
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
 import numpy as np
 
+# Any task may put anything in these two.
 Info: TypeAlias = dict[str, Any]
+ResetOptions: TypeAlias = dict[str, Any]
+Seeds: TypeAlias = int | Sequence[int | None] | None  # of a batch
 
 
 def with_masks(info: Info) -> Info:
@@ -42,7 +45,7 @@ def info_to_json(info: Info) -> str:
     return json.dumps(_loggable(info), allow_nan=False)
 
 
-def _loggable(value: Any) -> Any:
+def _loggable(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

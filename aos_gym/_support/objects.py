@@ -26,7 +26,7 @@ def is_generator(thing: object) -> bool:
 
 def reachable(
     roots: Iterable[object], avoid: Collection[int] = (), into_functions: bool = True
-) -> Iterator[Any]:
+) -> Iterator[object]:
     """The roots and all that they hold, but for numbers, classes, modules and the ids to avoid."""
     left, seen = list(roots), dict[int, object]()
     while left:

@@ -39,7 +39,7 @@ def same(a: Any, b: Any, exactly: bool = False) -> bool:
     return x.shape == y.shape and bool(((x == y) | ((x != x) & (y != y))).all())
 
 
-def pack(value: Any) -> Any:
+def pack(value: Any) -> object:
     """For JSON, so that `unpack` gives the same to the last bit."""
     if value is None or isinstance(value, int | str):
         return value

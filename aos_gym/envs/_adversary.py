@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.task import Bill, Labels, MetricTask
+from aos_gym._guards.task import Bill, Captions, MetricTask
 from aos_gym._problems.domain import Point
 from aos_gym._problems.prices import GeneralPrices
 from aos_gym._problems.problem import Problem
@@ -63,7 +63,7 @@ class _Pair(NamedTuple):
 
 
 class _Chase(MetricTask[Point, StepCost]):
-    labels = Labels("advice", "action", "position")
+    labels = Captions("advice", "action", "position")
 
     def __init__(self, positions: np.ndarray, alpha: float, penalty: float) -> None:
         self._positions = positions

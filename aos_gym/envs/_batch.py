@@ -1,6 +1,6 @@
 """A batched task as a Gymnasium vector environment."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -11,19 +11,17 @@ from aos_gym._guards.task import Task
 from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
-from aos_gym._support.infos import Info, with_masks
-from aos_gym.envs._profile import Profile
+from aos_gym._support.infos import Info, ResetOptions, Seeds, with_masks
+from aos_gym.envs._profile import Profiled
 from aos_gym.envs._single import known_options
 
 
-class BatchEnv(VectorEnv):
+class BatchEnv(Profiled, VectorEnv):
     """With seed s, copy i equals a single environment with seed s + i.
 
     Episodes are equally long, so all copies end together. Every autoreset mode works; only a
     `reset_mask` that picks some copies and not others is refused.
     """
-
-    profile: Profile
 
     def __init__(
         self, task: Task, num_envs: int, autoreset_mode: AutoresetMode | str, render_mode: None
@@ -44,14 +42,14 @@ class BatchEnv(VectorEnv):
         """What reveals the hitting costs of the coming step."""
         return self.task.signal
 
-    def _each(self, name: str, value: Any) -> list[Any]:
-        values = list(value) if np.ndim(value) else [value] * self.num_envs
+    def _each(self, name: str, value: int | Sequence[int | None] | None) -> list[int | None]:
+        values = list(value) if isinstance(value, Iterable) else [value] * self.num_envs
         if len(values) != self.num_envs:
             raise ValueError(f"got {len(values)} values of {name} for {self.num_envs} environments")
         return values
 
     def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
+        self, *, seed: Seeds = None, options: ResetOptions | None = None
     ) -> tuple[np.ndarray, Info]:
         options = known_options(options, "episode", "reset_mask")
         if not np.all(options.get("reset_mask", True)):

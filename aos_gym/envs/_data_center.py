@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from aos_gym._datasets.bundled import PEAK_LOAD_MW, bundled_load
 from aos_gym._datasets.cutting import cut, split_of
-from aos_gym._guards.task import Labels
+from aos_gym._guards.task import Captions
 from aos_gym._problems.metrics import L1
 from aos_gym._problems.problem import CentredProblem, SumOverCoordinates
 from aos_gym._problems.spaces import domain_of
@@ -46,7 +46,7 @@ class DataCenterEnv(TaskEnv):
         cost = SumOverCoordinates(_cost, energy, penalty, convex=True)
         problem = CentredProblem(domain_of(space), cost, L1(switching), alpha=alpha)
         task = SequenceTask(problem, space, loads, with_forecasts(loads, lookahead))
-        task.labels = Labels("load", "servers awake", "share of peak")
+        task.labels = Captions("load", "servers awake", "share of peak")
         super().__init__(task, render_mode)
 
 

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
 from aos_gym._datasets.cutting import Series
+from aos_gym._guards.task import Task
 from aos_gym._problems.view import View
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
-Arguments: TypeAlias = dict[str, Any]  # of an environment
+Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
-OwnTask: TypeAlias = Any  # of the environment whose profile it is
+OwnTask = TypeVar("OwnTask", bound=Task)  # of the environment whose profile it is
 
 
 def _nothing(*_: object) -> None:
@@ -29,7 +30,7 @@ class DataStep(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Inputs(Generic[OwnTask]):
     """For whoever makes the environment from flags and files. Stored arguments are as in JSON."""
 
     splits: bool = True  # whether it takes a `split`, or has just one episode
@@ -46,7 +47,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class Guards:
+class Guards(Generic[OwnTask]):
     """For whoever chooses a guard on the command line."""
 
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
@@ -56,7 +57,7 @@ class Guards:
 
 
 @dataclass(frozen=True)
-class Learning:
+class Learning(Generic[OwnTask]):
     """For a learner."""
 
     view: Callable[[OwnTask], View | None] = _nothing  # how it sees the task, if not as it is
@@ -69,12 +70,13 @@ class Learning:
 
 
 @dataclass(frozen=True)
-class Benchmark:
+class Benchmark(Generic[OwnTask]):
     """For an evaluation."""
 
     baselines: tuple[str, ...] = ("always_off", "random")
     adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
+    plans_once: bool = False  # whether MPC is so slow that its proposals are kept for each guard
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
     traits: Callable[[OwnTask], Hashable] = _nothing  # what must be as it was in their training
     shipped_for: str = ""  # those traits, in words
@@ -83,14 +85,20 @@ class Benchmark:
 
 
 @dataclass(frozen=True)
-class Profile:
+class Profile(Generic[OwnTask]):
     """Each environment's class has one, as `profile`. The defaults suit a plain environment."""
 
-    inputs: Inputs = field(default_factory=Inputs)
-    guards: Guards = field(default_factory=Guards)
-    learning: Learning = field(default_factory=Learning)
-    benchmark: Benchmark = field(default_factory=Benchmark)
-    live: Callable[[Any], Any] | None = None  # for a dispatcher: a `LivePlant` from its plant
+    inputs: Inputs[OwnTask] = field(default_factory=Inputs)
+    guards: Guards[OwnTask] = field(default_factory=Guards)
+    learning: Learning[OwnTask] = field(default_factory=Learning)
+    benchmark: Benchmark[OwnTask] = field(default_factory=Benchmark)
+
+
+class Profiled:
+    """Each of our environments, single or batched."""
+
+    profile: ClassVar[Profile] = Profile()
+    task: Task
 
 
 def our_ids() -> list[str]:
@@ -105,7 +113,8 @@ def short_name(env_id: str) -> str:
 
 
 def profile_of(env_id: str) -> Profile:
-    env_class: Any = load_env_creator(str(gym.spec(env_id).entry_point))
+    env_class: object = load_env_creator(str(gym.spec(env_id).entry_point))
+    assert isinstance(env_class, type) and issubclass(env_class, Profiled)
     return env_class.profile
 
 

@@ -1,7 +1,6 @@
 """A task as a Gymnasium environment."""
 
 import warnings
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -11,11 +10,11 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Signal
 from aos_gym._solvers.optimum import Optimum
 from aos_gym._support import checks
-from aos_gym._support.infos import Info
-from aos_gym.envs._profile import Profile
+from aos_gym._support.infos import Info, ResetOptions
+from aos_gym.envs._profile import Profiled
 
 
-def known_options(options: dict[str, Any] | None, *names: str) -> dict[str, Any]:
+def known_options(options: ResetOptions | None, *names: str) -> ResetOptions:
     """Of a reset. Others may be meant for a wrapper, so they are only pointed out."""
     if unknown := [name for name in options or () if name not in names]:
         takes = " and ".join(map(repr, names))
@@ -23,11 +22,10 @@ def known_options(options: dict[str, Any] | None, *names: str) -> dict[str, Any]
     return options or {}
 
 
-class TaskEnv(gym.Env):
+class TaskEnv(Profiled, gym.Env):
     """One episode at a time. The end of an episode is a truncation."""
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
-    profile: Profile = Profile()
 
     def __init__(self, task: Task, render_mode: str | None) -> None:
         if render_mode is not None:
@@ -44,7 +42,7 @@ class TaskEnv(gym.Env):
         return self.task.signal
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[np.ndarray, Info]:
         episode = known_options(options, "episode").get("episode")
         episode = None if episode is None else self._checked(episode)
@@ -67,7 +65,7 @@ class TaskEnv(gym.Env):
     def _checked(self, episode: int) -> int:
         return checks.whole("episode", episode, 0, self.episodes - 1)
 
-    def render(self) -> Any:
+    def render(self) -> np.ndarray | None:  # type: ignore[override]
         if self.render_mode is None:
             return None
         from matplotlib.backends.backend_agg import FigureCanvasAgg

@@ -1,6 +1,6 @@
 """Any sequence of hitting costs as an environment."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class SmoothedEnv(TaskEnv):
 
     def __init__(
         self,
-        hitting_costs: Any = None,
+        hitting_costs: Iterable[Any] | None = None,
         action_space: spaces.Space | None = None,
         switching_cost: SwitchingCost | None = None,
         initial_action: Action = None,
@@ -82,7 +82,7 @@ class _OwnCosts(SequenceTask):
         return self.problem.domain.codec.points[best, 0]
 
 
-def _checked_table(rows: list[Any]) -> np.ndarray:
+def _checked_table(rows: list[ArrayLike]) -> np.ndarray:
     table = checks.numbers("hitting_costs", rows)
     if table.ndim != 2 or not (table >= 0).all():
         raise ValueError("hitting_costs must be a table [step, action], none negative or NaN")

@@ -6,7 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from aos_gym.data import Source, _rows, _table, read_episodes, read_series
+from aos_gym._reader import rows as _rows
+from aos_gym._reader import table as _table
+from aos_gym.data import Source, read_episodes, read_series
 from tests.data.tables import TIMES, VALUES, table
 
 FORMS = {

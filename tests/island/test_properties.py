@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from aos_gym._guards.ledger import Trail
 from aos_gym._island.model import OFF, State
-from aos_gym._island.oracle import SingleOracle
+from aos_gym._island.single_oracle import SingleOracle
 from aos_gym._problems.bits import to_mask
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 

@@ -15,6 +15,7 @@ from live.plants import START, RealHome, RealIsland, at, operate
 
 from aos_gym import Battery, Budget, Home
 from aos_gym._live.books import LiveGuard
+from aos_gym._sites.kinds import PLANT_KINDS
 from aos_gym.agents import Dispatcher
 
 PLANT = island().unwrapped.problem
@@ -47,7 +48,7 @@ def test_the_promise_at_every_step_and_over_every_stretch(kind, seed, slack, sty
     else:
         plant, name, money = random_home(rng), "self_consumption", 2
         signals = list(zip(*random_signals(rng, steps, -0.4, 0.7).values(), strict=True))
-    live = {"island": island, "home": home}[kind]().unwrapped.profile.live(plant)
+    live = PLANT_KINDS[kind].live(plant)
     guard = LiveGuard(live, Budget(slack, 2 * money, cap := money * (seed % 3)), name)
     books, size, width = guard.opened(0.0, None), live.model.battery.energy, len(plant.domain.low)
     excess, reserves, over, faulty = [0.0], [0.0], 0.0, seed % 4 > 0
@@ -144,8 +145,8 @@ def test_a_policy_that_hangs_is_left_behind_until_it_answers(dispatcher):
     reasons = [live.step(reading(hour))["reason"] for hour in range(2)]
     assert "took over 0.05 s" in reasons[0] and "still not answered" in reasons[1]
     go.set()
-    live._proposer._thread.join()
-    live._proposer._timeout = 60
+    live._operation.policy.thread.join()
+    live._operation.policy.timeout = 60
     assert live.step(reading(2))["following"] == "advice"
 
 

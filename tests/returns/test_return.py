@@ -334,6 +334,6 @@ def test_a_trial_on_a_copy_decides_as_a_replay_does(wrap, copies):
             actions += [env.step(each)[4]["executed_action"].item() for each in proposals]
         run = env.certificate()
         assert run.holds and 0 < run.overridden_steps < run.steps
-        return actions, env.guard._trials._copies_from < 70
+        return actions, env.guard._lookahead._copies_from < 70
 
     assert played() == (played(twin=make)[0], copies)

@@ -1,43 +1,11 @@
-"""What plants are described with: checked numbers, a battery, and nested tables of those."""
+"""A battery: as users describe it, and as a step uses it."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeVar
 
+from aos_gym._sites.fields import MAX_COST, MAX_HOURS, built, optional, settle
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Arithmetic
 from aos_gym._support.checks import MAX_MW
-
-MAX_COST, MAX_HOURS = 1e12, 8_784
-SMALLEST, SMALLEST_COST = 1e-15, 1e-100  # but for 0
-IN_MW = {"kW": 1e-3, "MW": 1.0}  # the units of a plant
-T = TypeVar("T")
-# Each plant enters how it is built from nested tables, under its name.
-PLANTS: dict[str, Callable[[Any], Any]] = {}
-
-
-def optional(default: T) -> T:
-    """A field that a file may leave out, and that is stored only if it is set."""
-    return dataclasses.field(default=default, metadata={"optional": True})
-
-
-def settle(part: object, name: str, high: float, positive: bool = False) -> None:
-    """Check a field, and keep it as a float."""
-    smallest = SMALLEST_COST if high == MAX_COST else SMALLEST
-    value = checks.positive(name, getattr(part, name)) if positive else getattr(part, name)
-    if 0 < (value := checks.number(name, value, 0, high)) < smallest:
-        raise ValueError(f"{name} is too small to compute with: {value:g} is below {smallest:g}")
-    object.__setattr__(part, name, value)
-
-
-def settle_plant(plant: Any) -> None:
-    """Check the fields that every plant has."""
-    if not isinstance(plant.battery, Battery | None):
-        raise TypeError(f"battery must be a Battery or None, got {plant.battery!r:.80}")
-    checks.choice("unit", plant.unit, IN_MW)
-    settle(plant, "step_hours", 24, positive=True)
-    checks.number("step_hours", plant.step_hours, 1 / 3600, 24)
 
 
 @dataclass(frozen=True)
@@ -105,30 +73,5 @@ class Storage:
         return use.minimum(use.maximum(energy + self.hours * change, 0.0), self.energy)
 
 
-def plain(part: Any) -> Any:
-    """A plant as nested dicts, as in its file or in a run folder."""
-    if isinstance(part, tuple):
-        return [plain(each) for each in part]
-    if not dataclasses.is_dataclass(part):
-        return part
-    values = ((field, getattr(part, field.name)) for field in dataclasses.fields(part))
-    return {f.name: plain(value) for f, value in values if not f.metadata or value != f.default}
-
-
-def built(kind: type[T], title: str, given: Any) -> T:
-    """A file must state every cost, since one that is left out would silently be 0."""
-    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
-    names = [field.name for field in fields]
-    spared = [field.name for field in fields if field.metadata or field.default is None]
-    if not isinstance(given, Mapping):
-        raise ValueError(f"{title} must be a table of {', '.join(names)}; got {given!r:.80}")
-    if unknown := [name for name in given if name not in names]:
-        raise ValueError(f"{title} has the unknown key {unknown[0]!r}; it takes {', '.join(names)}")
-    if missing := [name for name in names if name not in given and name not in spared]:
-        raise ValueError(f"{title} lacks {', '.join(missing)}")
-    if given.get("battery") is not None:
-        given = {**given, "battery": built(Battery, "the battery", given["battery"])}
-    try:
-        return kind(**given)
-    except ValueError as error:
-        raise ValueError(f"{title}: {error}") from None
+def battery_from(table: object) -> Battery:
+    return built(Battery, "the battery", table)

@@ -1,0 +1,42 @@
+"""Agents that are a function of the observation."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from aos_gym._experiments.play import Recurrence
+from aos_gym._guards.oracle import Observation
+from aos_gym._problems.domain import Action
+from aos_gym._support import checks
+
+
+class Stateless:
+    def _act(self, observation: Observation) -> Action:
+        raise NotImplementedError
+
+    def predict(
+        self,
+        observation: Observation,
+        state: Recurrence = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Action, None]:
+        return self._act(observation), None
+
+
+class Acting(Stateless):
+    def __init__(self, function: Callable[[Observation], Action]) -> None:
+        self._function = function
+
+    def _act(self, observation: Observation) -> Action:
+        return self._function(observation)
+
+
+def as_rows(observation: Observation, width: int) -> np.ndarray:
+    rows = checks.finite("the observation", observation)
+    if rows.ndim not in (1, 2) or rows.shape[-1] != width:
+        raise ValueError(
+            f"the agent does not fit this environment: it takes observations of {width} values, "
+            f"got shape {rows.shape}"
+        )
+    return np.atleast_2d(rows)

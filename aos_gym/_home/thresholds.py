@@ -1,0 +1,56 @@
+"""The best action in a home, if the loads and prices ahead came true. It needs no grid.
+
+Say that stored energy is worth some price. Each step then has a best move, and undoing those from
+the last gives the charge below which energy is worth more. Four prices matter now: those at which
+it pays to buy, to supply the load, to store a surplus, and to sell.
+"""
+
+import numpy as np
+
+from aos_gym._home.model import Model
+from aos_gym._sites.battery import Storage
+from aos_gym._support.arithmetic import Arrays
+
+
+def best_levels(
+    model: Model, loads: np.ndarray, buy: np.ndarray, sell: np.ndarray, energy: np.ndarray
+) -> np.ndarray:
+    """[level, …], for signals that are [step, …] and start with the present."""
+    paid_for_export = np.maximum(sell, 0) * (model.export_limit > 0)
+    worths = _deciding_worths(model.battery, buy, paid_for_export)
+    ahead = (series[1:, None] for series in (loads, buy, paid_for_export))
+    to_buy, to_keep, to_store, to_sell = _charges_worth(model, worths, *ahead)
+    share = np.clip(energy / model.battery.energy, 0, 1)
+    return np.array([np.clip(share, to_buy, to_keep), np.clip(share, to_store, to_sell)])
+
+
+def _deciding_worths(battery: Storage, buy: np.ndarray, sell: np.ndarray) -> np.ndarray:
+    """[worth, …]: what stored energy must be worth for each of the four to pay now."""
+    inward, outward = battery.charge_efficiency, battery.discharge_efficiency
+    tie = 1e-5 * np.abs(buy).max(axis=0) + 1e-12  # which goes to self-consumption
+    to_buy = buy[0] / inward + tie
+    to_keep = (buy[0] - battery.wear_cost) * outward + tie
+    to_store = sell[0] / inward - tie
+    to_sell = (sell[0] - battery.wear_cost) * outward - tie
+    return np.array([to_buy, to_keep, to_store, to_sell])
+
+
+def _charges_worth(
+    model: Model, worths: np.ndarray, loads: np.ndarray, buy: np.ndarray, sell: np.ndarray
+) -> np.ndarray:
+    """[worth, …]: the share of the battery up to which energy is worth that much.
+
+    The signals are of the coming steps, as [step, 1, …].
+    """
+    battery = model.battery
+    give, take = model.limits(Arrays, loads)
+    worth_taking = worths * battery.charge_efficiency
+    cost_of_giving = worths / battery.discharge_efficiency + battery.wear_cost
+    surplus, need = np.clip(-loads, 0, take), np.clip(loads, 0, give)
+    taken = np.where(worth_taking > buy, take, (worth_taking > sell) * surplus)
+    given = np.where(cost_of_giving < sell, give, (cost_of_giving < buy) * need)
+    moves = (model.fills * taken - model.drains * given) / battery.energy
+    charges = np.broadcast_to(worths < 0, moves.shape[1:]).astype(float)  # after the last step
+    for move in moves[::-1]:
+        charges = np.minimum(np.maximum(charges - move, 0), 1)
+    return charges

@@ -1,0 +1,71 @@
+"""A return guard's state as JSON. It holds neither the task's state nor the controller's."""
+
+import dataclasses
+from typing import Any
+
+from aos_gym._returns.books import ReturnBooks
+from aos_gym._returns.episodes import Start
+from aos_gym._returns.promise import Promise, Running
+from aos_gym._support import checks, files, records
+from aos_gym._support.values import pack, unpack
+
+
+def dump_promise(guard: Promise, task: str) -> str:
+    running = guard.running
+    state = {
+        "settings": _identity(guard, task),
+        "books": dataclasses.asdict(guard.books),
+        "sums": guard.sums(),
+        "allowance": guard.allowance,
+        "seeds": guard.seeds,
+        "ended": guard.ended,
+        "episode": None if running is None else _packed(running, guard.progress()),
+        "granted": None if running is None else running.granted,
+    }
+    return files.dumps("return-state", state)
+
+
+def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
+    """If it is whole, and was saved under the same terms. Otherwise nothing changes."""
+    stored = files.loads("return-state", text, "the guard state", [_from_version_1])
+    try:
+        if not (changed := files.differences(stored["settings"], _identity(guard, task))):
+            return _restore(guard, stored)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
+    raise ValueError(f"the guard state was saved with other settings: {changed}")
+
+
+def _identity(guard: Promise, task: str) -> dict[str, object]:
+    """A setting that is absent counts as None."""
+    return {**vars(guard.terms), "task": task}
+
+
+def _packed(running: Running, progress: tuple[object, ...]) -> object:
+    counts = running.steps, running.overridden_steps
+    try:
+        return pack((*running.start, running.observation, *counts, progress))
+    except ValueError as error:
+        raise ValueError(f"save between this task's episodes: {error}") from None
+
+
+def _restore(guard: Promise, stored: dict[str, Any]) -> None:
+    """Everything is checked before anything changes."""
+    state = guard.restored(stored["sums"])
+    state["books"] = records.rebuilt(ReturnBooks, stored["books"])
+    state["seeds"] = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
+    if stored["allowance"] is not None:
+        state["allowance"] = checks.number("allowance", stored["allowance"], low=0)
+    ended, running = bool(stored["ended"]), None
+    if stored["episode"] is not None:
+        seed, options, observation, *counts, progress = unpack(stored["episode"])
+        steps, overridden = (checks.whole("a step count", count, 0) for count in counts)
+        granted = None if stored["granted"] is None else bool(stored["granted"])
+        running = Running(Start(seed, options), observation, steps, overridden, granted)
+        guard.resume(running, progress)
+    vars(guard).update(state, ended=ended, running=running)
+
+
+def _from_version_1(stored: dict[str, Any]) -> None:
+    stored |= {"sums": None, "granted": None}
+    stored["books"] |= {"audited_episodes": 0, "granted_episodes": 0, "doubt": None}

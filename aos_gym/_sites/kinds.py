@@ -1,0 +1,32 @@
+"""The kinds of plant. Each enters itself here when its folder is imported."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+from aos_gym._sites.live_plant import LivePlant
+from aos_gym._sites.plant import Plant
+
+OwnPlant = TypeVar("OwnPlant", bound=Plant)
+
+
+class Kind(NamedTuple, Generic[OwnPlant]):
+    name: str  # as on the command line
+    env: str  # its environment's id
+    usual: OwnPlant  # the bundled one
+    build: Callable[[object], OwnPlant]  # from nested tables, which it checks
+    live: Callable[[OwnPlant], LivePlant]
+
+
+PLANT_KINDS: dict[str, Kind] = {}
+
+
+def register(kind: Kind[OwnPlant]) -> None:
+    PLANT_KINDS[kind.name] = kind
+
+
+def kind_of(plant: object) -> Kind | None:
+    return next((k for k in PLANT_KINDS.values() if isinstance(plant, type(k.usual))), None)
+
+
+def kind_in(env: str) -> Kind | None:
+    return next((kind for kind in PLANT_KINDS.values() if kind.env == env), None)

@@ -1,0 +1,46 @@
+"""What a kind of plant offers a dispatcher."""
+
+from typing import Protocol, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from aos_gym._guards.ledger import Trail
+from aos_gym._guards.oracle import Oracle
+from aos_gym._problems.prices import F, P, S
+from aos_gym._sites.battery import Storage
+from aos_gym._sites.outlook import Outlook
+from aos_gym._sites.planning import GridPlanner
+from aos_gym._sites.plant import Plant
+from aos_gym._sites.site import Site
+
+Commands: TypeAlias = dict[str, float | bool | list[float] | list[bool] | None]
+
+
+class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
+    """One plant's oracle, with what it takes to run the real thing."""
+
+    battery: Storage
+    size: float  # a power that its load cannot exceed by far
+
+    @property
+    def plant(self) -> Plant: ...
+
+    def energy(self, state: S, /) -> float: ...
+
+    def measured(self, state: S, energy: float, waited: int, running: list[bool] | None, /) -> S:
+        """The state after so many more steps than the model knows of."""
+
+    def tracking(self, target: Trail[P, S], /) -> P:
+        """The plain action that follows it, on any load."""
+
+    def commands(self, f: F, state: S, point: P, /) -> Commands:
+        """An action as a person or an inverter needs it."""
+
+    def outlook(self, site: Site, /) -> Outlook:
+        """As in its environment."""
+
+    def shown(self, state: S, /) -> ArrayLike:
+        """The numbers with which an observation ends."""
+
+    def planner(self, lookahead: int, /) -> GridPlanner:
+        """For MPC."""
