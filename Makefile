@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/ppo-$(shell date +%Y%m%d-%H%M%S)
 
+# Two workers already fill two cores, and NumPy's and torch's own threads would only spin.
+test quick: export OMP_NUM_THREADS = 1
+
 .PHONY: run test quick docs bench agents
 
 run: .venv/.installed
@@ -12,7 +15,7 @@ test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 quick: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"

@@ -26,8 +26,9 @@ class Dispatcher:
         state: the file that keeps the books. Only one dispatcher may use it at a time.
         plant: an `Island` or a `Home`, its file, "island" or "home"; by default the run's.
         forecast: "typical" or "persistence", where a reading brings none; by default the run's.
-        fallback, slack, allowance: of the budget guard; by default the run's, or else the plant's.
-            They are fixed once the state file exists.
+        fallback, slack, allowance: of the budget guard; by default the run's, if it was trained on
+            this plant, or else the plant's. A home's allowance is then one battery's worth at
+            recent prices. They are fixed once the state file exists.
         max_credit: as for `aos_gym.Budget`, but by default the allowance.
         timeout: the seconds that the policy has for a step.
         dry_run: book what would have happened, and command nothing.

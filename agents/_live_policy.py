@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,29 +10,33 @@ import numpy as np
 
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.fallbacks import Controller
 from aos_gym._live.asking import Asker
-from aos_gym._live.memory import PRICES
+from aos_gym._live.readings import PRICES
 from aos_gym._live.terms import Chosen, Setting
-from aos_gym._problems.domain import Action
-from aos_gym._sites.fields import plain
 from aos_gym._sites.forecasts import KINDS
 from aos_gym._sites.kinds import PLANT_KINDS, Kind, kind_in, kind_of
 from aos_gym._sites.plant import Plant
 from aos_gym._sites.plant_file import read_plant
-from aos_gym._sites.site import Site, rest_of_a_day
+from aos_gym._sites.site import MOST_AHEAD, Site, rest_of_a_day
 from aos_gym._sites.task import SiteTask
 from aos_gym._support import checks
+from aos_gym.agents._baselines.stateless import as_function
+from aos_gym.agents._policy_process import ProcessAsker
+from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Run
 from aos_gym.envs._profile import profile_of
 
-LivePolicy: TypeAlias = str | os.PathLike[str] | Agent | Callable[[np.ndarray], Action]
+LivePolicy: TypeAlias = str | os.PathLike[str] | Agent | Controller | Imported
 NamedPlant: TypeAlias = Plant | str | os.PathLike[str] | None  # itself, its file, or its kind
 
 
 def name_of(policy: LivePolicy) -> str:
     if isinstance(policy, str | os.PathLike):
         return str(policy)
+    if isinstance(policy, Imported):
+        return policy.spec
     return str(getattr(policy, "__name__", "the policy"))
 
 
@@ -46,26 +50,40 @@ def run_of(policy: LivePolicy) -> Run | None:
 
 def setting_of(run: Run | None, named: NamedPlant, forecast: str | None) -> Setting:
     kind, plant = _kind_and_plant(run, named)
-    if run is None and plant is not None:
+    if run is None:
+        plant = plant or kind.usual
         return Setting(kind, plant, rest_of_a_day(plant.step_hours), _forecast(forecast, None))
 
-    scenario = run.scenario if run else Scenario(kind.env)
-    assert isinstance(scenario, Scenario)
-    task, theirs = scenario.make("test").task, scenario.plant
-    assert isinstance(task, SiteTask) and isinstance(task.problem, Plant) and theirs is not None
-    plant = plant or theirs
-    if plain(plant.within(None)) != plain(theirs.within(None)):
-        warnings.warn("the agent was trained on another plant than this one", stacklevel=1)
-    return Setting(
+    assert isinstance(run.scenario, Scenario)
+    scenario, task = run.scenario, run.scenario.make("test").task
+    assert isinstance(task, SiteTask) and isinstance(task.problem, Plant) and scenario.plant
+    setting = Setting(
         kind,
-        plant,
+        plant or scenario.plant,
         lookahead=task.site.lookahead,
-        forecast=_forecast(forecast, task.forecast if run else None),
+        forecast=_forecast(forecast, task.forecast),
         fixed_prices={name: x for name, x in scenario.arguments.items() if name in PRICES},
-        price_range=task.problem.price_range,
-        peak=float(np.abs(scenario.series.get("net_load", 0.0)).max()),
-        trained=_trained_guard(run),
     )
+    if misfit := run.misfit(setting.plant):
+        warnings.warn(misfit, stacklevel=1)
+        return _on_another_plant(run, replace(setting, doubts=(misfit,)), scenario.plant)
+    has_own_prices = bool({*scenario.arguments, *scenario.series} & {"buy"})
+    return replace(
+        setting,
+        price_range=task.problem.price_range if has_own_prices else None,
+        peak=float(np.abs(scenario.series.get("net_load", 0.0)).max()),
+        trained=_trained_guard(run, setting.plant),
+    )
+
+
+def _on_another_plant(run: Run, setting: Setting, trained_on: Plant) -> Setting:
+    """The agent looks as many hours ahead as it did, if it can. The plant's tariff comes first."""
+    plant, agent = setting.plant, run.agent()
+    hours = (1 + setting.lookahead) * trained_on.step_hours
+    lookahead = min(max(round(hours / plant.step_hours) - 1, 0), MOST_AHEAD)
+    if isinstance(agent, Network) and agent.for_plant(plant, lookahead):
+        setting = replace(setting, lookahead=lookahead)
+    return replace(setting, fixed_prices={}) if plant.rates else setting
 
 
 def _kind_and_plant(run: Run | None, named: NamedPlant) -> tuple[Kind, Plant | None]:
@@ -94,21 +112,29 @@ def _forecast(chosen: str | None, trained_on: str | None) -> str:
     return "persistence" if kind == "persistence" else "typical"
 
 
-def _trained_guard(run: Run | None) -> Chosen:
-    if run is None or (guard := run.guarding).guard != "budget":
+def _trained_guard(run: Run, plant: Plant) -> Chosen:
+    """In a home, an allowance that nobody stated or fitted gives way to the moving one."""
+    if (guard := run.guarding).guard != "budget":
         return Chosen()
-    return Chosen(guard.fallback, guard.slack, guard.allowance, guard.max_credit)
+    is_shipped = run.folder.parent == SHIPPED
+    is_usual = is_shipped or (run.recipe.fits_allowance and run.allowance is None)
+    allowance = None if plant.priced and is_usual else guard.allowance
+    return Chosen(guard.fallback, guard.slack, allowance, guard.max_credit)
 
 
 def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: float) -> Asker | str:
     """One of the plant's rules stays its name: the guard works it out from the exact state."""
     if isinstance(policy, str) and policy in profile_of(setting.kind.env).guards.fallbacks:
         return policy
+    if isinstance(policy, Imported):
+        return ProcessAsker(policy, timeout)
     return Asker(_function_for(_fitting(run, setting) if run else policy, setting), timeout)
 
 
 def _fitting(run: Run, setting: Setting) -> Agent:
     agent, plant = run.agent(), setting.live_plant()
+    if isinstance(agent, Network) and run.misfit(setting.plant):
+        agent = agent.for_plant(setting.plant, setting.lookahead) or agent
     site = Site(setting.plant.step_hours, [0.0], setting.lookahead)
     for name in PRICES:
         site.add(name, 0.0, anywhere=True)
@@ -121,11 +147,9 @@ def _fitting(run: Run, setting: Setting) -> Agent:
     return agent
 
 
-def _function_for(policy: LivePolicy, setting: Setting) -> Callable[[np.ndarray], Action]:
-    if isinstance(policy, Agent):
-        return lambda seen: policy.predict(seen, deterministic=True)[0]
-    if callable(policy):
-        return policy
+def _function_for(policy: LivePolicy, setting: Setting) -> Controller:
+    if isinstance(policy, Agent) or callable(policy):
+        return as_function(policy)
     domain = setting.plant.domain
     if policy == "mpc":
         planner = setting.live_plant().planner(setting.lookahead)

@@ -39,3 +39,9 @@ def mine(tmp_path, monkeypatch):
 
     yield write
     sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For tests of a report's numbers. Its figures are still built, but not rendered."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)

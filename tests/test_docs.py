@@ -39,6 +39,7 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
 def test_the_leaderboards_match_their_command(cli):
     cli("evaluate", "--jobs", 1, "--out", "out")
     ratios = pd.read_csv("out/summary.csv").groupby("policy").ratio.apply(list)

@@ -165,7 +165,9 @@ class AOSWrapper(GuardWrapper):
 
 
 class BudgetWrapper(GuardWrapper):
-    """The budget guard: never more than (1 + slack) × the fallback's cost + allowance.
+    """The budget guard: at most the fallback's cost + slack·Σ|its costs| + allowance.
+
+    In a home, prices outside `price_range` add `unforeseen`: at most a battery at those prices.
 
     The fallback is by default "work_function" on the microgrid, "cycle_charging" on an island,
     "self_consumption" in a home, and "minimizer" elsewhere. `slack`, `allowance` and `max_credit`

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aos_gym._experiments.play import Recurrence
+from aos_gym._experiments.play import Agent, Recurrence
+from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._support import checks
@@ -30,6 +31,12 @@ class Acting(Stateless):
 
     def _act(self, observation: Observation) -> Action:
         return self._function(observation)
+
+
+def as_function(policy: Agent | Controller) -> Controller:
+    if isinstance(policy, Agent):
+        return lambda seen: policy.predict(seen, deterministic=True)[0]
+    return policy
 
 
 def as_rows(observation: Observation, width: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from aos_gym._returns.certificate import ReturnCertificate
 from aos_gym._returns.episodes import derived_seed
+from aos_gym._support.intervals import student_interval
 from aos_gym._support.text import printable
 
 if TYPE_CHECKING:  # it loads torch
@@ -81,7 +82,7 @@ def sum_up(learner: "FromController", tried: bool) -> Summary:
         trial_episodes=len(pairs),
         agent_mean=means[0],
         controller_mean=means[1],
-        interval=_interval(pairs[:, 0] - pairs[:, 1]) if len(pairs) > 1 else None,
+        interval=student_interval(pairs[:, 0] - pairs[:, 1]) if len(pairs) > 1 else None,
         certificate=guard.certificate(),
     )
 
@@ -103,11 +104,3 @@ def _trial(learner: "FromController") -> np.ndarray:
                 own += float(reward)
             pairs.append((own, safe))
     return np.reshape(pairs, (-1, 2))
-
-
-def _interval(leads: np.ndarray) -> tuple[float, float]:
-    """Student's."""
-    from scipy.special import stdtrit
-
-    reach = stdtrit(len(leads) - 1, 0.975) * leads.std(ddof=1) / np.sqrt(len(leads))
-    return float(leads.mean() - reach), float(leads.mean() + reach)

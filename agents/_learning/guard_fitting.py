@@ -8,11 +8,12 @@ import numpy as np
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import Stakes, replay
+from aos_gym._experiments.stakes import Stakes, price_terms, replay
 from aos_gym.agents._baselines.rules import rule_costs
 from aos_gym.agents._stored.run_folder import Recipe
 
 KEPT = 0.95  # of the agent's saving
+TOO_SMALL = 0.005  # of the rule's cost: a saving that says nothing of the allowance that it needs
 SHARES = np.r_[0, np.geomspace(1 / 100, 30, 60)]  # of the usual allowance, that are tried
 
 
@@ -26,29 +27,36 @@ def cheaper_rule(scenario: Scenario) -> str:
 class Fit(NamedTuple):
     stakes: Stakes
     alone: float  # the agent's total cost
+    is_fitted: bool
 
 
 def fit(scenario: Scenario, recipe: Recipe, guarding: Guarding, agent: Agent) -> Fit:
     """With the smallest allowance that keeps most of the saving, if the recipe leaves that open.
 
-    It must do so also as its own `max_credit`, which is how a dispatcher uses it.
+    It must do so also as its own `max_credit`, which is how a dispatcher uses it. An agent that
+    saves nothing gets none. One whose saving is tiny keeps the usual allowance.
     """
     episodes = range(scenario.make("validation").episodes)
     traces = play(
         scenario, lambda *_: agent, "validation", episodes, noise=recipe.noise, bias=recipe.bias
     )
     given = scenario, "validation", episodes, np.array([t.steps.proposed for t in traces]), guarding
-    allowances = np.array([guarding.allowance])
-    if recipe.fits_allowance:
-        allowances = np.array([float(f"{each:.3g}") for each in allowances * SHARES])
-    guarded, alone, rule = replay(*given, allowances)
-    paid, choice = guarded.sum(axis=(1, 2)), 0
-    if recipe.fits_allowance and (saving := rule.sum() - alone.sum()) > 0:
+    guarded, alone, rule = replay(*given, np.array([guarding.allowance]))
+    saving = float(rule.sum() - alone.sum())
+    is_clear = saving > TOO_SMALL * np.abs(rule).sum()
+    is_fitted, choice = recipe.fits_allowance and (is_clear or saving <= 0), 0
+    if is_fitted:
+        allowances = np.array([float(f"{each:.3g}") for each in SHARES * (guarding.allowance or 0)])
+        guarded = replay(*given, allowances).guarded
+        paid = guarded.sum(axis=(1, 2))
         if guarding.max_credit is None:
-            paid = np.maximum(
-                paid, replay(*given, allowances, capped=True).guarded.sum(axis=(1, 2))
-            )
-        choice = int(np.minimum(rule.sum() - paid, KEPT * saving).argmax())
-    fitted = dataclasses.replace(guarding, allowance=float(allowances[choice]))
-    hours = scenario.profile.inputs.step(scenario.arguments).hours  # type: ignore[union-attr]
-    return Fit(Stakes(fitted, guarded[choice], rule, hours), float(alone.sum()))
+            capped = replay(*given, allowances, capped=True).guarded
+            paid = np.maximum(paid, capped.sum(axis=(1, 2)))
+        choice = int(np.minimum(rule.sum() - paid, KEPT * saving).argmax()) if is_clear else 0
+        guarding = dataclasses.replace(guarding, allowance=float(allowances[choice]))
+
+    task, plant = scenario.make("validation").task, scenario.plant
+    assert plant is not None
+    added = price_terms(task, len(episodes))
+    stakes = Stakes(guarding, guarded[choice], rule, plant.step_hours, added)
+    return Fit(stakes, float(alone.sum()), is_fitted)

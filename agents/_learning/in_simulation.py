@@ -14,6 +14,11 @@ from aos_gym.agents._stored.run_folder import Recipe, Row
 NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
 
 
+def mean_cost(costs: np.ndarray) -> float:
+    """A step. It is added up in the order of play, as an evaluation's costs are."""
+    return sum(sum(episode) for draw in costs.tolist() for episode in draw) / costs.size
+
+
 class InSimulation(Learner):
     """Learns from the "fit" episodes, and keeps the agent that is best on the validation ones."""
 
@@ -61,7 +66,7 @@ class InSimulation(Learner):
         (steps, *costs), network = self._latest.tolist(), self.network()
         self._latest = np.zeros(3)
         paid, proposed = (cost / steps if steps else None for cost in costs)
-        validation = self.validation_cost(lambda *_: network)
+        validation = mean_cost(self.validation_costs(lambda *_: network))
         return {"paid": paid, "proposed": proposed, "validation": validation}
 
     def kept(self, curve: list[Row]) -> Row:
@@ -70,17 +75,17 @@ class InSimulation(Learner):
     def describe(self, row: Row) -> str:
         return f"validation cost {row['validation']:.4g} a step"
 
-    def validation_cost(self, player: Player) -> float:
-        """The mean a step."""
+    def validation_costs(self, player: Player) -> np.ndarray:
+        """[draw of the forecasts' errors, episode, step]"""
         scenario, recipe = self.scenario, self.recipe
         episodes = list(range(scenario.make("validation").episodes))
-        episodes *= NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
+        draws = NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
         traces = play(
-            scenario, player, "validation", episodes, noise=recipe.noise, bias=recipe.bias
+            scenario, player, "validation", episodes * draws, noise=recipe.noise, bias=recipe.bias
         )
-        return sum(trace.cost for trace in traces) / sum(len(trace.steps.costs) for trace in traces)
+        return np.reshape([trace.steps.costs for trace in traces], (draws, len(episodes), -1))
 
-    def rival(self) -> tuple[str, float]:
-        """The guard's fallback, or with none the plant's own rule, and its validation cost."""
+    def rival(self) -> tuple[str, np.ndarray]:
+        """The guard's fallback, or with none the plant's own rule, and its validation costs."""
         name, solver = self.guarding.fallback or self.env.task.budget_fallback, self.guarding.solver
-        return name, self.validation_cost(lambda env, _: fallback_alone(env, name, solver))
+        return name, self.validation_costs(lambda env, _: fallback_alone(env, name, solver))

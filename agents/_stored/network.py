@@ -1,6 +1,6 @@
 """An agent that was trained on one of our environments, and how any agent's file is opened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
+from aos_gym._sites.fields import plain
+from aos_gym._sites.plant import Plant
 from aos_gym._support import checks, files
 from aos_gym.agents._baselines.stateless import Stateless, as_rows
 from aos_gym.agents._stored.adapter import KINDS, Adapter
@@ -39,6 +41,19 @@ class Network(Stateless):
         if self.view:
             actions = self.view.actions(seen, actions)
         return actions if np.ndim(observation) == 2 else actions[0]
+
+    def for_plant(self, plant: Plant, lookahead: int) -> "Network | None":
+        """Seeing another plant of its kind in that plant's own terms, if its layers allow."""
+        if self.view is None:
+            return None
+        settings = self.view.settings | {"plant": plain(plant), "lookahead": lookahead}
+        if lookahead != self.view.settings["lookahead"]:
+            settings["stride"] = max(round(1 / plant.step_hours), 1)
+        view = profile_of(self.view.env).learning.stored_view(settings)
+        assert view is not None
+        features = view.features(np.zeros((1, view.width))).shape[1]
+        fits = (features, view.choices) == (len(self.shift), self.view.choices)
+        return replace(self, view=view) if fits else None
 
     def save(self, path: Path) -> None:
         view = {"env": self.view.env, "settings": self.view.settings} if self.view else None

@@ -16,6 +16,8 @@ from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import Controller
+from aos_gym._sites.fields import plain
+from aos_gym._sites.plant import Plant
 from aos_gym._support import checks, files
 from aos_gym._support.version import VERSION
 from aos_gym.agents._stored.network import Network, open_agent
@@ -82,6 +84,18 @@ class Run:
             return trained
         return dataclasses.replace(trained, allowance=self.allowance)
 
+    def misfit(self, plant: Plant | None) -> str | None:
+        """What to say if it was trained on another plant. The range of prices does not count."""
+        if plant is None or (own := self.scenario.plant) is None:
+            return None
+        if not (changed := _changes(plain(own.within(None)), plain(plant.within(None)))):
+            return None
+        return (
+            f"the agent was trained on another plant ({changed}), and has never been tried on this "
+            "one. It may lose money here, as far as the guard lets it, and the guard that was "
+            "fitted to it is not used. Train an agent on this plant"
+        )
+
     def require_free(self, overwrite: bool) -> None:
         if not overwrite and any(self.folder.glob("[!.]*")):
             raise ValueError(
@@ -121,7 +135,7 @@ class Run:
             path.unlink(missing_ok=True)
         if isinstance(venue, Scenario) and venue.series:
             files.write_arrays(folder / "net_load.npz", "run", {}, venue.series)
-        (folder / ".run.json").replace(folder / "run.json")
+        files.rename(folder / ".run.json", folder / "run.json")
 
     @classmethod
     def open(cls, folder: Path) -> "Run":
@@ -155,6 +169,17 @@ class Run:
             return [{key: float(row[key] or "nan") for key in {"steps", *row}} for row in rows]
         except (KeyError, TypeError, ValueError, csv.Error) as error:
             raise ValueError(f"{path} is damaged: {error!r}") from None
+
+
+def _changes(was: dict[str, object], now: dict[str, object]) -> str:
+    """The battery's fields are named one by one."""
+
+    def flat(plant: dict[str, object]) -> dict[str, object]:
+        battery = plant.pop("battery")
+        fields = battery.items() if isinstance(battery, dict) else ()
+        return {f"the battery's {name}": value for name, value in fields} | plant
+
+    return files.differences(flat(was), flat(now))
 
 
 def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:

@@ -16,7 +16,7 @@ class Arity(TypedDict, total=False):
     action: str | type[argparse.Action]
 
 
-class Flag(Arity, total=False):
+class FlagOptions(Arity, total=False):
     type: Callable[[str], object]
     choices: Sequence[str]
     metavar: str
@@ -28,7 +28,7 @@ POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell")
 ROLES = (*POWERS, "forecast", *PRICES)
 TABLES = (*ROLES, "fleet")
 FILES = (*TABLES, "plant")
-FILE_OPTIONS: dict[str, Flag] = {
+FILE_OPTIONS: dict[str, FlagOptions] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "repeat it to keep more"},
     "cumulative": {"action": argparse.BooleanOptionalAction, "help": "it is a running total"},
@@ -63,7 +63,7 @@ def _count_or_all(text: str) -> int | str:
         raise argparse.ArgumentTypeError(f"give a whole number or `all`, not {text!r}") from None
 
 
-EPISODE_OPTIONS: dict[str, Flag] = {
+EPISODE_OPTIONS: dict[str, FlagOptions] = {
     "episode_steps": {
         "type": _count_or_all,
         "metavar": "N",

@@ -1,7 +1,6 @@
 """Run a policy on a real island or home: answer each line of readings with a line of commands."""
 
 import argparse
-import contextlib
 import json
 import sys
 from collections.abc import Iterator
@@ -55,7 +54,7 @@ def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
     if flags.run and flags.policy and not plant:
         plant = Run.open(flags.run).scenario.plant
     if ":" in str(policy) and not Path(policy).is_dir():
-        policy = Imported.here(policy).controller()
+        policy = Imported(policy, str(Path.cwd()))
     return Dispatcher(policy, flags.state, plant=plant, **data_flags.given(flags, SETTINGS))
 
 
@@ -81,7 +80,6 @@ def _answer(dispatcher: Dispatcher, line: bytes) -> Answer:
 
 
 def run(flags: argparse.Namespace) -> None:
-    answers = sys.stdout  # which nothing that a policy prints may get into
-    with contextlib.redirect_stdout(sys.stderr), _dispatcher(flags) as dispatcher:
+    with _dispatcher(flags) as dispatcher:
         for line in _lines(sys.stdin.buffer):
-            print(json.dumps(_answer(dispatcher, line)), file=answers, flush=True)
+            print(json.dumps(_answer(dispatcher, line)), flush=True)

@@ -80,8 +80,9 @@ def _guards(flags: argparse.Namespace, scenario: Scenario) -> list[str]:
 
 
 def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
-    """With no guard flags, a run is measured under the settings that it was trained with."""
-    own = own if own and own.scenario.env == scenario.env else None
+    """With no guard flags, a run on its own plant is measured under its own guard."""
+    if own and (own.scenario.env != scenario.env or own.misfit(scenario.plant)):
+        own = None
     fitted = own.guarding if own and own.allowance is not None else None
     chosen = guard_flags.guardings(flags, scenario, _guards(flags, scenario), fitted)
     if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):

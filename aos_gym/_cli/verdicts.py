@@ -2,12 +2,12 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 from aos_gym._experiments.guarding import Guarding
-from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import taken_back
+from aos_gym._support.intervals import is_shown
 from aos_gym.agents._learning.guard_fitting import fit
 from aos_gym.agents._stored.run_folder import Run
 
@@ -36,6 +36,8 @@ def verdict_on(training: "Training", keep_going: Callable[[], bool]) -> Verdict:
 
 
 def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
+    from aos_gym.agents._learning.in_simulation import mean_cost
+
     lines, best, recipe = [], learner.kept(training.curve), learner.recipe
     if learner.proposed:
         lines = [
@@ -43,7 +45,10 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
             f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
             f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much.",
         ]
-    own, (name, rival) = best["validation"] or 0.0, learner.rival()
+    agent, (name, theirs) = training.run.agent(), learner.rival()
+    ours = learner.validation_costs(lambda *_: agent)
+    own, rival = mean_cost(ours), mean_cost(theirs)
+    beats = own < rival and is_shown((theirs - ours).mean(axis=0))
     lines.append(
         f"Saved the agent of step {best['steps']:,} in {training.run.folder}: it costs {own:.4g} a "
         "step on the validation episodes."
@@ -54,22 +59,30 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
         lines.append(f"The agent is WORSE than the fallback, {name}: {share}dearer {than}")
     elif own == rival:
         lines.append(f"The agent costs just what the fallback does, {name}.")
-    else:
+    elif beats:
         lines.append(f"The agent beats the fallback, {name}: {share}cheaper {than}")
+    else:
+        lines.append(
+            f"The agent is NOT shown to be better than the fallback, {name}. It is {share}cheaper "
+            f"{than} On these episodes that may be chance."
+        )
     scenario = learner.scenario
     if learner.guarding.guard == "budget" == scenario.profile.guards.training and not scenario.slow:
         lines += _as_guarded(training.run, scenario, learner.guarding)
-    return Verdict(lines, own < rival)
+    return Verdict(lines, beats)
 
 
 def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[str]:
-    stakes, alone = fit(scenario, run.recipe, guarding, cast(Agent, run.agent()))
+    stakes, alone, is_fitted = fit(scenario, run.recipe, guarding, run.agent())
     guarding, rule = stakes.guarding, float(stakes.rule.sum())
     if run.recipe.fits_allowance:
-        dataclasses.replace(run, allowance=guarding.allowance).update()
+        dataclasses.replace(run, allowance=guarding.allowance if is_fitted else None).update()
+    if is_fitted:
         why = "the least that keeps most of its saving" if alone < rule else "as it saves nothing"
         yield f"Fitted its guard: an allowance of {guarding.allowance:,.12g}, {why}."
-    yield f"As guarded it {stakes.saving()}, on those episodes and forecasts."
-    yield stakes.worst_case()
+    elif run.recipe.fits_allowance:
+        yield "Its guard keeps the usual allowance: the saving is too small to fit one to."
+    yield f"Under the guard it {stakes.saving()}, on those episodes and forecasts."
+    yield f"{stakes.worst_case('in those episodes')} {stakes.in_a_year()}"
     taken = taken_back("the agent", guarding, rule, alone, float(stakes.guarded.sum()))
     yield from (f"Note: {doubt}." for doubt in (taken, *stakes.doubts()) if doubt)

@@ -13,7 +13,7 @@ from aos_gym._evaluation.policies import BLIND
 from aos_gym._evaluation.sweep import Results, Sweep
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import Stakes, replay, share_of, taken_back
+from aos_gym._experiments.stakes import Stakes, price_terms, replay, share_of, taken_back
 from aos_gym._support.text import count
 from aos_gym._support.values import unpack
 
@@ -64,7 +64,11 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
             rule, [f"{who} {did}, {where}", *unbounded[: cell.guarding.guard != "budget"]], doubts
         )
     stakes, by_allowance = tried(scenario, unpack(result["proposals"]), cell.guarding)
-    sentences = [f"{who} {stakes.saving()} as guarded, {where}", stakes.worst_case()]
+    sentences = [
+        f"{who} {stakes.saving()} under the guard, {where}",
+        stakes.worst_case("in all" if sweep.episodes > 1 else "here"),
+        stakes.in_a_year(),
+    ]
     return Headline(rule, sentences, [*doubts, *stakes.doubts()], drawn(stakes, by_allowance))
 
 
@@ -101,20 +105,18 @@ def tried(
     )
     savings = rule.sum() - guarded.sum(axis=(1, 2))
     by_allowance = dict(sorted(zip(allowances.tolist(), savings.tolist(), strict=True)))
-    return Stakes(guarding, guarded[0], rule, step.hours), by_allowance
+    added = price_terms(env.task, len(proposals))
+    return Stakes(guarding, guarded[0], rule, step.hours, added), by_allowance
 
 
-def drawn(
-    stakes: Stakes, by_allowance: dict[float, float], lowered: np.ndarray | float = 0.0
-) -> dict[str, bytes]:
-    """The floor is `lowered` by what was unforeseen."""
+def drawn(stakes: Stakes, by_allowance: dict[float, float]) -> dict[str, bytes]:
     saved, guarding = (stakes.rule - stakes.guarded).cumsum(), stakes.guarding
     days = np.arange(1, len(saved) + 1) * stakes.step_hours / 24
     with matplotlib.rc_context(STYLE):
         figures = {name: Figure((5, 3.2)) for name in ("saving", "allowance")}
         left, right = (figure.subplots() for figure in figures.values())
         left.plot(days, saved, color="C2", label="saved so far")
-        left.plot(days, floor := stakes.floor - lowered, color="C3", label="the guard's floor")
+        left.plot(days, floor := stakes.floor, color="C3", label="the guard's floor")
         left.fill_between(days, floor, saved, color="C2", alpha=0.07, linewidth=0)
         each = ", each episode with a new allowance" if len(stakes.rule) > 1 else ""
         left.set(title=f"Saving against {guarding.fallback}", xlabel=f"days{each}")

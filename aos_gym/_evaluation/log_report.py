@@ -19,20 +19,23 @@ from aos_gym._live.terms import Terms
 from aos_gym._sites.fields import plain
 from aos_gym._sites.forecasts import IN_WORDS
 from aos_gym._support import files
+from aos_gym._support.text import count
 
 MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
 
 
 def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
-    terms, entries = read_log(log)
+    terms, entries, other_runs = read_log(log)
     if len(entries) < 2:
         raise ValueError(f"{log} has no settled step yet: that takes two readings")
     try:
         scenario, last = _scenario(terms, entries), entries[-1]["answer"]["certificate"]
-        run = LiveCertificate(
-            **{field.name: last[field.name] for field in dataclasses.fields(LiveCertificate)}
-        )
+        names = {field.name for field in dataclasses.fields(LiveCertificate)}
+        run = LiveCertificate(**{name: last[name] for name in names & last.keys()})
         headline = _headline(terms, scenario, entries, run)
+        if other_runs:
+            others = count(other_runs, "earlier run")
+            headline.doubts.append(f"the log also holds {others}, and only the latest is shown")
         actions = np.array([entry["action"] for entry in entries[:-1]])
         about = (
             f"{terms.env}, from {entries[0]['answer']['time']} to {entries[-1]['answer']['time']}."
@@ -69,18 +72,30 @@ def _headline(
     terms: Terms, scenario: Scenario, entries: list[Entry], run: LiveCertificate
 ) -> Headline:
     """The saving is that of the books. Only the other allowances are tried on the model."""
-    cost, rule, unforeseen, overrun = (
-        np.array([entry["answer"]["certificate"][name] for entry in entries], float)
-        for name in ("cost", "fallback_cost", "unforeseen", "overrun")
+
+    def booked(name: str) -> np.ndarray:
+        return np.array([[entry["answer"]["certificate"][name] for entry in entries]], float)
+
+    guarding = Guarding(
+        "budget",
+        slack=terms.slack,
+        allowance=run.allowance,
+        advice_filter="none",
+        fallback=terms.fallback,
+        max_credit=run.max_credit,
     )
-    settings = {
-        name: getattr(terms, name) for name in ("slack", "allowance", "fallback", "max_credit")
-    }
-    guarding = Guarding("budget", advice_filter="none", **settings)
     modelled, by_allowance = tried(
         scenario, np.array([[e["proposal"] for e in entries[:-1]]]), guarding
     )
-    stakes = Stakes(guarding, np.diff(cost)[None], np.diff(rule)[None], modelled.step_hours)
+    added = {
+        "faults and unforeseen prices": booked("unforeseen")[:, 1:],
+        "a misjudged load": booked("overrun")[:, 1:],
+    }
+    if (first := entries[0]["answer"]["certificate"])["steps"]:  # the log began after the books
+        left = max(first["bound"] - first["cost"] - first["allowance"], 0.0)
+        added["what was left of the bound before this log"] = np.full((1, len(entries) - 1), left)
+    costs = np.diff(booked("cost")), np.diff(booked("fallback_cost"))
+    stakes = Stakes(guarding, *costs, modelled.step_hours, added)
     who, forecasts = (
         " and ".join(dict.fromkeys(names))
         for names in (
@@ -92,12 +107,9 @@ def _headline(
     days += " of a dry run" if terms.dry_run else ""
     sentences = [
         f"{who} {stakes.saving()} in {days}, on {forecasts}.",
-        stakes.worst_case("as long"),
+        stakes.worst_case("so far"),
     ]
-    if extra := run.unforeseen + run.overrun:
-        sentences.append(f"Faults and misjudged loads have added {extra:,.4g} to that.")
-    missed = [f"{run.missed_steps:,} steps had no reading, and are not booked"] * bool(
-        run.missed_steps
-    )
-    figures = drawn(stakes, by_allowance, (unforeseen + overrun)[1:])
-    return Headline(terms.fallback, sentences, [*run.doubts, *missed], figures)
+    doubts = run.doubts
+    if run.missed_steps:
+        doubts.append(f"{run.missed_steps:,} steps had no reading, and are not booked")
+    return Headline(terms.fallback, sentences, doubts, drawn(stakes, by_allowance))

@@ -14,7 +14,7 @@ from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import reset_controller
 from aos_gym._solvers.choice import SolverChoice
-from aos_gym._support import files
+from aos_gym._support import checks, files
 from aos_gym.agents._baselines.mpc import MPC
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import Acting
@@ -125,6 +125,10 @@ def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = N
             f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
             f"{_form(run.scenario)}, and this is {_form(scenario)}"
         )
+    if scenario.plant and (misfit := run.misfit(scenario.plant)) and network.view:
+        warnings.warn(misfit, stacklevel=1)
+        lookahead = checks.whole("lookahead", network.view.settings["lookahead"], 0)
+        network = network.for_plant(scenario.plant, lookahead) or network
     return Policy(name, "network", checksum, network, curve, clock)
 
 

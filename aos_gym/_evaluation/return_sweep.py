@@ -19,7 +19,7 @@ from aos_gym.wrappers._return import step_limit
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Lineup:
     """One policy under one guard, over all the episodes of one seed."""
 
     policy: Policy
@@ -35,7 +35,7 @@ class Series:
         return hashlib.sha256(json.dumps(self.labels).encode()).hexdigest()[:20]
 
 
-Returns = list[tuple[Series, Returned]]
+Returns = list[tuple[Lineup, Returned]]
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class ReturnSweep:
     episodes: int
 
     @property
-    def series(self) -> list[Series]:
+    def series(self) -> list[Lineup]:
         """The controller's come first."""
         pairs = [(self.controller, Promising())]
         pairs += [(p, guard) for p in self.policies for guard in (Promising(), *self.promisings)]
-        return [Series(*pair, seed) for pair in pairs for seed in self.seeds]
+        return [Lineup(*pair, seed) for pair in pairs for seed in self.seeds]
 
     @property
     def settings(self) -> dict[str, object]:
@@ -71,7 +71,7 @@ def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
     return [(series, played[series.key]) for series in sweep.series]
 
 
-def play_series(sweep: ReturnSweep, series: Series) -> Returned:
+def play_series(sweep: ReturnSweep, series: Lineup) -> Returned:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
     task = series.policy.venue(sweep.task).make("test")
     env = series.promising.wrap(task, sweep.controller.imported.controller())
@@ -88,7 +88,7 @@ def play_series(sweep: ReturnSweep, series: Series) -> Returned:
     return {"rows": rows, "text": describe_returns(last), "data": json.loads(last.to_json())}
 
 
-def _rows(env: gym.Env, series: Series, episodes: int) -> list[Figures]:
+def _rows(env: gym.Env, series: Lineup, episodes: int) -> list[Figures]:
     rows, limit, agent, overridden = [], step_limit(env), None, 0
     for episode in range(episodes):
         seed = series.seed * 1_000_003 + episode

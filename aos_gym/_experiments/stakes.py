@@ -10,6 +10,7 @@ from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import Engine
 from aos_gym._guards.rules import Budget
+from aos_gym._guards.task import Task
 from aos_gym._support.text import amount
 
 YEAR = 8_760  # hours
@@ -57,18 +58,24 @@ def replay(
 
 @dataclass(frozen=True)
 class Stakes:
-    """Costs are of each step, as [episode, step]. Each episode has its own allowance."""
+    """Costs are of each step, as [episode, step]. Each episode has its own allowance.
+
+    So are the `added` terms of the bound, as they stand after each step, under what they are for.
+    """
 
     guarding: Guarding
     guarded: np.ndarray
     rule: np.ndarray
     step_hours: float
+    added: dict[str, np.ndarray]
 
     @property
     def floor(self) -> np.ndarray:
         """Under the saving so far, with the episodes laid end to end."""
         at_risk = (self.guarding.slack or 0.0) * np.abs(self.rule)
         at_risk[:, 0] += self.guarding.allowance or 0.0
+        for term in self.added.values():
+            at_risk += np.diff(term, prepend=0)
         return -at_risk.cumsum()
 
     def saving(self) -> str:
@@ -78,15 +85,27 @@ class Stakes:
         verb = "saved" if saved >= 0 else "LOST"
         return f"{verb} {share_of(abs(saved), rule)} against {self.guarding.fallback}"
 
-    def worst_case(self, span: str = "an average episode") -> str:
-        hours, guarding = self.rule.shape[1] * self.step_hours, self.guarding
-        rule, size = (float(x.sum()) / len(x) for x in (self.rule, np.abs(self.rule)))
-        episode, year = (
-            share_of((guarding.slack or 0.0) * size * n + (guarding.allowance or 0.0), rule * n)
-            for n in (1, YEAR / hours)
-        )
-        most = f"{episode} in {span}, or {year} in such a year"
-        return f"Whatever it does, it can lose at most {most}."
+    def worst_case(self, span: str) -> str:
+        """Every term of the bound, and their sum over this `span`."""
+        guarding, each = self.guarding, " an episode" if len(self.rule) > 1 else ""
+        size = float(np.abs(self.rule).sum())
+        pays = "pays and earns" if (self.rule < 0).any() else "pays"
+        terms = [
+            f"{100 * (guarding.slack or 0):g}% of what {guarding.fallback} {pays}",
+            f"an allowance of {amount(guarding.allowance or 0.0, size)}{each}",
+        ]
+        for cause, term in self.added.items():
+            if most := float(term.max()):
+                terms.append(f"{'up to ' if each else ''}{amount(most, size)}{each} for {cause}")
+        total = amount(-float(self.floor[-1]), size)
+        return f"Whatever it does, it can lose at most {', plus '.join(terms)}: {total} {span}."
+
+    def in_a_year(self) -> str:
+        """Of one unbroken run, which has the allowance and each added term once."""
+        guarding, size = self.guarding, float(np.abs(self.rule).mean()) * YEAR / self.step_hours
+        once = (guarding.allowance or 0.0) + sum(float(x.max()) for x in self.added.values())
+        most = amount((guarding.slack or 0.0) * size + once, size)
+        return f"Running for a whole year at these loads and prices, it could lose {most}."
 
     def doubts(self) -> Iterator[str]:
         allowance, size = self.guarding.allowance or 0.0, np.abs(self.rule).sum() / len(self.rule)
@@ -96,6 +115,12 @@ class Stakes:
                 f"in an episode, {amount(size)}, so a bad policy is stopped late. A smaller "
                 "--allowance risks less, and may take back more of a good one's saving"
             )
+
+
+def price_terms(task: Task, episodes: int) -> dict[str, np.ndarray]:
+    """What prices can add to the bound in each of the first episodes, for `Stakes`."""
+    risks = np.array([task.price_risk(episode) for episode in range(episodes)])
+    return {"prices outside price_range": np.repeat(risks[:, None], task.steps, axis=1)}
 
 
 def share_of(value: float, whole: float) -> str:

@@ -31,7 +31,7 @@ class Accounts:
     rounding: float = 0.0  # what AOBD paid because actions cannot be as fine as its moves
     overridden_steps: int | None = None  # at which something other than the proposal was played
     fallback_earnings: float = 0.0  # in the steps whose cost was negative
-    unforeseen: float = 0.0  # what prices outside their range have cost
+    unforeseen: float = 0.0  # the largest debt that prices outside their range have caused
 
     @property
     def share_played(self) -> float | None:

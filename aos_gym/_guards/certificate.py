@@ -129,7 +129,7 @@ def certify(settings: Settings, ledger: Ledger, copies: int = 1) -> list[Certifi
         "overridden_steps": _known(measures.overridden_steps, not measures.uncounted_steps),
     }
     if isinstance(state, Purse):
-        figures |= {"fallback_earnings": state.earned, "unforeseen": state.unforeseen}
+        figures |= {"fallback_earnings": state.earned, "unforeseen": state.unforeseen + state.debt}
     columns = [np.full(copies, value).tolist() for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
     return [Certificate(settings.copy(), ledger.steps, convex=convex, **row) for row in rows]

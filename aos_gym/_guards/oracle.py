@@ -11,6 +11,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from aos_gym._guards.ledger import UNMEASURED, Found, Shadows, Trail
+from aos_gym._guards.price_range import Span
 from aos_gym._guards.settings import Facts
 from aos_gym._problems.metrics import AnyChange, Weighted
 from aos_gym._problems.prices import Actions, F, P, Prices, S
@@ -36,6 +37,7 @@ class Oracle(Actions[P], Protocol[P, F, S]):
     # Of the budget guard, if this plant has its own.
     usual_slack: float | None = None
     usual_fallback: str | None = None
+    steps_a_day: int = 1  # where it is priced
 
     @property
     def usual_allowance(self) -> float | None:
@@ -80,9 +82,13 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         """The largest α for which f is α-polyhedral, or `UNMEASURED`."""
         return UNMEASURED
 
-    def foresaw(self, f: F, /) -> Flag:
-        """Whether the reserve covers this step."""
-        return True
+    def outlying(self, f: F, /) -> Span | None:
+        """The span of the present and known prices, if that leaves the stated range."""
+        return None
+
+    def reserve_within(self, span: Span, own: Trail[P, S], other: Trail[P, S], /) -> Amount:
+        """R, with the stated range widened to cover this span."""
+        return self.reserve(own, other)
 
     def forbid_earning(self) -> None:
         """From now on, refuse what could make a cost negative, or what was not foreseen."""

@@ -4,11 +4,12 @@ A rule is its settings, and a function from the last ledger and this step's shad
 It branches only through its oracle, so one statement serves a single plant and a batch alike.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from aos_gym._guards.ledger import Ledger, Ruling, Shadows, Trail
 from aos_gym._guards.oracle import Oracle
+from aos_gym._guards.price_range import Outliers, remembered, widest
 from aos_gym._problems.prices import F, P, S
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
@@ -84,7 +85,8 @@ USUAL_SLACK, USUAL_ALLOWANCE = Usual(0.05), Usual(48)
 class Budget:
     """The budget guard: at most the fallback's cost + slack·Σ|its costs| + the allowance.
 
-    It plays the advice whenever it could still move to the fallback and be within that budget.
+    It plays the advice whenever it could still move to the fallback and be within that budget. In a
+    home, prices outside `price_range` add `unforeseen`, which is at most a battery at those prices.
 
     Args:
         slack: by default 0.05, but 0.01 in a home.
@@ -122,8 +124,11 @@ class Purse:
     """What moves the budget, beside the fallback's total."""
 
     earned: Amount = 0.0  # by the fallback, in the steps whose cost was negative
-    unforeseen: Amount = 0.0  # what the reserve did not cover, and is not the policy's doing
+    unforeseen: Amount = 0.0  # what faults have cost. They are not the policy's doing
     written_off: Amount = 0.0
+    # These two leave the budget as it is.
+    outliers: Outliers = ()
+    debt: Amount = 0.0  # the most by which those have taken the credit below 0
 
 
 def budget(rule: Budget, purse: Purse, fallback: Trail) -> Amount:
@@ -131,38 +136,59 @@ def budget(rule: Budget, purse: Purse, fallback: Trail) -> Amount:
     return (1 + rule.slack) * fallback.total + rule.allowance + moved
 
 
+def reserve(oracle: Oracle, purse: Purse, own: Trail, fallback: Trail) -> Amount:
+    """At the range of prices as it stands."""
+    if purse.outliers and (span := widest(oracle, purse.outliers)):
+        return oracle.reserve_within(span, own, fallback)
+    return oracle.reserve(own, fallback)
+
+
 def credit(rule: Budget, oracle: Oracle, purse: Purse, own: Trail, fallback: Trail) -> Amount:
     """What the budget has left, after the reserve."""
-    return budget(rule, purse, fallback) - own.total - oracle.reserve(own, fallback)
+    return budget(rule, purse, fallback) - own.total - reserve(oracle, purse, own, fallback)
+
+
+def with_prices(oracle: Oracle[P, F, S], purse: Purse, f: F, step: int) -> Purse:
+    if (span := oracle.outlying(f)) is None and not purse.outliers:
+        return purse
+    today = step // oracle.steps_a_day
+    return replace(purse, outliers=remembered(oracle, purse.outliers, today, span))
 
 
 def capped(rule: Budget, oracle: Oracle, purse: Purse, own: Trail, fallback: Trail) -> Purse:
     if rule.max_credit is None:
         return purse
     beyond = oracle.maximum(credit(rule, oracle, purse, own, fallback) - rule.max_credit, 0.0)
-    return Purse(purse.earned, purse.unforeseen, purse.written_off + beyond)
+    written_off = purse.written_off + beyond
+    return Purse(purse.earned, purse.unforeseen, written_off, purse.outliers, purse.debt)
 
 
 def with_earnings(oracle: Oracle, purse: Purse, fallback: Trail) -> Purse:
     earned = purse.earned + oracle.maximum(-fallback.cost, 0.0)
-    return Purse(earned, purse.unforeseen, purse.written_off)
+    return Purse(earned, purse.unforeseen, purse.written_off, purse.outliers, purse.debt)
+
+
+def with_debt(oracle: Oracle, purse: Purse, owed: Amount, own: Trail) -> Purse:
+    """The largest debt counts, never their sum. One of the size of rounding is none."""
+    owed = oracle.where(owed > 1e-12 * oracle.maximum(own.total, -own.total), owed, 0.0)
+    return replace(purse, debt=oracle.maximum(purse.debt, owed))
 
 
 def spend(
     rule: Budget, oracle: Oracle[P, F, S], f: F, last: Ledger[P, S, Purse], now: Shadows[P, S]
 ) -> Ruling[P, S, Purse]:
-    own, before = last.decided.trail, last.shadows.fallback
-    purse = capped(rule, oracle, last.decided.state, own, before)
-    purse = with_earnings(oracle, purse, now.fallback) if oracle.priced else purse
+    own, before, opening = last.decided.trail, last.shadows.fallback, last.decided.state
+    if oracle.priced:
+        opening = with_prices(oracle, opening, f, last.steps)
+    opening = capped(rule, oracle, opening, own, before)
+    purse = with_earnings(oracle, opening, now.fallback) if oracle.priced else opening
+
     step = oracle.follow(f, own, now.advice)
-    at_risk = own.total + step.hitting + step.switching + oracle.reserve(step, now.fallback)
+    at_risk = own.total + step.hitting + step.switching + reserve(oracle, purse, step, now.fallback)
     following = at_risk <= budget(rule, purse, now.fallback)
     if following is not True:  # in a batch, it is an array
         step = oracle.follow(f, own, oracle.either(following, now.advice, now.fallback))
-        if oracle.priced:  # at a price outside its range, the reserve may not cover the step
-            covered = now.fallback.cost + oracle.reserve(own, before)
-            beyond = oracle.maximum(step.cost + oracle.reserve(step, now.fallback) - covered, 0.0)
-            purse.unforeseen = purse.unforeseen + oracle.where(
-                following | oracle.foresaw(f), 0.0, beyond
-            )
+        if purse.outliers:  # a wider range has raised the reserve
+            owed = oracle.where(following, 0.0, -credit(rule, oracle, opening, own, before))
+            purse = with_debt(oracle, purse, owed, own)
     return Ruling(purse, step, following)

@@ -7,6 +7,7 @@ from typing import Any
 
 from aos_gym._guards.engine import Engine, RuleState
 from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Measures, Ruling, Shadows, Trail
+from aos_gym._guards.price_range import Day, Span
 from aos_gym._guards.rules import Purse
 from aos_gym._problems.prices import F, P, S
 from aos_gym._support import checks, files, records
@@ -46,7 +47,11 @@ def dump_state(engine: Engine[P, F, S]) -> str:
 
 def load_state(engine: Engine[P, F, S], text: str | bytes) -> Ledger[P, S, RuleState]:
     """The stored ledger, if it is whole and was saved under this engine's settings."""
-    migrations: list[files.Migration] = [partial(_from_version_1, engine), _from_version_2]
+    migrations: list[files.Migration] = [
+        partial(_from_version_1, engine),
+        _from_version_2,
+        _from_version_3,
+    ]
     stored = files.loads("guard-state", text, "the guard state", migrations)
     try:
         if not (changed := files.differences(stored["settings"], _identity(engine))):
@@ -80,6 +85,20 @@ def _from_version_2(stored: dict[str, Any]) -> None:
         stored["state"]["rule"] = dataclasses.asdict(Purse())
 
 
+def _from_version_3(stored: dict[str, Any]) -> None:
+    """What it had booked as unforeseen stays in its budget."""
+    if stored["settings"]["guard"] == "budget":
+        stored["state"]["rule"] |= {"outliers": [], "debt": 0.0}
+
+
+def purse_from(stored: dict[str, Any]) -> Purse:
+    outliers = tuple(
+        Day(checks.whole("a day", number, 0), Span(*(checks.number("a price", x) for x in span)))
+        for number, span in stored["outliers"]
+    )
+    return records.rebuilt(Purse, stored, lowest=0, outliers=outliers)
+
+
 def _identity(engine: Engine[P, F, S]) -> dict[str, object]:
     return {**engine.settings, **engine.oracle.identity()}
 
@@ -101,7 +120,11 @@ def _ledger(engine: Engine[P, F, S], stored: dict[str, Any]) -> Ledger[P, S, Rul
         filtering=Found(trails["advice"].point),
         falling_back=Found(trails["fallback"].point, lead=lead),
     )
-    state = records.rebuilt(type(blank.decided.state), stored["rule"], 0, {"beyond": -math.inf})
+    state: RuleState
+    if isinstance(blank.decided.state, Purse):
+        state = purse_from(stored["rule"])
+    else:
+        state = records.rebuilt(type(blank.decided.state), stored["rule"], 0, {"beyond": -math.inf})
     if not isinstance(following := stored["following"], bool):
         raise ValueError(f"following must be true or false, got {following!r}")
     return Ledger(

@@ -100,6 +100,10 @@ class Task(Generic[P, S]):
         """What an operator asks about an episode, as sums."""
         return {}
 
+    def price_risk(self, episode: int) -> float:
+        """The most that prices outside their range can add to the budget guard's bound."""
+        return 0.0
+
     def check_rule(self, name: str) -> None:
         """Refuse a guard that does not fit these episodes."""
 

@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from aos_gym._datasets.bundled import home_year
-from aos_gym._home.oracle import in_range
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import CALIFORNIA, Home, home_from, with_range
 from aos_gym._home.task import HomeTask
@@ -31,11 +28,11 @@ def _doubts(task: HomeTask) -> Iterator[str]:
     energy = task.model.battery.energy
     buy, sell = task.site.series["buy"], task.site.series["sell"]
     yield from task.power_doubts(f"a battery of {energy:,.4g} {task.unit}h is", energy / 4)
-    if outside := np.sum(~np.asarray(in_range(task.plant, buy, sell))):
+    if outside := task.outliers.sum():
         yield (
             f"prices run from {buy.min():g} to {max(buy.max(), sell.max()):g}, and {outside:,} lie "
-            f"outside price_range {list(task.plant.price_range or ())}. What they cost is added to "
-            "the guard's bound, as unforeseen"
+            f"outside price_range {list(task.plant.price_range or ())}. They can add up to a "
+            "battery at those prices to the guard's bound, as unforeseen"
         )
 
 

@@ -1,6 +1,10 @@
 """A home as a dispatcher measures and commands it."""
 
-from aos_gym._home.model import Conditions, Levels
+import numpy as np
+
+from aos_gym._datasets.cutting import Series
+from aos_gym._guards.price_range import Span
+from aos_gym._home.model import Conditions, Levels, foreseen
 from aos_gym._home.observation import HomeOutlook
 from aos_gym._home.oracle import HomeTrail, SingleOracle
 from aos_gym._home.planning import Planner
@@ -24,15 +28,27 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
     ) -> float:
         return energy
 
+    def signal(self, load: float, prices: Series) -> Conditions:
+        buy, sell = prices["buy"], prices["sell"]
+        present = Conditions(load, float(buy[0]), float(sell[0]))
+        known = Span(float(np.nanmin(buy)), float(max(np.nanmax(buy), np.nanmax(sell))))
+        return present if self.model.covers(*known) else foreseen(present, known)
+
+    def battery_worth(self, span: Span | None) -> float:
+        return self.model.worth(self.model.rates_within(self, span or self.model.stated))
+
     def tracking(self, target: HomeTrail) -> Levels:
         return target.point
 
     def commands(self, f: Conditions, state: Amount, point: Levels) -> Commands:
-        lowest, highest = point
+        """The books curtail what could only be sold at a loss, so the inverter must too."""
+        (lowest, highest), curtail = point, bool(f.sell < 0)
         return {
             "lowest_percent": self._percent(lowest),
             "highest_percent": self._percent(max(lowest, highest)),
             "battery_power": float(self.model.play(self, f, state, point).battery),
+            "curtail": curtail,
+            "export_limit": 0.0 if curtail else self.plant.export_limit,
         }
 
     def _percent(self, level: float) -> float:

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from aos_gym._guards.price_range import Span, joined
 from aos_gym._home.plant import Home
 from aos_gym._sites.battery import Storage
-from aos_gym._support.arithmetic import Amount, Arithmetic
+from aos_gym._support.arithmetic import Amount, Arithmetic, Flag, Scalars
 
 # A point: the lowest and the highest charge. For many at once, those lie along a first axis.
 Levels: TypeAlias = tuple[float, float]
@@ -24,6 +25,25 @@ class Conditions(NamedTuple):
     net_load: Amount
     buy: Amount
     sell: Amount
+
+
+class Foreseen(Conditions):
+    """The same, where a price that is known ahead lies outside the stated range."""
+
+    ahead: Span
+
+
+def foreseen(signal: Conditions, ahead: Span) -> Foreseen:
+    signal = Foreseen(*signal)
+    signal.ahead = ahead
+    return signal
+
+
+class Rates(NamedTuple):
+    """The reserve for each unit of energy that one has less than another, and more."""
+
+    lacking: Amount
+    surplus: Amount
 
 
 @dataclass(slots=True)
@@ -46,11 +66,22 @@ class Model:
         self.export_limit = math.inf if plant.export_limit is None else plant.export_limit
         self.drains = self.hours / battery.discharge_efficiency  # of energy, for a unit of power
         self.fills = self.hours * battery.charge_efficiency
-        # The reserve for each unit of energy that one has less than another, and more.
-        low, high = plant.price_range or (0.0, 0.0)
-        self.lacking = max(high, 0) / battery.charge_efficiency
-        self.surplus = max(-low, 0) / battery.charge_efficiency
-        self.surplus += battery.wear_cost * battery.discharge_efficiency
+        self.stated = Span(*(plant.price_range or (0.0, 0.0)))
+        self.rates = self.rates_within(Scalars, self.stated)
+
+    def rates_within(self, use: Arithmetic, span: Span) -> Rates:
+        """With the stated range widened to cover this span."""
+        battery, (low, high) = self.battery, joined(use, self.stated, span)
+        lacking = use.maximum(high, 0.0) / battery.charge_efficiency
+        paid_to_buy = use.maximum(-low, 0.0) / battery.charge_efficiency
+        return Rates(lacking, paid_to_buy + battery.wear_cost * battery.discharge_efficiency)
+
+    def worth(self, rates: Rates) -> float:
+        """One battery's: the reserves to a full one and back."""
+        return float(rates.lacking + rates.surplus) * self.battery.energy
+
+    def covers(self, low: Amount, high: Amount) -> Flag:
+        return (self.stated.low <= low) & (high <= self.stated.high)
 
     def limits(self, use: Arithmetic, load: Amount) -> tuple[Amount, Amount]:
         """The most that the battery may give and take beside this load, whatever it holds."""
@@ -74,5 +105,5 @@ class Model:
         after = battery.after(use, energy, given, taken)
         return Flow(cost, after, given - taken, bought, sold, bought - metered - sold)
 
-    def reserve(self, use: Arithmetic, own: Amount, other: Amount) -> Amount:
-        return use.maximum(self.lacking * (other - own), self.surplus * (own - other))
+    def reserve(self, use: Arithmetic, rates: Rates, own: Amount, other: Amount) -> Amount:
+        return use.maximum(rates.lacking * (other - own), rates.surplus * (own - other))

@@ -6,12 +6,14 @@ import numpy as np
 
 from aos_gym._guards.ledger import Found, Trail
 from aos_gym._guards.oracle import Fallback
-from aos_gym._home.model import Conditions, Levels, Model
+from aos_gym._guards.price_range import Span
+from aos_gym._home.model import Conditions, Foreseen, Levels, Model
 from aos_gym._home.plant import Home, with_range
 from aos_gym._home.works import BatchWorks, SingleWorks
 from aos_gym._problems.prices import P
 from aos_gym._problems.problem import Signal
 from aos_gym._sites.oracle import PlantOracle
+from aos_gym._sites.site import steps_a_day
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
 
@@ -23,12 +25,7 @@ NEEDS_COSTS = (
 
 def suits_aos(model: Model, buy: Amount, sell: Amount) -> bool:
     earns = (buy < 0) | ((sell > 0) & (model.export_limit > 0))
-    return not np.any(earns) and bool(np.all(in_range(model.plant, buy, sell)))
-
-
-def in_range(plant: Home, buy: Amount, sell: Amount) -> Flag:
-    low, high = plant.price_range or (0.0, 0.0)
-    return (low <= buy) & (buy <= high) & (sell <= high)
+    return not np.any(earns) and bool(np.all(model.covers(buy, np.maximum(buy, sell))))
 
 
 class _Always(Generic[P]):
@@ -52,8 +49,7 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
 
     @property
     def usual_allowance(self) -> float:
-        """Half of the reserves to a full battery and back."""
-        return (self.model.lacking + self.model.surplus) * self.model.battery.energy / 2
+        return self.model.worth(self.model.rates) / 2
 
     def forbid_earning(self) -> None:
         self._must_not_earn = True
@@ -63,8 +59,12 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
             raise ValueError(NEEDS_COSTS)
         return signal
 
-    def foresaw(self, f: Conditions) -> Flag:
-        return in_range(self.model.plant, f.buy, f.sell)
+    def outlying(self, f: Conditions) -> Span | None:
+        if isinstance(f, Foreseen):
+            return f.ahead
+        high = self.maximum(f.buy, f.sell)
+        covered = self.model.covers(f.buy, high)
+        return None if covered is True or np.all(covered) else Span(f.buy, high)
 
     def minimize(self, f: Conditions, own: Trail[P, Amount], spare: P) -> Found[P]:
         """Self-consumption stands for the minimizer, which it is wherever no step can earn."""
@@ -81,7 +81,10 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
         return self.advance(f, own, target.point)
 
     def reserve(self, own: Trail[P, Amount], other: Trail[P, Amount]) -> Amount:
-        return self.model.reserve(self, own.state, other.state)
+        return self.model.reserve(self, self.model.rates, own.state, other.state)
+
+    def reserve_within(self, span: Span, own: Trail[P, Amount], other: Trail[P, Amount]) -> Amount:
+        return self.model.reserve(self, self.model.rates_within(self, span), own.state, other.state)
 
     def own_fallbacks(self) -> dict[str, Fallback[P, Conditions, Amount]]:
         battery, shape = self.model.battery, np.shape(self.decode(self.start))
@@ -102,6 +105,7 @@ BatchTrail: TypeAlias = Trail[np.ndarray, Amount]
 class SingleOracle(SingleWorks, _HomeOracle[Levels]):
     def __init__(self, plant: Home) -> None:
         super().__init__(with_range(plant))
+        self.steps_a_day = steps_a_day(plant.step_hours)
         self._asked: tuple[Conditions, Amount, Amount, Levels] | None = None
         self._answer = self.first_trail()
 
@@ -114,15 +118,19 @@ class SingleOracle(SingleWorks, _HomeOracle[Levels]):
         return self._answer
 
     def reveal(self, signal: Signal) -> Conditions:
-        if not isinstance(signal, tuple | list | np.ndarray) or len(signal) != 3:
-            raise ValueError(f"a home's signal is (net load, buy, sell), got {signal!r:.80}")
-        checked = map(checks.quickly, signal, ("the net load", "buy", "sell"))
-        return super().reveal(Conditions(*checked))
+        return super().reveal(signal if isinstance(signal, Conditions) else _checked(signal))
+
+
+def _checked(signal: Signal) -> Conditions:
+    if not isinstance(signal, tuple | list | np.ndarray) or len(signal) != 3:
+        raise ValueError(f"a home's signal is (net load, buy, sell), got {signal!r:.80}")
+    return Conditions(*map(checks.quickly, signal, ("the net load", "buy", "sell")))
 
 
 class BatchOracle(BatchWorks, _HomeOracle[np.ndarray]):
     def __init__(self, plant: Home, copies: int) -> None:
         super().__init__(plant, copies)
+        self.steps_a_day = steps_a_day(plant.step_hours)
         self._nothing = np.zeros(copies)  # is paid for switching
 
     def advance(self, f: Conditions, trail: BatchTrail, point: np.ndarray) -> BatchTrail:

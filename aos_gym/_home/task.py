@@ -1,16 +1,19 @@
 """A home's episodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from aos_gym._datasets.bundled import home_year
 from aos_gym._guards.oracle import Oracle
+from aos_gym._guards.price_range import Span
 from aos_gym._guards.task import Captions
-from aos_gym._home.model import Conditions
+from aos_gym._home.model import Conditions, foreseen
 from aos_gym._home.observation import HomeOutlook
 from aos_gym._home.optimum import home_optimum
 from aos_gym._home.oracle import NEEDS_COSTS, BatchOracle, suits_aos
@@ -22,7 +25,7 @@ from aos_gym._sites.tariff import prices_at
 from aos_gym._sites.task import SiteTask
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.optimum import Optimum
-from aos_gym._support.arithmetic import Amount
+from aos_gym._support.arithmetic import Amount, Scalars
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -59,6 +62,37 @@ class HomeTask(SiteTask):
 
     def _each_step(self, *series: list[Amount]) -> list[Conditions]:
         return list(map(Conditions, *series))
+
+    def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
+        super().prepare(episodes, rngs)
+        if self.outliers[episodes].any():
+            ends = (each if self.copies else each[:, 0].tolist() for each in self._ahead(episodes))
+            spans = map(Span, *ends)
+            self._signals = list(map(foreseen, self._signals, spans))
+
+    @cached_property
+    def outliers(self) -> np.ndarray:
+        """[episode, step]: whether a price lies outside the stated range."""
+        buy, sell = self.site.series["buy"], self.site.series["sell"]
+        return ~np.asarray(self.model.covers(buy, np.maximum(buy, sell)))
+
+    def _ahead(self, episodes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """[step, copy]: the lowest and the highest of the prices that an observation shows."""
+        buy, sell = (self.site.series[name][episodes] for name in ("buy", "sell"))
+        ahead = self.site.lookahead
+
+        def coming(prices: np.ndarray) -> np.ndarray:
+            padded = np.pad(prices, ((0, 0), (0, ahead)), mode="edge")
+            return sliding_window_view(padded, 1 + ahead, axis=1)
+
+        return coming(buy).min(axis=2).T, coming(np.maximum(buy, sell)).max(axis=2).T
+
+    def price_risk(self, episode: int) -> float:
+        buy, sell = (self.site.series[name][episode] for name in ("buy", "sell"))
+        widest = self.model.rates_within(Scalars, Span(buy.min(), max(buy.max(), sell.max())))
+        stated = self.model.rates
+        rise = Scalars.maximum(widest.lacking - stated.lacking, widest.surplus - stated.surplus)
+        return float(rise) * self.model.battery.energy
 
     def check_rule(self, name: str) -> None:
         series = self.site.series

@@ -13,6 +13,7 @@ Answer: TypeAlias = dict[str, Any]  # as JSON holds it. Each kind of plant has f
 
 def answer_to(
     time: datetime,
+    until: datetime,
     guard: LiveGuard,
     books: Books,
     signal: Signal,
@@ -21,7 +22,7 @@ def answer_to(
     notes: Iterable[str],
     dry_run: bool,
 ) -> Answer:
-    """`reason` says why the proposal is not played, if it is not."""
+    """It stands `until` the step ends. `reason` says why the proposal is not played, if so."""
     plant, own, run = guard.plant, books.own, guard.certificate(books)
     commands = {
         "action": plant.decode(own.point),
@@ -29,6 +30,7 @@ def answer_to(
     }
     answer = {
         "time": time.isoformat(),
+        "until": until.isoformat(),
         **({"action": None, "would_command": commands} if dry_run else commands),
         "following": "advice" if reason is None else "fallback",
         "reason": reason,

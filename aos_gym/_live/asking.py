@@ -16,8 +16,14 @@ class Proposal(NamedTuple, Generic[P]):
     why_none: str | None = None
 
 
+class NoProposal(Exception):
+    """Its text says why."""
+
+
 class Asker:
     """Asks in a thread of its own, so that a policy which hangs can be left behind."""
+
+    grace = 0.0  # seconds, for a policy that is stopped by other means
 
     def __init__(self, policy: Callable[[np.ndarray], Action], timeout: float) -> None:
         self._policy, self.timeout = policy, checks.positive("timeout", timeout)
@@ -31,12 +37,17 @@ class Asker:
             target=lambda: heard.append(self._proposal(actions, seen)), daemon=True
         )
         self.thread.start()
-        self.thread.join(min(self.timeout, threading.TIMEOUT_MAX))
+        self.thread.join(min(self.timeout + self.grace, threading.TIMEOUT_MAX))
         return heard[0] if heard else Proposal(None, f"the policy took over {self.timeout:g} s")
+
+    def close(self) -> None:
+        pass
 
     def _proposal(self, actions: Actions[P], seen: np.ndarray) -> Proposal[P]:
         try:
             action = self._policy(seen)
+        except NoProposal as error:
+            return Proposal(None, str(error))
         except BaseException as error:  # the user's code may raise anything, or even exit
             return Proposal(None, f"the policy raised {error!r:.200}")
         try:

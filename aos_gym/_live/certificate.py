@@ -1,6 +1,6 @@
 """What a dispatcher has booked, and the bound on that."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from aos_gym._guards.bounds import BROKEN, ROUNDING
 from aos_gym._support.text import money, printable
@@ -18,7 +18,7 @@ class LiveCertificate:
 
     fallback: str
     slack: float
-    allowance: float
+    allowance: float  # if it moves with the prices, the largest so far
     max_credit: float | None
     steps: int
     missed_steps: int  # that had no reading, and are not in the books
@@ -30,6 +30,7 @@ class LiveCertificate:
     bound: float
     credit: float  # what the policy may still put at risk
     drift: float  # of the battery from its model, as a share of its throughput
+    debt: float = 0.0  # the part of `unforeseen` that is from prices: at most one battery
 
     @property
     def saved(self) -> float:
@@ -41,14 +42,21 @@ class LiveCertificate:
 
     @property
     def doubts(self) -> list[str]:
-        note = (
-            f"the battery drifts from the plant file by {self.drift:.0%} of its throughput, so the "
-            "books are not the true cost. Check its energy and efficiencies"
-        )
-        return [note] if self.drift > MUCH_DRIFT else []
+        doubts = []
+        if self.drift > MUCH_DRIFT:
+            doubts.append(
+                f"the battery drifts from the plant file by {self.drift:.0%} of its throughput, so "
+                "the books are not the true cost. Check its energy and efficiencies"
+            )
+        if self.debt:
+            doubts.append(
+                f"prices beyond those that the guard had reckoned with have added {self.debt:,.3g} "
+                "to the bound, as unforeseen. A wider price_range prepares for such prices"
+            )
+        return doubts
 
     def as_dict(self) -> dict[str, float | str | None]:
-        return asdict(self) | {"saved": self.saved, "holds": self.holds}
+        return vars(self) | {"saved": self.saved, "holds": self.holds}
 
     def __str__(self) -> str:
         rows = {

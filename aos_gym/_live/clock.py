@@ -1,33 +1,53 @@
-"""A live plant's clock: which step a reading belongs to."""
+"""A live plant's clock. Steps begin at multiples of their length from local midnight."""
 
-import math
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from aos_gym._support.zones import is_changing
 
-EARLY = 0.25  # of a step, by which a reading may come before its time
-LONGEST_PAUSE, HOUR = timedelta(days=300), timedelta(hours=1)
+EARLY = timedelta(seconds=30)  # a reading that comes no sooner before a step belongs to that step
+LATE = 0.25  # of a step, after which a reading's command no longer stands for the whole of it
+HOUR, DAY, LONGEST_PAUSE = timedelta(hours=1), timedelta(days=1), timedelta(days=300)
+
+
+def early_for(step: timedelta) -> timedelta:
+    return min(EARLY, step / 10)
+
+
+def start_of(time: datetime, step: timedelta) -> datetime:
+    """Of the step that a reading at this time belongs to."""
+    time += early_for(step)
+    midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
+    return midnight + (time - midnight) // step * step
+
+
+def steps_between(earlier: datetime, later: datetime, step: timedelta) -> int:
+    """Of two starts. The day's last step may be short, as may one in which the clocks change."""
+    steps = round((later - earlier) / step)
+    is_another = later > earlier and later.replace(tzinfo=None) != earlier.replace(tzinfo=None)
+    return max(steps, 1) if is_another else steps
 
 
 class Clock(NamedTuple):
-    """Steps are counted from the first reading."""
-
-    latest: datetime  # reading
-    begun: datetime  # when its step did
+    latest: datetime  # the reading on which the running step was decided
+    begun: datetime  # when that step began
     changed: str = ""  # the last date on which times with no zone changed by an hour
+
+    @classmethod
+    def at(cls, time: datetime, step: timedelta) -> "Clock":
+        return cls(time, start_of(time, step))
+
+    def require_alike(self, time: datetime) -> None:
+        if (time.tzinfo is None) != (self.latest.tzinfo is None):
+            raise ValueError("give every time with an offset from UTC, or none")
 
     def moved(self, time: datetime, step: timedelta, is_repeat: bool) -> tuple["Clock", int]:
         """The clock at this time, and the steps that have passed."""
-        if (time.tzinfo is None) != (self.latest.tzinfo is None):
-            raise ValueError("give every time with an offset from UTC, or none")
-        steps = math.floor((time - self.begun) / step + EARLY)
-        if steps != 1 and not (time.tzinfo or is_repeat or self.changed == str(time.date())):
-            for shift, hour in ((-HOUR, time), (HOUR, time - HOUR)):  # autumn, and spring
-                is_next = math.floor((time - shift - self.begun) / step + EARLY) == 1
-                if is_next and is_changing(hour):
-                    return Clock(time, self.begun + shift + step, str(time.date())), 1
-        if time < self.latest:
+        start = start_of(time, step)
+        if shift := self._change(time, step, is_repeat):
+            steps = steps_between(self.begun, start + shift, step)
+            return Clock(time, start, str(start.date())), max(steps, 0)
+        if time < min(self.latest, self.begun - early_for(step)):
             raise ValueError(
                 f"time runs backwards: {time} is before the last reading, {self.latest}"
             )
@@ -36,9 +56,31 @@ class Clock(NamedTuple):
                 f"{time} is {(time - self.latest).days} days after the last reading. If that is "
                 "right, begin a new state file"
             )
-        return Clock(time, self.begun + steps * step, self.changed), steps
+        if (steps := steps_between(self.begun, start, step)) <= 0:
+            return self._replace(latest=time), 0
+        return Clock(time, start, self.changed), steps
+
+    def _change(self, time: datetime, step: timedelta, is_repeat: bool) -> timedelta | None:
+        """What to add to a time with no zone, if the clocks have just changed."""
+        start, nearly = start_of(time, step), time + early_for(step)
+        if time.tzinfo or is_repeat or self.changed == str(start.date()):
+            return None
+        stood_still = self.latest - HOUR < nearly and time <= self.latest + early_for(step)
+        if stood_still and is_changing(nearly) and is_changing(self.latest + early_for(step)):
+            return HOUR  # autumn
+        skipped_an_hour = start - self.begun == step + HOUR
+        return -HOUR if skipped_an_hour and is_changing(start - HOUR) else None  # spring
+
+    @property
+    def is_early(self) -> bool:
+        return self.latest < self.begun
+
+    def is_late(self, step: timedelta) -> bool:
+        return self.latest - self.begun > LATE * step
+
+    def ends(self, step: timedelta) -> datetime:
+        return start_of(self.begun + step, step)
 
     def hours(self) -> float:
         """The step's start, since 1970 on the site's own clock."""
-        begun = self.begun.astimezone(self.latest.tzinfo) if self.latest.tzinfo else self.begun
-        return (begun.replace(tzinfo=None) - datetime(1970, 1, 1)) / HOUR
+        return (self.begun.replace(tzinfo=None) - datetime(1970, 1, 1)) / HOUR

@@ -1,13 +1,16 @@
 """A state file that one process owns, and its log. Both are on disk before a step is answered."""
 
 import glob
+import io
 import os
 from contextlib import suppress
 from pathlib import Path
 
-from aos_gym._live.log import Entry, entry_line, header_line
+from aos_gym._live.log import Entry, books_of, entry_line, header_line, is_header
 from aos_gym._live.state import State
 from aos_gym._support import files
+
+LONGEST_LINE = 2**16  # bytes
 
 
 class Journal:
@@ -32,7 +35,7 @@ class Journal:
         if not self._lock.is_locked:
             raise ValueError("the dispatcher is closed")
         if self.log:
-            _append(self.log, header_line(state.terms), entry_line(entry))
+            _append(self.log, state, entry)
         files.write_atomic(self.state, state.to_json())
         _sync_folder(self.state.parent)
 
@@ -40,16 +43,32 @@ class Journal:
         self._lock.release()
 
 
-def _append(log: Path, header: str, line: str) -> None:
-    with log.open("a+b") as file:
-        file.seek(max(file.tell() - 1, 0))
-        if not (last_byte := file.read()):
-            line = f"{header}\n{line}"
-        elif last_byte != b"\n":  # a crash has torn the line before
-            line = f"\n{line}"
-        file.write(f"{line}\n".encode())
-        file.flush()
-        os.fsync(file.fileno())
+def _append(log: Path, state: State, entry: Entry) -> None:
+    """Whole or not at all, and after a line of terms unless the log ends with these books."""
+    with log.open("a+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        head, tail = _read_at(file, 0), _read_at(file, max(size - LONGEST_LINE, 0))
+        lines = [entry_line(entry), ""]
+        is_ours = books_of(tail.rstrip(b"\n").rpartition(b"\n")[2]) == state.name
+        # Version 1, whose books have no name, did not mend a first line that a full disk had torn.
+        if not is_ours or not (state.name or is_header(head.partition(b"\n")[0])):
+            lines.insert(0, header_line(state.name, state.terms))
+        if tail and not tail.endswith(b"\n"):  # a crash has torn the line before
+            lines.insert(0, "")
+        try:
+            left = "\n".join(lines).encode()
+            while left:
+                left = left[file.write(left) :]
+            os.fsync(file.fileno())
+        except OSError as error:
+            with suppress(OSError):
+                file.truncate(size)
+            raise OSError(error.errno, f"cannot write {log}: {error.strerror}") from None
+
+
+def _read_at(file: io.FileIO, place: int) -> bytes:
+    file.seek(place)
+    return file.read(LONGEST_LINE)
 
 
 def _sync_folder(path: Path) -> None:

@@ -1,9 +1,12 @@
-"""A dispatcher's log: its terms on the first line, and then a line for each step."""
+"""A dispatcher's log: a line with its terms, and then one for each step.
+
+Each line names its books, so that a log which several runs have written to can be told apart.
+"""
 
 import json
-from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 from aos_gym._live.answers import Answer
 from aos_gym._live.terms import Terms
@@ -13,40 +16,81 @@ from aos_gym._support import files
 
 
 class Entry(TypedDict):
+    books: str
     step: int  # how many were settled before it
     hour: float  # at which it began, since 1970 on the site's clock
     policy: str
     forecast: str
     proposal: Action
     action: Action
-    settled: Signal  # of the step before it, as that was booked
+    settled: Signal  # of the step before it, as that was booked; None if no step was settled
     answer: Answer
 
 
-def header_line(terms: Terms) -> str:
-    return json.dumps(json.loads(files.dumps("dispatch-log", terms.stored())))
+class Log(NamedTuple):
+    terms: Terms
+    entries: list[Entry]  # of the latest run, in the order of their steps
+    other_runs: int
+
+
+def header_line(books: str, terms: Terms) -> str:
+    return json.dumps(json.loads(files.dumps("dispatch-log", {**terms.stored(), "books": books})))
 
 
 def entry_line(entry: Entry) -> str:
     return json.dumps(files.plain(entry))
 
 
-def read_log(path: Path) -> tuple[Terms, list[Entry]]:
+def books_of(line: bytes) -> str | None:
+    """None if a crash has torn the line. Version 1 named no books."""
+    try:
+        return str(files.parse_json(line).get("books", ""))
+    except (AttributeError, ValueError):
+        return None
+
+
+def is_header(line: bytes) -> bool:
+    return line.startswith(b'{"format"') and books_of(line) is not None
+
+
+@dataclass
+class _Run:
+    header: bytes = b""
+    entries: list[Entry] = field(default_factory=list)
+    restarts: int = 0
+
+    def add(self, entry: Entry) -> None:
+        """It replaces one for the same step. In version 1, only a lower step shows a new run."""
+        step = int(entry["step"])
+        self.restarts += bool(self.entries) and step < self.entries[-1]["step"]
+        while self.entries and self.entries[-1]["step"] >= step:
+            replaced = self.entries.pop()
+            if entry["settled"] is None:  # the step was decided anew
+                entry["settled"] = replaced["settled"]
+        self.entries.append(entry)
+
+
+def read_log(path: Path) -> Log:
+    """Lines that a crash has torn are left out."""
+    runs: dict[str, _Run] = {}
+    latest = _Run()
     with path.open("rb") as lines:
-        header = files.loads("dispatch-log", lines.readline(), path)
-        try:
-            return Terms(**header), _entries(lines)
-        except TypeError as error:
-            raise ValueError(f"{path} is damaged: {error!r}") from None
-
-
-def _entries(lines: Iterable[bytes]) -> list[Entry]:
-    """In the order of their steps. A line that a crash has torn is left out."""
-    found: dict[int, Entry] = {}
-    for line in lines:
-        try:
-            entry = files.parse_json(line)
-            found[int(entry["step"])] = entry
-        except (KeyError, TypeError, ValueError):
-            continue
-    return [found[step] for step in sorted(found)]
+        for line in lines:
+            if (books := books_of(line)) is None:
+                continue
+            latest = runs.setdefault(books, _Run())
+            if is_header(line):
+                latest.header = line
+                continue
+            try:
+                latest.add(files.parse_json(line))
+            except (KeyError, TypeError, ValueError):
+                continue
+    if not latest.header:
+        raise ValueError(f"{path} is damaged, or is no dispatcher's log: it has no line of terms")
+    header = files.loads("dispatch-log", latest.header, path)
+    try:
+        terms = Terms(**{name: value for name, value in header.items() if name != "books"})
+    except TypeError as error:
+        raise ValueError(f"{path} is damaged: {error!r}") from None
+    return Log(terms, latest.entries, len(runs) - 1 + latest.restarts)

@@ -1,15 +1,13 @@
 """What a dispatcher remembers of its site. An observation is made from it as from any `Site`."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from aos_gym._datasets.cutting import HISTORY_DAYS, Series
-from aos_gym._live.readings import Reading
-from aos_gym._problems.problem import Signal
+from aos_gym._live.readings import PRICES, Reading
 from aos_gym._sites.site import Site, steps_a_day
-
-PRICES = ("buy", "sell")
 
 
 class Memory(NamedTuple):
@@ -24,7 +22,10 @@ class Memory(NamedTuple):
         return steps_a_day(self.step_hours)
 
     def moved(self, steps: int, reading: Reading, prices: Series) -> "Memory":
-        """The loads of four weeks and a day are kept, and the prices of a day."""
+        """The loads of four weeks and a day are kept, and the prices of a day.
+
+        With no steps, the running one's values are replaced.
+        """
         loads = self._with("net_load", steps, reading.net_load, days=HISTORY_DAYS + 1)
         if reading.past_net_load is not None and steps:
             loads[-1 - steps : -1] = reading.past_net_load
@@ -34,13 +35,18 @@ class Memory(NamedTuple):
     def _with(self, name: str, steps: int, value: float, days: int) -> np.ndarray:
         kept = 1 + days * self.day
         missed = np.full(min(max(steps - 1, 0), kept), np.nan)
-        return np.concatenate([self.series.get(name, []), missed, [value]])[-kept:]
+        past = self.series.get(name, np.zeros(0))[: None if steps else -1]
+        return np.concatenate([past, missed, [value]])[-kept:]
 
-    def signal(self, load: float | None = None) -> Signal:
-        """Of the step that is running; on this `load`, if that has been measured since."""
-        load = float(self.series["net_load"][-1] if load is None else load)
-        prices = [float(self.series[name][-1]) for name in PRICES if name in self.series]
-        return (load, *prices) if prices else load
+    @property
+    def load(self) -> float:
+        """On which the running step was decided."""
+        return float(self.series["net_load"][-1])
+
+    @property
+    def prices(self) -> Series:
+        """The running step's."""
+        return {name: self.series[name][-1:] for name in PRICES if name in self.series}
 
     def site(self, prices: Series, hour: float, lookahead: int, forecast: str) -> tuple[Site, int]:
         """One episode round the present, and the present's step in it.
@@ -65,9 +71,10 @@ class Memory(NamedTuple):
 
     def _prices_ahead(self, name: str, known: np.ndarray, lookahead: int) -> list[float]:
         """From the present on."""
-        prices = [*_filled(self.series[name]), *known[1 : 1 + lookahead]]
-        for _ in range(1 + lookahead - len(known)):
-            prices.append(prices[-self.day if len(prices) >= self.day else -1])
+        prices = _filled(self.series[name]).tolist()
+        for price in np.append(known[1:], np.full(1 + lookahead - len(known), np.nan)).tolist():
+            a_day_before = prices[-self.day if len(prices) >= self.day else -1]
+            prices.append(a_day_before if math.isnan(price) else price)
         return prices[-1 - lookahead :]
 
 

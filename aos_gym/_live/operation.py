@@ -1,8 +1,9 @@
 """A reading's way to its answer: check it, find its step, settle, measure, ask, decide, write."""
 
 import copy
-import warnings
-from collections.abc import Mapping
+import secrets
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -12,22 +13,29 @@ from aos_gym._datasets.cutting import Series
 from aos_gym._live import readings
 from aos_gym._live.answers import Answer, answer_to
 from aos_gym._live.asking import Asker, Proposal
-from aos_gym._live.books import Books, LiveGuard
+from aos_gym._live.books import Books
 from aos_gym._live.clock import Clock
 from aos_gym._live.journal import Journal
 from aos_gym._live.log import Entry
-from aos_gym._live.memory import PRICES, Memory
+from aos_gym._live.memory import Memory
+from aos_gym._live.pauses import Place
+from aos_gym._live.prices import prices_from, unit_doubts
 from aos_gym._live.readings import Reading
 from aos_gym._live.state import State
-from aos_gym._live.terms import ANY_PRICES, Chosen, Setting, Terms
+from aos_gym._live.terms import Chosen, Setting, Terms
 from aos_gym._problems.problem import Signal
 from aos_gym._sites.fields import plain
 from aos_gym._sites.outlook import observation_of
-from aos_gym._sites.tariff import prices_at
-from aos_gym._support import checks, files
+from aos_gym._support import files
 
-FAR_LOAD, FAR_PRICE = 10, 300  # times the largest that is known, beyond which a reading is refused
+FAR_LOAD = 10  # times the largest that is known, beyond which a reading is refused
 OVER_BUDGET = "the proposal would go beyond the budget"
+WRONG_DATE = "an earlier reading had a wrong date. The clock has gone back, and the books are kept"
+LATE = "this reading came {:,.3g} minutes into its step, which is booked as if it had come on time"
+NEW_PRICE = (
+    "{} has changed within the step, which is booked at {:g}. Give prices with their times, or "
+    "shorten step_hours"
+)
 
 
 class Operation:
@@ -36,26 +44,29 @@ class Operation:
     def __init__(
         self, setting: Setting, chosen: Chosen, dry_run: bool, policy: Asker | str, name: str
     ) -> None:
-        self._setting, self._chosen, self._dry_run = setting, chosen, dry_run
+        self._setting, self._chosen = setting, chosen
         self.policy, self._name = policy, name
-        self._plant = self._new_terms(ANY_PRICES).guard().plant  # which refuses bad settings now
+        self._step = timedelta(hours=setting.plant.step_hours)
+        self._terms = Terms.new(setting, chosen, dry_run)
+        self._guard = self._terms.guard()
         self.state: State | None = None
 
-    def open(self, state: Path, log: Path | None, plant_in_words: str) -> None:
-        self._journal = Journal(state, log)
+    def open(self, path: Path, log: Path | None, plant_in_words: str) -> None:
+        """A state file that exists keeps its terms."""
+        self._journal = Journal(path, log)
         try:
-            if state.exists():
-                self.state = State.open(state)
-                self._require_same_terms(self.state.terms, state, plant_in_words)
+            if path.exists():
+                self.state = state = State.open(path)
+                self._require_same_terms(state.terms, path, plant_in_words)
+                self._terms, self._guard = state.terms, state.guard
         except BaseException:
             self.close()
             raise
 
     def close(self) -> None:
         self._journal.close()
-
-    def _new_terms(self, prices: Series) -> Terms:
-        return Terms.new(self._setting, self._chosen, self._dry_run, prices)
+        if isinstance(self.policy, Asker):
+            self.policy.close()
 
     def _require_same_terms(self, terms: Terms, path: Path, plant_in_words: str) -> None:
         anew = "Begin a new state file"
@@ -63,116 +74,139 @@ class Operation:
             raise ValueError(
                 f"{plant_in_words} has changed since {path} was begun: {changed}. {anew}"
             )
-        wanted = self._chosen.stated() | {"dry_run": self._dry_run}
+        wanted = self._chosen.stated() | {"dry_run": self._terms.dry_run}
         if changed := files.differences({key: terms.stored()[key] for key in wanted}, wanted):
             raise ValueError(f"{path} was begun with other settings: {changed}. {anew}")
 
     def step(self, given: Mapping[str, object]) -> Answer:
         """Nothing changes until the journal has the new state."""
-        plant, before = self._setting.plant, self.state
-        reading = readings.checked(given, self._plant.battery, self._most_load(), plant.unit)
-        digest = reading.digest()
-        clock, steps = Clock(reading.time, reading.time), 0
-        if before:
-            step = timedelta(hours=plant.step_hours)
-            clock, steps = before.clock.moved(reading.time, step, digest == before.reading)
-            if not steps:
-                return copy.deepcopy(before.answer)
+        setting, guard, before = self._setting, self._guard, self.state
+        reading = readings.checked(
+            given, guard.plant.battery, self._most_load(), setting.plant.unit
+        )
+        place = before.place_of(reading) if before else self._first_place(reading)
+        if before and not place.steps and not place.is_corrected:
+            changed = self._changed_prices(before, reading)
+            # A reading that came seconds early may have brought the last step's price.
+            if not (changed and before.clock.is_early):
+                return _again(before.answer, [NEW_PRICE.format(*each) for each in changed.items()])
 
-        prices = self._prices(reading, clock)
-        terms = self._terms_for(prices)
-        guard = before.guard if before else terms.guard()
-        books, settled = self._settled(guard, reading, steps)
-        memory = before.memory if before else Memory({}, plant.step_hours)
-        memory = memory.moved(steps, reading, prices)
+        prices = prices_from(setting, reading, place.clock)
+        notes = list(self._doubts(reading, place, prices))
+        books, settled = self._settled(reading, place)
+        memory = place.memory.moved(place.memory_steps, reading, prices)
 
-        proposal = self._proposal(guard, books, memory, reading, prices, clock)
-        books, following = guard.decided(books, memory.signal(), proposal.point)
-        unused = sorted(map(str, given.keys() - readings.KEYS))
+        signal = guard.plant.signal(reading.net_load, prices)
+        forecast = reading.ahead("forecast", place.clock.begun, self._step, 1 + setting.lookahead)
+        if isinstance(self.policy, str):
+            proposal = Proposal(guard.by_rule(self.policy, signal, books.own))
+        else:
+            seen = self._observation(books, memory, prices, forecast, place.clock)
+            proposal = self.policy.ask(guard.plant, seen)
+        books = guard.decided(books, signal, proposal.point)
+
         answer = answer_to(
             reading.time,
+            place.clock.ends(self._step),
             guard,
             books,
-            memory.signal(),
-            reason=None if following else proposal.why_none or OVER_BUDGET,
-            notes=[f"{key!r:.40} is not used" for key in unused[:5]],
-            dry_run=self._dry_run,
+            signal,
+            reason=None if books.following else proposal.why_none or OVER_BUDGET,
+            notes=notes,
+            dry_run=self._terms.dry_run,
         )
-
-        state = State(terms, guard, books, clock, memory, digest, answer)
+        state = State(
+            name=before.name if before else secrets.token_hex(8),
+            terms=self._terms,
+            guard=guard,
+            books=books,
+            clock=place.clock,
+            memory=memory,
+            pauses=place.pauses,
+            reading=reading.digest(),
+            answer=answer,
+        )
         self._journal.commit(state, self._entry(state, reading, proposal, settled))
         self.state = state
         return copy.deepcopy(answer)
 
     def _most_load(self) -> float:
         seen = np.nanmax(np.abs(self.state.memory.series["net_load"])) if self.state else 0.0
-        return FAR_LOAD * max(self._plant.size, self._setting.peak, seen)
+        return FAR_LOAD * max(self._guard.plant.size, self._setting.peak, seen)
 
-    def _prices(self, reading: Reading, clock: Clock) -> Series:
-        """From now on, as far as they are known: the reading's, the run's, or the tariff's."""
-        setting, plant = self._setting, self._setting.plant
-        if not plant.priced:
-            return {}
-        hours = clock.hours() + plant.step_hours * np.arange(1 + setting.lookahead)
-        prices = prices_at(plant.rates, hours) if plant.rates else {"sell": np.zeros(1)}
-        prices |= {name: np.array([price]) for name, price in setting.fixed_prices.items()}
-        prices |= reading.prices
-        if "buy" not in prices:
-            raise ValueError("the reading lacks buy, and the plant has no tariff")
-        return {name: prices[name] for name in PRICES}
+    def _first_place(self, reading: Reading) -> Place:
+        memory = Memory({}, self._setting.plant.step_hours)
+        return Place(Clock.at(reading.time, self._step), 0, memory, 0, 0, ())
 
-    def _terms_for(self, prices: Series) -> Terms:
-        """Refuses prices that must be in another unit."""
-        terms = self.state.terms if self.state else self._new_terms(prices)
-        if terms.price_range is None:
-            return terms
-        if not (self.state or self._setting.knows_prices):
-            note = "price_range is taken from this reading, as {:g} to {:g}: better state it"
-            warnings.warn(note.format(*terms.price_range), stacklevel=4)
-        most = FAR_PRICE * (np.abs(terms.price_range).max() or np.inf)
-        for name, values in prices.items():
-            what = f"the size of {name}, for a {self._setting.plant.unit}h,"
-            checks.number(what, np.abs(values).max(), 0, most)
-        return terms
+    def _changed_prices(self, before: State, reading: Reading) -> dict[str, float]:
+        """Those that the running step is booked at, where a later reading in it has others."""
+        changed = {}
+        for name, [booked] in before.memory.prices.items():
+            given = reading.ahead(name, before.clock.begun, self._step, 1)
+            if given is not None and abs(given[0] - booked) > 1e-9 * abs(booked):
+                changed[name] = float(booked)
+        return changed
 
-    def _settled(self, guard: LiveGuard, reading: Reading, steps: int) -> tuple[Books, Signal]:
-        """The books at the measured state, and the signal of the step that was just settled."""
-        if self.state is None:
-            return guard.opened(reading.stored, reading.running), None
-        signal = self.state.memory.signal(reading.past_net_load)
-        books = guard.settled(self.state.books, signal)
-        if self._dry_run:  # the real plant has not done what the books say
-            return guard.measured(books, None, steps - 1, None), signal
-        return guard.measured(books, reading.stored, steps - 1, reading.running), signal
+    def _doubts(self, reading: Reading, place: Place, prices: Series) -> Iterator[str]:
+        yield from self._setting.doubts
+        if place.is_corrected:
+            yield WRONG_DATE
+        if place.clock.is_late(self._step):
+            yield LATE.format((reading.time - place.clock.begun) / timedelta(minutes=1))
+        yield from unit_doubts(prices, self._terms, place.memory, self._setting.plant.unit)
+        yield from reading.doubts(self._step)
 
-    def _proposal(
+    def _settled(self, reading: Reading, place: Place) -> tuple[Books, Signal]:
+        """The books at the measured state, and the signal of the step that was settled, if one."""
+        guard, before, signal = self._guard, self.state, None
+        if before is None:
+            return guard.opened(reading.charge.stored, reading.running), None
+        books = replace(before.books, missed_steps=place.missed_steps)
+        if place.steps:
+            expected = signal = guard.plant.signal(before.memory.load, before.memory.prices)
+            if reading.past_net_load is not None:
+                signal = guard.plant.signal(reading.past_net_load, before.memory.prices)
+            books = guard.settled(books, expected, signal)
+
+        energy, running = guard.plant.energy(books.own.state), None
+        if not self._terms.dry_run:  # in which the real plant has not done what the books say
+            energy, running = reading.charge.beside(energy), reading.running
+        is_late = before.clock.is_late(self._step) or place.clock.is_late(self._step)
+        on_time = place.steps == 1 and not is_late and not place.is_corrected
+        missed = max(place.steps - 1, 0)
+        return guard.measured(books, energy, running, missed=missed, on_time=on_time), signal
+
+    def _observation(
         self,
-        guard: LiveGuard,
         books: Books,
         memory: Memory,
-        reading: Reading,
         prices: Series,
+        forecast: np.ndarray | None,
         clock: Clock,
-    ) -> Proposal:
-        """The policy sees just what the environment would show, in the real state."""
-        if isinstance(self.policy, str):
-            return Proposal(guard.by_rule(self.policy, memory.signal(), books.own))
-        plant, lookahead = guard.plant, self._setting.lookahead
+    ) -> np.ndarray:
+        """Just what the environment would show, in the real state."""
+        plant, lookahead = self._guard.plant, self._setting.lookahead
         site, now = memory.site(prices, clock.hours(), lookahead, self._setting.forecast)
         outlook = plant.outlook(site).at(episodes=np.array([0]), steps=np.array([now]))[0, 0]
-        own_forecast = reading.forecast[:lookahead]
-        outlook[1 : 1 + len(own_forecast)] = own_forecast
-        return self.policy.ask(plant, observation_of(outlook, plant.shown(books.own.state)))
+        if forecast is not None:
+            ahead = 1 + np.flatnonzero(~np.isnan(forecast[1 : 1 + lookahead]))
+            outlook[ahead] = forecast[ahead]
+        return observation_of(outlook, plant.shown(books.own.state))
 
     def _entry(self, state: State, reading: Reading, proposal: Proposal, settled: Signal) -> Entry:
         plant, played = state.guard.plant, state.books.own.point
         return Entry(
+            books=state.name,
             step=state.books.steps,
             hour=state.clock.hours(),
             policy=self._name,
-            forecast="own" if len(reading.forecast) else self._setting.forecast,
+            forecast="own" if "forecast" in reading.series else self._setting.forecast,
             proposal=plant.decode(played if proposal.point is None else proposal.point),
             action=plant.decode(played),
             settled=settled,
             answer=state.answer,
         )
+
+
+def _again(answer: Answer, notes: list[str]) -> Answer:
+    return copy.deepcopy(answer) | {"notes": [*answer["notes"], *notes]}

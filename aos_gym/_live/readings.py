@@ -1,94 +1,121 @@
 """A live plant's readings, checked."""
 
 import hashlib
-from collections.abc import Mapping
-from datetime import datetime
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
+from aos_gym._live import fields
+from aos_gym._live.timed import Coming, Timed, coming
 from aos_gym._sites.battery import Storage
-from aos_gym._support import checks, files
+from aos_gym._support import files
 
+PRICES = ("buy", "sell")
 KEYS = {"time", "net_load", "past_net_load", "stored", "state_of_charge"}
-KEYS |= {"running", "buy", "sell", "forecast"}
+KEYS |= {"running", "forecast", *PRICES}
 BEYOND_FULL = 0.02  # of the battery, that a meter may show beyond its ends
+LONGEST_LIST = timedelta(days=2)  # markets publish no further, so a longer one may have other steps
+
+
+class Charge(NamedTuple):
+    stored: float
+    resolution: float  # 0, or a per cent of the battery if the meter may have rounded to that
+
+    def beside(self, modelled: float) -> float:
+        """A rounded reading that agrees with the model confirms it."""
+        return modelled if abs(self.stored - modelled) <= self.resolution else self.stored
 
 
 class Reading(NamedTuple):
     time: datetime
     net_load: float
     past_net_load: float | None
-    stored: float
+    charge: Charge
     running: list[bool] | None
-    forecast: np.ndarray
-    prices: dict[str, np.ndarray]  # those that it has, from now on
+    series: dict[str, Coming]  # those of the prices and the forecast that it has
+    unused: list[str]  # keys
 
     def digest(self) -> str:
         return hashlib.sha256(repr(files.plain(self)).encode()).hexdigest()[:16]
+
+    def ahead(self, name: str, begun: datetime, step: timedelta, count: int) -> np.ndarray | None:
+        """A value or NaN for each step from the present one on, as far as any is known."""
+        if (given := self.series.get(name)) is None:
+            return None
+        if isinstance(given, Timed):
+            return given.by_steps(begun, step, count)
+        return np.append(np.nan, given) if name == "forecast" else given
+
+    def doubts(self, step: timedelta) -> Iterator[str]:
+        for name, given in self.series.items():
+            if isinstance(given, np.ndarray) and len(given) * step > LONGEST_LIST:
+                yield (
+                    f"{name} has {len(given)} values, and each is taken for one of the plant's "
+                    f"steps: {len(given) * step / timedelta(days=1):.3g} days in all. If they have "
+                    "another step, give them with their times"
+                )
+        yield from (f"{key!r:.40} is not used" for key in self.unused[:5])
 
 
 def checked(given: object, battery: Storage, most_load: float, unit: str) -> Reading:
     """A field that is null counts as left out."""
     if not isinstance(given, Mapping):
         raise ValueError(f"a reading must be an object with time and net_load, got {given!r:.80}")
+    unused = sorted(map(str, given.keys() - KEYS))
     given = {name: value for name, value in given.items() if value is not None}
     if missing := [name for name in ("time", "net_load") if name not in given]:
         raise ValueError(f"the reading lacks {' and '.join(missing)}")
-    loads = {
-        name: checks.number(name, given[name])
-        for name in ("net_load", "past_net_load")
-        if name in given
-    }
-    forecast = _numbers("forecast", given.get("forecast", []))
-    powers: dict[str, float | np.ndarray] = {**loads, "forecast": forecast}
-    for name, values in powers.items():
-        if (size := np.abs(values).max(initial=0)) > most_load:
+
+    def believed(name: str, size: float) -> None:
+        if size > most_load:
             raise ValueError(
                 f"{name} reaches {size:,g} {unit}, and on this site at most {most_load:,.3g} is "
                 f"believed. Is it in {unit}?"
             )
-    running = given.get("running")
-    if running is not None and not (np.ndim(running) == 1 and all(x in (0, 1) for x in running)):
-        raise ValueError(f"running must be a list of true or false, got {running!r:.80}")
-    prices = {name: _numbers(name, given[name]) for name in ("buy", "sell") if name in given}
+
+    loads = {
+        name: fields.number(name, given[name])
+        for name in ("net_load", "past_net_load")
+        if name in given
+    }
+    found = {name: coming(name, given.get(name)) for name in ("forecast", *PRICES)}
+    series = {name: values for name, values in found.items() if values is not None}
+    for name, load in loads.items():
+        believed(name, abs(load))
+    if "forecast" in series:
+        believed("forecast", _largest(series["forecast"]))
     return Reading(
-        time=_time(given["time"]),
+        time=fields.time_of("time", given["time"]),
         net_load=loads["net_load"],
         past_net_load=loads.get("past_net_load"),
-        stored=_stored(given, battery),
-        running=None if running is None else [bool(flag) for flag in running],
-        forecast=forecast,
-        prices={name: values for name, values in prices.items() if len(values)},
+        charge=_charge(given, battery),
+        running=fields.switches("running", given["running"]) if "running" in given else None,
+        series=series,
+        unused=unused,
     )
 
 
-def _numbers(name: str, given: object) -> np.ndarray:
-    values = given if isinstance(given, list | tuple | np.ndarray) else [given]
-    return np.array([checks.number(name, value) for value in values])
+def _largest(given: Coming) -> float:
+    values = [each.value for each in given.periods] if isinstance(given, Timed) else given
+    return float(np.nanmax(np.abs(values)))
 
 
-def _time(given: object) -> datetime:
-    text = given.isoformat() if isinstance(given, datetime) else given
-    try:
-        time = datetime.fromisoformat(text if isinstance(text, str) else "")
-    except ValueError:
-        raise ValueError(f"time must be as 2026-01-31T13:00+01:00, got {given!r:.80}") from None
-    checks.whole("the year", time.year, 1972, 2200)
-    return time
-
-
-def _stored(given: Mapping[str, object], battery: Storage) -> float:
+def _charge(given: Mapping[str, object], battery: Storage) -> Charge:
+    whole = battery.floor + battery.energy
     if "stored" in given:
         margin = BEYOND_FULL * battery.energy
-        stored = checks.number("stored", given["stored"])
+        stored = fields.number("stored", given["stored"])
         if not -margin <= stored <= battery.energy + margin:
             raise ValueError(f"stored must be between 0 and {battery.energy:g}, got {stored:g}")
     elif "state_of_charge" in given:
-        percent = checks.number("state_of_charge", given["state_of_charge"], 0, 100)
-        stored = percent / 100 * (battery.floor + battery.energy) - battery.floor
+        percent = fields.number("state_of_charge", given["state_of_charge"], 0, 100)
+        stored = percent / 100 * whole - battery.floor
     elif battery.energy:
         raise ValueError("the reading lacks stored, or state_of_charge in per cent")
     else:
-        stored = 0.0
-    return min(max(stored, 0.0), battery.energy)
+        return Charge(0.0, 0.0)
+    percent = 100 * (battery.floor + stored) / (whole or 1)
+    is_rounded = abs(percent - round(percent)) < 1e-6
+    return Charge(min(max(stored, 0.0), battery.energy), whole / 100 * is_rounded)

@@ -2,18 +2,21 @@
 
 import dataclasses
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aos_gym._guards.ledger import Trail
-from aos_gym._guards.rules import Purse
+from aos_gym._guards.state import purse_from
 from aos_gym._live.answers import Answer
 from aos_gym._live.books import Books, LiveGuard
-from aos_gym._live.clock import Clock
+from aos_gym._live.clock import DAY, Clock
 from aos_gym._live.memory import Memory
+from aos_gym._live.migration import from_version_1
+from aos_gym._live.pauses import Pause, Place, after_a_wrong_date, recent
+from aos_gym._live.readings import Reading
 from aos_gym._live.terms import Terms
 from aos_gym._sites.live_plant import LivePlant
 from aos_gym._support import checks, files, records
@@ -22,21 +25,38 @@ from aos_gym._support.values import pack, unpack
 
 @dataclass(frozen=True)
 class State:
+    name: str  # of these books, which tells their lines in a log from any others'
     terms: Terms
     guard: LiveGuard  # which follows from those
     books: Books
     clock: Clock
     memory: Memory
+    pauses: tuple[Pause, ...]
     reading: str  # a digest of the latest
     answer: Answer
 
+    def place_of(self, reading: Reading) -> Place:
+        time, books, memory = reading.time, self.books, self.memory
+        step = timedelta(hours=memory.step_hours)
+        self.clock.require_alike(time)
+        if place := after_a_wrong_date(self.pauses, time, step, books.steps):
+            return place
+        if not books.steps and time < self.clock.begun - DAY:  # the very first date was wrong
+            return Place(Clock.at(time, step), 0, memory, 0, 0, (), is_corrected=True)
+        clock, steps = self.clock.moved(time, step, reading.digest() == self.reading)
+        pauses = recent(self.pauses, step, books.steps)
+        if (steps - 1) * step >= DAY:
+            pauses += (Pause(self.clock, memory, books.steps, books.missed_steps, time),)
+        return Place(clock, steps, memory, steps, books.missed_steps, pauses)
+
     def to_json(self) -> str:
-        clock = self.clock
         content = {
+            "name": self.name,
             "terms": self.terms.stored(),
             "books": _stored_books(self.guard.plant, self.books),
-            "clock": [clock.latest.isoformat(), clock.begun.isoformat(), clock.changed],
+            "clock": _stored_clock(self.clock),
             "memory": pack(self.memory.series),
+            "pauses": [_stored_pause(pause) for pause in self.pauses],
             "reading": self.reading,
             "answer": self.answer,
         }
@@ -44,22 +64,52 @@ class State:
 
     @classmethod
     def open(cls, path: Path) -> "State":
-        stored = files.loads("dispatch-state", path.read_bytes(), path)
+        stored = files.loads("dispatch-state", path.read_bytes(), path, [from_version_1])
         try:
             terms = Terms(**stored["terms"])
             guard = terms.guard()
-            latest, begun, changed = stored["clock"]
+            step_hours = guard.plant.plant.step_hours
+            memory = _restored_memory(stored["memory"], step_hours)
+            checks.finite("the latest step", [memory.load, *map(np.sum, memory.prices.values())])
             return cls(
+                name=str(stored["name"]),
                 terms=terms,
                 guard=guard,
                 books=_restored_books(guard.plant, stored["books"]),
-                clock=Clock(datetime.fromisoformat(latest), datetime.fromisoformat(begun), changed),
-                memory=_restored_memory(stored["memory"], guard.plant.plant.step_hours),
+                clock=_restored_clock(*stored["clock"]),
+                memory=memory,
+                pauses=tuple(_restored_pause(each, step_hours) for each in stored["pauses"]),
                 reading=stored["reading"],
                 answer=dict(stored["answer"]),
             )
         except Exception as error:  # whatever a changed value makes a plant raise
             raise ValueError(f"{path} is damaged: {error!r:.300}") from None
+
+
+def _stored_clock(clock: Clock) -> list[str]:
+    return [clock.latest.isoformat(), clock.begun.isoformat(), clock.changed]
+
+
+def _restored_clock(latest: str, begun: str, changed: str) -> Clock:
+    return Clock(datetime.fromisoformat(latest), datetime.fromisoformat(begun), changed)
+
+
+def _stored_pause(pause: Pause) -> dict[str, object]:
+    return pause._asdict() | {
+        "clock": _stored_clock(pause.clock),
+        "memory": pack(pause.memory.series),
+        "resumed": pause.resumed.isoformat(),
+    }
+
+
+def _restored_pause(stored: dict[str, Any], step_hours: float) -> Pause:
+    return Pause(
+        clock=_restored_clock(*stored["clock"]),
+        memory=_restored_memory(stored["memory"], step_hours),
+        steps=checks.whole("steps", stored["steps"], 0),
+        missed_steps=checks.whole("missed_steps", stored["missed_steps"], 0),
+        resumed=datetime.fromisoformat(stored["resumed"]),
+    )
 
 
 def _stored_books(plant: LivePlant, books: Books) -> dict[str, object]:
@@ -76,12 +126,11 @@ def _restored_books(plant: LivePlant, stored: dict[str, Any]) -> Books:
         point = plant.encode(action)
         return Trail(point, plant.restored_state(state, point), checks.number("a total", total))
 
-    purse = records.rebuilt(Purse, stored["purse"], lowest=0)
+    purse = purse_from(stored["purse"])
     trails = {"own": trail("own"), "fallback": trail("fallback")}
     return records.rebuilt(Books, stored, 0, None, purse=purse, **trails)
 
 
 def _restored_memory(stored: object, step_hours: float) -> Memory:
     series = {name: np.asarray(values, float) for name, values in unpack(stored).items()}
-    checks.finite("the latest step", [series[name][-1] for name in {"net_load", *series}])
     return Memory(series, step_hours)

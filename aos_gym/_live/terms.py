@@ -1,11 +1,7 @@
 """What a dispatcher is set up with, and the terms that its books are opened under."""
 
-import dataclasses
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from aos_gym._datasets.cutting import Series
 from aos_gym._guards.rules import Budget, fitted
 from aos_gym._live.books import LiveGuard
 from aos_gym._sites.fields import plain
@@ -13,7 +9,7 @@ from aos_gym._sites.kinds import Kind, kind_in
 from aos_gym._sites.live_plant import LivePlant
 from aos_gym._sites.plant import Plant
 
-ANY_PRICES = {"buy": np.ones(1), "sell": np.zeros(1)}  # before there is a reading
+NO_RANGE = (0.0, 0.0)  # which leaves a guard with only the prices that it has met
 
 
 @dataclass(frozen=True)
@@ -47,26 +43,19 @@ class Setting:
     lookahead: int
     forecast: str  # "typical" or "persistence"
     fixed_prices: dict[str, float] = field(default_factory=dict)  # `buy`, `sell`, or both
-    price_range: tuple[float, float] | None = None  # of the data, if there is any
+    price_range: tuple[float, float] | None = None  # of the user's own data
     peak: float = 0.0  # of the user's own net load
-    trained: Chosen = Chosen()  # the run's guard
+    trained: Chosen = Chosen()  # the run's guard, as far as that fits this plant
+    doubts: tuple[str, ...] = ()  # for every answer
 
     def live_plant(self) -> LivePlant:
-        """For what does not depend on the range of prices."""
-        return self.kind.live(self.plant.within((0.0, 1.0)))
+        return self.kind.live(self.plant.within(self.stated_range() or NO_RANGE))
 
-    @property
-    def knows_prices(self) -> bool:
-        return bool(self.plant.price_range or self.price_range or self.plant.rates)
-
-    def range_with(self, prices: Series) -> tuple[float, float] | None:
-        """A home with no other range of prices takes that of these, its first reading's."""
-        if not self.plant.priced:
-            return None
-        if stated := self.plant.price_range or self.price_range:
+    def stated_range(self) -> tuple[float, float] | None:
+        """The plant file's, the data's, or the tariff's."""
+        if (stated := self.plant.price_range or self.price_range) or not self.plant.rates:
             return stated
-        buy = [rate.buy for rate in self.plant.rates] or [0.0, *prices["buy"]]
-        sell = [rate.sell for rate in self.plant.rates] or [*prices["sell"]]
+        buy, sell = zip(*((rate.buy, rate.sell) for rate in self.plant.rates), strict=True)
         return float(min(buy)), float(max(*buy, *sell))
 
 
@@ -76,24 +65,25 @@ class Terms:
 
     env: str
     plant: dict[str, object]  # as in its file
-    price_range: tuple[float, float] | None  # in a home
+    price_range: tuple[float, float] | None  # in a home, if one is stated
     fallback: str
     slack: float
-    allowance: float
-    max_credit: float
+    allowance: float | None  # None if it moves with the prices
+    max_credit: float | None  # None if it moves with the allowance
     dry_run: bool
 
     @classmethod
-    def new(cls, setting: Setting, chosen: Chosen, dry_run: bool, prices: Series) -> "Terms":
+    def new(cls, setting: Setting, chosen: Chosen, dry_run: bool) -> "Terms":
         """The user's choices come first, then the run's, and then the plant's own."""
-        price_range = setting.range_with(prices)
-        live = setting.kind.live(setting.plant.within(price_range))
+        live = setting.live_plant()
         chosen, usual = chosen.over(setting.trained), fitted(Budget(), live)
-        allowance = usual.allowance if chosen.allowance is None else chosen.allowance
+        allowance = chosen.allowance
+        if allowance is None and not setting.plant.priced:
+            allowance = usual.allowance
         return cls(
             env=setting.kind.env,
             plant=plain(setting.plant),
-            price_range=price_range,
+            price_range=setting.stated_range(),
             fallback=str(live.usual_fallback) if chosen.fallback is None else chosen.fallback,
             slack=usual.slack if chosen.slack is None else chosen.slack,
             allowance=allowance,
@@ -102,7 +92,7 @@ class Terms:
         )
 
     def stored(self) -> dict[str, object]:
-        return dataclasses.asdict(self)
+        return dict(vars(self))
 
     @property
     def kind(self) -> Kind:
@@ -111,8 +101,8 @@ class Terms:
         return kind
 
     def built_plant(self) -> Plant:
-        return self.kind.build(self.plant).within(self.price_range)
+        return self.kind.build(self.plant).within(self.price_range or NO_RANGE)
 
     def guard(self) -> LiveGuard:
-        rule = Budget(self.slack, self.allowance, self.max_credit)
-        return LiveGuard(self.kind.live(self.built_plant()), rule, self.fallback)
+        plant = self.kind.live(self.built_plant())
+        return LiveGuard(plant, self.fallback, self.slack, self.allowance, self.max_credit)

@@ -28,6 +28,8 @@ def _is_finite(value: SupportsFloat) -> bool:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
     return "a huge number" if isinstance(value, int) and abs(value) > 1e60 else f"{value!r:.80}"
 
 
@@ -45,7 +47,7 @@ def quickly(value: object, name: str = "the net load") -> float:
 
 def positive(name: str, value: object) -> float:
     if (checked := number(name, value)) <= 0:
-        raise ValueError(f"{name} must be positive, got {value!r}")
+        raise ValueError(f"{name} must be positive, got {_shown(value)}")
     return checked
 
 

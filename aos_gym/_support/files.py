@@ -6,6 +6,7 @@ import json
 import math
 import os
 import secrets
+import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,17 +18,28 @@ VERSIONS = {
     "agent": 3,
     "certificate": 1,
     "checkpoint": 1,
-    "dispatch-log": 1,
-    "dispatch-state": 1,
-    "guard-state": 3,
+    "dispatch-log": 2,
+    "dispatch-state": 2,
+    "guard-state": 4,
     "results": 1,
     "return-certificate": 1,
     "return-state": 2,
     "returns": 1,
     "run": 3,
 }
+RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 MOST_DIGITS = 80  # room for any seed
 Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's content in place
+
+
+def rename(source: Path, target: Path) -> None:
+    """It is tried again for a second, since on Windows a virus scanner may be holding a file."""
+    for pause in RETRY_SECONDS:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(source, target)
 
 
 def write_atomic(path: Path, content: str | bytes) -> None:
@@ -37,7 +49,7 @@ def write_atomic(path: Path, content: str | bytes) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        rename(partial, path)
     except OSError as error:
         raise OSError(error.errno, f"cannot write {path}: {error.strerror}") from None
     finally:

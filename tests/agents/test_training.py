@@ -25,6 +25,7 @@ def snapshot(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_ppo_learns_through_the_guard_and_the_plant_pays_less(cli, tmp_path):
     text = cli("train", "--out", "run", "--steps", 60_000, "--seed", 3, "--tensorboard")
     curve, record = (
@@ -98,6 +99,7 @@ def test_imitation_learns_and_resumes(cli):
     assert "seed was 0, now 1" in cli("train", *flags, "--resume", "--seed", 1, code=2)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_own_data_and_fleet_need_no_flags_again(cli, tmp_path):
     (tmp_path / "load.csv").write_text(
         "load [kW]\n" + "\n".join(str(i % 7 * 900) for i in range(80))

@@ -25,6 +25,7 @@ def ratios(folder, *keys):
     return totals.cost / totals.optimum
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_leaderboard_meets_its_figures(cli, tmp_path):
     text = cli("evaluate", "--slack", 0, "--jobs", 1)
     [folder] = (tmp_path / "results").iterdir()
@@ -49,6 +50,7 @@ def test_the_leaderboard_meets_its_figures(cli, tmp_path):
         assert all(b["reason"] or run["cost"] <= b["value"] + 1e-9 for b in run["bounds"].values())
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_bad_forecasts(cli):
     common = ("evaluate", "--jobs", 1, "--policy", "mpc", "robust")
     cli(*common, "imitation", "--guard", "none", "aos", "--forecast-noise", 4, "--out", "noisy")
@@ -59,12 +61,15 @@ def test_bad_forecasts(cli):
     assert (biased["robust"] < biased["mpc"].clip(upper=1.17)).all()
 
 
-def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, tmp_path):
+def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, tmp_path, request):
     from distributed import LocalCluster
 
     cli("evaluate", *SWEEP, "--jobs", 1, "--out", "serial")
+    request.getfixturevalue("no_pictures")
     cli("evaluate", *SWEEP, "--jobs", 2, "--out", "parallel")
-    with LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
         cli("evaluate", *SWEEP, "--scheduler", cluster.scheduler_address, "--out", "dask")
 
     command = [sys.executable, ROOT / "evaluate.py", *SWEEP, "--jobs", "2", "--out", "resumed"]
@@ -86,6 +91,7 @@ def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, tmp_path):
     assert "://" not in page and "Certificate of aos" in page
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_other_settings_are_never_mixed_in(cli, tmp_path):
     common = ("evaluate", "--policy", "random", "--episodes", 1, "--jobs", 1, "--out", "out")
     cli(*common)
@@ -107,6 +113,7 @@ def broken(observation):
 """
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_own_policies_face_the_same_noise_and_names_stay_text(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "my_policy.py").write_text(OWN)

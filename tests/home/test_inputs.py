@@ -153,6 +153,7 @@ def test_prices_from_a_file_in_any_unit_paired_by_time(bill, header, factor):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
 def test_prices_as_numbers_and_from_the_plant_file(bill, cli):
     for price in (("0.3",), ("30 ct/kWh",), ("300", "--buy-unit", "EUR/MWh"), ("0,3",)):
         assert bill("--load", "load.csv", "--buy", *price)[0] == pytest.approx(0.3 * LOAD.sum())

@@ -24,6 +24,7 @@ from hypothesis import strategies as st
 
 from aos_gym import AOS, Battery, Budget, DispatchProblem, Guard, Home, agents, wrappers
 from aos_gym._guards.ledger import Trail
+from aos_gym._guards.rules import reserve
 from aos_gym._home.oracle import SingleOracle
 from aos_gym._home.view import HEDGES, HomeView
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
@@ -139,13 +140,15 @@ def test_the_budget_holds_at_every_step_and_over_every_stretch(style, seed, max_
         excess.append(excess[-1] - plant_env.step(action)[1] - rule[t] - slack * abs(rule[t]))
         run, ledger = guard.certificate(), guard.engine.ledger
         unforeseen.append(run.unforeseen)
-        reserves.append(guard.engine.oracle.reserve(ledger.executed.trail, ledger.shadows.fallback))
+        trails = ledger.executed.trail, ledger.shadows.fallback
+        reserves.append(reserve(guard.engine.oracle, ledger.decided.state, *trails))
         limit = rule[: t + 1].sum() + slack * np.abs(rule[: t + 1]).sum() + allowance
         assert run.bounds["budget"].value == pytest.approx(limit + run.unforeseen)
     net = np.subtract(excess, unforeseen)
     assert net.max() <= allowance + 1e-9 and (spikes or not unforeseen[-1])
     if max_credit is not None:
-        assert (net - np.minimum.accumulate(net + reserves)).max() <= max_credit + 1e-9
+        start = np.minimum.accumulate(np.add(excess, reserves))
+        assert (net - start).max() <= max_credit + 1e-9
 
 
 def test_a_cap_on_credit_works_on_any_problem():

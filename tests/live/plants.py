@@ -16,13 +16,13 @@ class RealBattery:
         self.size, self.power, self.inward, self.outward = size, power, inward, outward
         self.stored = 0.0
 
-    def most(self):
-        """That it can give and take in an hour."""
+    def most(self, hours=1.0):
+        """The energy that it can give and take."""
         room = (self.size - self.stored) / self.inward
-        return min(self.power, self.stored * self.outward), min(self.power, room)
+        return min(hours * self.power, self.stored * self.outward), min(hours * self.power, room)
 
-    def give(self, wanted):
-        give, take = self.most()
+    def give(self, wanted, hours=1.0):
+        give, take = self.most(hours)
         given = max(-take, min(wanted, give))
         self.stored -= given / self.outward if given > 0 else given * self.inward
         self.stored = min(max(self.stored, 0), self.size)
@@ -69,17 +69,31 @@ class RealHome:
     def reading(self):
         return {"state_of_charge": 100 * self.battery.stored / 6.4}
 
-    def play(self, answer, load, buy):
+    def play(self, answer, load, buy, sell=0.0, hours=1.0):
         battery = self.battery
         low, high = (answer[f"{end}_percent"] / 100 * 6.4 for end in ("lowest", "highest"))
-        drop = load / battery.outward if load > 0 else load * battery.inward
+        used = hours * load
+        drop = used / battery.outward if load > 0 else used * battery.inward
         drop = battery.stored - min(max(battery.stored - drop, low), high)
-        given = battery.give(drop * battery.outward if drop > 0 else drop / battery.inward)
-        self.cost += buy * max(load - given, 0)
+        given = battery.give(drop * battery.outward if drop > 0 else drop / battery.inward, hours)
+        exported = 0 if answer.get("curtail") else max(given - used, 0)
+        self.cost += buy * max(used - given, 0) - sell * exported
 
 
 def at(hour):
     return (START + timedelta(hours=hour)).isoformat()
+
+
+def reading(hour, **fields):
+    return {"time": at(hour), "net_load": 0.5, "stored": 1} | fields
+
+
+SELF_CONSUMPTION = {"lowest_percent": 0, "highest_percent": 100}
+
+
+def churning(seen):
+    """It sells what is stored, and buys it back."""
+    return [0, 0] if seen[-1] > 3 else [1, 1]
 
 
 def operate(ask, plant, loads, prices=None, misjudged=None):

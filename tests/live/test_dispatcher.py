@@ -11,30 +11,13 @@ import pytest
 from helpers import home, island, random_home, random_island, random_loads, random_signals, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from live.plants import START, RealHome, RealIsland, at, operate
+from live.plants import START, RealHome, RealIsland, at, operate, reading
 
-from aos_gym import Battery, Budget, Home
+from aos_gym import Battery, Home
 from aos_gym._live.books import LiveGuard
 from aos_gym._sites.kinds import PLANT_KINDS
-from aos_gym.agents import Dispatcher
 
 PLANT = island().unwrapped.problem
-
-
-@pytest.fixture
-def dispatcher(tmp_path):
-    def make(policy="mpc", state="state.json", **settings):
-        made.append(Dispatcher(policy, tmp_path / state, **{"plant": "island"} | settings))
-        return made[-1]
-
-    made = []
-    yield make
-    for each in made:
-        each.close()
-
-
-def reading(hour, **fields):
-    return {"time": at(hour), "net_load": 0.5, "stored": 1} | fields
 
 
 @pytest.mark.parametrize("kind", ["island", "home"])
@@ -47,22 +30,22 @@ def test_the_promise_at_every_step_and_over_every_stretch(kind, seed, slack, sty
         signals = random_loads(rng, plant, steps).tolist()
     else:
         plant, name, money = random_home(rng), "self_consumption", 2
-        signals = list(zip(*random_signals(rng, steps, -0.4, 0.7).values(), strict=True))
+        signals = list(zip(*random_signals(rng, steps).values(), strict=True))
     live = PLANT_KINDS[kind].live(plant)
-    guard = LiveGuard(live, Budget(slack, 2 * money, cap := money * (seed % 3)), name)
+    guard = LiveGuard(live, name, slack, 2 * money, cap := money * (seed % 3))
     books, size, width = guard.opened(0.0, None), live.model.battery.energy, len(plant.domain.low)
     excess, reserves, over, faulty = [0.0], [0.0], 0.0, seed % 4 > 0
     for t, signal in enumerate(signals):
         tried = [live.encode(x) for x in rng.integers(2, size=(4, width))]
         cost_of = {x: live.advance(live.reveal(signal), books.own, x).cost for x in tried}
         choose = max if style == "worst" or t > 30 else min
-        decided, following = guard.decided(
+        decided = guard.decided(
             books, signal, tried[0] if style == "random" else choose(tried, key=cost_of.get)
         )
         error = faulty * rng.normal(0, 0.2)
         true = signal + error if kind == "island" else (signal[0] + error, *signal[1:])
-        settled, foreseen = guard.settled(decided, true), guard.settled(decided, signal)
-        if following:  # by how much the step overran its test
+        settled, foreseen = (guard.settled(decided, signal, each) for each in (true, signal))
+        if decided.following:  # by how much the step overran its test
             over = max(over, guard.certificate(foreseen).credit - guard.certificate(settled).credit)
         stored = np.clip(
             live.energy(settled.own.state) + faulty * rng.normal(0, 0.1) * size, 0, size
@@ -70,14 +53,14 @@ def test_the_promise_at_every_step_and_over_every_stretch(kind, seed, slack, sty
         running = None
         if kind == "island" and faulty:
             running = np.not_equal(settled.own.state.timers, -1) & (rng.random(width - 1) > 0.2)
-        books = guard.measured(settled, float(stored), 0, running)
+        books = guard.measured(settled, float(stored), running)
         run = guard.certificate(books)
         paid, rule = settled.own.cost, settled.fallback.cost
         gained = books.purse.unforeseen - decided.purse.unforeseen
         excess.append(excess[-1] + paid - rule - slack * abs(rule) - gained)
         reserves.append(live.reserve(books.own, books.fallback))
         assert run.holds and run.overrun <= over + 1e-7 and excess[-1] <= 2 * money + over + 1e-7
-        assert faulty or kind == "home" or run.unforeseen == 0
+        assert run.unforeseen == 0 or (faulty and kind == "island")
     assert (excess - np.minimum.accumulate(np.add(excess, reserves))).max() <= cap + over + 1e-7
 
 
@@ -154,7 +137,11 @@ def test_a_policy_that_hangs_is_left_behind_until_it_answers(dispatcher):
     ("fields", "cause"),
     [
         ({"net_load": np.nan}, "net_load must be a finite"),
-        ({"net_load": "0.5"}, "net_load must be a finite"),
+        ({"net_load": "unavailable"}, "net_load must be a finite number, got 'unavailable'"),
+        ({"net_load": "nan"}, "net_load must be a finite"),
+        ({"forecast": [{"start": at(7)}]}, "each object in forecast needs a start and a value"),
+        ({"forecast": {"soon": 1}}, "a time in forecast must be as"),
+        ({"forecast": {at(7): 500}}, "Is it in MW"),
         ({"net_load": None}, "lacks net_load"),
         ({"net_load": 500}, "Is it in MW"),
         ({"past_net_load": -500}, "Is it in MW"),
@@ -185,7 +172,7 @@ def test_a_repeated_reading_gets_the_same_answer_and_missed_steps_are_counted(di
     live.step(reading(0))
     first = live.step(reading(1))
     assert live.step(reading(1)) == live.step(reading(1.4, net_load=0.9)) == first
-    assert live.step(reading(1.9))["certificate"]["steps"] == 2  # a little early
+    assert live.step(reading(1.995))["certificate"]["steps"] == 2  # a little early
     run = live.step(reading(12, stored=5))["certificate"]
     assert (run["steps"], run["missed_steps"]) == (3, 9) and run["holds"]
     assert "'voltage' is not used" in live.step(reading(13, voltage=230))["notes"]
@@ -312,6 +299,7 @@ def flat_site(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
 def test_a_guard_that_takes_back_a_lead_or_risks_much_is_pointed_out(cli, flat_site):
     text = cli("evaluate", *flat_site, "--policy", "load_following", "--jobs", 1)
     assert "the guard budget takes back" in text and "Raise --allowance, or choose a better" in text
@@ -320,6 +308,7 @@ def test_a_guard_that_takes_back_a_lead_or_risks_much_is_pointed_out(cli, flat_s
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
 def test_training_fits_the_guard_and_evaluation_and_dispatch_use_it(cli, flat_site, dispatcher):
     quick = ("--algorithm", "imitation", "--steps", 1)
     text = cli("train", *flat_site, *quick, "--out", "flat")
@@ -328,7 +317,7 @@ def test_training_fits_the_guard_and_evaluation_and_dispatch_use_it(cli, flat_si
     text = cli(
         "train", "--env", "home", "--algorithm", "imitation", "--steps", 60_000, "--out", "run"
     )
-    assert "As guarded it saved" in text and "in an average episode, or" in text
+    assert "Under the guard it saved" in text and "it can lose at most 1% of" in text
     allowance = json.loads(Path("run/run.json").read_text())["fitted_allowance"]
     text = cli("evaluate", "run", "--policy", "self_consumption", "--jobs", 1, "--out", "out")
     results = pd.read_csv("out/results.csv")
@@ -340,10 +329,9 @@ def test_training_fits_the_guard_and_evaluation_and_dispatch_use_it(cli, flat_si
     )
     assert rule - guarded > 0.8 * (rule - alone)
     text, page = " ".join(text.split()), Path("out/report.html").read_text("utf-8")
-    at_risk = 0.01 * rule / 13 + allowance
     for sentence in (
-        f"saved {rule - guarded:.2f} ({1 - guarded / rule:.1%}) against self_consumption as",
-        f"at most {at_risk:.2f} ({13 * at_risk / rule:.1%}) in an average episode",
+        f"saved {rule - guarded:.2f} ({1 - guarded / rule:.1%}) against self_consumption under",
+        f"an allowance of {allowance:.2f} an episode: {0.01 * rule + 13 * allowance:.2f} in all",
     ):
         assert sentence in text and sentence in page
     live = dispatcher("run", plant=None)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from live.plants import AGENTS, at, run_site, unguarded
+from live.plants import AGENTS, at, reading, run_site, unguarded
 
 from aos_gym._cli import main
 from aos_gym.agents import Dispatcher
@@ -42,10 +42,14 @@ def piped(state, *flags, **options):
         *(("home", fault) for fault in (None, "small")),
     ],
 )
-def test_on_a_real_plant_the_guard_spares_a_good_agent(name, fault, tmp_path):
+def test_on_a_real_plant_the_guard_spares_a_good_agent(name, fault, tmp_path, no_disk):
     agent, weeks = AGENTS[name][0], 13 if name == "island" and fault else 3
-    with piped(tmp_path / "guarded", "--policy", agent) as ask:
-        guarded, last = run_site(ask, name, fault, weeks)
+    if fault:
+        with Dispatcher(agent, tmp_path / "guarded") as dispatcher:
+            guarded, last = run_site(dispatcher.step, name, fault, weeks)
+    else:
+        with piped(tmp_path / "guarded", "--policy", agent) as ask:
+            guarded, last = run_site(ask, name, fault, weeks)
     alone, by_rule = (unguarded(policy, name, fault, weeks, tmp_path) for policy in AGENTS[name])
     assert guarded.cost <= 1.005 * alone.cost and guarded.cost < by_rule.cost
     run = last["certificate"]
@@ -136,3 +140,29 @@ def test_bad_lines_a_noisy_policy_and_a_second_process(tmp_path, mine):
     with Dispatcher("mpc", Path(tmp_path, "state"), plant="island"):
         second = subprocess.run([*COMMAND, *flags], input=b"", capture_output=True, cwd=tmp_path)
     assert second.returncode == 2 and b"another dispatcher is using state" in second.stderr
+
+
+STUBBORN = """
+import os
+
+def act(seen):
+    os.write(1, b"noise\\n")
+    if seen[0] > 1.5:
+        os._exit(7)
+    return 9**9**9**9 if seen[0] > 0.5 else [0] * 4
+"""
+
+
+def test_a_policy_that_holds_the_lock_or_dies_is_stopped_and_started_anew(tmp_path, mine):
+    mine(STUBBORN)
+    flags = ("--env", "island", "--policy", "mine:act", "--timeout", "2")
+    with piped("state", *flags, cwd=tmp_path) as ask:
+        loads = [0, 1, 0, 2, 0]
+        reasons = [ask(reading(hour, net_load=load))["reason"] for hour, load in enumerate(loads)]
+    stopped, died = "the policy took over 2 s", "the process of mine:act ended with 7"
+    assert reasons[:2] + reasons[3:4] == [None, stopped, died] and reasons[2::2] == [None, None]
+
+
+def test_a_policy_that_cannot_be_imported_is_refused_at_once(cli):
+    flags = ("--state", "state", "--env", "home", "--policy", "absent:act")
+    assert "cannot import absent:act" in cli("dispatch", *flags, code=2)

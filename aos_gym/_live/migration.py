@@ -1,0 +1,49 @@
+"""A dispatcher's state of version 1, brought to version 2. Its terms stay as they are."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from aos_gym._live.clock import DAY, start_of
+from aos_gym._support.values import pack, unpack
+
+
+def from_version_1(stored: dict[str, Any]) -> None:
+    terms, books, answer = stored["terms"], stored["books"], stored["answer"]
+    step = timedelta(hours=terms["plant"]["step_hours"])
+    books["purse"] |= {"outliers": _running_prices(stored, step), "debt": 0.0}
+    books["largest_allowance"] = terms["allowance"]
+    books["following"] = answer["following"] == "advice"
+    books["overriding"] = False
+
+    # Its steps were counted from the first reading.
+    latest, begun = map(datetime.fromisoformat, stored["clock"][:2])
+    begun = begun.astimezone(latest.tzinfo) if latest.tzinfo else begun
+    if begun != start_of(begun, step):
+        begun = start_of(latest, step)
+    stored["clock"][1] = begun.isoformat()
+    stored |= {"name": "", "pauses": _possible_pauses(books, begun, step)}
+
+
+def _running_prices(stored: dict[str, Any], step: timedelta) -> list[object]:
+    """They may lie outside the range, and their step is still to be settled."""
+    series = unpack(stored["memory"])
+    if "buy" not in series:
+        return []
+    buy, sell = float(series["buy"][-1]), float(series["sell"][-1])
+    today = stored["books"]["steps"] // max(round(DAY / step), 1)
+    return [[today, [buy, max(buy, sell)]]]
+
+
+def _possible_pauses(books: dict[str, Any], begun: datetime, step: timedelta) -> list[object]:
+    """It may be stuck on a wrong date. All its missed steps are then taken to be that one pause."""
+    if books["missed_steps"] * step < DAY:
+        return []
+    before = (begun - (books["missed_steps"] + 1) * step).isoformat()
+    pause = {
+        "clock": [before, before, ""],
+        "memory": pack({}),
+        "steps": books["steps"] - 1,
+        "missed_steps": 0,
+        "resumed": begun.isoformat(),
+    }
+    return [pause]
