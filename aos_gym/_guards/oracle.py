@@ -90,6 +90,10 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         """R, with the stated range widened to cover this span."""
         return self.reserve(own, other)
 
+    def battery_worth(self, span: Span | None, /) -> Amount:
+        """The reserves to a full battery and back, with the range widened to cover any span."""
+        return 0.0
+
     def forbid_earning(self) -> None:
         """From now on, refuse what could make a cost negative, or what was not foreseen."""
         return None

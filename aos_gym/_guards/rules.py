@@ -169,7 +169,11 @@ def with_earnings(oracle: Oracle, purse: Purse, fallback: Trail) -> Purse:
 
 
 def with_debt(oracle: Oracle, purse: Purse, owed: Amount, own: Trail) -> Purse:
-    """The largest debt counts, never their sum. One of the size of rounding is none."""
+    """The largest debt counts, never their sum. One of the size of rounding is none.
+
+    Prices cannot explain more than a battery, so any more is left to break the bound.
+    """
+    owed = oracle.minimum(owed, oracle.battery_worth(widest(oracle, purse.outliers)))
     owed = oracle.where(owed > 1e-12 * oracle.maximum(own.total, -own.total), owed, 0.0)
     return replace(purse, debt=oracle.maximum(purse.debt, owed))
 

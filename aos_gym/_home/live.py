@@ -34,9 +34,6 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         known = Span(float(np.nanmin(buy)), float(max(np.nanmax(buy), np.nanmax(sell))))
         return present if self.model.covers(*known) else foreseen(present, known)
 
-    def battery_worth(self, span: Span | None) -> float:
-        return self.model.worth(self.model.rates_within(self, span or self.model.stated))
-
     def tracking(self, target: HomeTrail) -> Levels:
         return target.point
 

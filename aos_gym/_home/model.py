@@ -76,9 +76,9 @@ class Model:
         paid_to_buy = use.maximum(-low, 0.0) / battery.charge_efficiency
         return Rates(lacking, paid_to_buy + battery.wear_cost * battery.discharge_efficiency)
 
-    def worth(self, rates: Rates) -> float:
+    def worth(self, rates: Rates) -> Amount:
         """One battery's: the reserves to a full one and back."""
-        return float(rates.lacking + rates.surplus) * self.battery.energy
+        return (rates.lacking + rates.surplus) * self.battery.energy
 
     def covers(self, low: Amount, high: Amount) -> Flag:
         return (self.stated.low <= low) & (high <= self.stated.high)

@@ -49,7 +49,10 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
 
     @property
     def usual_allowance(self) -> float:
-        return self.model.worth(self.model.rates) / 2
+        return float(self.battery_worth(None)) / 2
+
+    def battery_worth(self, span: Span | None) -> Amount:
+        return self.model.worth(self.model.rates_within(self, span) if span else self.model.rates)
 
     def forbid_earning(self) -> None:
         self._must_not_earn = True

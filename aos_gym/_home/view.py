@@ -30,7 +30,7 @@ class HomeView:
         self._lookahead, self.width, self.choices = lookahead, 3 * lookahead + 9, 1 + len(HEDGES)
         self._ends = np.clip(SPANS // model.hours, 1, lookahead + 1).astype(int) - 1
         self._latest: tuple[np.ndarray, np.ndarray] | None = None  # observations, and `_points`
-        self._money = model.worth(model.rates) / 50 or 1.0
+        self._money = float(model.worth(model.rates)) / 50 or 1.0
 
     @property
     def settings(self) -> dict[str, object]:

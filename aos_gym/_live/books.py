@@ -67,7 +67,7 @@ class LiveGuard(Generic[P, F, S]):
 
     def _rule(self, purse: Purse) -> Budget:
         if (allowance := self._allowance) is None:
-            allowance = self.plant.battery_worth(widest(self.plant, purse.outliers))
+            allowance = float(self.plant.battery_worth(widest(self.plant, purse.outliers)))
         max_credit = allowance if self._max_credit is None else self._max_credit
         return Budget(self._slack, allowance, max_credit)
 

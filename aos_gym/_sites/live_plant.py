@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from aos_gym._datasets.cutting import Series
 from aos_gym._guards.ledger import Trail
 from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.price_range import Span
 from aos_gym._problems.prices import F, P, S
 from aos_gym._problems.problem import Signal
 from aos_gym._sites.battery import Storage
@@ -36,10 +35,6 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
     def signal(self, load: float, prices: Series, /) -> Signal:
         """Of a step. Any prices start with the present one, and run as far as they are known."""
         return load
-
-    def battery_worth(self, span: Span | None, /) -> float:
-        """The moving allowance, at the stated range of prices widened to cover this span."""
-        raise TypeError("only a plant with prices has a moving allowance")
 
     def tracking(self, target: Trail[P, S], /) -> P:
         """The plain action that follows it, on any load."""
