@@ -17,8 +17,10 @@ from aos_gym.wrappers import LearnerView, ReturnWrapper
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 import controllers
+import current_loop
 import stock
 
+LOOPS = {"Loop": 10.0, "NarrowLoop": 1.0}  # the most voltage
 SCORED = range(10**6, 10**6 + 500)  # seeds, which no training meets
 
 
@@ -27,6 +29,9 @@ def guarded(task: str) -> ReturnWrapper:
         return ReturnWrapper(
             stock.Shop(), stock.reorder, promise="average", best_return=stock.BEST_RETURN
         )
+    if task in LOOPS:
+        loop = current_loop.CurrentLoop(LOOPS[task])
+        return ReturnWrapper(loop, current_loop.feedforward, promise="average", best_return=0)
     name, best_return = TASKS[task]
     controller = getattr(controllers, f"{name}_controller")
     return ReturnWrapper(gym.make(task), controller, promise="average", best_return=best_return)
@@ -76,7 +81,7 @@ def sac(seed: int, through_the_view: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=[*TASKS, "Shop", "SAC"])
+    parser.add_argument("--only", nargs="+", default=[*TASKS, "Shop", *LOOPS, "SAC"])
     parser.add_argument("--seed", nargs="+", type=int, default=[0, 1, 2])
     parser.add_argument("--jobs", type=int, default=-1)
     flags = parser.parse_args()

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, TypedDict
 
 import gymnasium as gym
 import numpy as np
@@ -16,12 +16,9 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Signal
 from aos_gym._support import checks
 from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info
+from aos_gym._support.infos import Info, Transition
 from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import keeps_observations, task_inside
-
-# Gymnasium's five: the observation, the reward, terminated, truncated and the info.
-Transition: TypeAlias = tuple[Observation, Any, Any, Any, Info]
 
 EVERY_GUARDS_ENTRIES = frozenset(
     ["proposed_action", "executed_action", "following", "overridden", "certificate"]

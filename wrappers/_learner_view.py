@@ -12,10 +12,9 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.view import View
 from aos_gym._returns.turns import OnWait, Turns
 from aos_gym._support import checks
-from aos_gym._support.infos import Info, ResetOptions
+from aos_gym._support.infos import Info, ResetOptions, Transition
 from aos_gym._support.wrapping import AnyEnv, layers
 from aos_gym.wrappers._declare import keeps_observations, own_task
-from aos_gym.wrappers._guarded_step import Transition
 from aos_gym.wrappers._return import ReturnWrapper
 
 
@@ -33,7 +32,8 @@ class _Viewing:
         if (view := _plants_view(env)) is None:
             raise ValueError(
                 "LearnerView needs a microgrid, an island or a home, with its own observations and "
-                "actions; or a ReturnWrapper whose promise is 'average' or 'total'. It got "
+                "actions; or a ReturnWrapper whose promise is 'randomized', 'average' or "
+                "'total'. It got "
                 f"{env}"
             )
         self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
@@ -71,8 +71,9 @@ class _Viewing:
 class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """What a learner should see of a guarded task. Put it outside the guard.
 
-    Round a `ReturnWrapper` whose promise is "average" or "total", the learner gets only whole
-    episodes of its own, just as on the bare task. The controller's episodes, which pay for the
+    Round a `ReturnWrapper` with any promise but "episode", the learner gets only whole episodes of
+    its own, just as on the bare task. With a `period`, an unbroken stretch of its periods is an
+    episode, and ends by truncation. The controller's episodes, which pay for the
     learner's losses, are played inside `reset`. Without this view learning goes wrong, since the
     learner is taught by actions that it did not choose.
 
@@ -126,9 +127,10 @@ class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._viewing.show(seen[None])[0] if self._viewing else seen, info
 
     def step(self, action: Action) -> Transition:
+        step = self._turns.step if self._turns else self.env.step
         if (viewing := self._viewing) is None:
-            return self.env.step(action)
-        seen, reward, terminated, truncated, info = self.env.step(viewing.actions(action)[0])
+            return step(action)
+        seen, reward, terminated, truncated, info = step(viewing.actions(action)[0])
         reward = float(viewing.rewards(np.array([reward]), seen[None])[0])
         return viewing.show(seen[None])[0], reward, terminated, truncated, info
 

@@ -13,18 +13,19 @@ from aos_gym._problems.domain import Action
 from aos_gym._returns.average import Average
 from aos_gym._returns.certificate import ReturnCertificate
 from aos_gym._returns.controller import WHOLE, Trusted, check_action, quick_choices
-from aos_gym._returns.episodes import Outcome, Start, derived_seed
+from aos_gym._returns.episodes import Outcome, Start, derived_seed, reward_of
 from aos_gym._returns.promise import Promise, Running
+from aos_gym._returns.randomized import Randomized
 from aos_gym._returns.rollout import Episode
 from aos_gym._returns.state import dump_promise, load_promise
-from aos_gym._returns.terms import PromiseTerms
+from aos_gym._returns.terms import BY_TURNS, PromiseTerms
 from aos_gym._returns.total import Total
 from aos_gym._returns.twin import Factory
 from aos_gym._support import checks, files
-from aos_gym._support.infos import Info, ResetOptions, add_entries
+from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries
 from aos_gym._support.values import same, snapshot
 from aos_gym._support.wrapping import layers
-from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES, Transition
+from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES
 
 MAX_STEPS = 10_000
 
@@ -43,8 +44,10 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         slack: the share of A that may be lost.
         allowance: in units of reward. By default three of the controller's episodes, but 0 under
             "episode".
-        promise: "average": each episode is all the policy's or all the controller's, and the
-            policy's lose little against the controller's mean. It needs no copy of the task.
+        promise: under "randomized" and "average", each episode is all the policy's or all the
+            controller's, and the task is never copied. "randomized" lets a coin choose when the
+            controller is measured, and holds under seasons and wear. "average" holds against the
+            controller's mean, which must not change, and keeps more of a good policy's lead.
             The other two let the controller play alone in a *twin* of the task, and give every
             reset a seed, so that both meet the same episode. "total": over all episodes together,
             the return is at least the floor, less at most one episode's loss. "episode": each
@@ -53,9 +56,15 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         twin: a function that makes another such task, where a copy would not be faithful.
         max_steps: the most that the controller plays alone in one go; by default the task's time
             limit, or 10,000 if that is more.
-        best_return: for "average": what no episode of the controller's can exceed. It is 0 where
-            rewards are costs.
-        risk: for "average": the chance that the controller's mean is ever underrated.
+        best_return: what no episode of the controller's can exceed; 0 where rewards are costs.
+            "average" needs it. "randomized" does not, and then counts the controller's windfalls
+            only up to a cap. The arguments that follow are for those two promises as well.
+        risk: the chance that the controller is ever underrated.
+        period: for a plant that never stops, or has very long episodes: every so many steps count
+            as an episode. The task is neither reset nor truncated for that.
+        recovery: the periods or episodes that the controller needs to get over the policy's. They
+            are booked to the policy. By default 1 with a `period`, and 0 without.
+        seed: of the coin, to repeat an experiment. By default it cannot be foreseen.
 
     >>> env = ReturnWrapper(gym.make("CartPole-v1"), lambda seen: int(seen[2] + seen[3] > 0))
     >>> observation, info = env.reset(seed=0)
@@ -75,6 +84,9 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         max_steps: int | None = None,
         best_return: float | None = None,
         risk: float = 0.05,
+        period: int | None = None,
+        recovery: int | None = None,
+        seed: int | None = None,
     ) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("ReturnWrapper takes one environment: wrap each before vectorizing")
@@ -82,21 +94,26 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
             raise TypeError(f"twin must be a function that makes an environment, got {twin!r}")
         given = {"slack": slack, "allowance": allowance, "promise": promise, "twin": twin}
         given |= {"max_steps": max_steps, "best_return": best_return, "risk": risk}
+        given |= {"period": period, "recovery": recovery, "seed": seed}
         gym.utils.RecordConstructorArgs.__init__(
             self, _disable_deepcopy=True, fallback=fallback, **given
         )
         gym.Wrapper.__init__(self, env)
-        terms = PromiseTerms(promise, slack, allowance, best_return, risk).checked()
+        terms = PromiseTerms(promise, slack, allowance, best_return, risk, period, recovery)
+        terms = terms.checked()
         limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
-        controller, spec = Trusted(fallback, env.action_space), env.unwrapped.spec
+        controller, spec = Trusted.unshared(fallback, env.action_space), env.unwrapped.spec
         self.guard: Promise
-        if promise != "average":
+        if promise not in BY_TURNS:
             with_twin = Total if promise == "total" else Episode
             self.guard = with_twin(env, twin, controller, terms, limit)
-        elif twin is None:
+        elif twin is not None:
+            raise ValueError(f"promise={promise!r} uses no twin: leave twin= out")
+        elif promise == "average":
             self.guard = Average(controller, terms, limit)
         else:
-            raise ValueError("promise='average' uses no twin: leave twin= out")
+            seed = None if seed is None else checks.whole("seed", seed, 0)
+            self.guard = Randomized(controller, terms, limit, seed)
         self._task_name = spec.id if spec else type(env.unwrapped).__name__
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked
@@ -120,10 +137,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         guard.seeds, self._safe, guard.ended = seeds, [], False
         guard.controller.reset()
         guard.begin(start, observation)
-        granted = (not guard.resting and guard.grants()) if guard.by_episode else None
-        guard.books.episodes += 1
-        guard.books.granted_episodes += bool(granted)
-        guard.running = Running(start, snapshot(observation), granted=granted)
+        guard.running = Running(start, snapshot(observation), granted=guard.open_turn())
         return observation, info
 
     def step(self, action: Action) -> Transition:
@@ -137,10 +151,12 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         else:  # even while it would not be played
             check_action(self.action_space, proposal := snapshot(action), "action")
         executed, accepted, overridden = proposal, True, False
-        if not running.granted:
+        if guard.between_periods:
+            running.granted = guard.open_turn()
+        if guard.resting or not running.granted:
             if not self._safe:  # a step that is rejected must not have the controller asked twice
                 self._safe = [guard.controller(running.observation)]
-            if running.granted is False or not guard.accepts(proposal, self._safe[0]):
+            if running.granted is not None or not guard.accepts(proposal, self._safe[0]):
                 executed, accepted = self._safe[0], False
                 overridden = guard.resting or not same(proposal, executed)
         if guard.watching:
@@ -152,11 +168,12 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         running.overridden_steps += overridden
         books.steps, books.overridden_steps = books.steps + 1, books.overridden_steps + overridden
         try:
-            outcome = Outcome(running.observation, float(reward), ended)
+            outcome = Outcome(running.observation, reward_of(reward), ended)
             guard.advance(running, executed, accepted, outcome)
         except BaseException as error:
             guard.running = None
-            books.withhold(f"the books could not keep up with the plant: {error!r}")
+            reason = f"the books could not keep up with the plant: {error!r}"
+            books.withhold(reason, offer=guard.twins is not None)
             raise
         entries: Info = {
             "proposed_action": proposal,
@@ -166,12 +183,15 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         }
         if ended:
             entries["certificate"] = self._end(running)
+        elif guard.between_periods:
+            entries["certificate"] = guard.certificate()
         info = add_entries(info, entries, EVERY_GUARDS_ENTRIES)
         return observation, reward, terminated, truncated, info
 
     def _end(self, running: Running) -> ReturnCertificate:
         guard = self.guard
         guard.running, guard.ended = None, True
+        guard.end(running)
         if guard.twins:
             guard.twins.rest()
         if not guard.by_episode:

@@ -21,10 +21,10 @@ from aos_gym._problems.metrics import SwitchingCost
 from aos_gym._problems.problem import HittingCost, Signal
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Flag
-from aos_gym._support.infos import Info, ResetOptions, add_entries
+from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries
 from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import Declaration, offered_mask, own_task, task_inside
-from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, Transition, extended
+from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended
 
 
 class CostOptions(GuardOptions, total=False):

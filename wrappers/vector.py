@@ -17,9 +17,9 @@ from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import AnyProblem
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info, ResetOptions, add_entries, with_masks
+from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries, with_masks
 from aos_gym.wrappers._declare import own_task
-from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, Transition, extended
+from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended
 from aos_gym.wrappers._learner_view import VectorLearnerView as LearnerView
 
 __all__ = ["AOSWrapper", "BudgetWrapper", "LearnerView"]

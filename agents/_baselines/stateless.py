@@ -1,13 +1,16 @@
 """Agents that are a function of the observation."""
 
+import inspect
 from collections.abc import Callable
 
+import gymnasium as gym
 import numpy as np
 
 from aos_gym._experiments.play import Agent, Recurrence
 from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
+from aos_gym._returns.controller import Predicting
 from aos_gym._support import checks
 
 
@@ -34,8 +37,17 @@ class Acting(Stateless):
 
 
 def as_function(policy: Agent | Controller) -> Controller:
-    if isinstance(policy, Agent):
-        return lambda seen: policy.predict(seen, deterministic=True)[0]
+    return Predicting(policy) if isinstance(policy, Agent) else policy
+
+
+def as_agent(policy: Agent | Controller, actions: gym.Space) -> Agent:
+    """The user's function or object, with all of Stable-Baselines3's `predict`."""
+    if not isinstance(policy, Agent):
+        return Acting(policy)
+    try:
+        inspect.signature(policy.predict).bind(None, None, None, deterministic=True)
+    except TypeError:
+        return Acting(Predicting(policy, actions))
     return policy
 
 

@@ -1,21 +1,26 @@
 """The end of training on a plant: what it cost, and whether the agent beats the controller."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aos_gym._returns.certificate import ReturnCertificate
-from aos_gym._returns.episodes import derived_seed
+from aos_gym._returns.episodes import derived_seed, reward_of
 from aos_gym._support.intervals import student_interval
 from aos_gym._support.text import printable
+from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
+from aos_gym.agents._stored.residual import Residual
 
 if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._learning.from_controller import FromController
 
-FEWEST_PAIRS, MOST_PAIRS = 10, 300
+FEWEST_ROUNDS, MOST_ROUNDS = 10, 1_000
+MOST_ATTEMPTS = 100  # at the fewest rounds, where the guard breaks the agent's stretches
 SHARE = 0.5  # of the learner's steps, which the trial may take
+UNSEEN = 3  # n rounds may well miss a loss that strikes once in n/3
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,8 @@ class Summary:
     """How training on a task went. Print it.
 
     The first five figures are of training. The others are of a trial after it, in which the agent
-    and the controller took turns at whole episodes, through the guard and on the same seeds.
+    and the controller took turns, through the guard and on the same seeds.
+    With a `period`, all that is said of episodes is of periods.
     """
 
     episodes: int
@@ -34,73 +40,138 @@ class Summary:
     trial_episodes: int  # of each
     agent_mean: float | None
     controller_mean: float | None
-    interval: tuple[float, float] | None  # 95%, of the agent's lead in an episode
+    interval: tuple[float, float] | None  # 95%, of the agent's lead, with room for rare losses
     certificate: ReturnCertificate
 
     @property
     def beats_controller(self) -> bool:
-        return self.interval is not None and self.interval[0] > 0
+        return self.interval is not None and self.interval[0] > 0 and self.certificate.holds
 
     def __str__(self) -> str:
         about = "about " if self.certificate.twin_return is None else ""
-        others = self.episodes - self.learner_episodes
+        others, units = self.episodes - self.learner_episodes, f"{self.certificate.unit}s"
         lines = [
-            f"In {self.episodes:,} episodes of training the plant earned {self.plant_return:,.6g}, "
+            f"In {self.episodes:,} {units} of training the plant earned {self.plant_return:,.6g}, "
             f"where the controller would have earned {about}{self.controller_return:,.6g}.",
-            f"The price: {others:,} episodes of the controller's for {self.learner_episodes:,} of "
+            f"The price: {others:,} {units} of the controller's for {self.learner_episodes:,} of "
             f"the learner's, or {self.price:.2f} steps of the plant for each of the learner's.",
         ]
         if self.interval is None:
             return "\n".join([*lines, "The agent has not been tried against the controller."])
         low, high = self.interval
-        verdict = "is NOT shown to be better than"
-        if low > 0 or high < 0:
-            verdict = "beats" if low > 0 else "is WORSE than"
+        verdict = "beats" if self.beats_controller else "is NOT shown to be better than"
+        if high < 0:
+            verdict = "is WORSE than"
         lines.append(
             f"The agent alone {verdict} the controller: {self.agent_mean:.4g} against "
-            f"{self.controller_mean:.4g} in {self.trial_episodes} more episodes each. Its lead is "
-            f"{low:z.3g} to {high:z.3g}, at 95%."
+            f"{self.controller_mean:.4g} in {self.trial_episodes} more {units} each. Its lead is "
+            f"{low:z.3g} to {high:z.3g}, at 95% and with room for a rare loss."
         )
+        if not self.certificate.holds:
+            lines.append(f"The trial is no fair one: {self.certificate.reason}.")
         return printable("\n".join(lines))
+
+
+class Round(NamedTuple):
+    """Returns, of turns in the order of play. The first and third are `recovery` turns long."""
+
+    settling: list[float]  # the agent's, on what the controller has left
+    agent: list[float]
+    recovering: list[float]  # the controller's, on what the agent has left
+    controller: list[float]
+
+    @property
+    def lead(self) -> float:
+        """Of a turn, once each has the plant to itself."""
+        return float(np.mean(self.agent) - np.mean(self.controller))
+
+    @property
+    def lead_in_all(self) -> float:
+        """Of each of the agent's turns, with the controller's recovery charged to it."""
+        booked = np.subtract(
+            [*self.settling, *self.agent, *self.recovering], np.mean(self.controller)
+        )
+        return float(booked.sum() / (len(self.settling) + len(self.agent)))
 
 
 def sum_up(learner: "FromController", tried: bool) -> Summary:
     """The agent is `tried` unless training was interrupted."""
-    guard = learner.guarded.guard
-    guard.cut_short()
+    guard = learner.plant.guard
+    if not guard.terms.period:
+        guard.cut_short()
     run, granted = guard.certificate(), guard.books.granted_episodes
     would_have = learner.controllers_mean() * run.episodes
-    pairs = _trial(learner) if tried else np.zeros((0, 2))
-    learner.save_books()
-    means = pairs.mean(axis=0).tolist() if len(pairs) else [None, None]
+    try:
+        rounds = _trial(learner) if tried else []
+    finally:
+        learner.plant.save()
+    agents = [earned for each in rounds for earned in each.agent]
+    controllers = [earned for each in rounds for earned in each.controller]
     return Summary(
         episodes=run.episodes,
         learner_episodes=granted,
         plant_return=run.plant_return,
         controller_return=would_have,
         price=run.steps / max(run.steps - run.overridden_steps, 1),
-        trial_episodes=len(pairs),
-        agent_mean=means[0],
-        controller_mean=means[1],
-        interval=student_interval(pairs[:, 0] - pairs[:, 1]) if len(pairs) > 1 else None,
+        trial_episodes=len(agents),
+        agent_mean=float(np.mean(agents)) if rounds else None,
+        controller_mean=float(np.mean(controllers)) if rounds else None,
+        interval=lead_interval(rounds, learner.worst_loss) if len(rounds) > 1 else None,
         certificate=guard.certificate(),
     )
 
 
-def _trial(learner: "FromController") -> np.ndarray:
-    """A row for each seed: the agent's return, and the controller's."""
-    from aos_gym.agents._learning.from_controller import Stopped
+def lead_interval(rounds: list[Round], worst_loss: float) -> tuple[float, float]:
+    """Student's, with its lower end at the less favourable of the two leads.
 
-    env, agent, pairs = learner.guarded, learner.network(), list[tuple[float, float]]()
-    guard = env.guard
-    last_step = guard.books.steps + SHARE * learner.steps
+    That end is then lowered by a loss that the trial may have missed, as large as the worst seen.
+    """
+    leads, leads_in_all = np.array([(each.lead, each.lead_in_all) for each in rounds]).T
+    low, high = student_interval(leads)
+    low = min(low, student_interval(leads_in_all)[0])
+    drop = max(leads.mean() + worst_loss, leads.mean() - leads.min(), 0.0)
+    return low - UNSEEN * float(drop) / sum(len(each.agent) for each in rounds), high
+
+
+def _trial(learner: "FromController") -> list[Round]:
+    plant, agent, rounds = learner.plant, learner.network(), list[Round]()
+    books, recovery = plant.guard.books, plant.guard.terms.recovery or 0
+    last_step, rng = books.steps + SHARE * learner.steps, np.random.default_rng(books.episodes)
+
+    def controllers(seeds: list[int]) -> list[float]:
+        return [sum(reward for _, reward in plant.turns.controllers_turn(x)) for x in seeds]
+
     with contextlib.suppress(Stopped):
-        while len(pairs) < (MOST_PAIRS if guard.books.steps < last_step else FEWEST_PAIRS):
-            seed = derived_seed(learner.recipe.seed, guard.books.episodes, 1)
-            safe = sum(reward for _, reward in learner.turns.controllers_episode(seed))
-            seen, own = learner.next_episode(seed), 0.0
-            while guard.running and guard.running.steps < guard.max_steps:
-                seen, reward, *_ = env.step(agent.act(seen, guard.controller(seen)))
-                own += float(reward)
-            pairs.append((own, safe))
-    return np.reshape(pairs, (-1, 2))
+        controllers([0] * bool(plant.guard.terms.period))  # the learner's period may still be open
+        for attempt in itertools.count():
+            is_spent = books.steps >= last_step
+            enough = FEWEST_ROUNDS if is_spent else MOST_ROUNDS
+            if len(rounds) >= enough or (is_spent and attempt >= MOST_ATTEMPTS):
+                break
+            turns = range(1, 2 * recovery + 2)
+            seeds = [derived_seed(learner.recipe.seed, books.episodes, turn) for turn in turns]
+            if (own := _agents_turns(plant, agent, seeds)) is None:
+                continue
+            safe = controllers(seeds)
+            rounds.append(Round(own[:recovery], own[recovery:], safe[:recovery], safe[recovery:]))
+            # So that the rounds cannot keep time with the days of a week.
+            controllers(seeds[: rng.integers(2) * bool(recovery)])
+    return rounds
+
+
+def _agents_turns(plant: TrainingPlant, agent: Residual, seeds: list[int]) -> list[float] | None:
+    """One for each seed, in an unbroken stretch. None if the guard breaks it."""
+    guard, returns = plant.guard, list[float]()
+    for seed in seeds:
+        if returns and not guard.grants():
+            return None
+        seen, earned = plant.next_episode(seed), 0.0
+        for _ in range(guard.terms.period or guard.max_steps):
+            if guard.running is None:  # the task's own episode has ended within the period
+                seen, _ = plant.turns.ready(None)
+            seen, reward, *_ = plant.turns.step(agent.act(seen, guard.controller(seen)))
+            earned += reward_of(reward)
+            if plant.turns.turn_has_ended:
+                break
+        returns.append(earned)
+    return returns

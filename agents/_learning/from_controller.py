@@ -1,10 +1,11 @@
 """PPO on anyone's task: it starts at the controller, and has only episodes that a guard grants."""
 
 import contextlib
+import dataclasses
 import math
-import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -16,30 +17,28 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
-from aos_gym._returns.episodes import derived_seed
-from aos_gym._returns.turns import Turns
-from aos_gym._support.infos import Info, ResetOptions
+from aos_gym._returns.episodes import derived_seed, reward_of
+from aos_gym._support import records
+from aos_gym._support.infos import Info, ResetOptions, Transition
+from aos_gym._support.values import snapshot
+from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER, fits_probe, probe_of
 from aos_gym.agents._learning.learner import Learner, Part
+from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
+from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
+from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
 from aos_gym.agents._stored.residual import Beside, Nudges, Residual
 from aos_gym.agents._stored.run_folder import Recipe, Row
-from aos_gym.wrappers._guarded_step import Transition
 from aos_gym.wrappers._return import ReturnWrapper
 
-RATE, DEVIATION = 2e-3, 0.3  # both at first; the second in half-ranges of a Box
-# The controller's first episodes set the scale of each observed value.
-FEWEST_EPISODES, MOST_EPISODES, ENOUGH_STEPS = 5, 40, 1_000
-SAVE_SECONDS = 1.0  # between two savings of the guard's books, which a killed run must not lose
+RATE = 2e-3  # at first
+# The controller's first turns set the scale of each observed value.
+FEWEST_TURNS, MOST_TURNS, ENOUGH_STEPS = 5, 40, 1_000
 
 
-class Stopped(Exception):
-    """The user has asked for it, while the learner was waiting."""
-
-
-class _Lessons(gym.Wrapper):
+class _Lessons(gym.Env):
     """The learner's own episodes, in its own terms."""
 
     def __init__(self, learner: "FromController") -> None:
-        super().__init__(learner.guarded)
         self._learner, departures = learner, learner.beside.departures
         width = learner.beside.width + len(departures.pull)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (width,))
@@ -48,46 +47,52 @@ class _Lessons(gym.Wrapper):
     def _shown(self, seen: Observation, terminal: bool = False) -> np.ndarray:
         learner = self._learner
         if not terminal:  # where a controller need have no answer
-            self._safe = learner.guarded.guard.controller(seen)
+            self._safe = learner.plant.guard.controller(seen)
         return learner.beside.features(seen, self._safe, learner.shift, learner.scale)
 
     def reset(
         self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[np.ndarray, Info]:
-        self._return = 0.0
-        return self._shown(self._learner.next_episode(seed)), {}
+        self._earned, self._steps = 0.0, 0
+        return self._shown(self._learner.plant.next_episode(seed)), {}
 
     def step(self, choice: Action) -> Transition:
-        learner = self._learner
+        learner, turns = self._learner, self._learner.plant.turns
         action = learner.beside.departures.action(choice, self._safe)
-        seen, reward, terminated, truncated, _ = self.env.step(action)
-        learner.steps, self._return = learner.steps + 1, self._return + float(reward)
-        if not math.isfinite(self._return):
-            learner.require_promise()
-        if terminated or truncated:
-            learner.returns.append(self._return)
+        seen, given, terminated, truncated, _ = turns.step(action)
+        reward = reward_of(given)
+        learner.steps += 1
+        self._earned, self._steps = self._earned + reward, self._steps + 1
+        if not math.isfinite(self._earned):
+            learner.plant.require_promise()
+        if turns.turn_has_ended:
+            learner.after_turn(self._earned, self._steps)
+            self._earned, self._steps = 0.0, 0
         return self._shown(seen, terminated), reward, terminated, truncated, {}
 
 
 class FromController(Learner):
     """It keeps its latest agent, since a plant has no validation episodes that cost nothing."""
 
-    # Mean returns of an episode since the row before, but the controller's is of all so far.
+    # Mean returns of a turn since the row before, but the controller's is of all so far.
     columns = ("plant_steps", "plant_return", "learner_return", "controller_return")
 
     def __init__(
         self, guarded: ReturnWrapper, recipe: Recipe, books: Path, resumed_at: int
     ) -> None:
         super().__init__(recipe)
-        self.guarded, self._books, self._saved_at = guarded, books, math.inf
+        self.plant = TrainingPlant(guarded, books)
         self.beside = Beside(guarded.observation_space, guarded.action_space)
         self.shift, self.scale = np.zeros(self.beside.width), np.ones(self.beside.width)
-        self.turns = Turns(guarded, guarded.guard, self._on_wait)
-        self.keep_going: Callable[[], bool] = lambda: True
-        self.waiting = 0.0  # roughly the controller's episodes until the learner's next
-        self.returns: list[float] = []  # of its episodes since the last review
+        self.probe: object = None
+        self.worst_loss = 0.0  # of a turn, in the second half of training
+        self._returns: list[float] = []  # of its turns since the last review
+        self._spread = 0.0  # of the controller's first returns
+        self._search: ReachSearch | None = None
         self._reviewed = self._sums()
-        lessons = gym.wrappers.TimeLimit(_Lessons(self), guarded.guard.max_steps)
+        lessons: gym.Env = _Lessons(self)
+        if not guarded.guard.terms.period:
+            lessons = gym.wrappers.TimeLimit(lessons, guarded.guard.max_steps)
         self._envs = VecNormalize(DummyVecEnv([lambda: lessons]), norm_obs=False)
         self.model = sb3.PPO(
             "MlpPolicy",
@@ -106,82 +111,82 @@ class FromController(Learner):
         self.model.set_logger(Logger(None, []))
         self.model.num_timesteps = resumed_at
         if not isinstance(self.beside.departures, Nudges):
+            if recipe.deviation is not None:
+                raise ValueError("deviation is for actions in a Box, and these are discrete")
             _pull_logits(self.model.policy, torch.tensor(self.beside.departures.pull))
 
     def begin(self) -> None:
-        seen: list[np.ndarray] = []
-        for episode in range(MOST_EPISODES):
-            if episode < FEWEST_EPISODES or len(seen) < ENOUGH_STEPS:
-                steps = self.turns.controllers_episode(None if episode else self.recipe.seed)
-                seen += [self.beside.flat(observation) for observation, _ in steps]
-        self.require_promise()
-        self.shift, spread = np.mean(seen, axis=0), np.std(seen, axis=0)
+        """Watch the controller."""
+        turns, shown, returns = self.plant.turns, list[list[Observation]](), []
+        while len(shown) < (MOST_TURNS if sum(map(len, shown)) < ENOUGH_STEPS else FEWEST_TURNS):
+            played = turns.controllers_turn(None if shown else self.recipe.seed)
+            steps = [(snapshot(seen), reward) for seen, reward in played]
+            shown.append([seen for seen, _ in steps])
+            returns.append(sum(reward for _, reward in steps))
+        self.plant.require_promise()
+        flat = [self.beside.flat(seen) for turn in shown for seen in turn]
+        self.shift, spread = np.mean(flat, axis=0), np.std(flat, axis=0)
         self.scale = np.where(spread > 1e-6 * np.abs(self.shift) + 1e-12, spread, 1)
 
-    def require_promise(self) -> None:
-        if reason := self.guarded.guard.books.reason:
-            raise ValueError(f"training has stopped, as the promise is withheld: {reason}")
+        controller, before_the_end = self.plant.guard.controller, [turn[:-1] for turn in shown]
+        self.probe, self._spread = probe_of(controller, before_the_end), float(np.std(returns))
+        if isinstance(nudges := self.beside.departures, Nudges):
+            nudges.fit(turns.controllers_actions)
+            if self.recipe.deviation is None:
+                self._search = ReachSearch()
+            nudges.reach = FIRST_REACH if self._search else (self.recipe.deviation or 0) / DEVIATION
 
-    def next_episode(self, seed: int | None) -> Observation:
-        """Wait for the guard to grant one, and return its first observation."""
-        self._between_episodes()
-        seen, self.waiting = self.turns.reset(seed, None)[0], 0.0
-        return seen
-
-    def _on_wait(self, played: int, left: float) -> None:
-        self.waiting = left
-        self._between_episodes()
-
-    def _between_episodes(self) -> None:
-        self.require_promise()
-        if time.monotonic() > self._saved_at + SAVE_SECONDS:
-            self.save_books()
-        if not self.keep_going():
-            raise Stopped
-
-    def save_books(self) -> None:
-        self.guarded.save(self._books)
-        self._saved_at = time.monotonic()
+    def after_turn(self, earned: float, steps: int) -> None:
+        guard, nudges = self.plant.guard, self.beside.departures
+        usual = guard.expected()
+        self._returns.append(earned)
+        if 2 * self.steps > self.recipe.steps:
+            self.worst_loss = max(self.worst_loss, usual.mean - earned)
+        if self._search and isinstance(nudges, Nudges):
+            usual = usual._replace(spread=max(usual.spread, self._spread))
+            self._search = self._search.after(earned, steps, usual, guard.slack)
+            nudges.reach = self._search.reach
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
-        self.keep_going = keep_going
+        self.plant.keep_going = keep_going
         try:
             with contextlib.suppress(Stopped):
                 steps = until - self.steps
                 self.model.learn(steps, lambda *_: keep_going(), reset_num_timesteps=False)
         finally:
-            self.save_books()
+            self.plant.save()
 
     def _sums(self) -> np.ndarray:
-        books = self.guarded.guard.books
+        books = self.plant.guard.books
         return np.array([books.episodes, books.plant])
 
     def review(self) -> Row:
-        self.save_books()
-        run, before, self._reviewed = self.guarded.certificate(), self._reviewed, self._sums()
-        (episodes, earned), returns = (self._reviewed - before).tolist(), self.returns
-        self.returns = []
+        self.plant.save()
+        episodes, earned = (self._sums() - self._reviewed).tolist()
+        returns, self._returns, self._reviewed = self._returns, [], self._sums()
         return {
-            "plant_steps": run.steps,
+            "plant_steps": self.plant.guard.books.steps,
             "plant_return": earned / episodes if episodes else None,
             "learner_return": float(np.mean(returns)) if returns else None,
             "controller_return": self.controllers_mean(),
         }
 
     def controllers_mean(self) -> float:
-        run = self.guarded.certificate()
-        if run.twin_return is None:
+        """Over all turns so far, had it played them."""
+        run = self.plant.guard.certificate()
+        if run.promise == "average":
             return run.controller_mean or 0.0
-        return run.twin_return / max(run.episodes, 1)
+        return (run.plant_return - (run.saving or 0.0)) / max(run.episodes, 1)
 
     def kept(self, curve: list[Row]) -> Row:
         return curve[-1]
 
     def describe(self, row: Row) -> str:
-        if self.waiting:
-            return f"waiting for about {self.waiting:,.0f} of the controller's episodes"
+        unit = "period" if self.plant.guard.terms.period else "episode"
+        if self.plant.waiting:
+            return f"waiting for about {self.plant.waiting:,.0f} of the controller's {unit}s"
         own = "" if row["learner_return"] is None else f"the learner {row['learner_return']:.4g}, "
-        return f"{own}the controller {row['controller_return']:.4g} an episode"
+        return f"{own}the controller {row['controller_return']:.4g} each {unit}"
 
     def network(self) -> Residual:
         return Residual(self.shift, self.scale, self._layers(), self.beside)
@@ -195,12 +200,28 @@ class FromController(Learner):
     def state(self) -> dict[str, np.ndarray]:
         rewards = self._envs.ret_rms
         moments = np.array([rewards.mean, rewards.var, rewards.count])
-        return super().state() | {"shift": self.shift, "scale": self.scale, "rewards": moments}
+        scaling = {"shift": self.shift, "scale": self.scale, "rewards": moments}
+        return super().state() | scaling | self.beside.departures.arrays()
+
+    def notes(self) -> dict[str, object]:
+        search = self._search and dataclasses.asdict(self._search)
+        own = {"probe": self.probe, "spread": self._spread, "worst_loss": self.worst_loss}
+        return super().notes() | own | {"search": search}
+
+    def recall(self, notes: dict[str, Any]) -> None:
+        """A released checkpoint has none of these."""
+        super().recall(notes)
+        self.probe, self._spread = notes.get("probe"), notes.get("spread", 0.0)
+        self.worst_loss = notes.get("worst_loss", 0.0)
+        self._search = notes.get("search") and records.rebuilt(ReachSearch, notes["search"])
+        if self.probe and not fits_probe(self.plant.guard.controller, self.probe):
+            raise ValueError(OTHER_CONTROLLER.format("it chooses other actions"))
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:
         super().restore(arrays)
         self.shift, self.scale, rewards = arrays["shift"], arrays["scale"], self._envs.ret_rms
         rewards.mean, rewards.var, rewards.count = arrays["rewards"]
+        self.beside.departures.restore(arrays)
 
 
 def _pull_logits(policy: ActorCriticPolicy, pull: torch.Tensor) -> None:

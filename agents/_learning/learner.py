@@ -1,7 +1,7 @@
 """What every learner offers the training loop."""
 
 from collections.abc import Callable, Iterable
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
@@ -67,6 +67,13 @@ class Learner:
             else:
                 layers[-1] = layers[-1]._replace(activation=type(module).__name__.lower())
         return layers
+
+    def notes(self) -> dict[str, object]:
+        """For JSON, what a checkpoint keeps beside the arrays."""
+        return {name: getattr(self, name) for name in self.totals}
+
+    def recall(self, notes: dict[str, Any]) -> None:
+        vars(self).update({name: notes[name] for name in self.totals})
 
     def state(self) -> dict[str, np.ndarray]:
         """Weights and optimizer moments as plain arrays, since `torch.save` would pickle them."""

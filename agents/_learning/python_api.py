@@ -25,26 +25,30 @@ def train(
     seed: int = 0,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    deviation: float | None = None,
 ) -> Trained:
     """Train PPO, starting at the guard's controller. Returns the agent, and a summary to print.
 
     Args:
-        env: a `ReturnWrapper` whose promise is "average" or "total". Other wrappers go inside it.
+        env: a `ReturnWrapper` with any promise but "episode". Other wrappers go inside it.
         steps: the learner's own. The plant plays the controller's episodes besides.
         out: a run folder to write, which `load(out, controller=...)` opens.
         resume: go on with the run in `out`, and with its guard's books, up to `steps`.
+        deviation: on a `Box`, how far it first strays from the controller, as a share of the
+            half-range. By default it starts at 0.005, and doubles up to 0.3 while losses stay mild.
     """
     from aos_gym.agents._learning.from_controller import FromController
     from aos_gym.agents._learning.stages import Training
 
     if not isinstance(env, ReturnWrapper) or env.guard.name == "episode":
         raise ValueError(
-            "train takes a ReturnWrapper whose promise is 'average' or 'total', with any other "
+            "train takes a ReturnWrapper with any promise but 'episode', and any other "
             f"wrappers inside it; got {env}"
         )
     if resume and out is None:
         raise ValueError("resume=True needs the run folder, as out")
-    recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), Promising(**vars(env.guard.terms)))
+    promising = Promising(**vars(env.guard.terms))
+    recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), promising, deviation=deviation)
     with tempfile.TemporaryDirectory() as spare:
         task = OtherTask(f"an object of the class {type(env.unwrapped).__name__}")
         run = Run(Path(spare if out is None else out), task, recipe)

@@ -12,12 +12,11 @@ from stable_baselines3.common.logger import Logger
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._problems.view import View
-from aos_gym._support.infos import Info
+from aos_gym._support.infos import Info, Transition
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._learning.vec_env import SB3VecEnv
 from aos_gym.agents._stored.run_folder import Recipe
-from aos_gym.wrappers._guarded_step import Transition
 from aos_gym.wrappers.vector import LearnerView
 
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets

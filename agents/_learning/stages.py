@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import files
+from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER
 from aos_gym.agents._learning.from_controller import FromController
 from aos_gym.agents._learning.imitation import Imitation
 from aos_gym.agents._learning.learner import Learner
@@ -59,12 +60,18 @@ class Training:
             self.curve: list[Row] = list(header["curve"])
             self.learner = _learner(run, header["steps"], guarded)
             if arrays is not None:
-                vars(self.learner).update({name: header[name] for name in self.learner.totals})
+                self.learner.recall(header)
                 self.learner.restore(arrays)
         except (KeyError, RuntimeError) as error:
             raise ValueError(f"{path} does not fit its run: {error!r:.200}") from None
         if arrays is None:
             self.learner.begin()
+
+    def require_controller(self, name: str) -> None:
+        """Where its actions could not be compared with the run's, its name must be the same."""
+        was_probed = isinstance(self.learner, FromController) and self.learner.probe is not None
+        if not was_probed and (before := self.run.controllers_name()) not in (None, name):
+            raise ValueError(OTHER_CONTROLLER.format(f"that was {before}"))
 
     @property
     def finished(self) -> bool:
@@ -88,7 +95,7 @@ class Training:
         # The agent goes first: if the rest is cut off, a resumed run only repeats this stage.
         if learner.kept(self.curve) is row:
             learner.network().save(folder / "agent.npz")
-        header = {name: getattr(learner, name) for name in learner.totals} | {"curve": self.curve}
+        header = learner.notes() | {"curve": self.curve}
         files.write_arrays(folder / "checkpoint.npz", "checkpoint", header, learner.state())
         self._write_curve()
         return row

@@ -1,7 +1,8 @@
 """An agent that starts from a controller: its network only says how to depart from that."""
 
 import dataclasses
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,29 +20,55 @@ from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
 
 AGREEMENT = 0.85  # the chance that a new learner makes the controller's own discrete choice
+WIDEST = 200.0  # of a nudge, so that even a short reach spans the whole range
 FARTHEST = 10.0  # of a scaled feature
 
 
 class Nudges:
-    """On a `Box`, the network's output is added to the controller's action, in half-ranges."""
+    """On a `Box`, the network's output is added to the controller's action, in half-ranges.
+
+    Only the share `reach` of it counts, which suits a plant that is sensitive.
+    """
 
     def __init__(self, actions: spaces.Box) -> None:
         low, high = actions.low.astype(float).ravel(), actions.high.astype(float).ravel()
-        bounded = (np.maximum(-low, high) < 1e30) & (low < high)
-        low, high = np.where(bounded, low, -1), np.where(bounded, high, 1)
+        self._bounded = (np.maximum(-low, high) < 1e30) & (low < high)
+        low, high = np.where(self._bounded, low, -1), np.where(self._bounded, high, 1)
         self._actions, self._middle, self._half = actions, (low + high) / 2, (high - low) / 2
-        self.space: spaces.Space = spaces.Box(-2, 2, low.shape)
+        self.reach, self._limit = 1.0, WIDEST
+        self.space: spaces.Space = spaces.Box(-WIDEST, WIDEST, low.shape)
         self.pull = np.zeros(low.shape, np.float32)
+
+    def fit(self, safe: Sequence[Action]) -> None:
+        """Where an action has no range, the controller's own actions give it one."""
+        played = np.reshape(safe, (len(safe), -1)).astype(float)
+        size = np.maximum(np.abs(played).mean(axis=0), played.std(axis=0))
+        self._middle = np.where(self._bounded, self._middle, played.mean(axis=0))
+        self._half = np.where(self._bounded | (size == 0), self._half, size)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "middle": self._middle,
+            "half": self._half,
+            "reach": np.array([self.reach, self._limit]),
+        }
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        if "reach" not in arrays:  # before version 4, no output counted beyond 2
+            self._limit = 2.0
+            return
+        self._middle, self._half = arrays["middle"], arrays["half"]
+        self.reach, self._limit = arrays["reach"].tolist()
 
     def code(self, safe: Action) -> np.ndarray:
         return (np.ravel(safe) - self._middle) / self._half
 
     def likeliest(self, outputs: np.ndarray) -> np.ndarray:
-        return outputs.clip(-2, 2)
+        return outputs
 
     def action(self, choice: np.ndarray, safe: Action) -> Action:
-        box = self._actions
-        wanted = (np.ravel(safe) + choice * self._half).reshape(box.shape).clip(box.low, box.high)
+        box, nudge = self._actions, choice.clip(-self._limit, self._limit) * self._half * self.reach
+        wanted = (np.ravel(safe) + nudge).reshape(box.shape).clip(box.low, box.high)
         return (wanted if np.dtype(box.dtype).kind == "f" else wanted.round()).astype(box.dtype)
 
 
@@ -58,6 +85,15 @@ class Choices:
         self._offsets, chance = sizes.cumsum() - sizes, AGREEMENT ** (1 / len(sizes))
         odds = chance / (1 - chance) * np.maximum(sizes - 1, 1)
         self.pull = np.log(odds).repeat(sizes).astype(np.float32)
+
+    def fit(self, safe: Sequence[Action]) -> None:
+        pass
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        pass
 
     def code(self, safe: Action) -> np.ndarray:
         flags = np.zeros_like(self.pull)
@@ -118,11 +154,13 @@ class Residual:
     scale: np.ndarray
     layers: Layers
     beside: Beside
-    controller: Trusted | None = None
+    # One for each copy of the task, since a controller may keep state.
+    controllers: list[Trusted] = field(default_factory=list)
 
     def around(self, controller: Controller) -> "Residual":
         trusted = Trusted(own_copy(controller), self.beside.actions, "controller")
-        return dataclasses.replace(self, controller=trusted)
+        trusted.reset()
+        return dataclasses.replace(self, controllers=[trusted])
 
     def act(self, observation: Observation, safe: Action) -> Action:
         departures = self.beside.departures
@@ -131,8 +169,9 @@ class Residual:
         return departures.action(departures.likeliest(outputs), safe)
 
     def reset(self) -> None:
-        if self.controller:
-            self.controller.reset()
+        """Call it after each of the task's resets, if the controller keeps state."""
+        for controller in self.controllers:
+            controller.reset()
 
     def predict(
         self,
@@ -141,20 +180,27 @@ class Residual:
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
     ) -> tuple[Action, None]:
-        assert self.controller is not None
-        if episode_start is not None and np.all(episode_start):
-            self.reset()
-        if not is_batch(space := self.beside.observations, observation):
-            return self.act(observation, self.controller(observation)), None
-        each = iterate(batch_space(space), observation)
-        return np.array([self.act(seen, self.controller(seen)) for seen in each]), None
+        is_single = not is_batch(space := self.beside.observations, observation)
+        rows = [observation] if is_single else list(iterate(batch_space(space), observation))
+        while len(self.controllers) < len(rows):
+            self.controllers.append(self.controllers[0].fork())
+            self.controllers[-1].reset()
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(rows))
+        actions = []
+        for seen, starts_anew, controller in zip(rows, starts, self.controllers, strict=False):
+            if starts_anew:
+                controller.reset()
+            actions.append(self.act(seen, controller(seen)))
+        return actions[0] if is_single else np.array(actions), None
 
     def save(self, path: Path) -> None:
-        self.layers.save(path, {"spaces": self.beside.plain}, shift=self.shift, scale=self.scale)
+        arrays = {"shift": self.shift, "scale": self.scale, **self.beside.departures.arrays()}
+        self.layers.save(path, {"spaces": self.beside.plain}, **arrays)
 
     @classmethod
     def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Residual":
         beside = Beside(*(from_plain(header["spaces"][key]) for key in ("observations", "actions")))
+        beside.departures.restore(arrays)
         agent = cls(arrays["shift"], arrays["scale"], Layers.stored(header, arrays), beside)
         agent.act(beside.observations.sample(), beside.actions.sample())
         return agent

@@ -5,6 +5,7 @@ import dataclasses
 import importlib.metadata
 import os
 import platform
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -51,11 +52,14 @@ class Recipe:
     view: bool = True  # whether the learner gets the environment's view, if it has one
     clock: bool = True  # whether it knows the time of day, and so how many steps make one
     fits_allowance: bool = False  # whether training ends by choosing the guard's
+    deviation: float | None = None  # from a controller on a Box, at first; by default it is found
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
         checks.whole("steps", self.steps, 1)
         checks.whole("seed", self.seed, 0, 2**32 - 1)
+        if self.deviation is not None:
+            checks.positive("deviation", self.deviation)
 
 
 MIGRATIONS: list[files.Migration] = [
@@ -102,6 +106,12 @@ class Run:
                 f"{self.folder} already exists. Choose another --out, or pass --resume or "
                 "--overwrite"
             )
+
+    def controllers_name(self) -> str | None:
+        """As the command that began the run gave it. It is only compared, and never imported."""
+        command = str(_read_record(self.folder / "run.json").get("command"))
+        named = re.findall(r"--fallback[= ]'?([\w.]+:[\w.]+)", command)
+        return named[-1] if named else None
 
     def aiming_at(self, steps: int) -> "Run":
         return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, steps=steps))

@@ -1,5 +1,6 @@
 """Gymnasium's spaces as JSON, as far as it takes to flatten an observation and make an action."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,31 @@ def to_plain(space: spaces.Space, bounds: bool = False) -> list[object]:
         case spaces.Text():
             return ["Text", space.max_length, "".join(space.character_list)]
         case spaces.Dict():
-            return ["Dict", [[key, to_plain(part)] for key, part in space.items()]]
+            return ["Dict", _parts_that_flatten(space)]
         case spaces.Tuple() | spaces.OneOf():
             return [type(space).__name__, [to_plain(part) for part in space.spaces]]
-    raise ValueError(f"the learner needs observations that flatten, and {space} does not")
+    raise ValueError(
+        f"the learner needs observations that turn into numbers, and {space!s:.80} does not. "
+        "Convert them inside the guard, with gym.wrappers.TransformObservation"
+    )
+
+
+def _parts_that_flatten(space: spaces.Dict) -> list[object]:
+    """The others, such as MiniGrid's mission, are left to the controller."""
+    kept: list[object] = []
+    refusals = {}
+    for key, part in space.items():
+        try:
+            kept.append([key, to_plain(part)])
+        except ValueError as error:
+            refusals[key] = error
+    for key, refusal in refusals.items():
+        if not kept:
+            raise refusal
+        warnings.warn(
+            f"the learner does not see the observation's {key!r}: {refusal}", stacklevel=1
+        )
+    return kept
 
 
 def from_plain(stored: list[Any]) -> spaces.Space:

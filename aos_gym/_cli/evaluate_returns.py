@@ -33,7 +33,8 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
 
     for reason in dict.fromkeys(score.reason for score in scores if score.reason):
         warnings.warn(f"a promise is withheld: {reason}", stacklevel=1)
-    print(f"Return on {plan.episodes * len(plan.seeds)} episode(s) of {task.env}\n")
+    unit = f"period(s) of {plan.period:,} steps" if plan.period else "episode(s)"
+    print(f"Return on {plan.episodes * len(plan.seeds)} {unit} of {task.env}\n")
     console.print_table(return_report.HEADINGS, (score.texts() for score in scores))
     print(f"\nWrote results.csv and summary.csv to {store.folder}")
     print(f"Open {store.folder / 'report.html'} for the figure and the certificates.")

@@ -10,10 +10,11 @@ from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._returns.terms import PROMISES
+from aos_gym._returns.terms import BY_TURNS, PROMISES
 from aos_gym.agents._stored.run_folder import Run
 
-OWN = ("promise", "best_return", "risk")
+OF_TURNS = ("best_return", "risk", "period", "recovery")
+OWN = ("promise", "deviation", *OF_TURNS)
 OF_COSTS = (
     "guard",
     "delta",
@@ -33,11 +34,19 @@ def add_flags(parser: argparse.ArgumentParser, several: bool) -> None:
         "registered id or module:id. ReturnWrapper then guards, with --slack and --allowance.",
     ).add_argument
     arity = SEVERAL if several else ONE
-    choices = PROMISES if several else ("total", "average")
-    add("--promise", choices=choices, help="default: average with --best-return, or total", **arity)
+    choices = PROMISES if several else ("total", *BY_TURNS)
+    text = "default: randomized with --period, average with --best-return, or else total"
+    add("--promise", choices=choices, help=text, **arity)
+    text = "for a plant that never stops: so many steps count as an episode"
+    add("--period", type=int, metavar="STEPS", help=text)
+    text = "periods that the controller needs to get over the policy's (default: 1 with --period)"
+    add("--recovery", type=int, metavar="N", help=text)
+    if not several:
+        text = "of a Box's half-range, by which the learner first strays (default: it finds out)"
+        add("--deviation", type=float, metavar="SHARE", help=text)
     text = "what no episode of the controller's can exceed; 0 where rewards are costs"
     add("--best-return", type=float, metavar="RETURN", help=text)
-    add("--risk", type=float, help="that the controller's mean is ever underrated (default: 0.05)")
+    add("--risk", type=float, help="that the controller is ever underrated (default: 0.05)")
 
 
 def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
@@ -70,18 +79,31 @@ def task(flags: argparse.Namespace, own: Run | None) -> policies.Venue:
     return OtherTask(name, stored | scenario_flags.env_arguments(flags))
 
 
+def _usual_promise(flags: argparse.Namespace, trained_under: str) -> str:
+    if trained_under in BY_TURNS:
+        return trained_under
+    if flags.period is not None:
+        return "randomized"
+    return trained_under if flags.best_return is None else "average"
+
+
 def promisings(flags: argparse.Namespace, own: Run | None) -> list[Promising]:
     """Every combination. What no flag sets is as in the run's training, if there is one."""
     usual = Promising("total", 0.05)
     if own and isinstance(own.recipe.guarding, Promising):
         usual = own.recipe.guarding
-    promises = flags.promise or [usual.promise if flags.best_return is None else "average"]
-    of_average = data_flags.given(flags, ("best_return", "risk"))
-    for name in () if "average" in promises else of_average:
-        raise ValueError(f"{data_flags.flag(name)} is for --promise average")
-    of_average = {"best_return": usual.best_return, "risk": usual.risk or 0.05} | of_average
+    promises = flags.promise or [_usual_promise(flags, usual.promise)]
+    chosen = data_flags.given(flags, OF_TURNS)
+    for name in () if {*promises} & {*BY_TURNS} else chosen:
+        raise ValueError(f"{data_flags.flag(name)} is for --promise average or randomized")
+    of_turns = {name: getattr(usual, name) for name in OF_TURNS} | chosen
+    of_turns["risk"] = 0.05 if of_turns["risk"] is None else of_turns["risk"]
+    if of_turns["period"] is not None:
+        if not {*promises} <= {*BY_TURNS}:
+            raise ValueError("with a --period, the promise must be average or randomized")
+        of_turns["recovery"] = 1 if of_turns["recovery"] is None else of_turns["recovery"]
     grid = promises, flags.slack or [usual.slack], flags.allowance or [usual.allowance]
     return [
-        Promising(promise, slack, allowance, **(of_average if promise == "average" else {}))
+        Promising(promise, slack, allowance, **(of_turns if promise in BY_TURNS else {}))
         for promise, slack, allowance in dict.fromkeys(itertools.product(*grid))
     ]

@@ -32,6 +32,7 @@ examples:
   aos-gym train --env island --forecast persistence  on an island, under the budget guard
   aos-gym train --load load.csv --load-peak 12       the microgrid, on your own data
   aos-gym train --env Pendulum-v1 --fallback mine:controller --best-return 0
+  aos-gym train --env mine:Building-v0 --fallback mine:thermostat --period 24
   aos-gym train --resume --out runs/first            go on with a run
 """
 
@@ -96,6 +97,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         _range("bias", flags.forecast_bias),
         guarding,
         fits_allowance=fits and flags.allowance is None,
+        deviation=flags.deviation,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
     return Run(folder, venue, recipe)
@@ -106,7 +108,7 @@ def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     recipe, venue = run.recipe, promise_flags.task(flags, run)
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
     wanted = (venue.without_module() if isinstance(venue, OtherTask) else venue).describe()
-    wanted |= data_flags.given(flags, ("algorithm", "seed", "best_return", "risk"))
+    wanted |= data_flags.given(flags, ("algorithm", "seed", "deviation", *promise_flags.OF_TURNS))
     if isinstance(recipe.guarding, Guarding):
         wanted |= data_flags.given(flags, guard_flags.CHOICES)
     singles = data_flags.given(flags, ("guard", "promise", *guard_flags.TUNING))
@@ -152,7 +154,7 @@ def run(flags: argparse.Namespace) -> None:
     if isinstance(guarding := chosen.recipe.guarding, Guarding):
         return _train(flags, chosen, None)
     assert controller is not None
-    with guarding.wrap(chosen.scenario.make("fit"), controller) as guarded:
+    with guarding.wrap(chosen.scenario.make("fit"), controller, chosen.recipe.seed) as guarded:
         assert isinstance(guarded, ReturnWrapper)
         try:
             _train(flags, chosen, guarded)
@@ -172,6 +174,8 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
         note = "on a plant this large the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
     training = Training(chosen, flags.resume, guarded)
+    if flags.resume and guarded:
+        training.require_controller(flags.fallback)
     with _stop_requests() as requests:
         chosen.update() if flags.resume else chosen.create(flags.command_line)
         guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"

@@ -29,7 +29,7 @@ def verdict_on(training: "Training", keep_going: Callable[[], bool]) -> Verdict:
     if isinstance(learner := training.learner, InSimulation):
         return _on_validation(training, learner)
     assert isinstance(learner, FromController)
-    learner.keep_going = keep_going
+    learner.plant.keep_going = keep_going
     summary = sum_up(learner, tried=training.finished)
     saved = f"Saved the agent of step {learner.steps:,} in {training.run.folder}."
     return Verdict([str(summary.certificate), str(summary), saved], summary.beats_controller)

@@ -17,7 +17,7 @@ from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support import checks, files
 from aos_gym.agents._baselines.mpc import MPC
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
-from aos_gym.agents._baselines.stateless import Acting
+from aos_gym.agents._baselines.stateless import as_agent
 from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.residual import Beside, Residual
@@ -88,7 +88,7 @@ class Policy:
                 return ZipAgent(model, statistics)
             case Imported():
                 reset_controller(target := self.source.target())
-                return target if isinstance(target, Agent) else Acting(target)
+                return as_agent(target, env.action_space)
         if self.kind == "random":
             return uniformly_random(env, seeds)
         assert isinstance(env, OurEnv)

@@ -37,6 +37,8 @@ COLUMNS = (
     "format_version",
     "best_return",
     "risk",
+    "period",
+    "recovery",
 )
 
 
@@ -117,7 +119,8 @@ def write_all(
 
     about = (
         f"{sweep.task.env}, with the controller {sweep.controller.imported.spec}: {sweep.episodes} "
-        f"episodes for each of the seeds {', '.join(map(str, sweep.seeds))}."
+        f"{'periods' if sweep.period else 'episodes'} for each of the seeds "
+        f"{', '.join(map(str, sweep.seeds))}."
     )
     method = (
         f"Every row meets the same episodes. Intervals come from {RESAMPLES:,} resamples of them. "

@@ -8,6 +8,7 @@ import gymnasium as gym
 
 from aos_gym import wrappers
 from aos_gym._guards.fallbacks import Controller
+from aos_gym._returns.terms import BY_TURNS
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._solvers.cpsat import CpSat
 from aos_gym._support import checks
@@ -66,21 +67,26 @@ class Promising:
     promise: str = "none"
     slack: float | None = None
     allowance: float | None = None
-    best_return: float | None = None  # only under "average", as is the next
+    best_return: float | None = None  # only under the promises by turns, as are the next
     risk: float | None = None
+    period: int | None = None
+    recovery: int | None = None
 
     @property
     def labels(self) -> Labels:
-        """The last two are left out where they have no meaning, as in older results."""
-        fields = list(dataclasses.asdict(self).items())
-        return dict(fields if self.promise == "average" else fields[:3])
+        """What has no meaning or is not set is left out, as in older results."""
+        labels = dataclasses.asdict(self)
+        left_out = [name for name in ("period", "recovery") if labels[name] is None]
+        left_out += [] if self.promise in BY_TURNS else ["best_return", "risk"]
+        return {name: value for name, value in labels.items() if name not in left_out}
 
-    def wrap(self, env: gym.Env, controller: Controller) -> gym.Env:
+    def wrap(self, env: gym.Env, controller: Controller, seed: int = 0) -> gym.Env:
         if self.promise == "none":
             return env
         settings = {key: value for key, value in vars(self).items() if value is not None}
-        return wrappers.ReturnWrapper(env, controller, **settings)
+        return wrappers.ReturnWrapper(env, controller, seed=seed, **settings)
 
     def __str__(self) -> str:
-        values = {"slack": self.slack, "allowance": self.allowance}.items()
+        names = ("slack", "allowance", "period", "recovery")
+        values = ((name, getattr(self, name)) for name in names)
         return " ".join([self.promise, *(f"{k}={v:g}" for k, v in values if v is not None)])

@@ -33,6 +33,7 @@ class Audit:
         observation: Observation,
         controller: Trusted,
         start_twin: Callable[[], None],
+        task_has_changed: bool,
     ) -> None:
         """Reset the auditor as it stands in for the twin, and then the twin."""
         if self._handles is not None:  # it has missed the steps of episodes that were not audited
@@ -48,7 +49,7 @@ class Audit:
         changed = differing(theirs, attributes(self._plant)) - self._apart
         self._apart |= changed
         due = books.audited_episodes < FIRST_AUDITS + math.isqrt(books.episodes + 1)
-        self.active = (due or bool(changed)) and books.reason is None
+        self.active = (due or bool(changed) or task_has_changed) and books.reason is None
         self._expected: list[Outcome | None] = []
         self._echo = controller.fork() if self.active else controller
         self._heard: tuple[Observation, Action] | None = None

@@ -4,7 +4,7 @@ import math
 import warnings
 from dataclasses import dataclass
 
-NO_TWIN_NEEDED = "promise='average' needs no twin, only best_return (--best-return)"
+NO_TWIN_NEEDED = "promise='average' needs no twin, and nor does 'randomized'"
 
 
 @dataclass(slots=True)

@@ -1,18 +1,27 @@
 """The certificate of a guard on a task's own return."""
 
 import dataclasses
+import math
 import warnings
 from dataclasses import dataclass
 
 from aos_gym._guards.bounds import BROKEN, ROUNDING, BrokenBoundWarning
 from aos_gym._support import files
-from aos_gym._support.text import money, printable
+from aos_gym._support.intervals import student
+from aos_gym._support.text import count, money, printable
 
 ASSUMED_OF_A_TWIN = "the twin is like the plant also where the plant has not been"
 ASSUMED_OF_RETURNS = (
     "the controller's returns are independent draws with one mean, which seasons and wear break, "
     "and none exceeds best_return, {:g}"
 )
+
+
+ASSUMED_OF_RECOVERY = (
+    "after {} in its hands, what the controller earns no longer depends on what went before"
+)
+ASSUMED_OF_NO_STATE = "what the controller earns in one {} does not depend on who played before"
+ASSUMED_OF_THE_BEST = "no {} of the controller's exceeds best_return, {:g}"
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,11 @@ class ReturnCertificate:
 
     Under "average" there is no twin. The floor takes the controller's episodes as they came, and
     each of the policy's at `controller_bound`, which the controller's true mean exceeds with a
-    probability of at most `risk`.
+    probability of at most `risk`. Under "randomized" it takes the policy's at a bound that fails
+    with that risk. With no `best_return`, that counts what the controller would have earned only up
+    to a cap above its usual return, and `windfalls` says how often it was seen to exceed that.
+
+    With a `period`, all that is said of episodes is of periods.
     """
 
     promise: str
@@ -41,7 +54,8 @@ class ReturnCertificate:
     reason: str | None = None
     audited_episodes: int = 0  # in which a twin replayed the plant's own actions
     episode_ended: bool = True  # whether the floor applies just now
-    # Only under "average". Episodes that a reset cut short are not among these.
+    # Only where there is no twin. The controller's episodes are those that measured it, and all
+    # others are the policy's. One that a reset cut short is in neither.
     controller_episodes: int | None = None
     controller_mean: float | None = None
     controller_bound: float | None = None
@@ -49,6 +63,24 @@ class ReturnCertificate:
     policy_mean: float | None = None
     best_return: float | None = None
     risk: float | None = None
+    period: int | None = None
+    recovery: int = 0
+    windfalls: int | None = None
+    saving: float | None = None  # against the controller alone; with no twin, an estimate
+    saving_error: float = 0.0  # its standard error
+    saving_sample: float = 0.0  # the effective number of measurements behind that
+
+    @property
+    def saving_interval(self) -> tuple[float, float] | None:
+        """About 95%. It is an estimate, and no part of the promise."""
+        if self.saving is None or self.saving_error == math.inf:
+            return None
+        reach = self.saving_error and self.saving_error * student(self.saving_sample - 1)
+        return self.saving - reach, self.saving + reach
+
+    @property
+    def unit(self) -> str:
+        return "period" if self.period else "episode"
 
     @property
     def holds(self) -> bool:
@@ -67,13 +99,20 @@ class ReturnCertificate:
     @property
     def assumes(self) -> str:
         """What the promise rests on, and no guard can check."""
-        if self.best_return is None:
+        if self.twin_return is not None:
             return ASSUMED_OF_A_TWIN
-        return ASSUMED_OF_RETURNS.format(self.best_return)
+        recovers = [ASSUMED_OF_RECOVERY.format(count(self.recovery, self.unit))]
+        if self.promise == "average":
+            draws = ASSUMED_OF_RETURNS.format(self.best_return)
+            return "; and ".join([draws, *recovers] if self.recovery else [draws])
+        assumed = recovers if self.recovery else [ASSUMED_OF_NO_STATE.format(self.unit)]
+        if self.best_return is not None:
+            assumed.append(ASSUMED_OF_THE_BEST.format(self.unit, self.best_return))
+        return "; and ".join(assumed)
 
     def to_json(self) -> str:
         """Versioned, strict JSON."""
-        names = ("holds", "share_played", "looked_ahead", "assumes")
+        names = ("holds", "share_played", "looked_ahead", "assumes", "saving_interval")
         derived = {name: getattr(self, name) for name in names}
         return files.dumps("return-certificate", dataclasses.asdict(self) | derived)
 
@@ -82,12 +121,10 @@ class ReturnCertificate:
 
 
 def describe_returns(run: ReturnCertificate) -> str:
-    span = "this episode" if run.looked_ahead else "all episodes"
+    span = "this episode" if run.looked_ahead else f"all {run.unit}s"
     rows = {"plant's return": f"{money(run.plant_return)} over {span}"}
     if run.twin_return is None:
-        rows["controller"] = _mean(run.controller_mean, run.controller_episodes)
-        rows["controller"] += f"; its true mean is at most {money(run.controller_bound or 0.0)}"
-        rows["policy"] = _mean(run.policy_mean, run.policy_episodes)
+        rows |= _turns(run)
     else:
         rows["twin's return"] = f"{money(run.twin_return)}, under the controller alone"
         rows["audited"] = f"{run.audited_episodes:,} episodes, in which a twin replayed the plant"
@@ -99,17 +136,39 @@ def describe_returns(run: ReturnCertificate) -> str:
     if run.holds and run.risk:
         rows["promise"] += f", with a risk of {run.risk:g} that the controller is better than that"
     if run.holds and run.steps and not run.episode_ended:
-        rows["promise"] += "; it is for an episode's end, and this one has not ended"
+        rows["promise"] += f"; it is for the end of each {run.unit}, and this one has not ended"
     rows["assumed"] = run.assumes
     if run.looked_ahead:
         rows["caution"] = "the guard looked ahead, and has foreseen all that a reset fixes"
     title = f"promise {run.promise}, slack {run.slack:g}, allowance {run.allowance or 0:g}"
-    lines = [f"Certificate of the return ({title}), {run.episodes} episodes"]
+    size = count(run.episodes, run.unit) + (f" of {run.period:,} steps" if run.period else "")
+    lines = [f"Certificate of the return ({title}), {size}"]
     return "\n".join([*lines, *(f"  {label:<17} {text}" for label, text in rows.items())])
 
 
-def _mean(mean: float | None, episodes: int | None) -> str:
-    return "no episode yet" if mean is None else f"{money(mean)} an episode, over {episodes:,}"
+def _turns(run: ReturnCertificate) -> dict[str, str]:
+    def mean(value: float | None, turns: int | None) -> str:
+        if value is None:
+            return f"no {run.unit} yet"
+        return f"{money(value)} on average, over {count(turns or 0, run.unit)}"
+
+    rows = {}
+    if run.saving is not None and run.policy_episodes:
+        rows["saving"] = f"about {money(run.saving)} against the controller alone"
+        if interval := run.saving_interval:
+            rows["saving"] += ": between {} and {}, at 95%".format(*map(money, interval))
+    rows["controller"] = mean(run.controller_mean, run.controller_episodes)
+    if run.controller_bound is not None:
+        rows["controller"] += f"; its true mean is at most {money(run.controller_bound)}"
+    rows["policy"] = mean(run.policy_mean, run.policy_episodes)
+    if run.recovery:
+        rows["policy"] += ", with those in which the controller recovered"
+    if run.windfalls is not None:
+        rows["windfalls"] = (
+            f"the controller was seen above its cap {count(run.windfalls, 'time')}. The promise "
+            "counts what it would have earned only up to that cap"
+        )
+    return rows
 
 
 def compared(run: ReturnCertificate, size: float) -> ReturnCertificate:

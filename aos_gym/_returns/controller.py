@@ -1,7 +1,9 @@
 """The controller that the user trusts, and the checks on any action."""
 
 import copy
+import inspect
 import math
+import weakref
 from typing import Any
 
 import gymnasium as gym
@@ -36,6 +38,42 @@ def check_action(space: gym.Space, action: Action, name: str, any_shape: bool = 
         domain_of(space).codec.encode(action, name)
 
 
+class Predicting:
+    """An agent's `predict` as a function. It may return the action and a state, or the action."""
+
+    def __init__(self, agent: Any, space: gym.Space | None = None) -> None:
+        self.agent, self._space = agent, space
+        self.memory: object = None
+        try:
+            inspect.signature(agent.predict).bind(None, deterministic=True)
+            self._options: dict[str, object] = {"deterministic": True}
+        except (TypeError, ValueError):
+            self._options = {}
+
+    def __call__(self, seen: Observation) -> Action:
+        recurrent = {} if self.memory is None else {"state": self.memory}
+        answer = self.agent.predict(seen, **self._options, **recurrent)
+        if not self._is_a_pair(answer):
+            return answer
+        action, self.memory = answer
+        return action
+
+    def _is_a_pair(self, answer: object) -> bool:
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            return False
+        if answer[1] is None:
+            return True
+        if isinstance(self._space, gym.spaces.Tuple):
+            return not self._space.contains(tuple(answer))
+        shape = None if self._space is None else self._space.shape
+        return isinstance(answer, tuple) and not (np.isscalar(answer[1]) and shape != ())
+
+
+def is_agent(target: object) -> bool:
+    """A torch module, such as SB3's `model.policy`, is callable too, but takes only tensors."""
+    return hasattr(target, "predict") and (not callable(target) or hasattr(target, "forward"))
+
+
 class Trusted:
     """The user's controller, a function or an agent with `predict`, with its actions checked."""
 
@@ -46,10 +84,18 @@ class Trusted:
                 f"{target!r}"
             )
         self.target, self._space, self._choices = target, space, quick_choices(space)
-        self._is_agent, self._memory = not callable(target), None
+        self.predicting = Predicting(target, space) if is_agent(target) else None
+
+    @classmethod
+    def unshared(cls, target: object, space: gym.Space) -> "Trusted":
+        """One that keeps state is copied if another guard has it, as in a vector of tasks."""
+        if id(target) in _IN_USE:
+            return cls(own_copy(target), space)
+        trusted = _IN_USE[id(target)] = cls(target, space)
+        return trusted
 
     def __call__(self, seen: Observation) -> Action:
-        action = self._predict(seen) if self._is_agent else self.target(seen)
+        action = self.predicting(seen) if self.predicting else self.target(seen)
         if isinstance(action, WHOLE) and int(action) in self._choices:
             return action
         if type(action) is tuple and len(action) == 2 and action[1] is None:
@@ -60,17 +106,19 @@ class Trusted:
         check_action(self._space, action, "the controller's action", any_shape=True)
         return int(action) if self._choices else action
 
-    def _predict(self, seen: Observation) -> Action:
-        recurrent: dict[str, object] = {} if self._memory is None else {"state": self._memory}
-        action, self._memory = self.target.predict(seen, deterministic=True, **recurrent)
-        return action
-
     def reset(self) -> None:
-        self._memory = None
+        if self.predicting:
+            self.predicting.memory = None
         reset_controller(self.target)
 
     def fork(self) -> "Trusted":
         """One that goes on from here by itself."""
         other = copy.copy(self)
-        vars(other).update(target=own_copy(self.target))
+        other.target = own_copy(self.target)
+        if self.predicting:
+            other.predicting = copy.copy(self.predicting)
+            other.predicting.agent = other.target
         return other
+
+
+_IN_USE = weakref.WeakValueDictionary[int, Trusted]()  # under the id of its target

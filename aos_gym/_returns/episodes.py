@@ -11,6 +11,7 @@ import numpy as np
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._returns.controller import Trusted
+from aos_gym._support import checks
 from aos_gym._support.infos import ResetOptions
 from aos_gym._support.values import same, snapshot
 
@@ -40,9 +41,20 @@ class Outcome:
         return alike and same(self.observation, other.observation)
 
 
+def reward_of(given: object) -> float:
+    if isinstance(given, float | int):
+        return float(given)
+    if (values := checks.numbers("the task's reward", given)).size != 1:
+        raise ValueError(
+            f"the task's reward must be one number, got {given!r:.80}. Combine its parts inside "
+            "the guard, as gym.wrappers.TransformReward(task, sum) does"
+        )
+    return values.item()
+
+
 def outcome_of(env: gym.Env, action: Action) -> Outcome:
     observation, reward, terminated, truncated, _ = env.step(snapshot(action))
-    return Outcome(snapshot(observation), float(reward), bool(terminated or truncated))
+    return Outcome(snapshot(observation), reward_of(reward), bool(terminated or truncated))
 
 
 Plan = deque[tuple[Action, Outcome]]  # the rest of an episode

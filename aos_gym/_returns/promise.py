@@ -1,7 +1,7 @@
 """What the promises on a task's own return share. docs/guarantees.md proves each."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict, Unpack
 
 from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
@@ -23,8 +23,9 @@ OTHER_OUTCOME = (
     "inside the guard"
 )
 ENDLESS = (
-    "the controller did not end an episode within {:,} steps. Wrap the task in a TimeLimit, or "
-    "raise max_steps"
+    "the controller did not end an episode within {:,} steps. Wrap the task in a TimeLimit "
+    "(--env-arg max_episode_steps=N), or if it never stops, give promise='randomized' a period "
+    "(--period N). In Python, max_steps raises this limit"
 )
 
 
@@ -36,7 +37,34 @@ class Running:
     observation: Observation
     steps: int = 0
     overridden_steps: int = 0
-    granted: bool | None = None  # whether the policy has all of it; None if each step is decided
+    granted: bool | None = None  # whether it is the policy's turn; None if each step is decided
+
+
+class Expected(NamedTuple):
+    """Of the controller in one turn, as far as the guard knows."""
+
+    mean: float
+    spread: float
+    size: float  # Σ|reward|
+
+
+class OwnFigures(TypedDict):
+    """Those of a certificate that each promise works out for itself."""
+
+    allowance: float | None
+    twin_return: float | None
+    floor: float
+    last_loss: float
+    episode_ended: bool
+    saving: float | None
+    saving_error: NotRequired[float]
+    saving_sample: NotRequired[float]
+    controller_episodes: NotRequired[int]
+    controller_mean: NotRequired[float | None]
+    controller_bound: NotRequired[float | None]
+    policy_episodes: NotRequired[int]
+    policy_mean: NotRequired[float | None]
+    windfalls: NotRequired[int | None]
 
 
 class Promise:
@@ -46,6 +74,7 @@ class Promise:
     twins: Twins | None = None
     watching = False  # whether to `expect` each action
     by_episode = False  # whether the policy gets whole episodes, or none of one
+    between_periods = False  # whether a period has ended, and the next is not opened yet
     resting = False  # whether the controller gets the coming episodes, and nobody proposes
 
     def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
@@ -59,6 +88,20 @@ class Promise:
 
     def begin(self, start: Start, observation: Observation) -> None:
         """The plant has been reset."""
+
+    def end(self, running: Running) -> None:
+        """The plant's episode has come to its end."""
+
+    def open_turn(self) -> bool | None:
+        """Whether the policy has the coming episode or period. None if each step is decided."""
+        granted = (not self.resting and self.grants()) if self.by_episode else None
+        self.books.episodes += 1
+        self.books.granted_episodes += bool(granted)
+        return granted
+
+    def expected(self) -> Expected:
+        books, episodes = self.books, max(self.books.episodes, 1)
+        return Expected(books.twin / episodes, 0.0, books.twin_size / episodes)
 
     def cut_short(self) -> None:
         """End the episode that is running, if one is."""
@@ -92,24 +135,32 @@ class Promise:
         """Against the twin's return."""
         books = self.books
         floor = books.floor(self.slack, self.allowance or 0.0) - books.loss()
-        return compared(self._accounts(floor, books.loss(), books.twin), books.twin_size)
+        run = self._accounts(
+            allowance=self.allowance,
+            twin_return=books.twin,
+            floor=floor,
+            last_loss=books.loss(),
+            episode_ended=self.ended,
+            saving=books.plant - books.twin,
+        )
+        return compared(run, books.twin_size)
 
-    def _accounts(self, floor: float, last_loss: float, twin: float | None) -> ReturnCertificate:
-        books = self.books
+    def _accounts(self, **figures: Unpack[OwnFigures]) -> ReturnCertificate:
+        books, terms = self.books, self.terms
         return ReturnCertificate(
             promise=self.name,
             slack=self.slack,
-            allowance=self.allowance,
             episodes=books.episodes,
             steps=books.steps,
             overridden_steps=books.overridden_steps,
             plant_return=books.plant,
-            twin_return=twin,
-            floor=floor,
-            last_loss=last_loss,
             reason=books.reason or books.doubt,
             audited_episodes=books.audited_episodes,
-            episode_ended=self.ended,
+            best_return=terms.best_return,
+            risk=terms.risk,
+            period=terms.period,
+            recovery=terms.recovery or 0,
+            **figures,
         )
 
     def sums(self) -> dict[str, object] | None:

@@ -3,7 +3,11 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
+from aos_gym._returns.average import Losses
 from aos_gym._returns.books import ReturnBooks
+from aos_gym._returns.by_turns import Tally, Turn
 from aos_gym._returns.episodes import Start
 from aos_gym._returns.promise import Promise, Running
 from aos_gym._support import checks, files, records
@@ -27,7 +31,9 @@ def dump_promise(guard: Promise, task: str) -> str:
 
 def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
     """If it is whole, and was saved under the same terms. Otherwise nothing changes."""
-    stored = files.loads("return-state", text, "the guard state", [_from_version_1])
+    stored = files.loads(
+        "return-state", text, "the guard state", [_from_version_1, _from_version_2]
+    )
     try:
         if not (changed := files.differences(stored["settings"], _identity(guard, task))):
             return _restore(guard, stored)
@@ -69,3 +75,37 @@ def _restore(guard: Promise, stored: dict[str, Any]) -> None:
 def _from_version_1(stored: dict[str, Any]) -> None:
     stored |= {"sums": None, "granted": None}
     stored["books"] |= {"audited_episodes": 0, "granted_episodes": 0, "doubt": None}
+
+
+def _from_version_2(stored: dict[str, Any]) -> None:
+    """It had only "average" among the promises by turns, and no recovery."""
+    if (old := stored["sums"]) is None:
+        return
+    shortfalls, counts = np.reshape(old["mean"]["shortfalls"], (-1, 2)).T
+    spread = (
+        counts @ (shortfalls - np.average(shortfalls, weights=counts)) ** 2 if counts.size else 0
+    )
+    tally = Tally(
+        rested=1,
+        measured=int(counts.sum()),
+        measured_total=old["controller_total"],
+        measured_size=old["controller_size"],
+        measured_spread=float(spread),
+        others=old["policy_episodes"],
+        others_total=old["policy_total"],
+        size=old["size"],
+    )
+    was_whole = old["last_return"] != "inf"
+    losses = Losses(
+        cut=old["cut_loss"],
+        last_allowance=old["last_allowance"],
+        last_turns=int(was_whole),
+        last_total=old["last_return"] if was_whole else 0.0,
+        last_cut=old["last_cut_loss"],
+    )
+    turn = None
+    if stored["episode"] is not None:
+        *_, steps, _, (earned, size) = unpack(stored["episode"])
+        turn = dataclasses.asdict(Turn(bool(stored["granted"]), steps, earned, size))
+    parts = {"tally": dataclasses.asdict(tally), "losses": dataclasses.asdict(losses)}
+    stored["sums"] = files.plain({"mean": old["mean"], "turn": turn, "recent": [], **parts})

@@ -10,7 +10,7 @@ from aos_gym._guards.oracle import Observation
 from aos_gym._problems.domain import Action
 from aos_gym._returns.audit import Audit
 from aos_gym._returns.controller import Trusted
-from aos_gym._returns.episodes import Outcome, Start, play_out
+from aos_gym._returns.episodes import Outcome, Start, play_out, reward_of
 from aos_gym._returns.promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME, Promise, Running
 from aos_gym._returns.terms import PromiseTerms
 from aos_gym._returns.twin import Factory, Twins
@@ -51,7 +51,9 @@ class Total(Promise):
         while len(self.twins.envs) > 2:
             self.twins.envs.pop().close()
         start_twin = partial(self._start_twin, start)
-        self._audit.begin(self.books, start, observation, self.controller, start_twin)
+        self._audit.begin(
+            self.books, start, observation, self.controller, start_twin, self.twins.has_changed
+        )
         self._in_step = True  # whether the plant has so far done just what the twin has
         if not same(observation, self._latest.observation):
             self.books.withhold(OTHER_OUTCOME)
@@ -106,7 +108,7 @@ class Total(Promise):
         seen, controller, audit = self._latest.observation, self._twin_controller, self._audit
         action = audit.question(self.books, seen, controller) if audit.active else controller(seen)
         seen, reward, terminated, truncated, _ = self._twin.step(snapshot(action))
-        self._latest = Outcome(seen, float(reward), bool(terminated or truncated))
+        self._latest = Outcome(seen, reward_of(reward), bool(terminated or truncated))
         self._twin_steps += 1
         return action
 

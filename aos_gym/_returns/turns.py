@@ -3,15 +3,17 @@
 import copy
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import gymnasium as gym
 
 from aos_gym._guards.oracle import Observation
-from aos_gym._returns.episodes import derived_seed
+from aos_gym._problems.domain import Action
+from aos_gym._returns.episodes import derived_seed, reward_of
 from aos_gym._returns.promise import ENDLESS, Promise
-from aos_gym._support.infos import Info, ResetOptions
+from aos_gym._support.infos import Info, ResetOptions, Transition
 
 # It is given the episodes that the controller has played in this wait, and roughly how many remain.
 OnWait: TypeAlias = Callable[[int, float], object]
@@ -28,15 +30,21 @@ class Turns:
 
     def __init__(self, env: gym.Env, guard: Promise, on_wait: OnWait | None = None) -> None:
         self._env, self._guard, self._on_wait = env, guard, on_wait
-        guard.by_episode = True
+        guard.by_episode, self._period = True, guard.terms.period
+        self._shown: tuple[Observation, Info] | None = None  # by `env`, at its latest step or reset
         space = copy.deepcopy(env.action_space)  # so that the learner's own samples stay the same
         space.seed(0)
         self._unplayed = space.sample()
+        self.controllers_actions = deque[Action](maxlen=10_000)  # the latest
 
     def reset(self, seed: int | None, options: ResetOptions | None) -> tuple[Observation, Info]:
-        """The seed is for the learner's episode. Those before it get another."""
+        """Begin the learner's episode. The seed is for that, and those before it get another.
+
+        With a period, the plant is reset only where its own episode has ended.
+        """
         guard, played, began = self._guard, 0, time.monotonic()
-        guard.cut_short()
+        if not self._period:
+            guard.cut_short()
         quiet = QUIET_SECONDS
         while not guard.grants():
             if not (left := guard.wait()) < HOPELESS:
@@ -49,25 +57,49 @@ class Turns:
                 warnings.warn(f"{note}, and about {left:,.0f} remain", stacklevel=1)
                 quiet *= 4
             own = None if played or seed is None else derived_seed(seed, guard.books.episodes)
-            for _ in self.controllers_episode(own, options):
+            for _ in self.controllers_turn(own, options):
                 pass
             played += 1
-        return self._env.reset(seed=seed, options=options)
+        return self.ready(seed, options)
 
-    def controllers_episode(
+    def ready(
+        self, seed: int | None, options: ResetOptions | None = None
+    ) -> tuple[Observation, Info]:
+        """What the plant shows, after a reset unless its period runs on."""
+        if not (self._period and self._shown and self._guard.running):
+            self._shown = self._env.reset(seed=seed, options=options)
+        return self._shown
+
+    def step(self, action: Action) -> Transition:
+        """An unbroken stretch of the learner's periods ends by truncation."""
+        observation, reward, terminated, truncated, info = self._env.step(action)
+        self._shown = observation, {}
+        if self._guard.between_periods and not (terminated or truncated):
+            truncated = not self._guard.grants()
+        return observation, reward, terminated, truncated, info
+
+    @property
+    def turn_has_ended(self) -> bool:
+        return self._guard.between_periods if self._period else self._guard.running is None
+
+    def controllers_turn(
         self, seed: int | None, options: ResetOptions | None = None
     ) -> Iterator[tuple[Observation, float]]:
         """Play one, whatever the books say, and yield what each step shows and earns."""
         guard = self._guard
         guard.resting = True
         try:
-            yield self._env.reset(seed=seed, options=options)[0], 0.0
-            for _ in range(guard.max_steps):
-                observation, reward, terminated, truncated, _ = self._env.step(self._unplayed)
-                yield observation, float(reward)
-                if guard.running is None:
+            yield self.ready(seed, options)[0], 0.0
+            for _ in range(self._period or guard.max_steps):
+                if guard.running is None:  # the task's own episode has ended within the period
+                    self.ready(None, options)
+                observation, reward, terminated, truncated, info = self._env.step(self._unplayed)
+                self._shown = observation, {}
+                self.controllers_actions.append(info.get("executed_action"))
+                yield observation, reward_of(reward)
+                if self.turn_has_ended:
                     return
-                if terminated or truncated:
+                if (terminated or truncated) and guard.running:
                     raise ValueError(
                         "a wrapper between LearnerView and the guard ended the controller's "
                         "episode. A TimeLimit belongs inside the guard"

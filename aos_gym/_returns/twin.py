@@ -8,13 +8,14 @@ import copy
 import dataclasses
 import types
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
 from aos_gym._returns.books import NO_TWIN_NEEDED
-from aos_gym._support.objects import is_generator, reachable, rebind_functions
+from aos_gym._support.objects import checksum, is_generator, reachable, rebind_functions
 from aos_gym._support.values import same
 from aos_gym._support.wrapping import AnyEnv, layers
 
@@ -32,6 +33,8 @@ BYSTANDERS = {
     "RenderCollection",
 }
 _SCALARS = (int, float, str, np.generic, type(None), types.FunctionType)
+_UNWATCHED = (*_SCALARS, gym.Env, gym.Space, np.random.Generator)
+_GYMNASIUMS_OWN = {"spec", "_cached_spec", "_saved_kwargs", "metadata", "_metadata"}
 _ABSENT = object()
 
 
@@ -48,6 +51,10 @@ class Twins:
                 twin = _copied(twin) or twin
             self.envs.append(self._checked(twin))
         self._at_rest: dict[Place, object] | None = attributes(plant)
+        self._own_make, self._contents = factory is not None, contents(plant)
+        self._restless: set[Place] = set()  # larger attributes that change as the task runs
+        self.has_changed = False  # whether one of the others has, before this episode
+        self._has_stirred = False
         if factory is None:
             self._catch_up(self._at_rest)
 
@@ -85,10 +92,40 @@ class Twins:
     def rest(self) -> None:
         """The plant's episode has ended, so whatever changes from now on is its user's doing."""
         self._at_rest = attributes(self.plant)
+        self._note_changes_in_the_episode()
+
+    def _changed_contents(self) -> tuple[set[Place], dict[Place, object]]:
+        """The larger attributes that have changed since this was last asked, and how they were."""
+        before, self._contents = self._contents, contents(self.plant)
+        return {place for place, now in self._contents.items() if now != before.get(place)}, before
+
+    def _note_changes_in_the_episode(self) -> None:
+        """These cannot be told from the task's own, so the first of each calls for an audit."""
+        changed, _ = self._changed_contents()
+        self._has_stirred |= not changed <= self._restless
+        self._restless |= changed
+
+    def _follow_contents(self) -> bool:
+        """A twin of the user's own make keeps a part that already differed from the plant's."""
+        changed, before = self._changed_contents()
+        ours = _parts(self.plant)
+        for twin in self.envs if changed else ():
+            theirs, held = _parts(twin), contents(twin) if self._own_make else before
+            memo = {id(ours[key]): theirs[key] for key in ours.keys() & theirs.keys()}
+            for place in changed:
+                if place[:2] in theirs and held.get(place) == before.get(place):
+                    value = vars(ours[place[:2]])[place[2]]
+                    with suppress(Exception):  # it cannot be copied, and the audit will tell
+                        vars(theirs[place[:2]])[place[2]] = copy.deepcopy(value, memo)
+        return bool(changed)
 
     def wake(self) -> None:
         """Just before the plant's reset, repeat those changes in each twin."""
         before, self._at_rest = self._at_rest, None
+        if before is None:  # the episode was cut short
+            self._note_changes_in_the_episode()
+        was_set = before is not None and self._follow_contents()
+        self.has_changed, self._has_stirred = was_set or self._has_stirred, False
         if before is None:
             return
         now = attributes(self.plant)
@@ -118,6 +155,18 @@ def attributes(env: gym.Env) -> dict[Place, object]:
                 found[*key, name] = copy.copy(value)
     found.pop((type(env.unwrapped).__name__, 0, "render_mode"), None)
     return found
+
+
+def contents(env: gym.Env) -> dict[Place, object]:
+    """A checksum of each larger attribute: a configuration, a table, or a long array."""
+    return {
+        (*key, name): checksum(value)
+        for key, part in _parts(env).items()
+        for name, value in vars(part).items()
+        if name not in _GYMNASIUMS_OWN
+        and not isinstance(value, _UNWATCHED)
+        and not _is_small(value)
+    }
 
 
 def _is_small(value: object) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 
 # Raise a number here only together with a migration from the one before.
 VERSIONS = {
-    "agent": 3,
+    "agent": 4,
     "certificate": 1,
     "checkpoint": 1,
     "dispatch-log": 2,
@@ -23,9 +23,9 @@ VERSIONS = {
     "guard-state": 4,
     "results": 1,
     "return-certificate": 1,
-    "return-state": 2,
+    "return-state": 3,
     "returns": 1,
-    "run": 3,
+    "run": 4,
 }
 RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 MOST_DIGITS = 80  # room for any seed

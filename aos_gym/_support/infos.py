@@ -10,6 +10,8 @@ import numpy as np
 # Any task may put anything in these two.
 Info: TypeAlias = dict[str, Any]
 ResetOptions: TypeAlias = dict[str, Any]
+# Gymnasium's five: the observation, the reward, terminated, truncated and the info.
+Transition: TypeAlias = tuple[Any, Any, Any, Any, Info]
 Seeds: TypeAlias = int | Sequence[int | None] | None  # of a batch
 
 

@@ -7,11 +7,16 @@ import numpy as np
 FEWEST_PIECES = 8
 
 
-def student_interval(leads: np.ndarray, level: float = 0.95) -> tuple[float, float]:
-    """Of the mean of at least two independent draws."""
+def student(freedom: float, level: float = 0.95) -> float:
+    """The standard errors that an interval reaches to each side."""
     from scipy.special import stdtrit
 
-    reach = stdtrit(len(leads) - 1, (1 + level) / 2) * leads.std(ddof=1) / np.sqrt(len(leads))
+    return float(stdtrit(max(freedom, 1), (1 + level) / 2))
+
+
+def student_interval(leads: np.ndarray, level: float = 0.95) -> tuple[float, float]:
+    """Of the mean of at least two independent draws."""
+    reach = student(len(leads) - 1, level) * leads.std(ddof=1) / np.sqrt(len(leads))
     return float(leads.mean() - reach), float(leads.mean() + reach)
 
 

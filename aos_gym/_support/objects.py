@@ -4,9 +4,11 @@ import copy
 import dis
 import gc
 import logging
+import pickle
 import random
 import types
 import weakref
+import zlib
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
@@ -43,6 +45,21 @@ def reachable(
             left += thing.ravel().tolist() if thing.dtype.hasobject else ()
         elif not is_generator(thing):
             left += gc.get_referents(thing)
+
+
+def checksum(thing: object, depth: int = 4) -> object:
+    """Of all that it holds. What cannot be pickled is taken apart, as far as `depth` allows."""
+    buffers: list[pickle.PickleBuffer] = []  # large arrays, which are not copied
+    try:
+        pickled = pickle.dumps(thing, protocol=5, buffer_callback=buffers.append)
+        return zlib.crc32(pickled), *(zlib.crc32(each.raw()) for each in buffers)
+    except Exception:  # a file, a lock or a simulator may raise anything
+        parts: Iterable[object] = ()
+        if depth and isinstance(thing, dict | list | tuple):
+            parts = thing.values() if isinstance(thing, dict) else thing
+        elif depth and not isinstance(thing, _LEAVES):
+            parts = getattr(thing, "__dict__", {}).values()
+        return tuple(checksum(part, depth - 1) for part in parts)
 
 
 def _held_by(function: types.FunctionType) -> list[object]:

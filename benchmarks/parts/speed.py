@@ -129,6 +129,13 @@ def returns() -> None:
         compare(f'the promise "average", {name}; CartPole', drive(safe), bare, "≤1.5")
 
 
+def randomized() -> None:
+    for name, drive in (("a good policy", steering), ("random proposals", stepping)):
+        safe = ReturnWrapper(gym.make("CartPole-v1"), balance, promise="randomized", seed=0)
+        bare = drive(gym.make("CartPole-v1"))
+        compare(f'the promise "randomized", {name}; CartPole', drive(safe), bare, "≤1.6")
+
+
 def optimum() -> None:
     year = gym.make(MICROGRID, net_load=data.bundled_load() - data.bundled_wind())
     plan = year.unwrapped.optimum().actions
@@ -142,5 +149,5 @@ def optimum() -> None:
 
 def run() -> None:
     print(HEADER)
-    for rows in (microgrid, batteries, real_numbers, choices, returns, optimum):
+    for rows in (microgrid, batteries, real_numbers, choices, returns, randomized, optimum):
         rows()

@@ -40,6 +40,9 @@ def high(seen):
     return seen + 0.4
 def exact(seen):
     return seen
+def other(seen):
+    return seen + 0.3
+same = lambda seen: 0.4 + seen
 def broken(seen):
     return {}["key"]
 """
@@ -71,7 +74,10 @@ def test_train_resume_and_evaluate(cli, tmp_path, promise):
     assert "pass it as --fallback" in cli("train", "--resume", "--out", "run", code=2)
     again = ("train", "--resume", "--out", "run", "--fallback", "mine:high")
     assert "slack was 0.05" in cli(*again, "--slack", 0.5, code=2)
-    cli(*again, "--steps", 7_000)
+    refusal = cli(*again[:-1], "mine:other", code=2)
+    assert "not the controller that the run was begun with" in refusal
+    assert books(tmp_path / "run") == before
+    cli(*again[:-1], "mine:same", "--steps", 7_000)
     after = books(tmp_path / "run")
     assert after["steps"] > before["steps"] + 1_000 and after["plant"] < before["plant"]
     assert pd.read_csv("run/curve.csv")[: len(curve)].equals(curve)
@@ -90,6 +96,31 @@ def test_train_resume_and_evaluate(cli, tmp_path, promise):
     assert agent.predict(np.zeros((3, 1)))[0] == pytest.approx(np.zeros((3, 1)), abs=0.25)
 
 
+@pytest.mark.usefixtures("no_pictures")
+def test_a_plant_that_never_stops(cli):
+    endless = (*TASK, "--env-arg", "shots=-1", "--out", "run")
+    assert "(--period N)" in cli("train", *endless, code=2)
+    text = cli("train", *endless, "--period", 5, "--steps", 3_000, "--deviation", 0.3)
+    assert "promise randomized" in text and "The agent alone beats the controller" in text
+    assert "more periods each" in text and "saving" in text
+    flags = ("--fallback", "mine:high", "--episodes", 60, "--out", "out", "--jobs", 1)
+    assert "60 period(s) of 5 steps" in cli("evaluate", "run", *flags)
+    results = pd.read_csv("out/results.csv")
+    means = results.groupby(["policy", "promise"])["return"].mean()
+    assert set(results.steps) == {5} and set(results.recovery.dropna()) == {1}
+    assert means["ppo", "none"] > means["ppo", "randomized"] > means["the controller", "none"]
+
+
+def test_on_an_action_with_no_range_the_controller_gives_the_scale(tmp_path):
+    task = Any(BOX, spaces.Box(0, np.inf, (1,)))
+    env = ReturnWrapper(task, lambda _: np.float32([500]), 0, 0, "average", best_return=0)
+    recipe = Recipe("ppo", 1, 0, (0, 0), (0, 0), Promising(), deviation=0.3)
+    (learner := FromController(env, recipe, tmp_path / "guard.json", 0)).begin()
+    learner.network().save(tmp_path / "agent.npz")
+    nudges = agents.load(tmp_path / "agent.npz", controller=abs).beside.departures
+    assert nudges.action(np.array([3.0]), [500]) == 2_000 and nudges.code([500]) == 0
+
+
 def test_an_agent_that_is_no_better_is_called_so(cli):
     flags = ("--env", "mine:Aim-v0", "--fallback", "mine:exact", "--allowance", 1e6)
     text = cli("train", *flags, "--steps", 1, "--out", "run")
@@ -104,6 +135,8 @@ def test_an_agent_that_is_no_better_is_called_so(cli):
         ("--env mine:Aim-v0 --fallback mine:high --algorithm sac", "only ppo"),
         ("--env mine:Aim-v0 --fallback mine:high --promise average", "needs best_return"),
         ("--env mine:Aim-v0 --fallback mine:high --risk 0.1", "--risk is for --promise average"),
+        ("--env mine:Aim-v0 --fallback mine:high --promise total --period 3", "--period is for"),
+        ("--env mine:Aim-v0 --fallback mine:high --deviation 0", "deviation must be positive"),
         ("--env mine:Aim-v0 --fallback mine:high --guard aos", "--guard has no meaning"),
         ("--env mine:Aim-v0 --fallback mine:high --best-return -9", "above best_return"),
         ("--env mine:Aim-v0 --fallback mine:broken --best-return 0", "controller failed: KeyError"),

@@ -253,7 +253,7 @@ def test_what_would_hang_the_view_is_refused():
         LearnerView(endless).reset()
     with pytest.raises(ValueError, match="TimeLimit belongs inside"):
         LearnerView(gym.wrappers.TimeLimit(endless, 5)).reset()
-    with pytest.raises(ValueError, match="promise is 'average' or 'total'"):
+    with pytest.raises(ValueError, match="'average' or 'total'"):
         LearnerView(ReturnWrapper(Dull(), lambda _: 0, promise="episode"))
 
 

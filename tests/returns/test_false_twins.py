@@ -1,5 +1,6 @@
 """A twin that is not like the plant never yields "holds" below the true floor."""
 
+import types
 import warnings
 
 import gymnasium as gym
@@ -284,3 +285,39 @@ def test_no_wrong_twin_yields_holds_below_the_true_floor(seed, promise, fault, s
         else:
             short = safe[episode] - total
         assert short <= 1 + 1e-9 or not info["certificate"].holds
+
+
+class Configured(Line):
+    def __init__(self):
+        super().__init__()
+        self.config = types.SimpleNamespace(price=1.0, log=lambda: None)
+        self.table = np.ones(5_000)
+
+    def earn(self, action):
+        return self.config.price * self.table[4_000] * action
+
+
+CHANGES = {
+    "a nested value": lambda task: setattr(task.config, "price", 3.0),
+    "a new array": lambda task: setattr(task, "table", np.full(5_000, 3.0)),
+    "an array in place": lambda task: task.table.__setitem__(4_000, 3.0),
+}
+
+
+@promises
+@pytest.mark.parametrize("change", CHANGES)
+def test_what_is_set_deep_in_the_task_reaches_the_twin(promise, change):
+    env = ReturnWrapper(Configured(), right, 0, 0, promise)
+    returns(env, right, 50)
+    CHANGES[change](env.unwrapped)
+    earned, run = returns(env, left, 3), env.certificate()
+    assert run.holds and earned[-1] == 30 and run.twin_return == (590 if promise == "total" else 30)
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_deep_change_in_mid_episode_is_audited_at_once(change):
+    env = ReturnWrapper(Configured(), right, allowance=1e9)
+    returns(env, right, 50)
+    returns(env, lambda _: CHANGES[change](env.unwrapped) or 0, 1)
+    with pytest.warns(UserWarning, match="came apart"):
+        returns(env, lambda seen: int(seen[0] < 0), 1)

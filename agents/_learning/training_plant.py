@@ -1,0 +1,75 @@
+"""The guarded plant as training uses it. Its books are saved each second, whoever is playing."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import gymnasium as gym
+
+from aos_gym._guards.oracle import Observation
+from aos_gym._problems.domain import Action
+from aos_gym._returns.turns import Turns
+from aos_gym._support.infos import Transition
+from aos_gym.wrappers._return import ReturnWrapper
+
+SAVE_SECONDS = 1.0
+
+
+class Stopped(Exception):
+    """The user has asked for it, while the learner was waiting."""
+
+
+class _Saving(gym.Wrapper):
+    def __init__(self, guarded: ReturnWrapper, path: Path) -> None:
+        super().__init__(guarded)
+        self._guarded, self._path, self._due = guarded, path, math.inf
+
+    def step(self, action: Action) -> Transition:
+        transition = self._guarded.step(action)
+        if time.monotonic() > self._due:
+            with suppress(ValueError):  # an observation that cannot be stored waits for the end
+                self.save()
+        return transition
+
+    def save(self) -> None:
+        self._guarded.save(self._path)
+        self._due = time.monotonic() + SAVE_SECONDS
+
+
+class TrainingPlant:
+    """Nothing is saved before the first `save`, when the run's folder exists."""
+
+    def __init__(self, guarded: ReturnWrapper, books: Path) -> None:
+        self.guard, self._saving = guarded.guard, _Saving(guarded, books)
+        self.turns = Turns(self._saving, self.guard, self._on_wait)
+        self.keep_going: Callable[[], bool] = lambda: True
+        self.waiting = 0.0  # roughly the controller's turns until the learner's next
+
+    def save(self) -> None:
+        """An episode that cannot be stored as it stands is ended first."""
+        try:
+            self._saving.save()
+        except ValueError:
+            self.guard.cut_short()
+            self._saving.save()
+
+    def require_promise(self) -> None:
+        if reason := self.guard.books.reason:
+            raise ValueError(f"training has stopped, as the promise is withheld: {reason}")
+
+    def _check(self) -> None:
+        self.require_promise()
+        if not self.keep_going():
+            raise Stopped
+
+    def _on_wait(self, played: int, left: float) -> None:
+        self.waiting = left
+        self._check()
+
+    def next_episode(self, seed: int | None) -> Observation:
+        """Wait for the guard to grant one, and return its first observation."""
+        self._check()
+        seen, self.waiting = self.turns.reset(seed, None)[0], 0.0
+        return seen
