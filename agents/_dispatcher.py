@@ -22,7 +22,8 @@ class Dispatcher:
     """Takes an island's or a home's readings, and gives its commands. See docs/live.md.
 
     Args:
-        policy: a run folder, a shipped agent's name, "mpc", or your own function or agent.
+        policy: a run folder, a shipped agent's name, "mpc", "stochastic", or your own function or
+            agent.
         state: the file that keeps the books. Only one dispatcher may use it at a time.
         plant: an `Island` or a `Home`, its file, "island" or "home"; by default the run's.
         forecast: "typical" or "persistence", where a reading brings none; by default the run's.
@@ -33,6 +34,7 @@ class Dispatcher:
         timeout: the seconds that the policy has for a step.
         dry_run: book what would have happened, and command nothing.
         log: a file that gains a line at each step, for `aos-gym report`.
+        any_home: show your own policy the observations of `AnyHome-v0`, not those of `Home-v0`.
     """
 
     def __init__(
@@ -49,9 +51,10 @@ class Dispatcher:
         timeout: float = 10.0,
         dry_run: bool = False,
         log: str | os.PathLike[str] | None = None,
+        any_home: bool = False,
     ) -> None:
         run = run_of(policy)
-        setting = setting_of(run, plant, forecast)
+        setting = setting_of(run, plant, forecast, any_home or policy == "stochastic")
         self._operation = Operation(
             setting,
             Chosen(fallback, slack, allowance, max_credit),

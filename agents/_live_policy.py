@@ -18,7 +18,7 @@ from aos_gym._sites.forecasts import KINDS
 from aos_gym._sites.kinds import PLANT_KINDS, Kind, kind_in, kind_of
 from aos_gym._sites.plant import Plant
 from aos_gym._sites.plant_file import read_plant
-from aos_gym._sites.site import MOST_AHEAD, Site, rest_of_a_day
+from aos_gym._sites.site import MOST_AHEAD, Site, rest_of_a_day, steps_a_day
 from aos_gym._sites.task import SiteTask
 from aos_gym._support import checks
 from aos_gym.agents._baselines.stateless import as_function
@@ -48,8 +48,12 @@ def run_of(policy: LivePolicy) -> Run | None:
     return None
 
 
-def setting_of(run: Run | None, named: NamedPlant, forecast: str | None) -> Setting:
+def setting_of(run: Run | None, named: NamedPlant, forecast: str | None, any_home: bool) -> Setting:
     kind, plant = _kind_and_plant(run, named)
+    if run:
+        any_home = run.scenario.env == kind.any_env
+    if any_home:
+        return _for_any_plant(run, kind, plant)
     if run is None:
         plant = plant or kind.usual
         return Setting(kind, plant, rest_of_a_day(plant.step_hours), _forecast(forecast, None))
@@ -76,6 +80,22 @@ def setting_of(run: Run | None, named: NamedPlant, forecast: str | None) -> Sett
     )
 
 
+def _for_any_plant(run: Run | None, kind: Kind, plant: Plant | None) -> Setting:
+    """Such a policy is at home on every plant of its kind, and looks two days ahead."""
+    if kind.any_env is None:
+        raise ValueError(f"stochastic and anyhome are for a home, not an {kind.name}")
+    plant = plant or (run and run.scenario.plant) or kind.usual
+    arguments = run.scenario.arguments if run and not plant.rates else {}
+    return Setting(
+        kind,
+        plant,
+        lookahead=2 * steps_a_day(plant.step_hours) - 1,
+        forecast="planned",
+        fixed_prices={name: x for name, x in arguments.items() if name in PRICES},
+        any_plant=True,
+    )
+
+
 def _on_another_plant(run: Run, setting: Setting, trained_on: Plant) -> Setting:
     """The agent looks as many hours ahead as it did, if it can. The plant's tariff comes first."""
     plant, agent = setting.plant, run.agent()
@@ -96,7 +116,7 @@ def _kind_and_plant(run: Run | None, named: NamedPlant) -> tuple[Kind, Plant | N
     else:
         plant = read_plant(named) if isinstance(named, str | os.PathLike) else named
         kind = kind_of(plant)
-    if kind is None or (run and run.scenario.env != kind.env):
+    if kind is None or (run and run.scenario.env not in (kind.env, kind.any_env)):
         raise ValueError(
             f"a dispatcher needs {' or '.join(map(repr, sorted(PLANT_KINDS)))} as its plant "
             "(--env), or a plant file (--plant), and an agent that was trained on such a one"
@@ -133,6 +153,8 @@ def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: fl
 
 def _fitting(run: Run, setting: Setting) -> Agent:
     agent, plant = run.agent(), setting.live_plant()
+    if setting.any_plant:
+        return agent
     if isinstance(agent, Network) and run.misfit(setting.plant):
         agent = agent.for_plant(setting.plant, setting.lookahead) or agent
     site = Site(setting.plant.step_hours, [0.0], setting.lookahead)
@@ -151,7 +173,9 @@ def _function_for(policy: LivePolicy, setting: Setting) -> Controller:
     if isinstance(policy, Agent) or callable(policy):
         return as_function(policy)
     domain = setting.plant.domain
-    if policy == "mpc":
+    if policy == "stochastic":
+        return setting.live_plant().stochastic
+    if policy == "mpc" and not setting.any_plant:
         planner = setting.live_plant().planner(setting.lookahead)
         return lambda seen: planner.first_step(seen[None].astype(float))[0]
     if policy == "random":
@@ -160,6 +184,6 @@ def _function_for(policy: LivePolicy, setting: Setting) -> Controller:
     if policy == "always_off":
         return lambda _: np.zeros_like(domain.low)
     raise ValueError(
-        f"unknown policy {policy!r:.80}: give a run folder, a shipped agent, 'mpc', a plant's "
-        "rule, or a function (on the command line, module:callable)"
+        f"unknown policy {policy!r:.80}: give a run folder, a shipped agent, 'mpc', "
+        "'stochastic', a plant's rule, or a function (on the command line, module:callable)"
     )

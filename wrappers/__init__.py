@@ -1,8 +1,17 @@
 """Gymnasium wrappers that filter any policy's actions through a guard."""
 
 from aos_gym.wrappers import vector
+from aos_gym.wrappers._correct_forecasts import CorrectForecasts
 from aos_gym.wrappers._learner_view import LearnerView
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper
 
-__all__ = ["AOBDWrapper", "AOSWrapper", "BudgetWrapper", "LearnerView", "ReturnWrapper", "vector"]
+__all__ = [
+    "AOBDWrapper",
+    "AOSWrapper",
+    "BudgetWrapper",
+    "CorrectForecasts",
+    "LearnerView",
+    "ReturnWrapper",
+    "vector",
+]

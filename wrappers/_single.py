@@ -15,6 +15,7 @@ from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
+from aos_gym._guards.task_guard import TaskGuard
 from aos_gym._problems.domain import Action
 from aos_gym._problems.masks import ActionMask, Masked
 from aos_gym._problems.metrics import SwitchingCost
@@ -63,7 +64,12 @@ class GuardWrapper(Guarded, gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._domain = problem.domain
         if self._uses_masks and (self._task is not None or not problem.domain.integer):
             raise ValueError("action_mask needs declared costs, and actions that are whole numbers")
-        self.guard = Guard(problem, rule, **choices, **frugality)
+        choices |= frugality
+        self.guard = (
+            TaskGuard(self._task, rule, **choices)
+            if self._task
+            else Guard(problem, rule, **choices)
+        )
         given |= vars(self.guard.engine.rule)
         gym.utils.RecordConstructorArgs.__init__(self, _disable_deepcopy=True, **given)
         if self._observe_guard:

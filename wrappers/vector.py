@@ -1,6 +1,6 @@
 """The guards as wrappers of a native batch, such as `gym.make_vec("aos_gym/Microgrid-v0")`."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
@@ -9,20 +9,20 @@ from gymnasium.vector.utils import batch_space
 from aos_gym._guards.certificate import Certificate, certify
 from aos_gym._guards.engine import Rule
 from aos_gym._guards.fallbacks import Controller, reset_controller
-from aos_gym._guards.guard import Guard
-from aos_gym._guards.oracle import Observation, Oracle
+from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
 from aos_gym._guards.task import Task
+from aos_gym._guards.task_guard import TaskGuard
 from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import AnyProblem
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support.arithmetic import Amount, Flag
 from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries, with_masks
+from aos_gym.wrappers._correct_forecasts import VectorCorrectForecasts as CorrectForecasts
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended
 from aos_gym.wrappers._learner_view import VectorLearnerView as LearnerView
 
-__all__ = ["AOSWrapper", "BudgetWrapper", "LearnerView"]
+__all__ = ["AOSWrapper", "BudgetWrapper", "CorrectForecasts", "LearnerView"]
 
 _MODES = np.array(["fallback", "advice"], object)
 
@@ -51,17 +51,6 @@ def _batched_task(env: VectorEnv) -> Task:
     return task
 
 
-class _BatchGuard(Guard):
-    """The same guard, with an oracle that answers in arrays."""
-
-    def __init__(self, task: Task, rule: Rule, **choices: Any) -> None:
-        self._task = task
-        super().__init__(task.problem, rule, **choices)
-
-    def _oracle(self, problem: AnyProblem, solver: SolverChoice) -> Oracle:
-        return self._task.oracle(solver)
-
-
 class _VectorGuard(Guarded, VectorWrapper):
     def __init__(
         self,
@@ -76,7 +65,7 @@ class _VectorGuard(Guarded, VectorWrapper):
         self._task.check_rule(rule.name)
         VectorWrapper.__init__(self, env)
         self._autoreset = env.unwrapped.metadata["autoreset_mode"]
-        self.guard = _BatchGuard(
+        self.guard = TaskGuard(
             self._task,
             rule,
             advice_filter=advice_filter,

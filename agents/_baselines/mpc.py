@@ -1,11 +1,12 @@
-"""Model predictive control, by each plant's own planner."""
+"""The agents that plan, each by its plant's own planner."""
 
 import numpy as np
 
+from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._guards.oracle import Observation
 from aos_gym._support import checks
 from aos_gym._support.wrapping import AnyEnv
-from aos_gym.agents._baselines.stateless import Stateless, as_rows
+from aos_gym.agents._baselines.stateless import Acting, Stateless, as_rows
 from aos_gym.envs._profile import Profiled
 
 
@@ -30,3 +31,10 @@ class MPC(Stateless):
     def _act(self, observation: Observation) -> np.ndarray:
         actions = self._plan(as_rows(observation, self._width))
         return actions if np.ndim(observation) == 2 else actions[0]
+
+
+def stochastic(env: OurEnv) -> Agent:
+    """The planner that plans for the spread of a home's load."""
+    plan = env.profile.benchmark.stochastic(env.task)
+    assert plan is not None
+    return Acting(lambda seen: plan(seen) if seen.ndim == 2 else plan(seen[None])[0])

@@ -42,13 +42,13 @@ class Network(Stateless):
             actions = self.view.actions(seen, actions)
         return actions if np.ndim(observation) == 2 else actions[0]
 
-    def for_plant(self, plant: Plant, lookahead: int) -> "Network | None":
+    def for_plant(self, plant: Plant, lookahead: int | None = None) -> "Network | None":
         """Seeing another plant of its kind in that plant's own terms, if its layers allow."""
         if self.view is None:
             return None
-        settings = self.view.settings | {"plant": plain(plant), "lookahead": lookahead}
-        if lookahead != self.view.settings["lookahead"]:
-            settings["stride"] = max(round(1 / plant.step_hours), 1)
+        settings = self.view.settings | {"plant": plain(plant)}
+        if lookahead not in (None, settings.get("lookahead")):
+            settings |= {"lookahead": lookahead, "stride": max(round(1 / plant.step_hours), 1)}
         view = profile_of(self.view.env).learning.stored_view(settings)
         assert view is not None
         features = view.features(np.zeros((1, view.width))).shape[1]

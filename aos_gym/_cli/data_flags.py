@@ -105,6 +105,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--env-arg", action="append", metavar="NAME=JSON", help="an argument, such as dimension=3"
     )
+    group.add_argument("--site", metavar="NAME", help="of anyhome: a case of the suite homes")
     group.add_argument("--fleet", metavar="FILE", help="a table of generators, for either plant")
     group.add_argument(
         "--penalty", type=float, help="for a MW of unmet load a step (3); on an island, a MWh"

@@ -9,11 +9,11 @@ from typing import BinaryIO
 
 from aos_gym._cli import data_flags
 from aos_gym._live.answers import Answer
+from aos_gym._sites.kinds import kind_in
 from aos_gym._support.files import parse_json
 from aos_gym.agents._dispatcher import Dispatcher
 from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.run_folder import Run
-from aos_gym.envs._profile import short_name
 
 LONGEST_LINE = 2**20
 SETTINGS = ("forecast", "fallback", "slack", "allowance", "max_credit", "timeout", "dry_run", "log")
@@ -29,8 +29,11 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
     add("run", nargs="?", type=Path, help="a run folder; its plant and its guard are used too")
     add("--state", type=Path, required=True, metavar="FILE", help="where the books are kept")
-    add("--policy", help="a run folder, a shipped agent, mpc, a rule, or module:callable")
-    add("--env", help="island or home, with its default plant")
+    add(
+        "--policy",
+        help="a run folder, a shipped agent, mpc, stochastic, a rule, or module:callable",
+    )
+    add("--env", help="island, home or anyhome: what a policy sees, and the default plant")
     add("--plant", metavar="FILE", help="`aos-gym plant` writes an example")
     add("--forecast", metavar="KIND", help="typical or persistence, where a reading brings none")
     add("--dry-run", action="store_true", help="book what would have happened; command nothing")
@@ -49,13 +52,17 @@ def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
     policy, plant = flags.policy or flags.run, flags.plant
     if policy is None:
         raise ValueError("give a run folder, or a --policy")
+    env = data_flags.our_id(flags.env or "")
+    kind = kind_in(env) if env else None
     if flags.env and not plant:
-        plant = short_name(env) if (env := data_flags.our_id(flags.env)) else ""
+        plant = kind.name if kind else ""
     if flags.run and flags.policy and not plant:
         plant = Run.open(flags.run).scenario.plant
     if ":" in str(policy) and not Path(policy).is_dir():
         policy = Imported(policy, str(Path.cwd()))
-    return Dispatcher(policy, flags.state, plant=plant, **data_flags.given(flags, SETTINGS))
+    any_home = kind is not None and env == kind.any_env and ":" in str(flags.policy)
+    settings = data_flags.given(flags, SETTINGS)
+    return Dispatcher(policy, flags.state, plant=plant, any_home=any_home, **settings)
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:

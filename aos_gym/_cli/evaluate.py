@@ -11,6 +11,7 @@ from aos_gym._cli import (
     console,
     data_flags,
     evaluate_returns,
+    evaluate_suite,
     guard_flags,
     promise_flags,
     scenario_flags,
@@ -19,6 +20,7 @@ from aos_gym._cli.data_flags import SEVERAL
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._evaluation import policies
+from aos_gym._evaluation.suites import SUITES
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import checks
@@ -38,6 +40,7 @@ EXAMPLES = """
 examples:
   aos-gym evaluate                                 the built-in policies on the microgrid
   aos-gym evaluate runs/first                      your agent beside them
+  aos-gym evaluate --suite homes --policy mine:act one score, beside the baselines'
   aos-gym evaluate --env island --plant site.toml --forecast persistence
   aos-gym evaluate --env home --load load.csv --solar pv.csv --buy 0.30 --sell 0.08
   aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
@@ -53,6 +56,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable, or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **SEVERAL)
+    add("--suite", metavar="NAME", help=f"{' or '.join(SUITES)}: one score over fixed cases")
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
     add = parser.add_argument_group("more about the sweep").add_argument
     add("--episodes", type=int, metavar="N", help="only the first N; of returns, how many (100)")
@@ -61,6 +65,10 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="default: 0", **SEVERAL)
     text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
     add("--vec-normalize", metavar="FILE", help=text, **SEVERAL)
+    text = "on the microgrid, also play each policy with its forecasts corrected"
+    add("--correct-forecasts", action="store_true", help=text)
+    text = "on anyhome, also show your own policy the raw loads and prices"
+    add("--raw", action="store_true", help=text)
     add("--study", action="store_true", help="the paper's whole study: sweep δ, γ, σ and μ")
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -98,10 +106,21 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
     return list(dict.fromkeys(forecasts))
 
 
+def _is_earlier(flags: argparse.Namespace) -> bool:
+    """Whether the sweep to resume is an earlier release's."""
+    from aos_gym._evaluation.store import earlier_policies
+
+    return bool(flags.out and not flags.overwrite and earlier_policies(flags.out))
+
+
 def run(flags: argparse.Namespace) -> None:
     from aos_gym._evaluation import operator, report, store, summary, sweep
     from aos_gym._evaluation.headline import headline_of
 
+    if flags.suite is not None:
+        return evaluate_suite.run(flags)
+    if flags.raw:
+        flags.env_arg = [*(flags.env_arg or ()), "raw=true"]
     own = Run.open(flags.run) if flags.run else None
     if promise_flags.is_asked_for(flags, own):
         return evaluate_returns.run(flags, own)
@@ -114,6 +133,11 @@ def run(flags: argparse.Namespace) -> None:
     if flags.episodes is not None:
         episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
     chosen, forecasts = chosen_policies(flags, own, scenario), _forecasts(flags, scenario)
+    if flags.correct_forecasts:
+        chosen = policies.with_corrected(chosen, scenario)
+    elif flags.study and scenario.make("test").task.correctable and not _is_earlier(flags):
+        networks = [policy for policy in chosen if policy.kind == "network"]
+        chosen += policies.with_corrected(networks[:1], scenario)[1:]
     seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
     guards = guard_flags.count(flags, _guards(flags, scenario))
     sizes = {"policies": len(chosen), "guards": guards, "forecast settings": len(forecasts)}
@@ -128,7 +152,7 @@ def run(flags: argparse.Namespace) -> None:
 
     label = flags.run.resolve().name if own else "sweep"
     with open_store(flags, label, plan.settings, scenario.sources) as (kept, progress):
-        results = sweep.run(plan, kept, progress)
+        [results] = sweep.run([plan], kept, progress)
     scores, headline = summary.summarize(results), headline_of(plan, results)
     report.write_all(kept.folder, plan, results, scores, headline)
 
@@ -141,5 +165,8 @@ def run(flags: argparse.Namespace) -> None:
         where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
         print(f"\nCost over the hindsight optimum, in {where}\n")
         console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)
+    if any(policy.kind == "stochastic" for policy in chosen):
+        for remark in scenario.profile.benchmark.remarks(scenario.make("test").task) or ():
+            print("", textwrap.fill(remark, 100), sep="\n")
     print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
     print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")

@@ -10,7 +10,7 @@ from aos_gym._evaluation.policies import Policy, Venue
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 
 
-def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
+def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
     """For each .zip that has them, the file of its normalization statistics."""
     zips = [spec for spec in flags.policy or () if spec.endswith(".zip")]
     files = flags.vec_normalize
@@ -27,12 +27,21 @@ def _statistics(flags: argparse.Namespace) -> dict[str, Path]:
 def chosen_policies(
     flags: argparse.Namespace, own: Run | None, scenario: Venue, controller: Policy | None = None
 ) -> list[Policy]:
+    from aos_gym._evaluation.store import earlier_policies
+
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
-    statistics = _statistics(flags)
+    statistics = statistics_of(flags)
     specs = flags.policy or [
         *policies.baselines_of(scenario.profile),
         *scenario.profile.benchmark.shipped,
     ]
+    if (
+        not flags.policy
+        and flags.out
+        and not flags.overwrite
+        and (kept := earlier_policies(flags.out))
+    ):
+        specs = [spec for spec in specs if spec in kept or f"shipped_{spec}" in kept]
     misfits: dict[str, list[str]] = {}
     for spec in specs:
         if spec in SHIPPED_NAMES and (reason := policies.shipped_misfit(spec, scenario)):

@@ -36,7 +36,7 @@ from aos_gym._support import checks
 from aos_gym._support.files import parse_json
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by, our_ids
 
-SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "history"}
+SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "history", "forecast_history"}
 SET_BY_THE_COMMAND |= {"forecast_noise", "forecast_bias"}
 A_PRICE = re.compile(r"\s*([-+]?[\d.,]+(?:e-?\d+)?)\s*([^\d.,].*/\s*[kKM]Wh)?\s*")
 
@@ -48,7 +48,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     """
     plant = data.read_plant(flags.plant) if flags.plant else None
     kind = kind_of(plant)
-    usual = base.env if base else kind.env if kind else DEFAULT_ENV
+    usual = base.env if base else kind.env if kind else "anyhome" if flags.site else DEFAULT_ENV
     if (env := our_id(flags.env or usual)) is None:
         raise ValueError(
             f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
@@ -62,10 +62,11 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     if kind:
-        if "plant" in base.profile.inputs.files and kind.env != env:
+        if "plant" in base.profile.inputs.files and env not in (kind.env, kind.any_env):
             raise ValueError(f"{flags.plant} is for --env {kind.name}, not {env}")
         arguments["plant"] = plain(plant)
     chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
+    new &= chosen.profile.inputs.looks_ahead
     if new and (step := chosen.profile.inputs.step(chosen.arguments)) and step.hours != 1:
         ahead = {"lookahead": rest_of_a_day(step.hours)}
         chosen = dataclasses.replace(chosen, arguments=ahead | chosen.arguments)
@@ -79,7 +80,7 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
 
 
 def env_arguments(flags: argparse.Namespace) -> Arguments:
-    arguments = given(flags, ("penalty", "lookahead"))
+    arguments = given(flags, ("penalty", "lookahead", "site"))
     for name, text in pairs(flags.env_arg or [], "env_arg").items():
         try:
             arguments[name] = parse_json(text)

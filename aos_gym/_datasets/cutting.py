@@ -35,8 +35,10 @@ def cut_all(whole: Series, steps: int, day: int = 0) -> Series:
     episodes = {name: values[starts + np.arange(steps)] for name, values in whole.items()}
     if day and len(starts):
         before = min(HISTORY_DAYS * day, MOST_HISTORY // len(starts))
-        loads = np.r_[np.full(before, np.nan), whole["net_load"]].astype(np.float32)
-        episodes["history"] = sliding_window_view(loads, before)[starts[:, 0]]
+        for name, key in (("net_load", "history"), ("forecast", "forecast_history")):
+            if name in whole:
+                loads = np.r_[np.full(before, np.nan), whole[name]].astype(np.float32)
+                episodes[key] = sliding_window_view(loads, before)[starts[:, 0]]
     return episodes
 
 

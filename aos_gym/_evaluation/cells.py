@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aos_gym._evaluation.policies import BLIND, Policy
-from aos_gym._evaluation.results import Figures, Result, Solved
+from aos_gym._evaluation.results import Figures, Prepared, Result, Solved
 from aos_gym._experiments.guarding import Guarding, Labels
 from aos_gym._experiments.play import Agent, OurEnv, Trace, play
 from aos_gym._experiments.scenario import Scenario
@@ -72,6 +72,14 @@ class Cell:
         return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
 
 
+class PolicyFailed(ValueError):
+    """The user's own."""
+
+
+def prepare(scenario: Scenario) -> Prepared:
+    return Prepared(arrays=pack(scenario.make("test").task.worked_out()))
+
+
 def solve_episode(scenario: Scenario, episode: int) -> Solved:
     optimum = scenario.make("test").optimum(episode)
     return Solved(actions=optimum.actions, cost=optimum.cost, lower=optimum.lower)
@@ -84,13 +92,19 @@ def _replaying(proposals: np.ndarray) -> Agent:
 
 
 def play_cell(
-    scenario: Scenario, cell: Cell, optima: list[Optimum | None], recorded: object = None
+    scenario: Scenario,
+    cell: Cell,
+    optima: list[Optimum | None],
+    recorded: object = None,
+    prepared: object = None,
 ) -> Result:
     """A row for each episode, the first episode to draw, and the worst one's certificate.
 
     An optimum of None depends on the play, and is found after it. A policy proposes the same under
-    any guard, so its `recorded` proposals may stand in for it.
+    any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
     """
+    if prepared:
+        scenario.make("test").task.recall(unpack(prepared))
 
     def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
         if recorded:
@@ -108,11 +122,12 @@ def play_cell(
             bias=cell.bias,
             seed=cell.seed,
             batched=not cell.policy.foreign and len(optima) > 1,
+            corrected=cell.policy.corrected and not recorded,
         )
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if not cell.policy.foreign:
             raise
-        raise ValueError(f"the policy {cell.policy.name} failed: {error!r}") from None
+        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from None
     rows: list[Figures] = []
     certificates = []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):

@@ -153,7 +153,11 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
 def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str) -> Figure | None:
     """The paper's Figure 3, with a panel for each policy that reads the forecasts."""
     scores = [score for score in scores if score.forecast[1 - axis] == 0]
-    readers = {policy.name for policy in sweep.policies if policy.kind not in BLIND}
+    readers = {
+        policy.name
+        for policy in sweep.policies
+        if policy.kind not in BLIND and not policy.corrected
+    }
     if len({score.forecast for score in scores}) < 2 or not readers:
         return None
     # To stay legible: the first γ, and the first budget.
@@ -173,13 +177,19 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
             else:
                 axes.plot(x, ratio, ".-", label=str(guarding))
+        twin = f"{name}, corrected"
+        own = [s for s in scores if (s.policy, s.guarding.guard) == (twin, "none")]
+        if points := sorted((s.forecast[axis], s.ratio, None, None) for s in own):
+            x, ratio, *_ = np.array(points, float).T
+            axes.plot(x, ratio, "k.--", label="alone, with corrected forecasts", zorder=3)
         for fallback, dashes in zip(
             sweep.scenario.profile.guards.fallbacks, ("--", ":"), strict=False
         ):
             if fallback in alone:
                 axes.axhline(alone[fallback], color="0.5", linestyle=dashes, label=fallback)
         axes.set(title=name, xlabel=label, ylabel=RATIO)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+    figure.legend(handles=list(lines.values()), loc="outside upper center", ncols=4)
     return figure
 
 

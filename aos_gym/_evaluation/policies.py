@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
@@ -14,8 +14,8 @@ from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import reset_controller
 from aos_gym._solvers.choice import SolverChoice
-from aos_gym._support import checks, files
-from aos_gym.agents._baselines.mpc import MPC
+from aos_gym._support import files
+from aos_gym.agents._baselines.mpc import MPC, stochastic
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import as_agent
 from aos_gym.agents._stored.imported import Imported
@@ -54,10 +54,15 @@ class Policy:
     source: Network | WithController | ZipFiles | Imported | None = None  # None for a baseline
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
+    corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
 
     def venue(self, venue: V) -> V:
         """As this policy was taught to see it."""
-        if self.clock or not isinstance(venue, Scenario):
+        if not isinstance(venue, Scenario):
+            return venue
+        if not self.foreign and "raw" in venue.arguments:  # which is for the user's own planner
+            return replace(venue, arguments=venue.arguments | {"raw": False})
+        if self.clock:
             return venue
         return cast(V, venue.without("clock"))  # each episode then starts at midnight
 
@@ -94,9 +99,23 @@ class Policy:
         assert isinstance(env, OurEnv)
         if self.kind == "mpc":
             return MPC(env)
+        if self.kind == "stochastic":
+            return stochastic(env)
         return (
             always_off(env) if self.kind == "always_off" else fallback_alone(env, self.kind, solver)
         )
+
+
+def with_corrected(policies: list[Policy], scenario: Scenario) -> list[Policy]:
+    """And a twin of each that reads the forecasts, to whom they are shown corrected."""
+    if not scenario.make("test").task.correctable:
+        raise ValueError(f"--correct-forecasts is for the microgrid, not {scenario.env}")
+    twins = [
+        replace(policy, name=f"{policy.name}, corrected", corrected=True, curve=[])
+        for policy in policies
+        if policy.kind not in BLIND
+    ]
+    return policies + twins
 
 
 def _checksum(path: Path) -> str:
@@ -110,7 +129,10 @@ def _form(scenario: Venue) -> str:
 
 
 def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = None) -> Policy:
-    network, env = run.agent(), scenario.make("test")
+    network = run.agent()
+    if isinstance(network, Network):
+        scenario = Policy(name, "network").venue(scenario)
+    env = scenario.make("test")
     checksum, curve, clock = _checksum(run.folder / "agent.npz"), run.curve(), run.recipe.clock
     if isinstance(network, Residual):
         if controller is None:
@@ -127,8 +149,7 @@ def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = N
         )
     if scenario.plant and (misfit := run.misfit(scenario.plant)) and network.view:
         warnings.warn(misfit, stacklevel=1)
-        lookahead = checks.whole("lookahead", network.view.settings["lookahead"], 0)
-        network = network.for_plant(scenario.plant, lookahead) or network
+        network = network.for_plant(scenario.plant) or network
     return Policy(name, "network", checksum, network, curve, clock)
 
 

@@ -15,6 +15,12 @@ class Solved(TypedDict):
     lower: float
 
 
+class Prepared(TypedDict):
+    """What a task works out once for all policies."""
+
+    arrays: object  # packed
+
+
 class Worst(TypedDict):
     """The certificate of the episode with the highest ratio."""
 
@@ -31,6 +37,7 @@ class Result(TypedDict):
     levels: ArrayLike
     overridden: NotRequired[list[int]]  # the steps at which the guard changed the action
     on_fallback: NotRequired[list[int]]  # in its place, in the first release's results
+    failure: NotRequired[str]  # in a suite, why it has no rows
     worst: NotRequired[Worst]  # under a guard
     # On a plant that has an operator.
     operations: NotRequired[list[Figures]]

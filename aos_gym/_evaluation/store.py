@@ -15,14 +15,15 @@ from aos_gym._experiments.scenario import Sources
 from aos_gym._support import files
 from aos_gym._support.version import VERSION
 
-FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training", "returns", "week")
+FIGURES = ("figure2", "figure3a", "figure3b", "tradeoff", "training", "returns", "week", "ranking")
 OUTPUTS = (
     "results.csv",
     "summary.csv",
+    "scores.csv",
     "operations.csv",
     "certificates.json",
     "report.html",
-    *(f"{name}.png" for name in (*FIGURES, "saving", "allowance")),
+    *(f"{name}.png" for name in (*FIGURES, "saving", "allowance", "cases")),
 )
 
 Piece = TypeVar("Piece", bound=Mapping[str, object])  # of finished work
@@ -39,6 +40,15 @@ def is_older(folder: Path) -> bool:
     return (
         path.is_file() and files.loads("results", path.read_bytes(), path).get("release") == "0.1.0"
     )
+
+
+def earlier_policies(folder: Path) -> list[str] | None:
+    """Their kinds and names, if it holds an evaluation that an earlier release began."""
+    if not (path := folder / "sweep.json").is_file():
+        return None
+    stored = files.loads("results", path.read_bytes(), path)
+    policies = stored.get("settings", {}).get("policies", ())
+    return None if stored.get("release") == VERSION else [x for own in policies for x in own[:2]]
 
 
 class Store:
@@ -81,7 +91,8 @@ class Store:
         self, title: str, work: Callable[..., Piece], pieces: dict[str, tuple], progress: Progress
     ) -> dict[str, Piece]:
         """`work(*arguments)` for each piece that is not stored yet. Call it inside `workers`."""
-        done = {key: kept for key in pieces if (kept := self._kept(key)) is not None}
+        stored = {key: self._kept(key) for key in pieces}
+        done = {key: kept for key, kept in stored.items() if kept and "failure" not in kept}
         left = [
             joblib.delayed(_keyed)(key, work, *pieces[key]) for key in pieces if key not in done
         ]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
+from aos_gym import wrappers
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import Certificate
@@ -69,13 +70,15 @@ def play(
     bias: Range = 0.0,
     seed: int = 0,
     batched: bool = True,
+    corrected: bool = False,
 ) -> list[Trace]:
     """The forecast errors depend on the seed and the place in `episodes`, never on the player."""
     guarding = guarding or Guarding()
     seeds = [seed * 1_000_003 + i for i in range(len(episodes))]
     if batched and scenario.batched:
         envs = scenario.make_batch(len(episodes), split, noise, bias)
-        steps, ends = _episode(guarding.wrap(envs), player(envs, seeds), seeds, list(episodes))
+        shown = wrappers.vector.CorrectForecasts(envs) if corrected else envs
+        steps, ends = _episode(guarding.wrap(shown), player(envs, seeds), seeds, list(episodes))
         return [
             Trace(Steps._make(column[:, i] for column in steps), certificate, envs.task)
             for i, certificate in enumerate(ends)
@@ -83,7 +86,8 @@ def play(
     traces = []
     for episode, own in zip(episodes, seeds, strict=True):
         env = scenario.make(split, noise, bias)
-        steps, [certificate] = _episode(guarding.wrap(env), player(env, [own]), own, episode)
+        single = wrappers.CorrectForecasts(env) if corrected else env
+        steps, [certificate] = _episode(guarding.wrap(single), player(env, [own]), own, episode)
         traces.append(Trace(steps, certificate, env.task))
     return traces
 

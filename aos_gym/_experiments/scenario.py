@@ -96,10 +96,15 @@ class Scenario:
     def on_forecasts(self, noise: Range, bias: Range) -> str:
         """The end of a sentence about costs: ", on perfect forecasts"; or nothing."""
         kind = self.make("test").task.forecast
-        return f", on {in_words(kind, noise, bias)}" if kind else ""
+        lasting = self.arguments.get("forecast_lasting", 0.0)
+        return f", on {in_words(kind, noise, bias, lasting)}" if kind else ""
 
     def without(self, name: str) -> "Scenario":
-        return replace(self, series={key: rows for key, rows in self.series.items() if key != name})
+        """That series, and its history."""
+        left_out = name, f"{name}_history"
+        return replace(
+            self, series={k: rows for k, rows in self.series.items() if k not in left_out}
+        )
 
     def describe(self) -> dict[str, object]:
         """The first of the series that tell data apart is named even if it is bundled."""

@@ -45,6 +45,7 @@ class Task(Generic[P, S]):
     action_space: spaces.Space
     labels = Captions()
     budget_fallback = "minimizer"  # the budget guard's default
+    correctable = 0  # forecasts that `CorrectForecasts` may correct. They follow the first value
     forecast: str | None = None  # the kind that its observations hold
 
     def __init__(
@@ -103,6 +104,13 @@ class Task(Generic[P, S]):
     def price_risk(self, episode: int) -> float:
         """The most that prices outside their range can add to the budget guard's bound."""
         return 0.0
+
+    def worked_out(self) -> list[np.ndarray]:
+        """What is slow to prepare, and the same for every policy."""
+        return []
+
+    def recall(self, worked_out: list[np.ndarray]) -> None:
+        """Take that from another process."""
 
     def check_rule(self, name: str) -> None:
         """Refuse a guard that does not fit these episodes."""

@@ -10,10 +10,15 @@ from aos_gym._sites.kinds import Kind, register
 
 __all__ = ["Home"]
 
-register(Kind("home", "aos_gym/Home-v0", CALIFORNIA, home_from, LiveHome))
+register(Kind("home", "aos_gym/Home-v0", CALIFORNIA, home_from, LiveHome, "aos_gym/AnyHome-v0"))
 oracle_for.register(Home, lambda plant, _: SingleOracle(plant))
 gym.register(
     "aos_gym/Home-v0",
     entry_point="aos_gym._home.env:HomeEnv",
     vector_entry_point="aos_gym._home.env:HomeVectorEnv",
+)
+gym.register(
+    "aos_gym/AnyHome-v0",
+    entry_point="aos_gym._home.any_env:AnyHomeEnv",
+    vector_entry_point="aos_gym._home.any_env:AnyHomeVectorEnv",
 )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from aos_gym._datasets.bundled import home_year
+from aos_gym._home.planned import Planned, forecast_remarks
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import CALIFORNIA, Home, home_from, with_range
 from aos_gym._home.task import HomeTask
@@ -83,7 +84,9 @@ class HomeEnv(SiteEnv):
             steps={"ppo": 500_000, "a2c": 500_000, "imitation": 1_000_000},
         ),
         Benchmark(
-            baselines=("random", "mpc"),
+            baselines=("random", "mpc", "stochastic"),
+            stochastic=Planned,
+            remarks=forecast_remarks,
             planner=lambda task, _: Replanning(task, Planner(task.model)),
             plans_once=True,
             shipped=("imitation_home",),

@@ -9,7 +9,10 @@ from aos_gym._home.observation import HomeOutlook
 from aos_gym._home.oracle import HomeTrail, SingleOracle
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import Home
+from aos_gym._home.sights import planners_action, plans_at, sights
 from aos_gym._sites.live_plant import Commands, LivePlant
+from aos_gym._sites.outlook import observation_of
+from aos_gym._sites.record import Record
 from aos_gym._sites.site import Site
 from aos_gym._support.arithmetic import Amount
 
@@ -54,6 +57,17 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
 
     def outlook(self, site: Site) -> HomeOutlook:
         return HomeOutlook(site)
+
+    def any_observation(self, record: Record, now: int, state: Amount) -> np.ndarray:
+        [shown] = sights(self.model, record, np.array([now]))
+        return observation_of(shown, self.shown(state / self.battery.energy))
+
+    def stochastic(self, seen: np.ndarray) -> np.ndarray:
+        return planners_action(seen[None])[0]
+
+    def trust(self, record: Record, now: int) -> float:
+        times = np.array([now])
+        return plans_at(self.model, record, record.latest_news(times), times).belief.trust.item()
 
     def planner(self, lookahead: int) -> Planner:
         return Planner(self.model)

@@ -69,6 +69,11 @@ class Model:
         self.stated = Span(*(plant.price_range or (0.0, 0.0)))
         self.rates = self.rates_within(Scalars, self.stated)
 
+    def refit(self, power: Amount, wear_cost: Amount) -> None:
+        """To another battery of the same size; in a batch, one for each copy."""
+        vars(self.battery).update(power=power, charge_power=power, wear_cost=wear_cost)
+        self.rates = self.rates_within(Scalars, self.stated)
+
     def rates_within(self, use: Arithmetic, span: Span) -> Rates:
         """With the stated range widened to cover this span."""
         battery, (low, high) = self.battery, joined(use, self.stated, span)

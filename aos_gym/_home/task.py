@@ -13,13 +13,15 @@ from aos_gym._datasets.bundled import home_year
 from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.price_range import Span
 from aos_gym._guards.task import Captions
-from aos_gym._home.model import Conditions, foreseen
+from aos_gym._home.model import Conditions, Model, foreseen
 from aos_gym._home.observation import HomeOutlook
 from aos_gym._home.optimum import home_optimum
 from aos_gym._home.oracle import NEEDS_COSTS, BatchOracle, suits_aos
 from aos_gym._home.plant import CALIFORNIA, Home, with_range
+from aos_gym._home.stretch import Place, Stretch, stretch_of
 from aos_gym._home.works import BatchWorks, SingleWorks
 from aos_gym._sites.drawing import BATTERY, Layer, draw_supply
+from aos_gym._sites.outlook import Outlook
 from aos_gym._sites.site import Site, in_unit, rest_of_a_day, with_year
 from aos_gym._sites.tariff import prices_at
 from aos_gym._sites.task import SiteTask
@@ -36,36 +38,35 @@ NO_PRICE = "a home needs a price to buy at: give buy (--buy), or a tariff in its
 class HomeTask(SiteTask):
     signals, budget_fallback = ("net_load", "buy", "sell"), "self_consumption"
 
-    def __init__(
-        self,
-        copies: int | None,
-        plant: Home | None = None,
-        buy: ArrayLike | None = None,
-        sell: ArrayLike | None = None,
-        **given: Any,
-    ) -> None:
-        if not isinstance(plant := CALIFORNIA if plant is None else plant, Home):
-            raise TypeError(f"plant must be an aos_gym.Home, got {plant!r:.80}")
-        given = with_year(home_year, "kW", plant, **given)
-        given.setdefault("forecast", "typical")
-        given.setdefault("lookahead", rest_of_a_day(plant.step_hours))
-        bundled_buy = given.pop("buy", None)
-        site = Site(plant.step_hours, **given)
-        self.plant = plant = _priced(site, plant, buy, sell, bundled_buy)
-        works = BatchWorks(plant, copies) if copies else SingleWorks(plant)
-        super().__init__(plant, works, HomeOutlook(site), copies)
-        self.model, self.unit = works.model, plant.unit
-        self.labels = Captions("net load", "lowest charge wanted", f"{plant.unit}, {plant.unit}h")
-        self._set_spaces(
-            spaces.Box(0, 1, (2,)), highest_state=np.array([self.model.battery.energy])
+    def __init__(self, copies: int | None, **given: Any) -> None:
+        plant, site = priced_site(**given)
+        self._set_up(plant, HomeOutlook(site), copies)
+        self._set_spaces(spaces.Box(0, 1, (2,)), np.array([self.model.battery.energy]))
+
+    def _set_up(self, plant: Home, outlook: Outlook, copies: int | None) -> None:
+        works: BatchWorks | SingleWorks = (
+            BatchWorks(plant, copies) if copies else SingleWorks(plant)
         )
+        super().__init__(plant, works, outlook, copies)
+        self.plant, self.model, self.unit = plant, works.model, plant.unit
+        self.labels = Captions("net load", "lowest charge wanted", f"{plant.unit}, {plant.unit}h")
+        self._stretches: dict[int, Stretch] = {}
+
+    def plant_of(self, episode: int) -> Home:
+        return self.plant
+
+    def place_of(self, episode: int) -> Place:
+        """As a planner that knows only the past would have it."""
+        if episode not in self._stretches:
+            self._stretches[episode] = stretch_of(self.plant, self.site, episode)
+        return self._stretches[episode], 0
 
     def _each_step(self, *series: list[Amount]) -> list[Conditions]:
         return list(map(Conditions, *series))
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         super().prepare(episodes, rngs)
-        if self.outliers[episodes].any():
+        if self.site.lookahead and self.outliers[episodes].any():
             ends = (each if self.copies else each[:, 0].tolist() for each in self._ahead(episodes))
             spans = map(Span, *ends)
             self._signals = list(map(foreseen, self._signals, spans))
@@ -89,8 +90,9 @@ class HomeTask(SiteTask):
 
     def price_risk(self, episode: int) -> float:
         buy, sell = (self.site.series[name][episode] for name in ("buy", "sell"))
-        widest = self.model.rates_within(Scalars, Span(buy.min(), max(buy.max(), sell.max())))
-        stated = self.model.rates
+        model = Model(self.plant_of(episode))
+        widest = model.rates_within(Scalars, Span(buy.min(), max(buy.max(), sell.max())))
+        stated = model.rates
         rise = Scalars.maximum(widest.lacking - stated.lacking, widest.surplus - stated.surplus)
         return float(rise) * self.model.battery.energy
 
@@ -104,23 +106,40 @@ class HomeTask(SiteTask):
 
     def optimum(self, episode: int) -> Optimum:
         signals = np.array([self.site.series[name][episode] for name in self.signals])
-        return home_optimum(self.model, signals)
+        return home_optimum(Model(self.plant_of(episode)), signals)
 
     def level(self, actions: np.ndarray) -> np.ndarray:
         return actions[:, 0] * self.model.battery.energy
 
     def operations(self, episode: int, actions: np.ndarray) -> dict[str, float]:
-        steps = self.replay(SingleWorks(self.plant), episode, actions)
+        steps = self.replay(SingleWorks(self.plant_of(episode)), episode, actions)
         powers = {name: steps[name] for name in ("imported", "exported", "curtailed")}
         return self.energies(episode, **powers, discharged=np.maximum(steps["battery_power"], 0))
 
     def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
-        steps = self.replay(SingleWorks(self.plant), episode, actions)
+        steps = self.replay(SingleWorks(self.plant_of(episode)), episode, actions)
         given, bought, charge = (
             steps.get(name, np.zeros(0)) for name in ("battery_power", "imported", "charge")
         )
         layers = [Layer("battery", given, BATTERY), Layer("the grid", bought, "#d9963c")]
         draw_supply(figure, self, self.model.battery, episode, layers, charge)
+
+
+def priced_site(
+    plant: Home | None = None,
+    buy: ArrayLike | None = None,
+    sell: ArrayLike | None = None,
+    **given: Any,
+) -> tuple[Home, Site]:
+    """From an environment's arguments."""
+    if not isinstance(plant := CALIFORNIA if plant is None else plant, Home):
+        raise TypeError(f"plant must be an aos_gym.Home, got {plant!r:.80}")
+    given = with_year(home_year, "kW", plant, **given)
+    given.setdefault("forecast", "typical")
+    given.setdefault("lookahead", rest_of_a_day(plant.step_hours))
+    bundled_buy = given.pop("buy", None)
+    site = Site(plant.step_hours, **given)
+    return _priced(site, plant, buy, sell, bundled_buy), site
 
 
 def _priced(

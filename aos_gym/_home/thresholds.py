@@ -17,21 +17,31 @@ def best_levels(
 ) -> np.ndarray:
     """[level, …], for signals that are [step, …] and start with the present."""
     paid_for_export = np.maximum(sell, 0) * (model.export_limit > 0)
-    worths = _deciding_worths(model.battery, buy, paid_for_export)
+    tie = 1e-5 * np.abs(buy).max(axis=0) + 1e-12
+    worths = deciding_worths(model.battery, buy[0], paid_for_export[0], tie)
     ahead = (series[1:, None] for series in (loads, buy, paid_for_export))
-    to_buy, to_keep, to_store, to_sell = _charges_worth(model, worths, *ahead)
-    share = np.clip(energy / model.battery.energy, 0, 1)
+    levels = _charges_worth(model, worths, *ahead)
+    return levels_to_action(levels, np.clip(energy / model.battery.energy, 0, 1))
+
+
+def levels_to_action(levels: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """[lowest or highest, …], from the four levels and the share of the battery that is full."""
+    to_buy, to_keep, to_store, to_sell = levels
     return np.array([np.clip(share, to_buy, to_keep), np.clip(share, to_store, to_sell)])
 
 
-def _deciding_worths(battery: Storage, buy: np.ndarray, sell: np.ndarray) -> np.ndarray:
-    """[worth, …]: what stored energy must be worth for each of the four to pay now."""
+def deciding_worths(
+    battery: Storage, buy: np.ndarray, sell: np.ndarray, tie: np.ndarray
+) -> np.ndarray:
+    """[worth, …]: what stored energy must be worth for each of the four to pay at these prices.
+
+    Within a `tie`, self-consumption wins.
+    """
     inward, outward = battery.charge_efficiency, battery.discharge_efficiency
-    tie = 1e-5 * np.abs(buy).max(axis=0) + 1e-12  # which goes to self-consumption
-    to_buy = buy[0] / inward + tie
-    to_keep = (buy[0] - battery.wear_cost) * outward + tie
-    to_store = sell[0] / inward - tie
-    to_sell = (sell[0] - battery.wear_cost) * outward - tie
+    to_buy = buy / inward + tie
+    to_keep = (buy - battery.wear_cost) * outward + tie
+    to_store = sell / inward - tie
+    to_sell = (sell - battery.wear_cost) * outward - tie
     return np.array([to_buy, to_keep, to_store, to_sell])
 
 

@@ -7,11 +7,16 @@ import numpy as np
 
 from aos_gym._datasets.cutting import HISTORY_DAYS, Series
 from aos_gym._live.readings import PRICES, Reading
+from aos_gym._sites.record import Record
 from aos_gym._sites.site import Site, steps_a_day
 
 
 class Memory(NamedTuple):
-    """Each series ends with the step that is running. NaN stands where nothing is known."""
+    """Each series ends with the step that is running. NaN stands where nothing is known.
+
+    Only "foretold" starts with that step. It holds the user's earliest forecast of each coming one,
+    and "forecast" the same of the past, so that a forecast is judged by how right it was early on.
+    """
 
     series: Series
     step_hours: float
@@ -21,16 +26,50 @@ class Memory(NamedTuple):
         """In steps."""
         return steps_a_day(self.step_hours)
 
-    def moved(self, steps: int, reading: Reading, prices: Series) -> "Memory":
-        """The loads of four weeks and a day are kept, and the prices of a day.
+    def moved(
+        self, steps: int, reading: Reading, prices: Series, forecast: np.ndarray | None
+    ) -> "Memory":
+        """The loads of four weeks and a day are kept, and the prices of two days.
 
         With no steps, the running one's values are replaced.
         """
         loads = self._with("net_load", steps, reading.net_load, days=HISTORY_DAYS + 1)
         if reading.past_net_load is not None and steps:
             loads[-1 - steps : -1] = reading.past_net_load
-        paid = {name: self._with(name, steps, coming[0], days=1) for name, coming in prices.items()}
-        return Memory({"net_load": loads, **paid}, self.step_hours)
+        paid = {name: self._with(name, steps, coming[0], days=2) for name, coming in prices.items()}
+        return Memory({"net_load": loads, **paid, **self._told(steps, forecast)}, self.step_hours)
+
+    def _told(self, steps: int, forecast: np.ndarray | None) -> Series:
+        if forecast is None and "foretold" not in self.series:
+            return {}
+        earlier = self.series.get("foretold", np.zeros(0))[steps:]
+        foretold = _first_known(earlier, forecast, length=2 * self.day)
+        past = self._with("forecast", steps, foretold[0], days=HISTORY_DAYS + 1)
+        return {"foretold": foretold, "forecast": past}
+
+    def record(
+        self, prices: Series, forecast: np.ndarray | None, hour: float
+    ) -> tuple[Record, int]:
+        """All that is known of the past and the coming two days, and the present's step in that."""
+        now, ahead = len(self.series["net_load"]) - 1, 2 * self.day
+
+        def whole(name: str, coming: np.ndarray | None) -> np.ndarray:
+            past = np.append(np.full(now, np.nan), self.series[name][:-1])
+            return np.append(past[len(past) - now :], _first_known(coming, length=ahead))
+
+        told = None
+        if "forecast" in self.series:
+            told = whole("forecast", _first_known(forecast, self.series["foretold"], length=ahead))
+        record = Record(
+            self.step_hours,
+            clock=hour + self.step_hours * np.arange(-now, ahead),
+            net_load=whole("net_load", None),
+            buy=whole("buy", prices["buy"]),
+            sell=whole("sell", prices["sell"]),
+            forecast=told,
+            is_market=False,  # since it holds only what has been published
+        )
+        return record, now
 
     def _with(self, name: str, steps: int, value: float, days: int) -> np.ndarray:
         kept = 1 + days * self.day
@@ -76,6 +115,14 @@ class Memory(NamedTuple):
             a_day_before = prices[-self.day if len(prices) >= self.day else -1]
             prices.append(a_day_before if math.isnan(price) else price)
         return prices[-1 - lookahead :]
+
+
+def _first_known(*series: np.ndarray | None, length: int) -> np.ndarray:
+    """At each of so many steps, the value of the first of these series that has one."""
+    values = np.full(length, np.nan)
+    for each in (each[:length] for each in series if each is not None):
+        np.copyto(values[: len(each)], each, where=np.isnan(values[: len(each)]))
+    return values
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

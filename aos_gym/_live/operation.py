@@ -94,10 +94,10 @@ class Operation:
         prices = prices_from(setting, reading, place.clock)
         notes = list(self._doubts(reading, place, prices))
         books, settled = self._settled(reading, place)
-        memory = place.memory.moved(place.memory_steps, reading, prices)
+        forecast = reading.ahead("forecast", place.clock.begun, self._step, 1 + setting.lookahead)
+        memory = place.memory.moved(place.memory_steps, reading, prices, forecast)
 
         signal = guard.plant.signal(reading.net_load, prices)
-        forecast = reading.ahead("forecast", place.clock.begun, self._step, 1 + setting.lookahead)
         if isinstance(self.policy, str):
             proposal = Proposal(guard.by_rule(self.policy, signal, books.own))
         else:
@@ -115,6 +115,9 @@ class Operation:
             notes=notes,
             dry_run=self._terms.dry_run,
         )
+        if setting.any_plant and "forecast" in memory.series:
+            known = memory.record(prices, forecast, place.clock.hours())
+            answer["forecast_weight"] = guard.plant.trust(*known)
         state = State(
             name=before.name if before else secrets.token_hex(8),
             terms=self._terms,
@@ -186,6 +189,9 @@ class Operation:
     ) -> np.ndarray:
         """Just what the environment would show, in the real state."""
         plant, lookahead = self._guard.plant, self._setting.lookahead
+        if self._setting.any_plant:
+            record, now = memory.record(prices, forecast, clock.hours())
+            return plant.any_observation(record, now, books.own.state)
         site, now = memory.site(prices, clock.hours(), lookahead, self._setting.forecast)
         outlook = plant.outlook(site).at(episodes=np.array([0]), steps=np.array([now]))[0, 0]
         if forecast is not None:

@@ -46,6 +46,7 @@ class Setting:
     price_range: tuple[float, float] | None = None  # of the user's own data
     peak: float = 0.0  # of the user's own net load
     trained: Chosen = Chosen()  # the run's guard, as far as that fits this plant
+    any_plant: bool = False  # whether the policy is shown the plant in the terms that fit any
     doubts: tuple[str, ...] = ()  # for every answer
 
     def live_plant(self) -> LivePlant:

@@ -63,6 +63,8 @@ class MicrogridEnv(SiteEnv):
         net_load: your own MW instead, of shape (steps,) or (episodes, steps). It is not split.
         forecast_noise: σ of the Gaussian noise on each forecast, or a range (low, high).
         forecast_bias: μ added to each forecast, or a range.
+        forecast_lasting: σ of an error that every forecast of a step repeats, and that drifts from
+            step to step as an AR(1) series with a coefficient of 0.9.
         fleet: an `aos_gym.Fleet`; by default the paper's.
         penalty: the cost of one MW of unmet load for one step.
         lookahead: the number of forecasts.

@@ -36,22 +36,25 @@ class Dispatch(SiteTask):
         fleet: Fleet | None = None,
         penalty: float = 3.0,
         lookahead: int = 10,
+        forecast_lasting: float = 0.0,
     ) -> None:
         problem, bundled = DispatchProblem(fleet, penalty), cut(bundled_load() - bundled_wind())
         bundled = split_of(bundled, split)
         loads = bundled if net_load is None else net_load
-        site = Site(None, loads, lookahead, "perfect", forecast_noise, forecast_bias)
+        errors = forecast_noise, forecast_bias
+        site = Site(None, loads, lookahead, "perfect", *errors, forecast_lasting=forecast_lasting)
         works: BatchPrices | SinglePrices = (
             BatchPrices(problem, copies) if copies else SinglePrices(problem)
         )
         super().__init__(problem, works, Outlook(site), copies)
+        self.correctable = site.lookahead
         self.fleet, units = problem.fleet, len(problem.fleet)
         self._set_spaces(spaces.MultiBinary(units), highest_state=np.ones(units))
 
     @property
     def signal(self) -> Amount:
         """In a batch, the place of each copy's net load in the flattened `net_load`."""
-        return self._chosen * self.steps + self.t if self.copies else self._signals[self.t]
+        return self.chosen * self.steps + self.t if self.copies else self._signals[self.t]
 
     def oracle(self, solver: SolverChoice) -> Oracle:
         if not self.copies:

@@ -1,5 +1,7 @@
 """What a policy is told of the coming net load."""
 
+import itertools
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -16,13 +18,19 @@ IN_WORDS = {
     "persistence": "persistence forecasts (the load a day earlier)",
     "typical": "typical forecasts (the mean at that time of day, over four weeks)",
     "own": "your own forecasts",
+    "planned": "the planner's forecasts, from the last four weeks' loads",
 }
+LASTS = 0.9  # the share of a lasting error that the next step's has too
 KINDS = ("perfect", "persistence", "typical")  # that need no series of the user's
 
 
-def in_words(kind: str, noise: Range, bias: Range) -> str:
+def in_words(kind: str, noise: Range, bias: Range, lasting: float = 0.0) -> str:
     """To stand beside any saving."""
-    sizes = {"noise": np.unique(noise), "a bias": np.unique(bias)}
+    sizes = {
+        "noise": np.unique(noise),
+        "a bias": np.unique(bias),
+        "lasting errors": np.unique(lasting),
+    }
     errors = [
         f"{name} of {' to '.join(f'{x:g}' for x in size)}"
         for name, size in sizes.items()
@@ -32,19 +40,30 @@ def in_words(kind: str, noise: Range, bias: Range) -> str:
 
 
 class ForecastErrors:
-    """Gaussian noise on each forecast, and a bias. It is false if there is neither."""
+    """Gaussian noise on each forecast, a bias, and lasting errors. It is false if there are none.
 
-    def __init__(self, noise: Range, bias: Range) -> None:
+    A lasting error belongs to the step that it is about, so each forecast of that step repeats it.
+    """
+
+    def __init__(self, noise: Range, bias: Range, lasting: float = 0.0) -> None:
         self._noise = _ends("forecast_noise", noise, 0)
         self._bias = _ends("forecast_bias", bias, -MAX_MW)
+        self.lasting = checks.number("forecast_lasting", lasting, 0, MAX_MW)
 
     def __bool__(self) -> bool:
-        return any([*self._noise, *self._bias])
+        return any([*self._noise, *self._bias, self.lasting])
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
-        """One episode's errors."""
+        """One episode's errors, as [step, step ahead]."""
         noise, bias = rng.uniform(*self._noise), rng.uniform(*self._bias)
-        return noise * rng.standard_normal(shape, np.float32) + bias
+        errors = noise * rng.standard_normal(shape, np.float32) + bias
+        return errors + self._lasting(rng, shape) if self.lasting else errors
+
+    def _lasting(self, rng: np.random.Generator, shape: tuple[int, int]) -> np.ndarray:
+        first, *shocks = rng.normal(0, self.lasting, sum(shape)).tolist()
+        fresh = math.sqrt(1 - LASTS**2)
+        errors = itertools.accumulate(shocks, lambda e, x: LASTS * e + fresh * x, initial=first)
+        return sliding_window_view(np.array(list(errors), np.float32), shape[1])[1:]
 
 
 def _ends(name: str, value: Range, least: float) -> tuple[float, float]:

@@ -15,6 +15,7 @@ class Kind(NamedTuple, Generic[OwnPlant]):
     usual: OwnPlant  # the bundled one
     build: Callable[[object], OwnPlant]  # from nested tables, which it checks
     live: Callable[[OwnPlant], LivePlant]
+    any_env: str | None = None  # that shows any plant of the kind in the same terms
 
 
 PLANT_KINDS: dict[str, Kind] = {}
@@ -29,4 +30,4 @@ def kind_of(plant: object) -> Kind | None:
 
 
 def kind_in(env: str) -> Kind | None:
-    return next((kind for kind in PLANT_KINDS.values() if kind.env == env), None)
+    return next((kind for kind in PLANT_KINDS.values() if env in (kind.env, kind.any_env)), None)

@@ -2,17 +2,20 @@
 
 from typing import Protocol, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aos_gym._datasets.cutting import Series
 from aos_gym._guards.ledger import Trail
 from aos_gym._guards.oracle import Oracle
+from aos_gym._problems.domain import Action
 from aos_gym._problems.prices import F, P, S
 from aos_gym._problems.problem import Signal
 from aos_gym._sites.battery import Storage
 from aos_gym._sites.outlook import Outlook
 from aos_gym._sites.planning import GridPlanner
 from aos_gym._sites.plant import Plant
+from aos_gym._sites.record import Record
 from aos_gym._sites.site import Site
 
 Commands: TypeAlias = dict[str, float | bool | list[float] | list[bool] | None]
@@ -44,6 +47,18 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
 
     def outlook(self, site: Site, /) -> Outlook:
         """As in its environment."""
+
+    def any_observation(self, record: Record, now: int, state: S, /) -> np.ndarray:
+        """As in the environment that shows any plant of its kind in the same terms."""
+        raise TypeError("this kind of plant has no such environment")
+
+    def stochastic(self, seen: np.ndarray, /) -> Action:
+        """That planner's action, on such an observation."""
+        raise TypeError("this kind of plant has no such planner")
+
+    def trust(self, record: Record, now: int, /) -> float:
+        """The weight that it gives to the user's forecast."""
+        return 0.0
 
     def shown(self, state: S, /) -> ArrayLike:
         """The numbers with which an observation ends."""

@@ -44,9 +44,11 @@ class Site:
         load: ArrayLike | None = None,
         clock: ArrayLike | None = None,
         history: ArrayLike | None = None,
+        forecast_history: ArrayLike | None = None,
+        forecast_lasting: float = 0.0,
     ) -> None:
         self.lookahead = checks.whole("lookahead", lookahead, 0, MOST_AHEAD)
-        self.errors = ForecastErrors(forecast_noise, forecast_bias)
+        self.errors = ForecastErrors(forecast_noise, forecast_bias, forecast_lasting)
         self.net_load = _episodes("net_load", net_load)
         self.series = {"net_load": self.net_load}
         self.step_hours, self._times = step_hours, _times(net_load)
@@ -59,11 +61,17 @@ class Site:
             steps = np.arange(self.net_load.shape[1])
             self.add("clock", hours if hours.ndim else hours + step_hours * steps, anywhere=True)
         kind = checks.choice("forecast", forecast, KINDS) if isinstance(forecast, str) else "own"
+        pasts = {"net_load": history, "forecast": forecast_history}
+        self.pasts = {  # before each episode
+            name: _history(past, len(self.net_load))
+            for name, past in pasts.items()
+            if past is not None
+        }
         known = None
         if kind == "own":
             known = self.add("forecast", forecast)
         elif kind == "typical" and history is not None:
-            known = self.series["history"] = _history(history, len(self.net_load))
+            known = self.series["history"] = self.pasts["net_load"]
         self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day, known)
 
     def add(self, name: str, values: ArrayLike, anywhere: bool = False) -> np.ndarray:

@@ -54,8 +54,8 @@ class SiteTask(Task[P, S]):
         self.action_space = actions
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
-        site, self._chosen = self.site, np.array(episodes)
-        series = [site.series[name][self._chosen] for name in self.signals]
+        site, self.chosen = self.site, np.array(episodes)
+        series = [site.series[name][self.chosen] for name in self.signals]
         # In float64 for the costs. Plain floats are several times quicker than NumPy's.
         steps = [list(x.T.copy()) if self.copies else x[0].tolist() for x in series]
         self._signals = self._each_step(*steps)
@@ -82,9 +82,9 @@ class SiteTask(Task[P, S]):
         return observation_of(self._block[row], self.prices.shown(state))
 
     def _outlook_from(self, first: int) -> np.ndarray:
-        count = max(BLOCK // (len(self._chosen) * self.observation_space.shape[0]), 1)
+        count = max(BLOCK // (len(self.chosen) * self.observation_space.shape[0]), 1)
         steps = np.arange(first, min(first + count, self.steps + 1))
-        block = self._outlook.at(self._chosen, steps, self._errors)
+        block = self._outlook.at(self.chosen, steps, self._errors)
         return block if self.copies else block[:, 0]
 
     def demand(self, episode: int) -> np.ndarray:

@@ -15,7 +15,9 @@ from aos_gym._problems.view import View
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
-OwnTask = TypeVar("OwnTask", bound=Task)  # of the environment whose profile it is
+OwnTask = TypeVar(
+    "OwnTask", bound=Task, contravariant=True
+)  # of the environment whose profile it is
 
 
 def _nothing(*_: object) -> None:
@@ -35,6 +37,7 @@ class Inputs(Generic[OwnTask]):
 
     splits: bool = True  # whether it takes a `split`, or has just one episode
     forecasts: bool = False  # whether it takes `forecast_noise` and `forecast_bias`
+    looks_ahead: bool = True  # whether it takes a `lookahead`
     files: tuple[str, ...] = ()  # the flags that name files which it can use
     series: tuple[str, ...] = ("net_load",)  # those that tell one's data from another's
     arguments: Callable[[Arguments], Arguments] = dict  # from those, and the whole series
@@ -76,6 +79,9 @@ class Benchmark(Generic[OwnTask]):
     baselines: tuple[str, ...] = ("always_off", "random")
     adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
+    stochastic: Callable[[OwnTask], Planner | None] = _nothing  # the planner of that name
+    remarks: Callable[[OwnTask], Iterable[str] | None] = _nothing  # on that planner
+    is_prepared: bool = False  # whether its task has anything `worked_out`
     plans_once: bool = False  # whether MPC is so slow that its proposals are kept for each guard
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
     traits: Callable[[OwnTask], Hashable] = _nothing  # what must be as it was in their training

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aos_gym import L1, CpSat, data
+from aos_gym._home.model import Model
 from aos_gym.wrappers import AOBDWrapper, AOSWrapper, BudgetWrapper, ReturnWrapper, vector
 from parts.measuring import HEADER, RNG, Work, compare
 from parts.workloads import (
@@ -25,6 +26,9 @@ from parts.workloads import (
 
 sys.path.append(str(Path(__file__).parents[2] / "examples"))
 from controllers import pendulum_controller
+
+from aos_gym._home.cases import case
+from aos_gym._home.sights import sights
 
 
 class Fresh(CpSat):
@@ -71,6 +75,18 @@ def batteries() -> None:
     )
     home = stepping(BudgetWrapper(gym.make("aos_gym/Home-v0")))
     compare("home, guarded step, random proposals; CartPole", home, cartpole(), "≥0.25")
+
+
+def any_home() -> None:
+    copies = batched(vector.BudgetWrapper(gym.make_vec("aos_gym/AnyHome-v0", 256)), (256, 2), 169)
+    name = "any home, a step of each of 256 guarded copies; CartPole"
+    compare(name, lambda: 256 * copies(), cartpole(), "≥1")
+
+    def planning(weeks: int) -> Work:
+        stretch, times = case("house13-market", "test"), 28 * 24 + np.arange(168 * weeks)
+        return lambda: len(sights(Model(stretch.plant), stretch.record, times))
+
+    compare("planning 40 weeks, a step; 4 weeks", planning(40), planning(4), "≤1.1", turns=3)
 
 
 def real_numbers() -> None:
@@ -149,5 +165,14 @@ def optimum() -> None:
 
 def run() -> None:
     print(HEADER)
-    for rows in (microgrid, batteries, real_numbers, choices, returns, randomized, optimum):
+    for rows in (
+        microgrid,
+        batteries,
+        any_home,
+        real_numbers,
+        choices,
+        returns,
+        randomized,
+        optimum,
+    ):
         rows()

@@ -14,6 +14,7 @@ IDS = [name for name in gym.registry if name.startswith("aos_gym/")]
 
 
 STACKS = [(name, w) for name in IDS for w in (None, AOSWrapper, BudgetWrapper)]
+STACKS.remove(("aos_gym/AnyHome-v0", AOSWrapper))  # its exports earn
 
 
 stacks = pytest.mark.parametrize(

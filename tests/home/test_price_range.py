@@ -100,3 +100,10 @@ def test_the_most_that_evaluate_says_a_policy_can_lose_includes_the_prices(cli, 
     found = re.search(r"allowance of ([\d.]+), plus ([\d.]+) for prices .*?: ([\d.]+) here", text)
     allowance, for_prices, most = map(float, found.groups())
     assert 10 * allowance < lost <= most and for_prices == pytest.approx(6.4 * 4.9 / 0.95, abs=0.01)
+
+
+def test_a_price_to_sell_at_widens_the_range_too():
+    guard = Guard(Home(Battery(4, 4, initial_energy=4), price_range=(0, 1)), Budget(0, 4))
+    guard.step((0, 1, 0), [0, 0])
+    guard.step((0, 1, 10), [0, 0])
+    assert guard.certificate().unforeseen == 36

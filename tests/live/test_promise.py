@@ -196,3 +196,10 @@ def test_a_charge_in_whole_per_cent_is_no_drift(dispatcher, field, size, warns):
         real.play(answer, load, 0.3, hours=1 / 12)
     assert bool(answer["notes"]) == warns
     assert live.certificate().drift > 0.4 if warns else live.certificate().drift < 0.01
+
+
+def test_an_overrun_is_not_booked_again_as_a_debt(dispatcher):
+    live = dispatcher(lambda _: [0, 0], plant=Home(Battery(4, 4)), slack=0, allowance=0)
+    for hour in range(4):
+        live.step(reading(hour, net_load=0, past_net_load=-3 * (hour == 1), stored=0, buy=1))
+    assert (live.certificate().overrun, live.certificate().unforeseen) == (3, 0)

@@ -1,0 +1,54 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import MICROGRID, home, microgrid
+
+from aos_gym.wrappers import AOSWrapper, CorrectForecasts, vector
+
+
+def observed(env, steps=200, seed=0):
+    first = env.reset(seed=seed, options={"episode": 0})[0]
+    return np.array([first, *(env.step(np.zeros(6))[0] for _ in range(steps))])
+
+
+@pytest.mark.parametrize(
+    ("errors", "share"),
+    [({"forecast_bias": 3}, 0.001), ({"forecast_noise": 4}, 0.4), ({"forecast_lasting": 2}, 0.9)],
+)
+def test_corrected_forecasts_are_nearer_the_truth(errors, share):
+    true, given = (observed(microgrid(**each))[20:] for each in ({}, errors))
+    corrected = observed(AOSWrapper(CorrectForecasts(microgrid(**errors))))[20:]
+    assert np.abs(corrected - true)[:, 1:11].mean() < share * np.abs(given - true)[:, 1:11].mean()
+    assert np.array_equal(corrected[:, 0], true[:, 0])
+
+
+def test_perfect_forecasts_stay_so():
+    assert observed(CorrectForecasts(microgrid())) == pytest.approx(observed(microgrid()), abs=1e-4)
+
+
+def test_a_lasting_error_belongs_to_its_step_and_drifts():
+    true, given = (observed(microgrid(forecast_lasting=size), 370) for size in (0, 2))
+    errors = (given - true)[:, 1:11]
+    assert errors[1:, :-1] == pytest.approx(errors[:-1, 1:], abs=1e-5)
+    assert 1.4 < errors.std() < 2.6 and 0.8 < np.corrcoef(errors[:, 0], errors[:, 1])[0, 1] < 0.96
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_batch_corrects_as_single_ones_do_and_forgets_at_each_episode(mode):
+    site = {"net_load": np.arange(8.0), "forecast_noise": 1, "forecast_bias": 2}
+    envs = vector.CorrectForecasts(gym.make_vec(MICROGRID, 2, autoreset_mode=mode, **site))
+    envs.reset(seed=0)
+    steps = [envs.step(np.zeros((2, 6))) for _ in range(12)]
+    single = CorrectForecasts(microgrid(**site))
+    single.reset(seed=1)
+    alone = [single.step(np.zeros(6))[0] for _ in range(8)] + [single.reset()[0]]
+    alone += [single.step(np.zeros(6))[0] for _ in range(3)]
+    batch = [step[0][1] for step in steps]
+    if mode == "SameStep":
+        batch.insert(7, steps[7][4]["final_obs"][1])
+    assert np.array(batch[:12]) == pytest.approx(np.array(alone), abs=1e-4)
+
+
+def test_it_is_for_the_microgrid():
+    with pytest.raises(ValueError, match="needs the microgrid"):
+        CorrectForecasts(home())
