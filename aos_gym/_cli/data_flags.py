@@ -24,13 +24,18 @@ class FlagOptions(Arity, total=False):
 
 
 SEVERAL, ONE = Arity(nargs="+", action="extend"), Arity(nargs=1)
-POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell")
+POWERS, PRICES = ("load", "wind", "solar", "net_load"), ("buy", "sell", "price")
 ROLES = (*POWERS, "forecast", *PRICES)
 TABLES = (*ROLES, "fleet")
 FILES = (*TABLES, "plant")
 FILE_OPTIONS: dict[str, FlagOptions] = {
     "column": {"action": "append", "metavar": "NAME", "help": "repeat it to sum several"},
     "where": {"action": "append", "metavar": "COLUMN=VALUE", "help": "repeat it to keep more"},
+    "less": {
+        "action": "append",
+        "metavar": "NAME",
+        "help": "subtract it; or COLUMN=VALUE for rows",
+    },
     "cumulative": {"action": argparse.BooleanOptionalAction, "help": "it is a running total"},
     "header": {"metavar": "LINE", "help": "its number; `none`; or else NAME,NAME,..."},
     "missing": {"metavar": "MARK", "help": "what stands for a missing value"},
@@ -42,7 +47,7 @@ FILE_OPTIONS: dict[str, FlagOptions] = {
     },
     "installed": {"type": float, "metavar": "POWER", "help": "of panels, for W/kW or W/m²"},
     "scale": {"type": float, "metavar": "FACTOR", "help": "-1 for a load written as negative"},
-    "step": {"metavar": "DURATION", "help": "such as 15min or 1h, of a file that has no times"},
+    "step": {"metavar": "DURATION", "help": "such as 15min, if a file has no times or keeps none"},
     "time_column": {"metavar": "NAME", "help": "by default the first, or one in UTC"},
     "date_order": {"choices": ("dmy", "mdy", "ymd"), "help": "if the dates do not show it"},
     "stamps": {"choices": ("start", "end"), "help": "which end of its interval a time marks"},
@@ -125,7 +130,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     for role in POWERS:
         group.add_argument(flag(role), metavar="FILE", help="CSV or .xlsx")
     for role in PRICES:
-        group.add_argument(flag(role), metavar="PRICE", help="in a home: a number, or a file")
+        text = "a market's, for a plant file with a [market]" if role == "price" else "in a home"
+        group.add_argument(flag(role), metavar="PRICE", help=f"{text}: a number, or a file")
     group.add_argument("--stamps", choices=("start", "end"), help="the same for all of those files")
     for role in TABLES:
         for name in FLEET_OPTIONS if role == "fleet" else FILE_OPTIONS:
@@ -139,12 +145,18 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def file_options(flags: argparse.Namespace, prefix: str = "") -> Arguments:
     options = given(flags, FILE_OPTIONS, prefix)
     if "where" in options:
-        where: dict[str, list[str]] = {}
-        for text in options["where"]:
-            [(column, value)] = pairs([text], prefix + "where").items()
-            where.setdefault(column, []).append(value)
-        options["where"] = where
+        options["where"] = _filters(options["where"], prefix + "where")
+    if any("=" in text for text in options.get("less", ())):
+        options["less"] = _filters(options["less"], prefix + "less")
     return options
+
+
+def _filters(texts: list[str], name: str) -> dict[str, list[str]]:
+    filters: dict[str, list[str]] = {}
+    for text in texts:
+        [(column, value)] = pairs([text], name).items()
+        filters.setdefault(column, []).append(value)
+    return filters
 
 
 def fleet_options(options: Arguments) -> Arguments:

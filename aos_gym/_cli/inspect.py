@@ -1,39 +1,49 @@
 """Say how a data file is read: its column, unit, step, span, gaps and episodes."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aos_gym import data
 from aos_gym._cli import data_flags
 from aos_gym._datasets.cutting import EPISODE_STEPS, cut_all, runs, split_of
+from aos_gym._reader.units import MEGAWATTS, Unit, unit_named, why_no_unit
+from aos_gym._sites.plant import Plant
 from aos_gym._support import checks
 
-# For each kind of unit: what its range is called, and shown in.
-RANGES = {
-    **dict.fromkeys(("a power", "a wind speed"), ("power", "MW")),
-    **dict.fromkeys(("a solar yield", "an irradiance"), ("yield", "of the installed power")),
-    "a price": ("price", "a MWh"),
-    "a rate": ("range", "as written"),
-}
+if TYPE_CHECKING:  # the reader loads pandas
+    import pandas as pd
+
+    from aos_gym._reader.sources import Target
+
+WEEK = 7 * 86_400
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", help="CSV, .gz or .xlsx")
     parser.add_argument("--fleet", action="store_true", help="the file is a fleet")
+    parser.add_argument(
+        "--plant", metavar="FILE", help="use its step, episodes, unit and time zone"
+    )
     for name, options in (data_flags.FILE_OPTIONS | data_flags.EPISODE_OPTIONS).items():
         if name != "align":
             parser.add_argument(data_flags.flag(name), **options)
 
 
 def run(flags: argparse.Namespace) -> None:
-    for label, text in (_fleet(flags) if flags.fleet else _series(flags)).items():
+    plant = data.read_plant(flags.plant) if flags.plant else None
+    for label, text in (_fleet(flags, plant) if flags.fleet else _series(flags, plant)).items():
         print(f"{label:<10} {text}")
 
 
-def _fleet(flags: argparse.Namespace) -> dict[str, str]:
+def _step(flags: argparse.Namespace, plant: Plant | None) -> str:
+    return flags.env_step or (f"{round(3600 * plant.step_hours)}s" if plant else "15min")
+
+
+def _fleet(flags: argparse.Namespace, plant: Plant | None) -> dict[str, str]:
     options = data_flags.fleet_options(data_flags.file_options(flags))
-    fleet = data.read_fleet(flags.file, step=flags.env_step or "15min", **options)
+    fleet = data.read_fleet(flags.file, step=_step(flags, plant), **options)
     columns = {
         "capacity": fleet.capacity,
         "fuel": fleet.fuel_cost,
@@ -43,37 +53,65 @@ def _fleet(flags: argparse.Namespace) -> dict[str, str]:
     return {"units": f"{len(fleet)}, from {fleet.names[0]} to {fleet.names[-1]}", **spreads}
 
 
-def _series(flags: argparse.Namespace) -> dict[str, str]:
-    from aos_gym._reader.episodes import ENV_STEP, MAX_GAP
+def _series(flags: argparse.Namespace, plant: Plant | None) -> dict[str, str]:
+    from aos_gym._reader.episodes import MAX_GAP
     from aos_gym._reader.sources import Target, converted
     from aos_gym._reader.timeline import describe, parse_step
-    from aos_gym._reader.units import unit_named, why_no_unit
 
     source = data.Source(flags.file, **data_flags.file_options(flags))
-    step = parse_step("--env-step", flags.env_step or ENV_STEP)
-    longest = parse_step("--max-gap", flags.max_gap or MAX_GAP, allow_zero=True)
-    series = data.read_series(source.path, **source.options)
-    power = converted(series, None, source, Target(step, longest))
-    steps = EPISODE_STEPS if flags.episode_steps is None else flags.episode_steps
-    if steps == "all":
-        steps = np.diff(runs(power.notna().to_numpy())).max(initial=1)
-    checks.whole("--episode-steps", steps, 1)
-    episodes, own = cut_all({"power": power.to_numpy()}, steps)["power"], series.attrs["step"]
+    target = Target(
+        step=parse_step("--env-step", _step(flags, plant)),
+        max_gap=parse_step("--max-gap", flags.max_gap or MAX_GAP, allow_zero=True),
+        unit=plant.unit if plant else "MW",
+        timezone=plant.timezone if plant else None,
+    )
+    series = target.read(source)
+    stepped, own = converted(series, None, source, target), series.attrs["step"]
+    stated = source.unit or series.attrs["unit"]
+    is_scaled = source.installed or source.peak or not stated
+    label, shown, factor = _range_in(None if is_scaled else unit_named(stated), target.unit)
+    lowest, highest, mean = factor * np.array([stepped.min(), stepped.max(), stepped.mean()])
     gaps = np.diff(runs(series.isna().to_numpy()))
-    kind = unit_named(source.unit or series.attrs["unit"] or "MW").kind
-    label, shown = ("power", "MW") if source.installed or source.peak else RANGES[kind]
-    tests = len(split_of(episodes, "test")) if len(episodes) else 0
-    unit = source.unit or series.attrs["unit"] or f"{why_no_unit(str(series.name))}; taken as MW"
     missing = f"{len(gaps)}, of {gaps.sum():,} values; the longest {gaps.max(initial=0):,}"
-    cut = f"{len(episodes)} of {steps} steps of {describe(step)}; {tests} for testing"
+    usual_steps = max(round(WEEK / target.step), 1) if plant else EPISODE_STEPS
+    steps = usual_steps if flags.episode_steps is None else flags.episode_steps
+    taken = target.unit + "h" * bool(flags.cumulative)
     return {
         "column": str(series.name),
-        "unit": unit,
+        "unit": stated or f"{why_no_unit(str(series.name))}; taken as {taken}",
         "step": describe(int(own.total_seconds())),
         "span": f"{series.index[0]} to {series.index[-1] + own}",
         "values": f"{series.count():,}, sum {series.sum():.13g}",
         "gaps": missing if len(gaps) else "none",
-        label: f"{power.min():.6g} to {power.max():.6g} {shown}, mean {power.mean():.6g}",
-        "episodes": cut if tests else f"none: it has no {steps} unbroken steps of {describe(step)}",
+        label: f"{lowest:.6g} to {highest:.6g} {shown}, mean {mean:.6g}",
+        "episodes": _episodes(stepped, steps, target),
         "read as": "; ".join(series.attrs["notes"]) or "rows in order",
     }
+
+
+def _range_in(unit: Unit | None, power: str) -> tuple[str, str, float]:
+    """What the values are called, the file's unit to show them in, and the factor back to that.
+
+    They have been converted for a plant whose unit is `power`.
+    """
+    if unit is None or unit.is_speed:
+        return "power", power, 1.0
+    if unit.kind == "a power":
+        own = unit.name.removesuffix("h")
+        return "power", own, MEGAWATTS[power] / MEGAWATTS[own]
+    if unit.kind == "a price":
+        return "price", str(unit), 1 / unit.to_price(power)
+    if unit.kind == "a rate":
+        return "range", "as written", 1.0
+    return "yield", "of the installed power", 1.0
+
+
+def _episodes(stepped: "pd.Series", steps: int | str, target: "Target") -> str:
+    from aos_gym._reader.timeline import describe
+
+    longest = np.diff(runs(stepped.notna().to_numpy())).max(initial=1)
+    length = checks.whole("--episode-steps", longest if steps == "all" else steps, 1)
+    if not len(episodes := cut_all({"values": stepped.to_numpy()}, length)["values"]):
+        return f"none: it has no {length} unbroken steps of {describe(target.step)}"
+    tests = len(split_of(episodes, "test"))
+    return f"{len(episodes)} of {length} steps of {describe(target.step)}; {tests} for testing"

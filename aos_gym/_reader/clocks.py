@@ -1,15 +1,89 @@
-"""Undo the changes of the clocks for daylight saving."""
+"""The zone that a header names, and undoing the changes of the clocks for daylight saving."""
 
-import difflib
+import datetime
+import re
 import zoneinfo
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from aos_gym._reader.dates import DAY, HOUR
-from aos_gym._support.zones import CLOCK_RULES
+from aos_gym._reader.errors import Unsettled
+from aos_gym._support.zones import CLOCK_RULES, time_zone
+
+# From each of these seconds on, how far a file's own clock is ahead of its index.
+ClockChanges: TypeAlias = tuple[tuple[int, int], ...]
+
+# A zone, the names of its summer time, and the names that may or may not include that.
+_ZONES = (
+    ("Europe/Berlin", "CEST|MESZ", "CET|MEZ"),
+    ("Europe/Helsinki", "EEST", "EET"),
+    ("Europe/London", "BST|WEST", "WET"),
+    ("America/New_York", "EDT|EPT", "EST"),
+    ("America/Chicago", "CDT|CPT", None),  # CST is China's too
+    ("America/Denver", "MDT|MPT", "MST"),
+    ("America/Los_Angeles", "PDT|PPT", "PST"),
+    ("Australia/Sydney", "AEDT", None),
+    ("Australia/Brisbane", "AEST", None),
+    ("Pacific/Auckland", "NZDT", "NZST"),
+    ("Asia/Tokyo", "JST", None),
+)
+
+
+class Zone(NamedTuple):
+    """Of a file's times, by its header."""
+
+    name: str
+    is_sure: bool = True  # or else it may never have summer time
+
+    def beside(self, timezone: str) -> str:
+        """Where the header leaves it open, the user's zone decides about summer time."""
+        agree = _standard_hours(self.name) == _standard_hours(timezone)
+        return timezone if agree and not self.is_sure else self.name
+
+
+def zone_in(header: str) -> Zone | None:
+    """As in "MTU (CET/CEST)", "time (UTC+1)" and "start [Europe/Oslo]"."""
+    if (named := re.search(r"[A-Z][a-z]+(/[A-Z][A-Za-z_]+)+", header)) and _is_a_zone(named[0]):
+        return Zone(named[0])
+    if fixed := re.search(r"\b(?:UTC|GMT) ?([+-])(0?\d|1[0-2])(:00)?(?![\d:.])", header):
+        return Zone(_fixed_zone(int(fixed[1] + fixed[2])))
+    for name, sure, unsure in _ZONES:
+        for words in filter(None, (sure, unsure)):
+            if re.search(rf"(?<![A-Za-z])({words})(?![A-Za-z])", header):
+                return Zone(name, is_sure=words == sure)
+    return None
+
+
+def _is_a_zone(name: str) -> bool:
+    return name in zoneinfo.available_timezones()
+
+
+def _fixed_zone(hours: int) -> str:
+    return f"Etc/GMT{-hours:+}"  # these names have the sign turned round
+
+
+def _standard_hours(timezone: str) -> float:
+    zone, days = time_zone(timezone), (datetime.datetime(2024, month, 1) for month in (1, 7))
+    return min((zone.utcoffset(day) or datetime.timedelta()).total_seconds() for day in days) / HOUR
+
+
+def ahead_in(timezone: str, seconds: np.ndarray) -> np.ndarray:
+    """How far this zone's clock is ahead of UTC."""
+    utc = pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
+    return utc.tz_convert(time_zone(timezone)).tz_localize(None).as_unit("s").asi8 - seconds
+
+
+def changes_of(seconds: np.ndarray, ahead: np.ndarray) -> ClockChanges:
+    changes = np.flatnonzero(np.diff(ahead, prepend=ahead[:1] - 1))
+    return tuple(zip(seconds[changes].tolist(), ahead[changes].tolist(), strict=True))
+
+
+def ahead_at(seconds: np.ndarray, changes: Sequence[tuple[int, int]] | None) -> np.ndarray:
+    since, ahead = np.array(changes or [(0, 0)]).T
+    return ahead[np.maximum(since.searchsorted(seconds, "right") - 1, 0)]
 
 
 def show(seconds: float) -> str:
@@ -36,22 +110,15 @@ def _offsets(wall: np.ndarray, zone: zoneinfo.ZoneInfo) -> _Offsets:
     return _Offsets(np.where(again, late, early), skipped, again)
 
 
-def time_zone(timezone: str) -> zoneinfo.ZoneInfo:
-    try:
-        return zoneinfo.ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError):
-        zones = zoneinfo.available_timezones()
-        like = [zone for zone in zones if zone.casefold().endswith(timezone.casefold())]
-        like = sorted(like)[:3] or difflib.get_close_matches(timezone, zones, cutoff=0.8)
-        hint = f"; did you mean {' or '.join(like)}?" if like else ": give one as Region/City"
-        raise ValueError(f"{timezone!r} is not a time zone{hint}") from None
-
-
 def to_utc(wall: np.ndarray, known: np.ndarray, timezone: str) -> np.ndarray:
     """`known` marks the rows that have a value."""
     offsets = _offsets(wall, time_zone(timezone))
     if (missing := offsets.skipped & known).any():
-        raise ValueError(f"{show(wall[missing][0])} does not exist in {timezone}")
+        doubt = f"{show(wall[missing][0])} does not exist in {timezone}, so the file's clock has "
+        fixed = _fixed_zone(round(_standard_hours(timezone)))
+        raise Unsettled(
+            f"{doubt}no summer time, or is another zone's", "timezone", f"{fixed} or ZONE"
+        )
     return wall - offsets.seconds
 
 
@@ -79,5 +146,4 @@ def to_standard_time(
 
 def local_hours(seconds: np.ndarray, changes: Sequence[tuple[int, int]] | None) -> np.ndarray:
     """Since 1970 on a file's own clock, whose `clock_changes` `read_series` has noted."""
-    since, ahead = np.array(changes or [(0, 0)]).T
-    return (seconds + ahead[np.maximum(since.searchsorted(seconds, "right") - 1, 0)]) / HOUR
+    return (seconds + ahead_at(seconds, changes)) / HOUR

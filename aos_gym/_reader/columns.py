@@ -1,53 +1,76 @@
 """Which of a table's columns and rows hold a series, and their cells."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from aos_gym._reader.column_units import unit_column, unit_of
 from aos_gym._reader.errors import Unsettled, listing
-from aos_gym._reader.meters import without_marks
+from aos_gym._reader.meters import without_invalid, without_marks
 from aos_gym._reader.numbers import looks_numeric, parse_numbers
 from aos_gym._reader.stamps import time_kind
-from aos_gym._reader.table import Table, Where, normal
+from aos_gym._reader.table import Table, Where, folded, normal
 from aos_gym._reader.time_columns import ENDING, TimeCells, time_columns, unread_dates
+from aos_gym._reader.timeline import ADDED, SUBTRACTED
 from aos_gym._reader.units import Unit, unit_in
 
-UNIT_COLUMN = re.compile(r"(value )?(units?|uom|einheit|unité|unidad)( of measure(ment)?)?")
+Names: TypeAlias = str | Sequence[str]
+_STATUS = re.compile(r"\b(status|quality|validity|flag|qualität|qualité)\b")
+
+
+class Choice(NamedTuple):
+    """These arguments of `read_series`."""
+
+    column: Names | None
+    where: Where | None
+    less: Names | Where | None
+    time_column: str | None
 
 
 class Columns:
-    """The arguments are those of `read_series`."""
+    """`signs` has `ADDED`, and then `SUBTRACTED` if anything is."""
 
-    def __init__(
-        self,
-        table: Table,
-        column: str | Sequence[str] | None,
-        where: Where | None,
-        time_column: str | None,
-        step: int | None,
-        doubts: list[str],
-    ) -> None:
-        self._table, (self.roles, reserved) = table, time_columns(table, time_column)
+    def __init__(self, table: Table, choice: Choice, step: int | None, doubts: list[str]) -> None:
+        self._table, (self.roles, reserved) = table, time_columns(table, choice.time_column)
         if not self.roles and step is None and (unread := unread_dates(table)):
             raise ValueError(unread)
-        self.filters = table.filters(where)
-        self._wanted = _value_columns(table, column, reserved | set(self.filters))
-        self._units = _unit_columns(table, self._wanted)
-        self._several = [i for i, values in self.filters.items() if len(values) > 1]
-        self._labels = set(range(len(table.names))) - {*reserved, *self._wanted, *self.filters}
+        self._less_columns, self._less_rows = _subtracted(table, choice.less)
+        self.signs = (ADDED, SUBTRACTED) if self._less_columns or self._less_rows else (ADDED,)
+        self.filters = table.filters(choice.where)
+        for i in self.filters.keys() & self._less_rows.keys():
+            self.filters[i] += self._less_rows[i]
+        taken = {*reserved, *self.filters, *self._less_rows, *self._less_columns}
+        self._added = _value_columns(table, choice.column, taken, self._less_columns)
+        self._wanted = self._added + self._less_columns
+        self._units = unit_column(table, self._wanted)
+        several = (i for i, values in self.filters.items() if len(values) > 1)
+        self._several = sorted({*several, *self._less_rows})
+        self._labels = set(range(len(table.names))) - taken - set(self._wanted)
+        self._statuses = [i for i in self._labels if _STATUS.search(normal(table.names[i]))]
+
         columns = [*self._wanted, *self.roles.values(), *self._units, *self._several]
+        columns += self._statuses
         self.lines, cells = table.read(columns, self.filters)
         self._cells = dict(zip(columns, cells, strict=True))
-        kept = {i: set(map(normal, self._cells[i])) for i in self._several}
-        unmet = [value for i in kept for value in self.filters[i] if normal(value) not in kept[i]]
-        if unmet or not self.lines:
-            doubt = f"no row passes the filter{f' {unmet[0]!r}' if unmet else ''}"
-            raise Unsettled(f"{doubt}{_choices(table, self.filters, 1)}", "where", "COLUMN=VALUE")
+        self._require_rows()
         doubts += _drop_footer(
             self.lines, self._cells, self._wanted, next(iter(self.roles.values()), None)
         )
-        doubts += self._other_clocks() if time_column is None and "stamp" in self.roles else []
+        if choice.time_column is None and "stamp" in self.roles:
+            doubts += self._other_clocks()
+
+    def _require_rows(self) -> None:
+        asked = self._less_rows | self.filters
+        kept = {i: set(map(normal, set(self._cells[i]))) for i in self._several}
+        unmet = [value for i in kept for value in asked[i] if normal(value) not in kept[i]]
+        if unmet or not self.lines:
+            doubt = f"no row passes the filter{f' {unmet[0]!r}' if unmet else ''}"
+            is_less = unmet and any(unmet[0] in values for values in self._less_rows.values())
+            option = "less" if is_less else "where"
+            raise Unsettled(f"{doubt}{_choices(self._table, asked, 1)}", option, "COLUMN=VALUE")
 
     def _other_clocks(self) -> list[str]:
         table, own = self._table, self.roles["stamp"]
@@ -65,29 +88,60 @@ class Columns:
         )
 
     def name(self) -> str:
-        return " + ".join(self._table.names[i] for i in self._wanted)
+        names = self._table.names
+        subtracted = [names[i] for i in self._less_columns]
+        return " - ".join([" + ".join(names[i] for i in self._added), *subtracted])
+
+    def summed(self) -> list[str]:
+        """The columns or the registers that are added up, if there are several."""
+        if len(self._added) > 1:
+            return [self._table.names[i] for i in self._added]
+        registers = list(dict.fromkeys(compress(self.registers(), ~self._are_subtracted())))
+        return registers if len(registers) > 1 else []
 
     def values(
         self, decimal: str | None, missing: str | float | None, doubts: list[str]
     ) -> np.ndarray:
-        """The sum of the wanted columns. Other columns of numbers help to tell the decimal mark."""
-        table, parts = self._table, []
-        numeric = [i for i, kind in enumerate(table.kinds) if kind == "number"]
-        numeric = [i for i in numeric if i in self._wanted or i not in self._cells]
-        nearby = [row[i] for row in table.sample for i in numeric]
-        for cells in (self._cells[i] for i in self._wanted):
-            if missing is not None:
-                cells = ["" if cell == str(missing) else cell for cell in cells]
-            values = parse_numbers(cells, self.lines, decimal, table.separator, nearby)
-            if missing is not None and looks_numeric(str(missing)):
-                values[values == float(str(missing).replace(",", "."))] = np.nan
-            parts.append(without_marks(values, table.preamble, doubts))
-        if np.isnan(values := np.sum(parts, axis=0)).all():
-            raise ValueError(f"the column {self.name()!r} holds no numbers")
+        """[row, one of `signs`], with NaN where there is nothing."""
+        numbers = {i: self._numbers(i, decimal, missing, doubts) for i in self._wanted}
+        sides = [np.sum([numbers[i] for i in self._added], axis=0)]
+        if self._less_columns:
+            sides.append(np.sum([numbers[i] for i in self._less_columns], axis=0))
+        elif self._less_rows:
+            flags = self._are_subtracted()
+            sides = [np.where(flags, np.nan, sides[0]), np.where(flags, sides[0], np.nan)]
+        for side, what in zip(sides, ("", "what is subtracted in "), strict=False):
+            if np.isnan(side).all():
+                raise ValueError(f"{what}the column {self.name()!r} holds no numbers")
+        values = np.column_stack(sides)
+        for i in self._statuses:
+            values = without_invalid(values, self._table.names[i], self._cells[i], doubts)
         return values
 
-    def unit(self) -> Unit | None:
-        return _unit(self._table, self._wanted, {i: self._cells[i] for i in self._units})
+    def _are_subtracted(self) -> np.ndarray:
+        flags = np.zeros(len(self.lines), bool)
+        for i, values in self._less_rows.items():
+            wanted = set(map(folded, values))
+            flags |= np.array([folded(cell) in wanted for cell in self._cells[i]])
+        return flags
+
+    def _numbers(
+        self, column: int, decimal: str | None, missing: str | float | None, doubts: list[str]
+    ) -> np.ndarray:
+        """Other columns of numbers help to tell the decimal mark."""
+        table, cells = self._table, self._cells[column]
+        numeric = [i for i, kind in enumerate(table.kinds) if kind == "number"]
+        numeric = [i for i in numeric if i in self._wanted or i not in self._cells]
+        nearby = (row[i] for row in table.sample for i in numeric)
+        if missing is not None:
+            cells = ["" if cell == str(missing) else cell for cell in cells]
+        values = parse_numbers(cells, self.lines, decimal, table.separator, nearby)
+        if missing is not None and looks_numeric(str(missing)):
+            values[values == float(str(missing).replace(",", "."))] = np.nan
+        return without_marks(values, table.preamble, doubts)
+
+    def unit(self, doubts: list[str]) -> Unit | None:
+        return unit_of(self._table, self._wanted, {i: self._cells[i] for i in self._units}, doubts)
 
     def times(self) -> TimeCells:
         titles = {role: self._table.names[i] for role, i in self.roles.items()}
@@ -107,43 +161,28 @@ class Columns:
         return _choices(self._table, sorted(self._labels), 2)
 
 
-def _unit_columns(table: Table, wanted: list[int]) -> list[int]:
-    """The column that gives the values' unit, if their own names do not: the nearest of any."""
-    if any(unit_in(table.names[i]) for i in wanted):
-        return []
-    texts = [i for i, kind in enumerate(table.kinds) if kind == "text" and i not in wanted]
-    found = [
-        i
-        for i in texts
-        if UNIT_COLUMN.fullmatch(normal(table.names[i]))
-        or re.fullmatch(r"[kMG]Wh?", table.sample[0][i])
-    ]
-    return sorted(found, key=lambda i: abs(i - wanted[0] - 0.1))[:1]
+def _listed(names: Names) -> Sequence[str]:
+    return names if isinstance(names, list | tuple) else [str(names)]
 
 
-def _unit(table: Table, wanted: list[int], columns: dict[int, list[str]]) -> Unit | None:
-    names = [table.names[i] for i in wanted]
-    if len(units := set(map(unit_in, names))) > 1:
-        raise ValueError(f"the columns {listing(names)} have different units")
-    for i, cells in columns.items():
-        texts = [text for text in dict.fromkeys(cells) if text]
-        if len(units := set(map(unit_in, texts))) > 1:
-            raise Unsettled(
-                f"{table.names[i]!r} has several units, {listing(texts)}", "where", "COLUMN=VALUE"
-            )
-        if units == {None}:  # so that whoever asks for its unit sees what could not be read
-            table.names[wanted[0]] += f" ({texts[0]})"
-    return units.pop() if units else None
+def _subtracted(table: Table, less: Names | Where | None) -> tuple[list[int], dict[int, list[str]]]:
+    """Columns; or else one column, with the values in it that mark a register's rows."""
+    if not isinstance(less, Mapping):
+        names = [] if less is None else _listed(less)
+        return list(dict.fromkeys(table.find(name, "less") for name in names)), {}
+    if len(rows := table.filters(less, "less")) > 1:
+        raise ValueError(f"less picks its rows by one column, got {listing(less)}")
+    return [], rows
 
 
 def _value_columns(
-    table: Table, column: str | Sequence[str] | None, reserved: set[int]
+    table: Table, column: Names | None, reserved: set[int], subtracted: list[int]
 ) -> list[int]:
     if column is not None:
-        names = column if isinstance(column, list | tuple) else [str(column)]
-        if not (found := [table.find(name) for name in names]) or len(set(found)) < len(found):
-            raise ValueError(f"give each column to sum once, got {column!r}")
-        return found
+        found = [table.find(name) for name in _listed(column)]
+        if not set(found) - set(subtracted) or len(set(found)) < len(found):
+            raise ValueError(f"give each column to sum once, and one at least; got {column!r}")
+        return [i for i in found if i not in subtracted]
     free = [i for i in range(len(table.names)) if i not in reserved]
     # A named column that starts empty may hold numbers further down.
     found = [i for i in free if table.kinds[i] == "number"]
@@ -152,7 +191,7 @@ def _value_columns(
     if not found:
         raise ValueError(f"it has no column of values, only {listing(table.names)}")
     if len(found) > 1:
-        choices = listing(table.names[i] for i in sorted(found))
+        choices = table.choices(sorted(found))
         raise Unsettled(f"several columns could hold the values: {choices}", "column", "NAME")
     return found
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from aos_gym._datasets.cutting import EPISODE_STEPS, HISTORY_DAYS, Series, cut_all, unbroken, usual
-from aos_gym._reader.clocks import local_hours, show
+from aos_gym._reader.clocks import local_hours
 from aos_gym._reader.dates import DAY
 from aos_gym._reader.errors import Unsettled
+from aos_gym._reader.pairing import on_one_clock, paired
 from aos_gym._reader.sources import PRICES, Source, Target, read_as
 from aos_gym._reader.timeline import Duration, describe, parse_step
 from aos_gym._support import checks
@@ -50,6 +51,7 @@ def read_episodes(
 class Episodes(NamedTuple):
     series: Series  # `net_load` and the `clock`; and what is known of the others
     steps: dict[str, int]  # of each file, in seconds
+    is_in_utc: bool  # whether the clock is that of UTC, as nothing has told the site's own
 
 
 def episodes_from(
@@ -59,6 +61,7 @@ def episodes_from(
     max_gap: Duration = MAX_GAP,
     align: str = "time",
     unit: str | None = None,
+    timezone: str | None = None,
 ) -> Episodes:
     """`read_episodes`, for files by their roles. A plant with a `unit` gets their history too."""
     powers = sources.keys() - {"forecast", *PRICES}
@@ -68,14 +71,12 @@ def episodes_from(
         checks.whole("episode_steps", episode_steps, 1)
     checks.choice("align", align, ("time", "row"))
     step = parse_step("env_step", env_step)
-    target, day = (
-        Target(step, parse_step("max_gap", max_gap, True), unit or "MW"),
-        round(DAY / step),
-    )
+    target = Target(step, parse_step("max_gap", max_gap, True), unit or "MW", timezone)
+    day = round(DAY / step)
     files = {role: x if isinstance(x, Source) else Source(x) for role, x in sources.items()}
-    read = {role: read_as(role, source, target) for role, source in files.items()}
-    demand = read["load" if "load" in read else "net_load"]
-    whole = {role: _paired(demand, series, role, align) for role, series in read.items()}
+    read = on_one_clock({role: read_as(role, source, target) for role, source in files.items()})
+    demand = read[load_role := "load" if "load" in read else "net_load"]
+    whole = {role: paired(demand, series, role, load_role, align) for role, series in read.items()}
     whole["clock"] = local_hours(demand.index.to_numpy(), demand.attrs["clock_changes"])
     if "solar" in whole:
         _check_noon(whole["solar"], whole["clock"], files["solar"])
@@ -98,31 +99,10 @@ def episodes_from(
     return Episodes(
         series={name: rows[: None if episode_steps else 1] for name, rows in episodes.items()},
         steps={role: series.attrs["own_step"] for role, series in read.items()},
+        is_in_utc=demand.attrs["clock"] == "UTC"
+        and not any(ahead for _, ahead in demand.attrs["clock_changes"])
+        and not timezone,
     )
-
-
-def _paired(load: pd.Series, other: pd.Series, role: str, align: str) -> np.ndarray:
-    """Another series, at each of the load's steps."""
-    if other is load or align == "row":
-        return other.reset_index(drop=True).reindex(range(len(load))).to_numpy()
-    what = f"{role} price" if role in PRICES else role
-    clocks = {load.attrs["clock"], other.attrs["clock"]}
-    if "none" in clocks:
-        raise Unsettled(f"a file has no dates to pair load and {what} by", "align", "row")
-    if len(clocks) > 1:
-        local = role if load.attrs["clock"] == "UTC" else "load"
-        doubt = f"one file's times are in UTC, and the {local}'s are in an unknown zone"
-        raise Unsettled(doubt, "timezone", "ZONE", local)
-    if load.empty or other.empty:
-        return np.full(len(load), np.nan)
-    spans = (f"{show(each.index[0])[:16]} to {show(each.index[-1])[:16]}" for each in (load, other))
-    dates = f"the load runs from {next(spans)}, and the {what} from {next(spans)}"
-    if not (shared := len(load.index.intersection(other.index))):
-        raise Unsettled(f"the load and the {what} have no times in common: {dates}", "align", "row")
-    if shared < len(load):
-        left_out = f"{len(load) - shared:,} of {len(load):,} steps are left out"
-        warnings.warn(f"the {what} does not cover the load: {dates}, so {left_out}", stacklevel=1)
-    return other.reindex(load.index).to_numpy()
 
 
 def _check_noon(sun: np.ndarray, clock: np.ndarray, source: Source) -> None:

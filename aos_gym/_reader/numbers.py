@@ -11,6 +11,7 @@ from aos_gym._reader.errors import Unsettled
 from aos_gym._support import checks
 
 MISSING = {"", "-", "--", "–", "—", "n/a", "n/e", "na", "#n/a", "nan", "null", "none", "n.a.", "?"}
+MISSING |= {"unavailable", "unknown"}  # as Home Assistant writes
 _TIDY = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789", "$€£¥")
 _GROUPS = " \u00a0\u202f\u2009'’"
 _PLAIN_POINT = re.compile(r"\.(\d{1,2}|\d{4,})$", re.M)

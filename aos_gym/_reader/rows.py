@@ -11,12 +11,14 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from aos_gym._reader.encodings import encoding_of
 from aos_gym._reader.errors import Unsettled, listing
 
-MAX_BYTES = 512 * 2**20
+MAX_BYTES, MAX_ROWS = 512 * 2**20, 5_000_000
 SAMPLE = 400  # rows from which the layout is worked out
+PACKED, WORKBOOK = b"\x1f\x8b", b"PK\x03\x04"  # the first bytes of a .gz and of an .xlsx
 _NOT_TABLES = {
     "JSON": r'\{\s*["}]|\[\s*([\[{"\]]|-?[\d.]+\s*[,\]])',
     "XML or HTML": r"<(\?xml|!doctype|html)",
@@ -25,17 +27,19 @@ _NOT_TABLES = {
 Rows = Callable[[], Iterator[tuple[int, list[str]]]]  # line numbers and cells, anew at each call
 
 
-def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows, str]:
-    """The file's rows, and its separator, which is empty if it has none."""
+class Opened(NamedTuple):
+    rows: Rows
+    separator: str  # empty if it has none
+
+
+def open_rows(path: Path, encoding: str | None, sheet: str | None) -> Opened:
     if path.exists() and not path.is_file():
         raise ValueError("it is not a regular file")
     _check_size(path.stat().st_size)
-    content = path.read_bytes()
-    if content.startswith(b"\x1f\x8b"):
-        content = _unzipped(content)
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, sheet), ""
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"PAR1")):
+    content = _content(path)
+    if content.startswith(WORKBOOK):
+        return Opened(_workbook(content, sheet), "")
+    if content.startswith((b"\xd0\xcf\x11\xe0", PACKED, b"%PDF", b"PAR1")):
         raise ValueError("it is an old .xls, an archive or another binary: save it as CSV or .xlsx")
     encoding = encoding_of(path, content, encoding)
 
@@ -62,7 +66,7 @@ def open_rows(path: Path, encoding: str | None, sheet: str | None) -> tuple[Rows
         except csv.Error as error:
             raise ValueError(f"line {reader.line_num}: {error}; is a quote left open?") from None
 
-    return (quoted_rows if b'"' in content and separator != " " else rows), separator
+    return Opened(quoted_rows if b'"' in content and separator != " " else rows, separator)
 
 
 def read_text(path: Path) -> str:
@@ -76,14 +80,28 @@ def read_text(path: Path) -> str:
     )
 
 
-def _unzipped(content: bytes) -> bytes:
-    try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-    except (EOFError, OSError, zlib.error) as error:
-        raise ValueError(f"it is a damaged .gz file: {error}") from None
-    if len(content) > MAX_BYTES:
-        raise ValueError(f"unpacked, it holds more than the limit of {MAX_BYTES >> 20} MiB")
-    return content
+def _content(path: Path) -> bytes:
+    """Unpacked. The limits are checked as it comes in, so that a huge file is never held whole."""
+    content, newlines, returns = io.BytesIO(), 0, 0
+    with path.open("rb") as file:
+        source = gzip.GzipFile(fileobj=file) if file.peek().startswith(PACKED) else file
+        try:
+            while chunk := source.read(2**20):
+                content.write(chunk)
+                newlines, returns = newlines + chunk.count(b"\n"), returns + chunk.count(b"\r")
+                check_rows((newlines or returns) - 1)  # less the header
+                if content.tell() > MAX_BYTES:
+                    raise ValueError(
+                        f"unpacked, it holds more than the limit of {MAX_BYTES >> 20} MiB"
+                    )
+        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+            raise ValueError(f"it is a damaged .gz file: {error}") from None
+    return content.getvalue()
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
 
 
 def _check_size(size: int) -> None:

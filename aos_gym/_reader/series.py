@@ -2,19 +2,25 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from aos_gym._reader.columns import Columns
-from aos_gym._reader.errors import Unsettled, naming, showing
-from aos_gym._reader.meters import per_interval, together
-from aos_gym._reader.table import Table, Where
+from aos_gym._reader.columns import Choice, Columns
+from aos_gym._reader.day_rows import open_table
+from aos_gym._reader.errors import Unsettled, listing, naming, showing
+from aos_gym._reader.logged import onto_step
+from aos_gym._reader.meters import by_register, doubt_if_a_total, held, net, per_interval
+from aos_gym._reader.table import Where
 from aos_gym._reader.time_columns import Times, read_times
 from aos_gym._reader.timeline import (
+    ADDED,
     Duration,
+    Merge,
+    NoFixedStep,
     Readings,
     Regular,
     Repeated,
@@ -31,6 +37,7 @@ def read_series(
     column: str | Sequence[str] | None = None,
     *,
     where: Where | None = None,
+    less: str | Sequence[str] | Where | None = None,
     step: Duration | None = None,
     time_column: str | None = None,
     date_order: str | None = None,
@@ -50,13 +57,16 @@ def read_series(
 
     Args:
         path: or a pandas series, with times or a `step`. Its name may state its unit.
-        column: needed if there are several. A list of columns is summed.
+        column: needed if there are several. A list of columns is summed, and "#5" is the fifth.
         where: keep only the rows with these values, such as `{"area": "RTO"}`. A list keeps
             each of its values, and rows that then share a time are added up.
-        step: such as "15min"; needed if the file has no times, or its step changes.
+        less: what to subtract, such as a meter's export: a column or several; or the rows of a
+            register, as `{"Register": "Export"}`.
+        step: such as "15min"; needed if the file has no times, or keeps no one step.
         time_column: by default the first, or one in UTC.
         date_order: "dmy", "mdy" or "ymd", if the dates do not show it.
-        timezone: the site's. Times without an offset are in it, and are converted to UTC.
+        timezone: the site's. Times are in it unless they or their header state another zone,
+            and are converted to UTC.
         decimal: "." or ",", if the numbers do not show it.
         encoding: by default UTF-8, UTF-16 or Windows-1252.
         sheet: of a workbook that has several.
@@ -70,36 +80,58 @@ def read_series(
         if stamps is not None:
             checks.choice("stamps", stamps, ("start", "end"))
         stamps = "start" if cumulative else stamps  # a total is of its very moment
-        doubts: list[str] = []
+        asked, doubts = _Asked(seconds, timezone, stamps, cumulative), list[str]()
         if isinstance(path, pd.Series):
-            name, unit, notes = str(path.name or "the series"), _unit_of_series(path), []
-            found = _from_series(path, seconds, timezone, stamps, _merging(unit, cumulative))
+            if less is not None:
+                raise ValueError("less is for a file: subtract one series from the other instead")
+            read = _from_series(path, asked)
         else:
-            table = Table(Path(path), encoding, sheet, header)
+            choice = Choice(column, where, less, time_column)
+            table, choice = open_table(Path(path), encoding, sheet, header, choice, doubts)
             with showing(table.first_lines):
-                columns = Columns(table, column, where, time_column, seconds, doubts)
-                values, unit = columns.values(decimal, missing, doubts), columns.unit()
-                if columns.roles:
-                    times = read_times(columns.times(), date_order, seconds, stamps, doubts)
-                    readings = Readings(
-                        times, values, np.array(columns.lines), _merging(unit, cumulative)
-                    )
-                    if registers := columns.registers():
-                        readings = together(readings, registers, bool(cumulative), table.notes)
-                    found = _on_its_step(readings, seconds, timezone, columns)
-                else:
-                    found = _in_order(values, columns.lines, seconds, bool(columns.filters))
-            name, notes = columns.name(), table.notes
-        series = per_interval(found.series, unit, cumulative, doubts).rename(name)
-    for doubt in (doubts := doubts + found.doubts):
+                columns = Columns(table, choice, seconds, doubts)
+                values = columns.values(decimal, missing, doubts)
+                read = _from_columns(columns, values, date_order, asked, doubts)
+            read.found.notes[:0] = table.notes
+        parts = _per_interval(read.found.parts, read.unit, cumulative, doubts)
+        series = net(parts, read.signs, doubts).rename(read.name)
+    for doubt in (doubts := list(dict.fromkeys(doubts + read.found.doubts))):
         warnings.warn(f"{title_of(path)}: {doubt}", stacklevel=2)
+    sums = [note_on_sums(read.summed, "--less")] if read.summed else []
     series.attrs = {
-        "unit": None if unit is None else str(unit),
-        "step": pd.Timedelta(seconds=found.step),
-        "clock_changes": found.clock_changes,
-        "notes": notes + found.notes + doubts,
+        "unit": None if read.unit is None else str(read.unit),
+        "step": pd.Timedelta(seconds=read.found.step),
+        "clock_changes": read.found.clock_changes,
+        "zone": read.zone,
+        "summed": read.summed,
+        "notes": read.found.notes + sums + doubts,
     }
     return series
+
+
+class _Asked(NamedTuple):
+    """These arguments of `read_series`, with the step in seconds."""
+
+    step: int | None
+    timezone: str | None
+    stamps: str | None
+    cumulative: bool | None
+
+    def merge(self, unit: Unit | None) -> Merge:
+        return "first" if self.cumulative else "sum" if unit and unit.is_energy else "mean"
+
+
+class _Read(NamedTuple):
+    found: Regular
+    name: str
+    unit: Unit | None
+    signs: tuple[int, ...] = (ADDED,)  # of each part
+    summed: tuple[str, ...] = ()  # the columns or registers that are added up
+    zone: str | None = None  # that the header names, if the index is not in UTC
+
+
+def note_on_sums(names: Sequence[str], flag: str) -> str:
+    return f"{listing(names)} are added up. If one is an export, subtract it with {flag}"
 
 
 def title_of(given: str | os.PathLike[str] | pd.Series) -> str:
@@ -108,8 +140,19 @@ def title_of(given: str | os.PathLike[str] | pd.Series) -> str:
     return "the series" if given.name is None else f"the series {given.name!r}"
 
 
-def _merging(unit: Unit | None, cumulative: bool | None) -> str:
-    return "first" if cumulative else "sum" if unit and unit.is_energy else "mean"
+def _per_interval(
+    parts: pd.DataFrame, unit: Unit | None, cumulative: bool | None, doubts: list[str]
+) -> pd.DataFrame:
+    """Each running total is taken apart on its own, since one may start anew without the rest."""
+    if cumulative is None:
+        for part in parts.to_numpy().T:
+            doubt_if_a_total(part, unit, doubts)
+    if not cumulative:
+        return parts
+    if unit is not None and not unit.is_energy:
+        raise ValueError(f"a running total must be an energy, and this is in {unit}")
+    gains = held(parts).apply(per_interval, doubts=doubts)
+    return gains.where(gains.notna().all(axis=1), axis=0)
 
 
 def _unit_of_series(series: pd.Series) -> Unit | None:
@@ -118,49 +161,81 @@ def _unit_of_series(series: pd.Series) -> Unit | None:
     return unit_in(str(series.name)) or (unit_named(stated) if stated else None)
 
 
-def _from_series(
-    series: pd.Series, step: int | None, timezone: str | None, stamps: str | None, merge: str
-) -> Regular:
-    values = checks.numbers("its values", series.to_numpy(na_value=np.nan))
+def _from_series(series: pd.Series, asked: _Asked) -> _Read:
+    name, unit = str(series.name or "the series"), _unit_of_series(series)
+    values = checks.numbers("its values", series.to_numpy(na_value=np.nan))[:, None]
     if np.isnan(values).all() or np.isinf(values).any():
         raise ValueError("it needs some numbers, and none that is infinite")
-    index, rows = series.index, np.arange(1, len(series) + 1)
+    index, rows, step = series.index, np.arange(1, len(series) + 1), asked.step
     if isinstance(index, pd.TimedeltaIndex) and len(index) > 1:
         step = step or round((index[1] - index[0]).total_seconds())
     if not isinstance(index, pd.DatetimeIndex):
-        return _in_order(values, rows.tolist(), step, filtered=False)
+        return _Read(_in_order(values, rows.tolist(), step, filtered=False), name, unit)
     if index.hasnans:
         raise ValueError("one of its times is missing")
     seconds, utc = index.as_unit("s").asi8, index.tz is not None
     offset = index.tz_localize(None).as_unit("s").asi8 - seconds if utc else None
-    times = Times(seconds, utc, None if stamps is None else stamps == "end", None, offset)
-    found = regular(Readings(times, values, rows, merge), step, timezone)
+    times = Times(
+        seconds, utc, None if asked.stamps is None else asked.stamps == "end", None, offset
+    )
+    found = _on_a_step(Readings(times, values, rows), asked, unit, choices=lambda: "")
     earlier = series.attrs.get("clock_changes") if str(index.tz) in ("UTC", "None") else None
-    return found._replace(clock_changes=earlier) if earlier and not timezone else found
+    if earlier and not asked.timezone:
+        found = found._replace(clock_changes=earlier)
+    return _Read(found, name, unit)
 
 
-def _on_its_step(
-    readings: Readings, step: int | None, timezone: str | None, columns: Columns
+def _from_columns(
+    columns: Columns, values: np.ndarray, date_order: str | None, asked: _Asked, doubts: list[str]
+) -> _Read:
+    unit, summed = columns.unit(doubts), tuple(columns.summed())
+    if not columns.roles:
+        found = _in_order(values, columns.lines, asked.step, bool(columns.filters))
+        return _Read(found, columns.name(), unit, columns.signs, summed)
+    times = read_times(columns.times(), date_order, asked.step, asked.stamps, doubts)
+    readings = Readings(times, values, np.array(columns.lines), columns.signs)
+    if registers := columns.registers():
+        readings = by_register(readings, registers)
+    found = _on_a_step(readings, asked, unit, columns.choices)
+    zone = times.zone.name if times.zone and not asked.timezone else None
+    return _Read(found, columns.name(), unit, readings.signs, summed, zone)
+
+
+def _on_a_step(
+    readings: Readings, asked: _Asked, unit: Unit | None, choices: Callable[[], str]
 ) -> Regular:
-    """Where rows share a time, offer only what is seen to help, or can."""
+    """`choices` says what one more filter could pick."""
     try:
-        return regular(readings, step, timezone)
+        return regular(readings, asked.step, asked.timezone, asked.merge(unit))
     except Repeated as error:
-        repeated = error
-    if readings.times.ending is None and _reads_as_ends(readings, step, timezone):
+        raise _with_a_remedy(error, readings, asked, choices) from None
+    except NoFixedStep as error:
+        if others := choices():  # several sensors, whose readings must not be taken for one's
+            raise Unsettled(f"{error}{others}", "where", "COLUMN=VALUE") from None
+        if asked.step is None:
+            raise Unsettled(f"{error}, but can be put onto one", "step", "DURATION") from None
+    return onto_step(readings, asked.step, asked.timezone, asked.merge(unit))
+
+
+def _with_a_remedy(
+    repeated: Repeated, readings: Readings, asked: _Asked, choices: Callable[[], str]
+) -> ValueError:
+    """Where rows share a time, offer only what is seen to help, or can."""
+    if readings.times.ending is None and _reads_as_ends(readings, asked):
         doubt = f"{repeated}. A clock change explains that, if each stamp ends its interval"
-        raise Unsettled(doubt, "stamps", "end")
-    if repeated.at_night and timezone is None:
+        return Unsettled(doubt, "stamps", "end")
+    if repeated.at_night and asked.timezone is None:
         doubt = f"{repeated}: a repeated hour, as when clocks go back in autumn. If not, remove one"
-        raise Unsettled(doubt, "timezone", "ZONE")
-    if choices := columns.choices():
-        raise Unsettled(f"{repeated}{choices}", "where", "COLUMN=VALUE")
-    raise repeated
+        return Unsettled(doubt, "timezone", "ZONE")
+    if others := choices():
+        return Unsettled(f"{repeated}{others}", "where", "COLUMN=VALUE")
+    return repeated
 
 
-def _reads_as_ends(readings: Readings, step: int | None, timezone: str | None) -> bool:
+def _reads_as_ends(readings: Readings, asked: _Asked) -> bool:
+    ends = readings._replace(times=readings.times._replace(ending=True))
     try:
-        regular(readings._replace(times=readings.times._replace(ending=True)), step, timezone)
+        regular(ends, asked.step, asked.timezone, "mean")
     except ValueError:
         return False
     return True
@@ -177,4 +252,4 @@ def _in_order(values: np.ndarray, lines: list[int], step: int | None, filtered: 
         if skipped
         else []
     )
-    return Regular(pd.Series(values, pd.TimedeltaIndex(elapsed, name="time")), step, [], doubts)
+    return Regular(pd.DataFrame(values, pd.TimedeltaIndex(elapsed, name="time")), step, [], doubts)

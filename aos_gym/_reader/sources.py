@@ -11,13 +11,23 @@ import pandas as pd
 
 from aos_gym._datasets.bundled import TURBINE_MW, turbine_share
 from aos_gym._datasets.cutting import runs
+from aos_gym._reader.clocks import ahead_in, changes_of
 from aos_gym._reader.errors import Unsettled
-from aos_gym._reader.series import read_series, title_of
-from aos_gym._reader.timeline import check_span
-from aos_gym._reader.units import MEGAWATTS, METRES_A_SECOND, Unit, unit_named, why_no_unit
+from aos_gym._reader.pairing import UNDATED
+from aos_gym._reader.series import note_on_sums, read_series, title_of
+from aos_gym._reader.timeline import check_span, describe
+from aos_gym._reader.units import (
+    MEGAWATTS,
+    METRES_A_SECOND,
+    Unit,
+    doubt_a_price,
+    unit_named,
+    why_no_unit,
+)
 from aos_gym._support import checks
 
-PRICES = ("buy", "sell")
+PRICES, LOADS = ("buy", "sell", "price"), ("load", "net_load", "history")
+HOURS_A_YEAR = 8760
 KINDS = {  # that each role takes, if not just a power
     "wind": ("a power", "a wind speed", "a solar yield"),
     "solar": ("a power", "a solar yield", "an irradiance"),
@@ -65,11 +75,18 @@ class Target(NamedTuple):
     step: int  # in seconds, as is the next
     max_gap: int
     unit: str = "MW"
+    timezone: str | None = None  # the site's
+
+    def read(self, source: Source) -> pd.Series:
+        """At its own step and unit. It is in the site's zone, unless it is given another."""
+        options = dict(source.options)
+        options["timezone"] = options.get("timezone") or self.timezone
+        return read_series(source.path, **options)
 
 
 def read_as(role: str, source: Source, target: Target) -> pd.Series:
     try:
-        return converted(read_series(source.path, **source.options), role, source, target)
+        return converted(target.read(source), role, source, target)
     except Unsettled as error:
         raise error.but(role=role) from None
 
@@ -78,6 +95,8 @@ def converted(series: pd.Series, role: str | None, source: Source, target: Targe
     """At the target's step, indexed by seconds, with NaN in long gaps. No role takes any kind."""
     own = int(series.attrs["step"].total_seconds())
     unit = _unit_of(series, role, source, target.unit)
+    if role in LOADS and series.attrs["summed"]:
+        _note(source, note_on_sums(series.attrs["summed"], f"--{role.replace('_', '-')}-less"))
     values = source.scale * _filled(series.to_numpy(copy=True), source, target.max_gap // own)
     if role in ("load", "solar", "wind") and np.nanmax(values) <= 0 > np.nanmin(values):
         raise Unsettled(f"{source}: the {role} is negative throughout", "scale", "-1")
@@ -88,9 +107,15 @@ def converted(series: pd.Series, role: str | None, source: Source, target: Targe
         if not result.max() > 0:
             raise ValueError(f"{source}: no value is positive, so it cannot be scaled to a peak")
         result *= (scaled := source.peak / result.max())
+    clock = UNDATED if series.index.dtype.kind == "m" else str(series.index.tz)
+    changes = series.attrs["clock_changes"]
+    if target.timezone and clock == "UTC" and len(result):
+        starts = result.index.to_numpy()
+        changes = changes_of(starts, ahead_in(target.timezone, starts))
     result.attrs = {
-        "clock": "none" if series.index.dtype.kind == "m" else str(series.index.tz),
-        "clock_changes": series.attrs["clock_changes"],
+        "clock": clock,
+        "zone": series.attrs["zone"],
+        "clock_changes": changes,
         "own_step": own,
         "scaled": scaled * source.scale,
     }
@@ -129,12 +154,28 @@ def _unit_of(series: pd.Series, role: str | None, source: Source, usual: str) ->
     if role and is_price != (role in PRICES) and (is_price or NAMES_A_POWER.search(name)):
         raise Unsettled(f"{doubt}, and does not sound like a {what}", "unit", "UNIT")
     if role in PRICES:
-        _note(source, f"{why_no_unit(name)}; taken as whole money for a {usual}h")
+        taken = f"{why_no_unit(name)}; taken as whole money for a {usual}h"
+        asked = doubt_a_price(source.scale * series.median(), usual, f"--{role}-unit ct/kWh")
+        _note(source, f"{taken}. {asked}" if asked else taken)
         return Unit("$", per=f"{usual}h")
     usual += "h" if source.options.get("cumulative") else ""
     if source.peak is None:
-        _note(source, f"{why_no_unit(name)}; taken as {usual}")
+        is_a_homes_load = usual == "kW" and role in (*LOADS, None)
+        years = _years_of(source.scale * series, role) if is_a_homes_load else ""
+        _note(source, f"{why_no_unit(name)}; taken as {usual}{years}")
     return Unit(usual)
+
+
+def _years_of(series: pd.Series, role: str | None) -> str:
+    """What a load with no unit would come to, in a figure that its owner knows from the bill."""
+    step = int(series.attrs["step"].total_seconds())
+    year = series.mean() * HOURS_A_YEAR
+    others = {f"kWh in each {describe(step)}": year * 3600 / step} if step != 3600 else {}
+    if not others or abs(series.mean()) > 30:
+        others["W"] = year / 1000
+    readings = " ".join(f"As {name} it would be {total:,.0f}." for name, total in others.items())
+    flag = f"--{role.replace('_', '-')}-unit" if role else "--unit"
+    return f", which makes {year:,.0f} kWh a year. {readings} Say which with {flag}"
 
 
 def _in_unit(

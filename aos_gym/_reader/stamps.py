@@ -25,6 +25,7 @@ _CLOCK = re.compile(
     re.I,
 )
 _RANGE = re.compile(r"\s[-–—]\s|\s(?:to|bis)\s|/(?=\d{4}|\d\d?:)|[-–](?=\d+[-./]\d+[-./])|–")
+_HOURS = re.compile(r"(?:(?P<date>.*\d)\s+(?:[^\W\d]+\.?\s*)?)?(\d\d) ?[-–] ?(\d\d)")  # Kl. 00-01
 _SUMMER = re.compile(r"[A-Z]{1,2}DT|[CEWM]EST|BST|MESZ")
 
 
@@ -39,7 +40,7 @@ class Stamps(NamedTuple):
 def _halves(cell: str) -> tuple[str, str]:
     """The date, and the time of day with all that follows it."""
     if (start := _CLOCK_START.search(cell)) is None:
-        return cell.partition(" - ")[0], ""
+        return _range_of_hours(cell) or (cell.partition(" - ")[0], "")
     date, clock = cell[: start.start()], cell[start.start() :]
     if len(clock) > 9:
         clock = _RANGE.split(clock, 1)[0]
@@ -49,6 +50,15 @@ def _halves(cell: str) -> tuple[str, str]:
         ):
             return f"{date} {rest}", match[0]
     return date, clock
+
+
+def _range_of_hours(cell: str) -> tuple[str, str] | None:
+    """It spans one hour; or none or two, as the clocks change."""
+    if (match := _HOURS.fullmatch(cell)) is None:
+        return None
+    start, end = int(match[2]), int(match[3])
+    is_an_hour = start < 24 and end <= 24 and (end - start) % 24 <= 2
+    return (match["date"] or "", f"{start}:00") if is_an_hour else None
 
 
 def time_kind(cell: str) -> str | None:
@@ -87,12 +97,14 @@ def parse_stamps(cells: Sequence[str], lines: Sequence[int], date_order: str | N
         if len(bare := np.flatnonzero(np.isnan(offsets[clock_of]))):
             raise ValueError(f"line {lines[bare[0]]} has no offset from UTC, and other lines do")
         offset = offsets[clock_of].astype(np.int64)
+    spans = re.search(rf"\d:\d\d.*({_RANGE.pattern}).*\d:\d\d", cells[0])
+    is_a_range = bool(spans or _range_of_hours(cells[0]))
     return Stamps(
         days=require_times(days, cells, lines),
         clock=require_times(seconds[clock_of], cells, lines),
         offset=offset,
         summer=summer[clock_of] != 0 if 0 < summer.mean() < 1 else None,
-        ranges=changing or bool(re.search(rf"\d:\d\d.*({_RANGE.pattern}).*\d:\d\d", cells[0])),
+        ranges=changing or is_a_range,
     )
 
 

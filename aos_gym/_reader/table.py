@@ -5,16 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TypeAlias
 
 from aos_gym._reader.errors import Unsettled, listing
 from aos_gym._reader.numbers import MISSING, looks_numeric
-from aos_gym._reader.rows import SAMPLE, open_rows
+from aos_gym._reader.rows import SAMPLE, Opened
 from aos_gym._reader.stamps import time_kind
 from aos_gym._support import checks
 
-MAX_ROWS = 5_000_000
 UNIT_CELL = re.compile(r"[\[(]?\s*(in )?([kMG]?Wh?|m/s|-|[\w$€£]*/\w+|[$€£])?\s*[\])]?", re.I)
 EPW = (
     "it is an EPW weather file, which has no header. Its column 14 is the irradiance in W/m2, and "
@@ -25,11 +23,11 @@ _TIME_WORDS = re.compile(r"date|time|datum|zeit|fecha|data|heure|hour|stamp|peri
 
 def normal(name: object) -> str:
     """A name without its case, spacing and punctuation."""
-    return " ".join(re.findall(r"[^\W_]+", _folded(str(name))))
+    return " ".join(re.findall(r"[^\W_]+", folded(str(name))))
 
 
 def without_unit(name: str) -> str:
-    return normal(re.sub(r"[\[(].*?[\])]", "", name))
+    return normal(re.sub(r"[\[(].*?[\])]", "", folded(name)))
 
 
 def _kind(cell: str) -> str:
@@ -51,7 +49,7 @@ def _is_units(cells: list[str]) -> bool:
     return all(UNIT_CELL.fullmatch(cell) for cell in cells[1:] or cells)
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
@@ -76,13 +74,14 @@ def _header_option(header: Header) -> tuple[int, list[str]]:
 
 
 class Table:
-    """`names` and `kinds` describe the columns, and `sample` holds the first rows."""
+    """`names` and `kinds` describe the columns, and `sample` holds the first rows.
 
-    def __init__(
-        self, path: Path, encoding: str | None, sheet: str | None, header: Header = None
-    ) -> None:
+    `above` are the rows before the data, with their lines' numbers.
+    """
+
+    def __init__(self, opened: Opened, header: Header = None) -> None:
         self.notes: list[str] = []
-        self._rows, self.separator = open_rows(path, encoding, sheet)
+        self._rows, self.separator = opened
         filled = ((n, [c.strip() for c in row]) for n, row in self._rows() if "".join(row).strip())
         head = list(itertools.islice(filled, SAMPLE))
         for _, row in head:
@@ -111,7 +110,7 @@ class Table:
         columns = list(itertools.zip_longest(*typical, fillvalue=""))[: max(widths)]
         self.kinds = [_commonest(column) for column in columns]
         self._first = self._first_line(body)
-        above = [(n, row) for n, row in head if n < self._first]
+        self.above = above = [(n, row) for n, row in head if n < self._first]
         self.preamble = "\n".join(" ".join(row) for _, row in above)
         self._header_line, self._header_row = line, list[str]()
         if header is None:
@@ -132,10 +131,12 @@ class Table:
             for _, row in body[:60]
         ]
         for i, (line, row) in enumerate(body):
+            reach = 4 if len(row) >= width - 1 else len(headers)  # a short row may be far above it
+            below = next((j for j in range(i + 1, i + 1 + reach) if any(headers[j : j + 1])), None)
             is_title = (
-                not any(headers[:i])
-                and any(headers[i + 1 : i + 5])
-                and any(map(self._is_data, (later for _, later in body[i + 2 : i + 8])))
+                below is not None
+                and not any(headers[:i])
+                and any(self._is_data(later) for _, later in body[below + 1 : below + 7])
             )
             if self._is_data(row) and not is_title:
                 return line
@@ -198,6 +199,14 @@ class Table:
                 self._first = min(self._first, number)
         return names
 
+    def titles(self) -> list[tuple[int, list[str]]]:
+        """The rows above the header."""
+        return [
+            (line, row)
+            for line, row in self.above
+            if line < self._header_line or not self._header_line
+        ]
+
     def first_lines(self) -> str:
         """As they were understood."""
         where = f"line {self._header_line}" if self._header_line else "none"
@@ -218,25 +227,38 @@ class Table:
         return counts_up and not split_number
 
     def find(self, name: object, option: str = "column") -> int:
-        """The column of this name, whatever its case and spacing, and with or without its unit."""
+        """The column of this name, whatever its case and spacing, and with or without its unit.
+
+        "#5" is the fifth.
+        """
         name = str(name)
         found = (
             [i for i, own in enumerate(self.names) if own == name]
             or [i for i, own in enumerate(self.names) if normal(own) == normal(name) != ""]
             or [i for i, own in enumerate(self.names) if without_unit(own) == normal(name) != ""]
         )
+        found = found or [i for i in range(len(self.names)) if name == f"#{i + 1}"]
         if len(found) == 1:
             return found[0]
-        count = "several columns" if len(found) > 1 else "no column"
-        doubt = f"it has {count} named {name!r}; its columns are {listing(self.names)}"
+        if found:
+            doubt = f"it has several columns named {name!r}: {self.choices(found)}"
+            raise Unsettled(doubt, option, "'#PLACE'")
+        doubt = f"it has no column named {name!r}; its columns are {listing(self.names)}"
         raise Unsettled(doubt, option, "NAME")
 
-    def filters(self, where: Where | None) -> dict[int, list[str]]:
+    def choices(self, columns: Sequence[int]) -> str:
+        """Their names; and their places too, if names alone cannot tell them apart."""
+        names = [self.names[i] for i in columns]
+        if len(set(map(without_unit, names))) == len(names):
+            return listing(names)
+        return ", ".join(f"'#{i + 1}' is {self.names[i]!r}" for i in columns[:40])
+
+    def filters(self, where: Where | None, option: str = "where") -> dict[int, list[str]]:
         """For each column, the values that keep a row."""
         found: dict[int, list[str]] = {}
         for name, given in (where or {}).items():
             values = given if isinstance(given, list | tuple | set) else [given]
-            found.setdefault(self.find(name, "where"), []).extend(map(str, values))
+            found.setdefault(self.find(name, option), []).extend(map(str, values))
         return found
 
     def read(
@@ -244,13 +266,11 @@ class Table:
     ) -> tuple[list[int], list[list[str]]]:
         """The line numbers of the rows that pass the filter, and their cells in each column."""
         width, header, first = len(self.names), self._header_row, self._first
-        wanted = [(i, set(map(_folded, values))) for i, values in where.items()]
+        wanted = [(i, set(map(folded, values))) for i, values in where.items()]
         lines: list[int] = []
         cells: list[str] = []
         fault: ValueError | None = None
         for line, row in self._rows():
-            if line - first >= MAX_ROWS:
-                raise ValueError(f"it has more than {MAX_ROWS:,} rows, which is the limit")
             if line < first:
                 continue
             # Most rows start with a digit and are as wide as the table, and need no more checks.
@@ -268,7 +288,7 @@ class Table:
                     continue  # it may be a footer
             if fault and self._is_data([cell.strip() for cell in row]):
                 raise fault
-            if not wanted or all(_folded(row[i]) in values for i, values in wanted):
+            if not wanted or all(folded(row[i]) in values for i, values in wanted):
                 lines.append(line)
                 cells.extend(map(row.__getitem__, columns))
         return lines, [list(map(str.strip, cells[i :: len(columns)])) for i in range(len(columns))]

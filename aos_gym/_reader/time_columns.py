@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from aos_gym._reader.clocks import Zone, zone_in
 from aos_gym._reader.dates import DAY, HOUR, NO_YEAR, day_start, typical_year
 from aos_gym._reader.errors import Unsettled
 from aos_gym._reader.stamps import Stamps, numeric_stamps, parse_stamps, require_times
@@ -38,6 +39,11 @@ class Times(NamedTuple):
     # What to add to undo clock changes, where the file itself shows them, or has none.
     shift: np.ndarray | None
     offset: np.ndarray | None  # of the wall clock from UTC, where the file states it
+    zone: Zone | None = None  # of the wall clock, where the header names it
+
+    def at(self, rows: np.ndarray | slice) -> "Times":
+        shift, offset = (None if x is None else x[rows] for x in (self.shift, self.offset))
+        return self._replace(seconds=self.seconds[rows], shift=shift, offset=offset)
 
 
 def time_columns(table: Table, chosen: str | None) -> tuple[dict[str, int], set[int]]:
@@ -75,11 +81,6 @@ def time_columns(table: Table, chosen: str | None) -> tuple[dict[str, int], set[
         roles |= {role: named[role][0] for role in ("hour", "minute", "period") if named[role]}
     elif named["period"]:
         roles["period"] = named["period"][0]
-    elif roles.get("stamp") not in stamps and sum(map(_names_a_period, table.names)) >= 23:
-        raise ValueError(
-            "it has a wide layout, with a row a day and a column a period. Reshape it to one row "
-            "a timestamp, for example with pandas.melt"
-        )
     return roles, others | set(roles.values())
 
 
@@ -93,10 +94,6 @@ def unread_dates(table: Table) -> str | None:
                 "read as one. Write them as 2024-01-31 13:00"
             )
     return None
-
-
-def _names_a_period(name: str) -> bool:
-    return bool(re.fullmatch(r"(h|he|hour)? ?\d+( \d\d)*", normal(name)))
 
 
 class TimeCells(NamedTuple):
@@ -143,7 +140,8 @@ def read_times(
         shift = -HOUR * found.summer
     utc = found.offset is not None or bool(re.search(r"\b(utc|gmt)$", name))
     seconds = days + clock - (0 if found.offset is None else found.offset)
-    return Times(seconds, utc, ending, shift, found.offset)
+    zone = None if utc else zone_in(" ".join(given.names.values()))
+    return Times(seconds, utc, ending, shift, found.offset, zone)
 
 
 def _dates(given: TimeCells, date_order: str | None) -> Stamps:

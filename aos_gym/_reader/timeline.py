@@ -2,20 +2,32 @@
 
 import contextlib
 from datetime import timedelta
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from aos_gym._reader.clocks import show, time_zone, to_standard_time, to_utc
+from aos_gym._reader.clocks import (
+    ClockChanges,
+    ahead_in,
+    changes_of,
+    show,
+    to_standard_time,
+    to_utc,
+)
 from aos_gym._reader.dates import DAY, HOUR
 from aos_gym._reader.errors import Unsettled
 from aos_gym._reader.time_columns import Times
 
 Duration: TypeAlias = str | timedelta | np.timedelta64 | int  # such as "15min"; a number may be 0
 
+# How the readings within one step make one: of a power, an energy, and a running total.
+Merge: TypeAlias = Literal["mean", "sum", "first"]
+
+ADDED, SUBTRACTED = 1, -1
 MAX_YEARS, MAX_SLOTS = 50, 10_000_000
 MOST_STRAY = 0.1  # the share of rows that may be off the step
+STEADY = 0.7  # the share of the jumps between rows that must keep it
 
 
 class Repeated(ValueError):
@@ -26,20 +38,30 @@ class Repeated(ValueError):
         self.at_night = at_night  # whether they are so few, and so early, that clocks may be why
 
 
+class NoFixedStep(ValueError):
+    """The caller may still put such readings onto a step that the user has given."""
+
+
 class Readings(NamedTuple):
     times: Times
-    values: np.ndarray
+    values: np.ndarray  # [row, part]. A part is a register, or a side of a subtraction
     lines: np.ndarray
-    merge: str = "mean"  # how those within one step make one, if the file's step changes
+    signs: tuple[int, ...] = (ADDED,)  # of each part
+
+    def at(self, rows: np.ndarray | slice) -> "Readings":
+        return Readings(self.times.at(rows), self.values[rows], self.lines[rows], self.signs)
+
+    def oldest_first(self) -> "Readings":
+        is_reversed = np.sign(np.diff(self.times.seconds)).sum() < 0
+        return self.at(slice(None, None, -1)) if is_reversed else self
 
 
 class Regular(NamedTuple):
-    series: pd.Series
+    parts: pd.DataFrame
     step: int  # in seconds
     notes: list[str]  # on how it was read
     doubts: list[str]  # that the user should hear of
-    # From each of these seconds on, how far the file's own clock is ahead of the index.
-    clock_changes: tuple[tuple[int, int], ...] = ()
+    clock_changes: ClockChanges = ()
 
 
 def parse_step(name: str, value: Duration, allow_zero: bool = False) -> int:
@@ -69,33 +91,21 @@ def check_span(seconds: int, slots: int, where: str = "") -> None:
         )
 
 
-def regular(readings: Readings, step: int | None, timezone: str | None) -> Regular:
+def regular(readings: Readings, step: int | None, timezone: str | None, merge: Merge) -> Regular:
     """The values at the starts of equal steps, with NaN in gaps."""
-    times, values, lines, merge = readings
-    way = slice(None, None, -1 if np.sign(np.diff(times.seconds)).sum() < 0 else 1)  # newest first
-    shift, offset = (None if x is None else x[way] for x in (times.shift, times.offset))
-    times = times._replace(seconds=times.seconds[way], shift=shift, offset=offset)
-    values, lines = values[way], lines[way]
-    seconds, known, notes, doubts = times.seconds, ~np.isnan(values), list[str](), list[str]()
+    notes, doubts = list[str](), list[str]()
+    times, values, lines, _ = _without_padding(readings.oldest_first(), step, doubts)
+    seconds, known = times.seconds, ~np.isnan(values).all(axis=1)
     step, steady = _step(np.sort(seconds), step)
     span, far = int(np.ptp(seconds)), np.abs(seconds - np.median(seconds)).argmax()
     check_span(span, span // step, f". The farthest is {show(seconds[far])}, on line {lines[far]}")
     if times.ending:
         notes.append("each stamp is the end of its interval")
-    elif (
-        times.ending is None
-        and step < DAY
-        and (seconds.min() % DAY, seconds.max() % DAY) == (step, 0)
-    ):
-        doubts.append(
-            f"its stamps run from {show(seconds.min())} to midnight, so they look like the ends of "
-            "their intervals, and are read as starts. If they are ends, say so with --stamps end, "
-            "or --load-stamps and its like"
-        )
+    elif times.ending is None:
+        doubts += _doubt_if_ends(times, step)
 
-    seconds = _starts(times, known, step, timezone, notes)
+    seconds, ahead = placed(times, known, step, timezone, notes)
     order = np.flatnonzero(known)[np.argsort(seconds[known], kind="stable")]
-    ahead = _wall_clock(times, seconds, step, timezone) - seconds
     seconds, values, lines, ahead = seconds[order], values[order], lines[order], ahead[order]
     _refuse_repeats(seconds, lines, step)
     if not steady:
@@ -104,26 +114,64 @@ def regular(readings: Readings, step: int | None, timezone: str | None) -> Regul
         )
         # Stamps that are ends have been moved back by a whole step, and so are rounded up.
         starts = -(-seconds // step) if times.ending else seconds // step
-        values = pd.Series(values).groupby(starts).agg(merge).to_numpy()
+        values = pd.DataFrame(values).groupby(starts).agg(merge).to_numpy()
         starts, firsts = np.unique(starts, return_index=True)
         seconds, lines, ahead = starts * step, lines[firsts], ahead[firsts]
     first, slots, kept = _slots(seconds, lines, step, doubts)
-    filled = np.full(slots[kept].max() + 1, np.nan)
+    filled = np.full((slots[kept].max() + 1, values.shape[1]), np.nan)
     filled[slots[kept]] = values[kept]
-    starts = (first + step * np.arange(len(filled))).astype("datetime64[s]")
+    parts, changes = with_index(filled, first, step, times, timezone, seconds, ahead)
+    return Regular(parts, step, notes, doubts, changes)
+
+
+def with_index(
+    values: np.ndarray,
+    first: int,
+    step: int,
+    times: Times,
+    timezone: str | None,
+    seconds: np.ndarray,
+    ahead: np.ndarray,
+) -> tuple[pd.DataFrame, ClockChanges]:
+    """`seconds` and `ahead` are as from `placed`, in order."""
+    starts = (first + step * np.arange(len(values))).astype("datetime64[s]")
     index = pd.DatetimeIndex(starts, tz="UTC" if times.utc or timezone else None, name="time")
-    changes = np.flatnonzero(np.diff(ahead, prepend=ahead[0] - 1))
-    clock_changes = tuple(zip(seconds[changes].tolist(), ahead[changes].tolist(), strict=True))
-    return Regular(pd.Series(filled, index), step, notes, doubts, clock_changes)
+    return pd.DataFrame(values, index), changes_of(seconds, ahead)
 
 
-def _wall_clock(times: Times, starts: np.ndarray, step: int, timezone: str | None) -> np.ndarray:
-    """What a clock at the site showed when each interval began."""
-    if timezone is not None:
-        utc = pd.DatetimeIndex(starts.astype("datetime64[s]"), tz="UTC")
-        return utc.tz_convert(time_zone(timezone)).tz_localize(None).as_unit("s").asi8
+def _without_padding(readings: Readings, step: int | None, doubts: list[str]) -> Readings:
+    """A column of hours may stand beside one of quarter-hours, with blanks between its values."""
+    known = ~np.isnan(readings.values).all(axis=1)
+    if step is not None or known.all() or known.sum() < 4:
+        return readings
+    own, of_all = (np.gcd.reduce(np.diff(readings.times.seconds[x])) for x in (known, slice(None)))
+    if own <= of_all or np.mean(np.diff(readings.times.seconds[known]) == own) < 1 - MOST_STRAY:
+        return readings
+    doubts.append(f"it has a value only every {describe(int(own))}, which is taken as its step")
+    return readings.at(known)
+
+
+def _doubt_if_ends(times: Times, step: int) -> list[str]:
     wall = times.seconds + (0 if times.offset is None else times.offset)
-    return wall - (step if times.ending else 0)
+    if step >= DAY or (wall.min() % DAY, wall.max() % DAY) != (step, 0):
+        return []
+    return [
+        f"its stamps run from {show(wall.min())} to midnight, so they look like the ends of "
+        "their intervals, and are read as starts. If they are ends, say so with --stamps end, "
+        "or --load-stamps and its like"
+    ]
+
+
+def placed(
+    times: Times, known: np.ndarray, step: int, timezone: str | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each row's interval began, and how far a clock at the site was ahead of that."""
+    own_zone = timezone and (times.zone.beside(timezone) if times.zone else timezone)
+    starts = _starts(times, known, step, own_zone, notes)
+    if timezone is not None:
+        return starts, ahead_in(timezone, starts)
+    wall = times.seconds + (0 if times.offset is None else times.offset)
+    return starts, wall - (step if times.ending else 0) - starts
 
 
 def _starts(
@@ -193,9 +241,7 @@ def _slots(
         line, time = lines[stray[0]], show(seconds[stray[0]])
         where = f"line {line}: {time} is off the file's step of {describe(step)}"
         if len(stray) > MOST_STRAY * len(seconds):
-            raise ValueError(
-                f"{where}, as are {len(stray):,} rows in all. A file must keep one step"
-            )
+            raise NoFixedStep(f"{where}, as are {len(stray):,} rows in all")
         doubts.append(f"{where}; left out {len(stray):,} such reading(s)")
     if (most := off[kept].max()) > step / 10:
         doubts.append(f"its stamps wander, and were moved onto the step by up to {most} s")
@@ -217,7 +263,13 @@ def _step(seconds: np.ndarray, given: int | None) -> tuple[int, bool]:
     sizes, counts = np.unique(jumps, return_counts=True)
     step = int(sizes[counts.argmax()])
     runs = np.flatnonzero(np.diff(jumps, prepend=0, append=0))
-    if not len(other := runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]):
+    other = runs[:-1][(np.diff(runs) >= 12) & (jumps[runs[:-1]] != step)]
+    if not _keeps_to(jumps, {step, *jumps[other].tolist()}, is_asked=given not in (None, step)):
+        shortest, longest = (describe(int(jump)) for jump in (sizes[0], sizes[-1]))
+        raise NoFixedStep(
+            f"its readings keep no fixed step: they are {shortest} to {longest} apart"
+        )
+    if not len(other):
         if given not in (None, step):
             raise ValueError(f"its times are {describe(step)} apart, not {describe(given or 0)}")
         return step, True
@@ -231,3 +283,16 @@ def _step(seconds: np.ndarray, given: int | None) -> tuple[int, bool]:
             describe(common),
         )
     return given, False
+
+
+def _keeps_to(jumps: np.ndarray, steps: set[int], is_asked: bool) -> bool:
+    """Whether the jumps between readings are those steps. `is_asked`: whether for another one.
+
+    A multiple of a file's only step is a gap. But that says nothing if the step is some seconds.
+    """
+    if len(steps) > 1 or is_asked or min(steps) < 60:
+        return bool(np.isin(jumps, list(steps)).mean() >= STEADY)
+    multiples = jumps / min(steps)
+    return bool(
+        np.mean((np.abs(multiples - multiples.round()) <= 0.25) & (multiples > 0.5)) >= STEADY
+    )

@@ -8,6 +8,8 @@ MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
 METRES_A_SECOND = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 NAMES = (*MEGAWATTS, *(f"{name}h" for name in MEGAWATTS), *METRES_A_SECOND)
 
+DEAREST = 5  # whole money a kWh, above which a price is more likely in cents
+
 _SPELLINGS = {
     r"(k)ilo[- ]?(?=watt)|(m)ega[- ]?(?=watt)|(g)iga[- ]?(?=watt)|(t)era[- ]?(?=watt)": r"\1\2\3\4",
     r"watts?[- ]?hours?\b|вт[·⋅* ]?ч\b|w[·⋅]h\b|wh(?:rs?)\b": "wh",
@@ -35,9 +37,13 @@ _UNIT = re.compile(
     r"(?P<name>[kmgt]?wh?|m/s|km/h|mph|knots)(?![^\W_x]|x[a-z]|/)"
     rf"(?:\s*{_TIMES}(?P<after>{_MULTIPLIER})(?!\d))?"
 )
-_BRACKET = re.compile(r"[\[(（]([^\[\]()（）]+)[\])）]")
+_BRACKET = re.compile(r"[\[(]([^\[\]()]+)[\])]")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+# A unit at the very end of a word, as in UsageKwh. The k of PeakWh is the word's.
+_GLUED = re.compile(r"(?<=[a-z]{2})((?<![Pp]ea)(?<![Ww]ee)(?i:kwh?)|[MG](?i:wh?)|Wh?)$")
+_OF_MONEY = re.compile(r"price|cost|rate|tariff|eur|usd|per[kmg]w", re.I)
 _CENTS = r"(?:euro ?|eur ?|€ ?|us ?)?(?:cents?|ct|c|¢)|p|pence|öre|øre|ore|rp|gr"
-_MONEY = rf"{_CENTS}|[a-z]{{0,2}}[$€£¥₹]|[a-z]{{3}}|euros?|dollars?|kr|zł|kč|ft"
+_MONEY = rf"{_CENTS}|[a-z]{{0,2}}[$€£¥₹]|[a-z]{{3}}|euros?|dollars?|kr|zł|kč|ft|円"
 # One thing for each of another, as in EUR/MWh, "cents per kWh", price_ct_kwh, kW/kWp and W/m².
 _RATE = re.compile(
     r"(?P<top>(?:euro ?)?[^\s\[(/_,]+?)\.?"
@@ -91,7 +97,10 @@ class Unit(NamedTuple):
 
 def unit_in(text: str) -> Unit | None:
     """The last unit that a column's name, or a cell, states."""
-    written, text = text, text.casefold()
+    written = text.translate(_FULL_WIDTH)
+    if not _OF_MONEY.search(written):
+        written = _GLUED.sub(r" (\1)", written)
+    text = written.casefold()
     for spelling, plain in _SPELLINGS.items():
         text = re.sub(spelling, plain, text)
     if rates := list(_RATE.finditer(text)):
@@ -100,7 +109,7 @@ def unit_in(text: str) -> Unit | None:
         return None
     match = found[-1]
     # A number is a multiplier only in brackets or on its own: "Zone 10 MW" is a name.
-    opened = re.search(r"(^|[\[(（][^\])）]*|\bin )$", text[: match.start()])
+    opened = re.search(r"(^|[\[(][^\])]*|\bin )$", text[: match.start()])
     before = match["before"] or ""
     given = match["after"] or (before if opened or not before[:1].isdigit() else "")
     if match["name"] == "w" and not (
@@ -159,6 +168,13 @@ def unit_named(text: object) -> Unit:
 
 def why_no_unit(name: str) -> str:
     """For a column in whose name no unit was found."""
-    if brackets := _BRACKET.findall(name):
+    if brackets := _BRACKET.findall(name.translate(_FULL_WIDTH)):
         return f"in {name!r}, {brackets[-1]!r} is not a unit that can be read"
     return f"{name!r} states no unit"
+
+
+def doubt_a_price(price: float, unit: str, remedy: str) -> str | None:
+    """Of a price that states no unit, and is taken for an hour at this `unit` of power."""
+    if unit != "kW" or abs(price) <= DEAREST:
+        return None
+    return f"Is {price:.3g} a kWh right? If it is in cents or for a MWh, say so, as in {remedy}"

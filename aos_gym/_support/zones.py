@@ -1,6 +1,7 @@
-"""Daylight saving, for times that state no zone."""
+"""Time zones, and daylight saving for times that state none."""
 
 import contextlib
+import difflib
 import zoneinfo
 from datetime import datetime
 
@@ -13,6 +14,17 @@ CLOCK_RULES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
+
+
+def time_zone(timezone: str) -> zoneinfo.ZoneInfo:
+    try:
+        return zoneinfo.ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        zones = zoneinfo.available_timezones()
+        like = [zone for zone in zones if zone.casefold().endswith(timezone.casefold())]
+        like = sorted(like)[:3] or difflib.get_close_matches(timezone, zones, cutoff=0.8)
+        hint = f"; did you mean {' or '.join(like)}?" if like else ": give one as Region/City"
+        raise ValueError(f"{timezone!r} is not a time zone{hint}") from None
 
 
 def is_changing(wall: datetime) -> bool:

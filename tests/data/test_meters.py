@@ -1,14 +1,12 @@
 """What meters, inverters and markets export. Each remedy that a message proposes is followed."""
 
 import gzip
-import re
-import shlex
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from data.exports import notes_of, remedy, table, total_in
 
 from aos_gym import data
 from aos_gym._reader.units import unit_in
@@ -18,27 +16,6 @@ USED = np.random.default_rng(0).uniform(0.2, 3, 48).round(2)
 TOTALS = 9000 + np.r_[0, USED.cumsum()].round(2)
 SUN = np.maximum(800 * np.sin((TIMES.hour - 6) * np.pi / 12), 0).to_numpy().round()
 DAYS = {"env_step": "1h", "episode_steps": 24}
-
-
-def table(header, *columns, times=None):
-    times = pd.date_range(TIMES[0], periods=len(columns[0]), freq="h") if times is None else times
-    return "\n".join(
-        [header, *(",".join(map(str, row)) for row in zip(times, *columns, strict=True))]
-    )
-
-
-def notes_of(read, *arguments, **options):
-    with warnings.catch_warnings(record=True) as told:
-        warnings.simplefilter("always")
-        return read(*arguments, **options), " ".join(str(each.message) for each in told)
-
-
-def total_in(text):
-    return float(re.search(r"sum ([-\d.]+)", text)[1])
-
-
-def remedy(text):
-    return shlex.split(re.search(r"Settle it with (.*?)( if it is| \(in Python)", text)[1])
 
 
 def test_a_running_total_is_refused_until_it_is_called_one(file, cli):

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from aos_gym._reader import rows as _rows
-from aos_gym._reader import table as _table
 from aos_gym.data import Source, read_episodes, read_series
 from tests.data.tables import TIMES, VALUES, table
 
@@ -137,10 +136,6 @@ def test_what_is_ambiguous_is_refused_until_settled(file, text, message, options
             table(times=TIMES[:15].append(pd.date_range("2024-02-01", periods=15, freq="15min"))),
             "step changes part way",
         ),
-        (
-            "Year,Month,Day," + ",".join(map(str, range(1, 25))) + "\n2020,1,1" + ",5" * 24,
-            "wide layout",
-        ),
         ("PK\x03\x04broken", "damaged"),
     ],
 )
@@ -150,7 +145,7 @@ def test_a_faulty_file_is_refused_by_name_and_cause(file, text, cause):
 
 
 def test_limits(file, monkeypatch):
-    monkeypatch.setattr(_table, "MAX_ROWS", 10)
+    monkeypatch.setattr(_rows, "MAX_ROWS", 10)
     with pytest.raises(ValueError, match="more than 10 rows"):
         read_series(file(table()))
     monkeypatch.setattr(_rows, "MAX_BYTES", 10)
