@@ -49,4 +49,6 @@ agents: .venv/.installed
 		--algorithm imitation --env island --forecast persistence
 	$(BIN)/python train.py --overwrite --out agents/shipped/imitation_home --algorithm imitation \
 		--env home --seed 2
+	$(BIN)/python train.py --overwrite --out agents/shipped/any_home --algorithm backprop \
+		--env anyhome
 	rm agents/shipped/*/checkpoint.npz

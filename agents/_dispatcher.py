@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from aos_gym._live.answers import Answer
 from aos_gym._live.certificate import LiveCertificate
 from aos_gym._live.operation import Operation
 from aos_gym._live.terms import Chosen
+from aos_gym.agents._live_history import NamedHistory, history_from
 from aos_gym.agents._live_policy import (
     LivePolicy,
     NamedPlant,
     asker_for,
+    foresight_of,
     name_of,
     run_of,
     setting_of,
@@ -32,8 +36,12 @@ class Dispatcher:
             recent prices. They are fixed once the state file exists.
         max_credit: as for `aos_gym.Budget`, but by default the allowance.
         timeout: the seconds that the policy has for a step.
-        dry_run: book what would have happened, and command nothing.
+        dry_run: book what would have happened, and command nothing. Without it, the same state
+            file then begins new books with that history, and is kept as NAME.dry-run.json.
         log: a file that gains a line at each step, for `aos-gym report`.
+        history: the net load before the first reading: a meter's file or `Source`, or another
+            state file. By default a run's own. It is read only while `state` does not exist.
+        plan: add the next 24 hours' plan to each answer. It needs a policy for any home.
         any_home: show your own policy the observations of `AnyHome-v0`, not those of `Home-v0`.
     """
 
@@ -51,10 +59,17 @@ class Dispatcher:
         timeout: float = 10.0,
         dry_run: bool = False,
         log: str | os.PathLike[str] | None = None,
+        history: NamedHistory = None,
+        plan: bool = False,
         any_home: bool = False,
     ) -> None:
         run = run_of(policy)
         setting = setting_of(run, plant, forecast, any_home or policy == "stochastic")
+        setting = replace(
+            setting,
+            history=partial(history_from, history, run, setting.plant),
+            foresight=foresight_of(policy, run, setting) if plan else None,
+        )
         self._operation = Operation(
             setting,
             Chosen(fallback, slack, allowance, max_credit),

@@ -151,6 +151,13 @@ def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: fl
     return Asker(_function_for(_fitting(run, setting) if run else policy, setting), timeout)
 
 
+def foresight_of(policy: LivePolicy, run: Run | None, setting: Setting) -> Controller:
+    """A policy of the user's own may keep state, so it is not asked what it would do later."""
+    if not setting.any_plant or not (run or policy == "stochastic"):
+        raise ValueError("a plan needs any_home, stochastic, or a run on anyhome as the policy")
+    return _function_for(run.agent() if run else policy, setting)
+
+
 def _fitting(run: Run, setting: Setting) -> Agent:
     agent, plant = run.agent(), setting.live_plant()
     if setting.any_plant:

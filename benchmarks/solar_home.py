@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from aos_gym import agents, data
+from aos_gym.agents._baselines.mpc import planned
 from aos_gym.wrappers import BudgetWrapper
 
 TEST, DAYS = pd.Timestamp("2011-11-29"), 30
@@ -60,6 +61,9 @@ def main() -> None:
         )
         print(f"self-consumption {daily_cost(env, None):.4f}")
         print(f"mpc {daily_cost(env, agents.MPC(env)):.4f}", flush=True)
+        for name_of_agent, agent in (("stochastic", None), ("any_home", agents.load("any_home"))):
+            cost = daily_cost(env, planned(env.unwrapped, agent))
+            print(f"{name_of_agent} {cost:.4f}", flush=True)
         for seed in flags.seed:
             command = [sys.executable, Path(__file__).parents[1] / "train.py", "--plant", plant]
             command += ["--net-load", earlier, "--algorithm", "imitation", "--seed", seed]

@@ -6,6 +6,7 @@ import pkgutil
 import re
 import runpy
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,30 @@ def test_the_leaderboards_match_their_command(cli):
     assert len(rows) >= 6
     for policy, *figures in rows:
         assert list(map(float, figures)) == pytest.approx(ratios[policy], abs=2e-3), policy
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_the_manual_goes_from_a_meters_file_and_a_markets_to_the_saving(cli):
+    def page(name):
+        return (ROOT / "docs" / name).read_text("utf-8")
+
+    Path("home.toml").write_text(re.search(r"```toml\n(.*?)```", page("live.md"), re.S)[1], "utf-8")
+    times = pd.date_range("2025-02-24", "2025-04-07", freq="h", tz="Europe/Berlin")[:-1]
+    hour, wall = times.hour.to_numpy(), times.tz_localize(None)
+    net_load = 0.8 - 2 * np.maximum(np.sin((hour - 7) * np.pi / 11), 0)
+    price = np.where(hour < 5, 10, np.where(hour > 17, 260, 90))
+    meter = {"Import (kWh)": net_load.clip(min=0), "Export (kWh)": -net_load.clip(max=0)}
+    pd.DataFrame(meter, times.tz_convert("UTC")).round(4).to_csv("meter.csv", index_label="time")
+    market = pd.DataFrame({"Day-ahead Price [EUR/MWh]": price}, wall)
+    market.to_csv("prices.csv", index_label="MTU (CET/CEST)")
+
+    command = re.search(r"aos-gym (evaluate .*--net-load-less Export .*)", page("your-data.md"))[1]
+    assert "saved" in cli(*shlex.split(command), "--jobs", 1, "--out", "out")
+    costs = pd.read_csv("out/results.csv").query("guard == 'none'").set_index("policy").cost
+    paid = np.where(net_load > 0, 1.21 * price / 1000 + 0.15, price / 1000) * net_load
+    assert costs["no_battery"] == pytest.approx(paid[3 * 168 : 4 * 168].sum(), abs=0.01)
+    assert costs["any_home"] < costs["self_consumption"] < costs["no_battery"]
 
 
 def test_the_api_page_names_the_whole_public_interface():

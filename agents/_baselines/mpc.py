@@ -6,7 +6,7 @@ from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._guards.oracle import Observation
 from aos_gym._support import checks
 from aos_gym._support.wrapping import AnyEnv
-from aos_gym.agents._baselines.stateless import Acting, Stateless, as_rows
+from aos_gym.agents._baselines.stateless import Acting, Stateless, as_function, as_rows
 from aos_gym.envs._profile import Profiled
 
 
@@ -33,8 +33,8 @@ class MPC(Stateless):
         return actions if np.ndim(observation) == 2 else actions[0]
 
 
-def stochastic(env: OurEnv) -> Agent:
-    """The planner that plans for the spread of a home's load."""
-    plan = env.profile.benchmark.stochastic(env.task)
+def planned(env: OurEnv, agent: Agent | None = None) -> Agent:
+    """An agent for any home, on this one. By default it is the planner `stochastic`."""
+    plan = env.profile.benchmark.planned(env.task, as_function(agent) if agent else None)
     assert plan is not None
     return Acting(lambda seen: plan(seen) if seen.ndim == 2 else plan(seen[None])[0])

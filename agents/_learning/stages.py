@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support import files
+from aos_gym.agents._learning.backprop import Backprop
 from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER
 from aos_gym.agents._learning.from_controller import FromController
 from aos_gym.agents._learning.imitation import Imitation
@@ -38,6 +39,8 @@ def _learner(run: Run, steps: int, guarded: ReturnWrapper | None) -> Learner:
     assert isinstance(run.scenario, Scenario)
     if run.recipe.algorithm == "imitation":
         return Imitation(run.scenario, run.recipe)
+    if run.recipe.algorithm == "backprop":
+        return Backprop(run.scenario, run.recipe)
     return Reinforcement(run.scenario, run.recipe, steps)
 
 

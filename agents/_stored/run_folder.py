@@ -33,7 +33,9 @@ DEFAULT_STEPS = {
     "dqn": 300_000,
     "sac": 150_000,
     "imitation": 5_000_000,
+    "backprop": 256_000,
 }
+WITHOUT_A_PLANT = ("imitation", "backprop")  # so that no guard plays while they learn
 TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
 Row: TypeAlias = dict[str, float | None]  # of the curve
 FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "guard.json", "net_load.npz", "run.json")

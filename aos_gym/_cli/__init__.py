@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, ValueError, MemoryError) as error:
+    except (OSError, ValueError, MemoryError, ModuleNotFoundError) as error:
         print(f"aos-gym {flags.command}: error: {_cause(error)}", file=sys.stderr)
         return 2
     return 0
@@ -69,6 +69,9 @@ def _note(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        package = str(error.name).partition(".")[0]
+        return f"this needs the package {package}. Install it, or aos-gym with all that it needs"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error) or "out of memory"

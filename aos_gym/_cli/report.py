@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from pathlib import Path
 
-from aos_gym._live.state import State
+from aos_gym._live.state import State, is_a_state
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -15,15 +15,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._evaluation import log_report
-
-    with flags.file.open("rb") as file:
-        is_state = b"aos-gym/dispatch-state" in file.read(100)
-    if is_state:
+    if is_a_state(flags.file):
         state = State.open(flags.file)
         print(certificate := state.guard.certificate(state.books))
         doubts = certificate.doubts
     else:
+        from aos_gym._evaluation import log_report
+
         folder = flags.out or flags.file.with_name(f"{flags.file.stem}-report")
         headline, certificate = log_report.write_all(flags.file, folder)
         print(*map(textwrap.TextWrapper(100).fill, headline.sentences), "", certificate, sep="\n")

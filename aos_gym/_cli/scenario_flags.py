@@ -27,11 +27,12 @@ from aos_gym._cli.data_flags import (
 )
 from aos_gym._datasets.cutting import cut_all
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._reader.units import unit_named
+from aos_gym._reader.units import doubt_a_price, unit_named
 from aos_gym._sites.fields import plain
 from aos_gym._sites.forecasts import KINDS
 from aos_gym._sites.kinds import kind_of
 from aos_gym._sites.site import rest_of_a_day
+from aos_gym._sites.tariff import TARIFF_IN_UTC
 from aos_gym._support import checks
 from aos_gym._support.files import parse_json
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by, our_ids
@@ -136,11 +137,14 @@ def _in_place_of_a_file(
         price = float(match[1].replace(",", ".")) * options.get("scale", 1)
     except ValueError:
         raise ValueError(f"{flag(role)} takes a number or a file; got {text!r}") from None
+    power = cast(DataStep, base.profile.inputs.step(base.arguments)).unit
     if not (stated := match[2] or options.get("unit")):
+        if doubt := doubt_a_price(price, power, f"{flag(role)} '{price:g} ct/kWh'"):
+            warnings.warn(doubt, stacklevel=1)
         return price
     if (unit := unit_named(stated)).kind != "a price":
         raise ValueError(f"{flag(role)} takes a price, such as ct/kWh or EUR/MWh, and not {unit}")
-    return price * unit.to_price(cast(DataStep, base.profile.inputs.step(base.arguments)).unit)
+    return price * unit.to_price(power)
 
 
 def _digest(path: str) -> str:
@@ -225,10 +229,12 @@ def _read(
         _require_step(own, episodes.get("env_step"), "--env-step")
         seconds = round(own.hours * 3600)
         options = {"episode_steps": own.episode_steps, **options, "env_step": f"{seconds}s"}
-        options["unit"] = own.unit
+        options |= {"unit": own.unit, "timezone": own.timezone}
     if options.get("episode_steps") == "all":
         options["episode_steps"] = None
     found = episodes_from(files, **options)
+    if own and own.has_a_tariff and found.is_in_utc and not files.keys() & {"buy", "price"}:
+        warnings.warn(TARIFF_IN_UTC, stacklevel=1)
     for role, step in found.steps.items():
         if own and step != seconds:
             note = f"{files[role].path} has a step of {describe(step)}, and the plant's step_hours"

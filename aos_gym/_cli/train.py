@@ -19,7 +19,14 @@ from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._support.files import differences
 from aos_gym.agents._learning.guard_fitting import cheaper_rule
-from aos_gym.agents._stored.run_folder import DEFAULT_STEPS, TASK_STEPS, Recipe, Row, Run
+from aos_gym.agents._stored.run_folder import (
+    DEFAULT_STEPS,
+    TASK_STEPS,
+    WITHOUT_A_PLANT,
+    Recipe,
+    Row,
+    Run,
+)
 from aos_gym.wrappers._return import ReturnWrapper
 
 if TYPE_CHECKING:  # it loads torch
@@ -169,7 +176,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
 
     folder, recipe = chosen.folder, chosen.recipe
     writer = tensorboard_writer() if flags.tensorboard else None
-    guards = recipe.algorithm != "imitation" and chosen.guarding.guard != "none"
+    guards = recipe.algorithm not in WITHOUT_A_PLANT and chosen.guarding.guard != "none"
     if guards and isinstance(chosen.scenario, Scenario) and chosen.scenario.slow:
         note = "on a plant this large the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
@@ -178,7 +185,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
         training.require_controller(flags.fallback)
     with _stop_requests() as requests:
         chosen.update() if flags.resume else chosen.create(flags.command_line)
-        guard = "" if recipe.algorithm == "imitation" else f", guard {recipe.guarding}"
+        guard = "" if recipe.algorithm in WITHOUT_A_PLANT else f", guard {recipe.guarding}"
         what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
         print(f"Training {what}, into {folder}", flush=True)
         with writer(folder / "tensorboard") if writer else contextlib.nullcontext() as log:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from aos_gym._evaluation import page
 from aos_gym._evaluation.figures import STYLE, to_png
 from aos_gym._evaluation.headline import Headline, drawn, tried
+from aos_gym._evaluation.plan_figure import draw_plan
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import Stakes
@@ -21,6 +22,7 @@ from aos_gym._sites.forecasts import IN_WORDS
 from aos_gym._support import files
 from aos_gym._support.text import count
 
+PLANNED = "What the policy would do if the load were as expected, and the guard let it."
 MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
 
 
@@ -36,6 +38,9 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
         if other_runs:
             others = count(other_runs, "earlier run")
             headline.doubts.append(f"the log also holds {others}, and only the latest is shown")
+        plans = {}
+        if "plan" in (answer := entries[-1]["answer"]):
+            plans["plan"] = draw_plan(answer, terms.built_plant().unit)
         actions = np.array([entry["action"] for entry in entries[:-1]])
         about = (
             f"{terms.env}, from {entries[0]['answer']['time']} to {entries[-1]['answer']['time']}."
@@ -45,10 +50,14 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
     task = scenario.make("test").task
     with matplotlib.rc_context(STYLE):
         task.draw(figure := Figure((10, 3.6)), 0, actions)
-        figures = headline.figures | {"week": to_png(figure)}
+        figures = headline.figures | plans | {"week": to_png(figure)}
     table = scenario.profile.benchmark.operator_table(task, task.operations(0, actions)) or {}
     parts = [
         *headline.html(),
+        *(
+            page.section("The next 24 hours", PLANNED) + page.image("The plan", x)
+            for x in plans.values()
+        ),
         page.section("The latest week", MODELLED),
         page.image("The latest week", figures["week"]),
         page.details("How the plant ran", page.table(list(table), [list(table.values())], 0)),

@@ -35,7 +35,10 @@ def total(result: Result) -> float:
 
 
 def brief(sweep: Sweep, results: Results, rule: str) -> Table:
-    """A row for each policy, the cheapest first: its cost, and what it saves under each guard."""
+    """A row for each policy, the cheapest first: its cost, and what it saves under each guard.
+
+    Above them stands the best plan in hindsight, which no policy can beat.
+    """
     theirs, lines = sum(costs_of_rule(sweep, rule, results)), dict[str, list[str]]()
     costs: dict[str, float] = {}
     for cell, result in sweep.headline(results):
@@ -46,7 +49,10 @@ def brief(sweep: Sweep, results: Results, rule: str) -> Table:
         )
     first, *others = guard_names(sweep)
     headings = ["policy", "cost", f"saved on {rule}, {first}", *others]
-    return Table(headings, [lines[name] for name in sorted(costs, key=costs.__getitem__)])
+    best = sum(row["optimum"] for row in sweep.headline(results)[0][1]["rows"])
+    hindsight = ["(hindsight)", amount(best, theirs), share_of(theirs - best, theirs)]
+    rows = [lines[name] for name in sorted(costs, key=costs.__getitem__)]
+    return Table(headings, [hindsight + [""] * len(others), *rows])
 
 
 def rows(sweep: Sweep, results: Results) -> list[Labels]:

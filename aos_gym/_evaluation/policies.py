@@ -13,9 +13,10 @@ from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.fallbacks import reset_controller
+from aos_gym._sites.kinds import kind_in
 from aos_gym._solvers.choice import SolverChoice
 from aos_gym._support import files
-from aos_gym.agents._baselines.mpc import MPC, stochastic
+from aos_gym.agents._baselines.mpc import MPC, planned
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import as_agent
 from aos_gym.agents._stored.imported import Imported
@@ -39,6 +40,12 @@ NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallb
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
 
+class ForAnyPlant(NamedTuple):
+    """In an environment that shows one plant in its own terms."""
+
+    agent: Network
+
+
 class WithController(NamedTuple):
     agent: Residual
     controller: Imported
@@ -51,7 +58,7 @@ class Policy:
     name: str
     kind: str
     checksum: str = ""
-    source: Network | WithController | ZipFiles | Imported | None = None  # None for a baseline
+    source: Network | ForAnyPlant | WithController | ZipFiles | Imported | None = None
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
     corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
@@ -87,6 +94,8 @@ class Policy:
         match self.source:
             case Network():
                 return self.source
+            case ForAnyPlant(network) if isinstance(env, OurEnv):
+                return planned(env, network)
             case WithController(agent, controller):
                 return agent.around(controller.controller())
             case ZipFiles(model, statistics):
@@ -100,7 +109,7 @@ class Policy:
         if self.kind == "mpc":
             return MPC(env)
         if self.kind == "stochastic":
-            return stochastic(env)
+            return planned(env)
         return (
             always_off(env) if self.kind == "always_off" else fallback_alone(env, self.kind, solver)
         )
@@ -142,6 +151,11 @@ def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = N
             raise ValueError(f"the agent in {run.folder} does not fit {scenario.env}: {changed}")
         source = WithController(network, controller.imported)
         return Policy(name, "residual", checksum, source, curve, clock)
+    if (kind := kind_in(scenario.env)) and (run.scenario.env, scenario.env) == (
+        kind.any_env,
+        kind.env,
+    ):
+        return Policy(name, "network", checksum, ForAnyPlant(network), curve)
     if _form(run.scenario) != _form(scenario) or (network.width,) != env.observation_space.shape:
         raise ValueError(
             f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
@@ -159,6 +173,8 @@ def shipped_misfit(name: str, scenario: Venue) -> str | None:
     if name not in profile.benchmark.shipped or not isinstance(scenario, Scenario):
         return f"they were trained on {offered_by(lambda other: name in other.benchmark.shipped)}"
     theirs = cast(Scenario, Run.open(SHIPPED / name).scenario)
+    if (kind := kind_in(theirs.env)) and theirs.env == kind.any_env:
+        return None
     ours, usual = (each.make("test").task for each in (scenario, theirs))
     if profile.benchmark.traits(ours) != profile.benchmark.traits(usual):
         return f"they were trained on {profile.benchmark.shipped_for}"

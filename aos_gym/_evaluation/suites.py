@@ -57,7 +57,7 @@ HOMES = Suite(
     version=1,
     about="on twelve homes and businesses, knowing only past loads and published prices",
     rule="self_consumption",
-    baselines=("self_consumption", "random", "mpc", "stochastic"),
+    baselines=("self_consumption", "random", "mpc", "stochastic", "any_home"),
     guards=("none", "budget"),
     cases=tuple(
         Case(name, Scenario("aos_gym/AnyHome-v0", {"site": name}), name) for name in _HOMES

@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 
 from aos_gym._home.any_task import AnyHomeTask
-from aos_gym._home.any_view import AnyHomeView
+from aos_gym._home.any_view import AnyHomeView, LevelsView
 from aos_gym._home.env import HomeEnv
 from aos_gym._home.planned import Planned
+from aos_gym._home.practice import HomePractice
 from aos_gym._sites.env import SiteEnv, SiteVectorEnv
 from aos_gym._support import checks
 from aos_gym.envs._profile import Arguments, Learning, Profile
@@ -16,12 +17,22 @@ HOME: Profile[AnyHomeTask] = HomeEnv.profile
 
 
 def _arguments(stored: Arguments) -> Arguments:
-    return HOME.inputs.arguments(stored) if stored.keys() & {"plant", "net_load", "buy"} else stored
+    return (
+        HOME.inputs.arguments(stored)
+        if stored.keys() & {"plant", "net_load", "buy", "price"}
+        else stored
+    )
 
 
 def _view(task: AnyHomeTask) -> AnyHomeView:
     money = task.model.battery.energy * float(np.abs(task.site.series["buy"]).mean())
     return AnyHomeView(money or 1.0, task.plant.step_hours)
+
+
+def _stored_view(stored: Arguments) -> AnyHomeView:
+    if stored.get("shifts_levels"):
+        return LevelsView()
+    return AnyHomeView(*(checks.positive(name, stored[name]) for name in ("money", "step_hours")))
 
 
 class AnyHomeEnv(SiteEnv):
@@ -54,16 +65,15 @@ class AnyHomeEnv(SiteEnv):
         dataclasses.replace(HOME.guards, training="none"),
         Learning(
             view=_view,
-            stored_view=lambda stored: AnyHomeView(
-                *(checks.positive(name, stored[name]) for name in ("money", "step_hours"))
-            ),
+            stored_view=_stored_view,
+            practice=lambda task: HomePractice(task.stretches, task.pool_seed),
             steps={"ppo": 1_000_000, "a2c": 1_000_000, "dqn": 200_000, "sac": 100_000},
         ),
         dataclasses.replace(
             HOME.benchmark,
             planner=lambda task, _: Planned(task, is_sure=True),
             is_prepared=True,
-            shipped=(),
+            shipped=("any_home",),
         ),
     )
 

@@ -90,6 +90,7 @@ class AnyHomeTask(HomeTask):
         own = {name: value for name, value in own.items() if value is not None}
         self.stretches = _stretches(split, site, step_hours, pool_seed, own)
         self.is_the_users = bool(own)
+        self.pool_seed = None if own or site else pool_seed
         self.places = [(each, i) for each in self.stretches for i in range(len(each.starts))]
         episodes = _as_a_site(self.stretches)
         self._set_up(self.stretches[0].plant, AnyOutlook(episodes, self.places, raw), copies)

@@ -20,6 +20,11 @@ SHIFTS = np.array(
 )
 
 
+def shifted_action(seen: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    levels = (seen[:, LEVELS] + shifts).clip(0, 1)
+    return levels_to_action(levels.T, seen[:, -1]).T.astype(np.float32)
+
+
 class AnyHomeView:
     """A choice is the planner's action, that with some level moved, or self-consumption."""
 
@@ -39,8 +44,7 @@ class AnyHomeView:
         return np.asarray(seen, np.float32)
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
-        levels = (seen[:, LEVELS] + SHIFTS[choices % len(SHIFTS)]).clip(0, 1)
-        planned = levels_to_action(levels.T, seen[:, -1]).T
+        planned = shifted_action(seen, SHIFTS[choices % len(SHIFTS)])
         is_usual = (choices == len(SHIFTS))[:, None]
         return np.where(is_usual, SELF_CONSUMPTION, planned).astype(np.float32)
 
@@ -53,3 +57,20 @@ class AnyHomeView:
 
     def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
         raise ValueError("imitation learns one site: use --env home")
+
+
+class LevelsView(AnyHomeView):
+    """A choice is a shift of each level. Like the levels, it does not depend on the charge."""
+
+    def __init__(self) -> None:
+        super().__init__(money=1.0, step_hours=1.0)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return {"shifts_levels": True}
+
+    def features(self, seen: np.ndarray) -> np.ndarray:
+        return np.asarray(seen[:, :-1], np.float32)
+
+    def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        return shifted_action(seen, choices)

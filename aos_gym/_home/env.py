@@ -21,8 +21,9 @@ def _plant(stored: Arguments) -> Home:
 
 def _arguments(stored: Arguments) -> Arguments:
     """The range of prices is that of all episodes, so that every split has the same guard."""
-    plant, buy = _plant(stored), stored.get("buy")
-    return stored | {"plant": plant if buy is None else with_range(plant, buy, stored.get("sell"))}
+    plant = _plant(stored)
+    buy, sell = plant.paid(*(stored.get(name) for name in ("buy", "sell", "price")))
+    return stored | {"plant": plant if buy is None else with_range(plant, buy, sell)}
 
 
 def _doubts(task: HomeTask) -> Iterator[str]:
@@ -60,6 +61,7 @@ class HomeEnv(SiteEnv):
         net_load: your own instead, of shape (steps,) or (episodes, steps). It is not split.
         buy, sell: each a number, or a series like the net load. By default they are the plant's
             tariff; or else the bundled year's price, and nothing for exports.
+        price: a market's, in their place. The plant's `market` turns it into both.
         forecast: "typical", or as on the island, as are `forecast_noise`, `forecast_bias`, `load`,
             `clock` and `history`.
         lookahead: by default the rest of a day.
@@ -69,8 +71,18 @@ class HomeEnv(SiteEnv):
     profile = Profile[HomeTask](
         Inputs(
             forecasts=True,
-            files=("load", "wind", "solar", "net_load", "forecast", "buy", "sell", "plant"),
-            series=("net_load", "forecast", "buy", "sell"),
+            files=(
+                "load",
+                "wind",
+                "solar",
+                "net_load",
+                "forecast",
+                "buy",
+                "sell",
+                "price",
+                "plant",
+            ),
+            series=("net_load", "forecast", "buy", "sell", "price"),
             arguments=_arguments,
             step=lambda stored: data_step(_plant(stored), home_year, "kW"),
             doubts=_doubts,
@@ -85,11 +97,11 @@ class HomeEnv(SiteEnv):
         ),
         Benchmark(
             baselines=("random", "mpc", "stochastic"),
-            stochastic=Planned,
+            planned=Planned,
             remarks=forecast_remarks,
             planner=lambda task, _: Replanning(task, Planner(task.model)),
             plans_once=True,
-            shipped=("imitation_home",),
+            shipped=("imitation_home", "any_home"),
             traits=lambda task: (task.plant, task.site.lookahead, task.forecast),
             shipped_for="the default home, with its prices and typical forecasts",
             operator_table=_operator_table,

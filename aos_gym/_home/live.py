@@ -1,5 +1,8 @@
 """A home as a dispatcher measures and commands it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from aos_gym._datasets.cutting import Series
@@ -9,7 +12,9 @@ from aos_gym._home.observation import HomeOutlook
 from aos_gym._home.oracle import HomeTrail, SingleOracle
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import Home
-from aos_gym._home.sights import planners_action, plans_at, sights
+from aos_gym._home.sights import Plans, planners_action, plans_at, sights
+from aos_gym._home.stochastic import LatestPlan
+from aos_gym._problems.domain import Action
 from aos_gym._sites.live_plant import Commands, LivePlant
 from aos_gym._sites.outlook import observation_of
 from aos_gym._sites.record import Record
@@ -21,6 +26,7 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
     def __init__(self, plant: Home) -> None:
         super().__init__(plant)
         self.battery = self.model.battery
+        self._planner = LatestPlan()
         self.size = max(plant.battery.energy, plant.import_limit or 0.0)
 
     def energy(self, state: Amount) -> float:
@@ -59,15 +65,43 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         return HomeOutlook(site)
 
     def any_observation(self, record: Record, now: int, state: Amount) -> np.ndarray:
-        [shown] = sights(self.model, record, np.array([now]))
+        [shown] = sights(self.model, record, np.array([now]), planner=self._planner)
         return observation_of(shown, self.shown(state / self.battery.energy))
 
     def stochastic(self, seen: np.ndarray) -> np.ndarray:
         return planners_action(seen[None])[0]
 
-    def trust(self, record: Record, now: int) -> float:
+    def _plan_at(self, record: Record, now: int) -> Plans:
         times = np.array([now])
-        return plans_at(self.model, record, record.latest_news(times), times).belief.trust.item()
+        return plans_at(self.model, record, record.latest_news(times), times)
+
+    def trust(self, record: Record, now: int) -> float:
+        return self._plan_at(record, now).belief.trust.item()
+
+    def expected(
+        self,
+        record: Record,
+        now: int,
+        state: Amount,
+        point: Levels,
+        policy: Callable[[np.ndarray], Action],
+    ) -> list[dict[str, float]]:
+        plan, times = self._plan_at(record, now), now + np.arange(self.steps_a_day)
+        ages = np.minimum(times - plan.starts[0], plan.buy.shape[1] - 1)
+        coming = Conditions(plan.belief.mean[0, ages], plan.buy[0, ages], plan.sell[0, ages])
+        as_expected = replace(record, net_load=np.append(record.net_load[:now], coming.net_load))
+        shown = sights(self.model, as_expected, times)
+        steps: list[dict[str, float]] = []
+        for row, signal in zip(shown, np.column_stack([*coming]).tolist(), strict=True):
+            if steps:
+                seen = observation_of(row, self.shown(state / self.battery.energy))
+                point = self.encode(policy(seen))
+            flow = self.model.play(self, Conditions(*signal), state, point)
+            state = flow.energy
+            charge = self._percent(float(state) / self.battery.energy)
+            own = {"battery_power": float(flow.battery), "charge_percent": charge}
+            steps.append(dict(zip(Conditions._fields, signal, strict=True)) | own)
+        return steps
 
     def planner(self, lookahead: int) -> Planner:
         return Planner(self.model)

@@ -95,7 +95,11 @@ class Model:
         return give, minimum(maximum(self.import_limit - load, 0.0), battery.charge_power)
 
     def play(
-        self, use: Arithmetic, signal: Conditions, energy: Amount, point: Levels | np.ndarray
+        self,
+        use: Arithmetic,
+        signal: Conditions,
+        energy: Amount,
+        point: tuple[Amount, Amount] | np.ndarray,
     ) -> Flow:
         maximum, minimum, battery = use.maximum, use.minimum, self.battery
         (load, buy, sell), (lowest, highest) = signal, point

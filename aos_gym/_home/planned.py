@@ -14,10 +14,10 @@ class Planned:
     def __init__(
         self,
         task: HomeTask,
-        policy: Callable[[np.ndarray], np.ndarray] = planners_action,
+        policy: Callable[[np.ndarray], np.ndarray] | None = None,
         is_sure: bool = False,
     ) -> None:
-        self._task, self._policy, self._is_sure = task, policy, is_sure
+        self._task, self._policy, self._is_sure = task, policy or planners_action, is_sure
         self._episodes: np.ndarray | None = None
 
     def __call__(self, seen: np.ndarray) -> np.ndarray:

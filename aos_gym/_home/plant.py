@@ -3,17 +3,19 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aos_gym._problems.domain import Domain
-from aos_gym._sites.battery import Battery, battery_from
+from aos_gym._sites.battery import Battery
 from aos_gym._sites.fields import MAX_COST, built, optional, settle
 from aos_gym._sites.plant import Plant, settle_plant
-from aos_gym._sites.tariff import Rate, tariff_from
+from aos_gym._sites.tariff import NO_MARKET, Market, Rate, market_from, tariff_from
 from aos_gym._support import checks
+from aos_gym._support.zones import time_zone
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Home(Plant):
         price_range: the lowest price to buy at, and the highest of any; by default the data's.
         unit: "kW" or "MW". Energies and prices are in that unit times hours.
         tariff: rates by the time of use, each a dict as in a plant file.
+        market: a dict of `buy_factor`, `buy_fee`, `sell_factor` and `sell_fee`. With those, one
+            market price gives both: buy = buy_factor × price + buy_fee, and the like for sell.
+        timezone: the site's, such as "Europe/Berlin". It gives the time of day to times in UTC.
     """
 
     battery: Battery
@@ -38,6 +43,8 @@ class Home(Plant):
     _: KW_ONLY
     unit: str = optional("kW")
     tariff: Sequence[Rate | Mapping[str, object]] = optional(())
+    market: Market | Mapping[str, float] | None = optional(None)  # noqa: RUF009
+    timezone: str | None = optional(None)
 
     priced: ClassVar[bool] = True
 
@@ -55,6 +62,9 @@ class Home(Plant):
             high = checks.number("the highest of price_range", ends[1], low, MAX_COST)
             object.__setattr__(self, "price_range", (low, high))
         object.__setattr__(self, "tariff", tariff_from(self.tariff))
+        object.__setattr__(self, "market", market_from(self.market))
+        if self.timezone is not None:
+            time_zone(str(self.timezone))
 
     @property
     def domain(self) -> Domain:
@@ -63,6 +73,24 @@ class Home(Plant):
     @property
     def rates(self) -> tuple[Rate, ...]:
         return tariff_from(self.tariff)
+
+    @property
+    def market_terms(self) -> Market | None:
+        return market_from(self.market)
+
+    def paid(
+        self, buy: ArrayLike | None, sell: ArrayLike | None, price: Any
+    ) -> tuple[ArrayLike | None, ArrayLike | None]:
+        """The prices to buy and to sell at: as they are given, or else from the market's."""
+        if price is None:
+            return buy, sell
+        if (market := self.market_terms) is None:
+            raise ValueError(NO_MARKET)
+        values = price if hasattr(price, "dtype") else checks.finite("price", price)[()]
+        buying, selling = (
+            factor * values + fee for factor, fee in map(market.terms, ("buy", "sell"))
+        )
+        return buying if buy is None else buy, selling if sell is None else sell
 
     def within(self, price_range: tuple[float, float] | None) -> "Home":
         return dataclasses.replace(self, price_range=price_range)
@@ -81,7 +109,8 @@ def with_range(plant: Home, buy: ArrayLike | None = None, sell: ArrayLike | None
 
 def home_from(tables: object) -> Home:
     """From nested dicts with the fields' names, as in a plant file or a run folder."""
-    return built(Home, "the home", tables, battery=battery_from)
+    battery = partial(built, Battery, "the battery", is_strict=False)
+    return built(Home, "the home", tables, is_strict=False, battery=battery)
 
 
 # The battery's size is that of the CityLearn Challenge 2022.

@@ -3,6 +3,7 @@
 All of it comes from the loads before a step, and from the prices that are published by then.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,13 @@ def horizon_of(hours: float) -> int:
     return max(round(HORIZON / hours), 2)
 
 
-def sights(model: Model, record: Record, times: np.ndarray, is_sure: bool = False) -> np.ndarray:
+def sights(
+    model: Model,
+    record: Record,
+    times: np.ndarray,
+    is_sure: bool = False,
+    planner: Callable[..., np.ndarray] = plan_levels,
+) -> np.ndarray:
     """[time, feature]. A planner that `is_sure` takes the usual day for certain: that is MPC."""
     news = record.latest_news(times)
     starts = np.unique(news)
@@ -52,7 +59,7 @@ def sights(model: Model, record: Record, times: np.ndarray, is_sure: bool = Fals
         own = np.isin(news, some)
         first_use = times[own][np.unique(news[own], return_index=True)[1]]
         plans = plans_at(model, record, some, first_use, hints=not is_sure)
-        levels = plan_levels(model, plans.belief, plans.buy, plans.sell, is_sure)
+        levels = planner(model, plans.belief, plans.buy, plans.sell, is_sure)
         moments = _Moments(model, record, plans, np.searchsorted(some, news[own]), times[own])
         features[own] = moments.features(levels)
     return features

@@ -43,6 +43,21 @@ def plan_levels(
     )
 
 
+class LatestPlan:
+    """`plan_levels` for one live plant, whose plan changes only when there is news."""
+
+    def __init__(self) -> None:
+        self._asked: list[np.ndarray] = []
+
+    def __call__(
+        self, model: Model, belief: Belief, buy: np.ndarray, sell: np.ndarray, is_sure: bool
+    ) -> np.ndarray:
+        asked = [*belief[:3], belief.usual_z, buy, sell]
+        if not self._asked or not all(map(np.array_equal, asked, self._asked)):
+            self._levels, self._asked = plan_levels(model, belief, buy, sell, is_sure), asked
+        return self._levels
+
+
 def _plan(
     model: Model,
     belief: Belief,

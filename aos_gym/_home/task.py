@@ -32,7 +32,7 @@ from aos_gym._support.arithmetic import Amount, Scalars
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
-NO_PRICE = "a home needs a price to buy at: give buy (--buy), or a tariff in its plant file"
+NO_PRICE = "a home needs a price to buy at: give buy (--buy), price (--price), or a tariff"
 
 
 class HomeTask(SiteTask):
@@ -129,6 +129,7 @@ def priced_site(
     plant: Home | None = None,
     buy: ArrayLike | None = None,
     sell: ArrayLike | None = None,
+    price: ArrayLike | None = None,
     **given: Any,
 ) -> tuple[Home, Site]:
     """From an environment's arguments."""
@@ -138,8 +139,8 @@ def priced_site(
     given.setdefault("forecast", "typical")
     given.setdefault("lookahead", rest_of_a_day(plant.step_hours))
     bundled_buy = given.pop("buy", None)
-    site = Site(plant.step_hours, **given)
-    return _priced(site, plant, buy, sell, bundled_buy), site
+    site = Site(plant.step_hours, **given, timezone=plant.timezone)
+    return _priced(site, plant, *plant.paid(buy, sell, price), bundled_buy), site
 
 
 def _priced(

@@ -9,7 +9,7 @@ import numpy as np
 
 from aos_gym._home.model import Model
 from aos_gym._sites.battery import Storage
-from aos_gym._support.arithmetic import Arrays
+from aos_gym._support.arithmetic import Amount, Arithmetic, Arrays
 
 
 def best_levels(
@@ -26,8 +26,13 @@ def best_levels(
 
 def levels_to_action(levels: np.ndarray, share: np.ndarray) -> np.ndarray:
     """[lowest or highest, …], from the four levels and the share of the battery that is full."""
+    return np.array(held_between(Arrays, levels, share))
+
+
+def held_between(use: Arithmetic, levels: np.ndarray, share: Amount) -> tuple[Amount, Amount]:
     to_buy, to_keep, to_store, to_sell = levels
-    return np.array([np.clip(share, to_buy, to_keep), np.clip(share, to_store, to_sell)])
+    lowest = use.minimum(use.maximum(share, to_buy), to_keep)
+    return lowest, use.minimum(use.maximum(share, to_store), to_sell)
 
 
 def deciding_worths(

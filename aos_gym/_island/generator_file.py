@@ -9,6 +9,7 @@ import numpy as np
 from aos_gym._island.plant import MAX_GENERATORS, Generator
 from aos_gym._reader.errors import naming
 from aos_gym._reader.fleet import UnitTable
+from aos_gym._reader.rows import open_rows
 from aos_gym._reader.table import Table, Where
 from aos_gym._reader.timeline import Duration
 
@@ -26,7 +27,12 @@ def read_generators(
     """Read the same file as `read_fleet`, for an `Island`. A start pays for its stop too."""
     with naming(Path(path)):
         units = UnitTable(
-            Table(Path(path), encoding, sheet), columns, step, where, decimal, MAX_GENERATORS
+            Table(open_rows(Path(path), encoding, sheet)),
+            columns,
+            step,
+            where,
+            decimal,
+            MAX_GENERATORS,
         )
         costs = units.idle_cost(), units.marginal_cost(), units.cycle_cost()
         rows = np.column_stack([units.capacity, units.minimum(), *costs, units.minimum_run()])

@@ -1,11 +1,15 @@
 """What a dispatcher answers. docs/live.md describes the fields."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from aos_gym._live.books import Books, LiveGuard
+from aos_gym._problems.domain import Action
 from aos_gym._problems.problem import Signal
+from aos_gym._sites.record import Record
 from aos_gym._support import files
 
 Answer: TypeAlias = dict[str, Any]  # as JSON holds it. Each kind of plant has fields of its own
@@ -40,3 +44,25 @@ def answer_to(
         "certificate": run.as_dict(),
     }
     return files.plain(answer)
+
+
+def planners_part(
+    guard: LiveGuard,
+    books: Books,
+    record: Record,
+    now: int,
+    begun: datetime,
+    policy: Callable[[np.ndarray], Action] | None,
+) -> Answer:
+    """The weight of the user's forecast, if there is one; and the plan of this policy, if any."""
+    plant, own = guard.plant, books.own
+    part: Answer = {}
+    if record.forecast is not None:
+        part["forecast_weight"] = plant.trust(record, now)
+    if policy:
+        part["plan"] = [
+            {"time": (begun + i * timedelta(hours=record.step_hours)).isoformat()}
+            | {name: round(value, 4) for name, value in step.items()}
+            for i, step in enumerate(plant.expected(record, now, own.state, own.point, policy))
+        ]
+    return part

@@ -1,9 +1,9 @@
 """A live plant's clock. Steps begin at multiples of their length from local midnight."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from aos_gym._support.zones import is_changing
+from aos_gym._support.zones import is_changing, time_zone
 
 EARLY = timedelta(seconds=30)  # a reading that comes no sooner before a step belongs to that step
 LATE = 0.25  # of a step, after which a reading's command no longer stands for the whole of it
@@ -26,6 +26,16 @@ def steps_between(earlier: datetime, later: datetime, step: timedelta) -> int:
     steps = round((later - earlier) / step)
     is_another = later > earlier and later.replace(tzinfo=None) != earlier.replace(tzinfo=None)
     return max(steps, 1) if is_another else steps
+
+
+def in_zone(time: datetime, zone: str, after: datetime | None) -> datetime:
+    """With the site's offset. Of two times that look alike, the first unless that is past."""
+    local = (
+        time.astimezone(time_zone(zone)) if time.tzinfo else time.replace(tzinfo=time_zone(zone))
+    )
+    if not time.tzinfo and after and local.astimezone(UTC) <= after + EARLY:
+        local = local.replace(fold=1)
+    return datetime.fromisoformat(local.isoformat())
 
 
 class Clock(NamedTuple):

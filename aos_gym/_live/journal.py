@@ -2,6 +2,7 @@
 
 import glob
 import io
+import itertools
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -38,6 +39,12 @@ class Journal:
             _append(self.log, state, entry)
         files.write_atomic(self.state, state.to_json())
         _sync_folder(self.state.parent)
+
+    def set_aside(self, label: str) -> None:
+        """Keep a copy of the state file, under a name that is free."""
+        names = (f"{label}{f'-{i}' * (i > 1)}" for i in itertools.count(1))
+        paths = (self.state.with_stem(f"{self.state.stem}.{name}") for name in names)
+        files.write_atomic(next(x for x in paths if not x.exists()), self.state.read_bytes())
 
     def close(self) -> None:
         self._lock.release()

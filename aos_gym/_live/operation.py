@@ -11,10 +11,11 @@ import numpy as np
 
 from aos_gym._datasets.cutting import Series
 from aos_gym._live import readings
-from aos_gym._live.answers import Answer, answer_to
+from aos_gym._live.answers import Answer, answer_to, planners_part
 from aos_gym._live.asking import Asker, Proposal
 from aos_gym._live.books import Books
-from aos_gym._live.clock import Clock
+from aos_gym._live.clock import Clock, in_zone
+from aos_gym._live.history import History, lack_of_history
 from aos_gym._live.journal import Journal
 from aos_gym._live.log import Entry
 from aos_gym._live.memory import Memory
@@ -29,6 +30,7 @@ from aos_gym._sites.outlook import observation_of
 from aos_gym._support import files
 
 FAR_LOAD = 10  # times the largest that is known, beyond which a reading is refused
+ANEW = "Begin a new state file. Its --history may be this one"
 OVER_BUDGET = "the proposal would go beyond the budget"
 WRONG_DATE = "an earlier reading had a wrong date. The clock has gone back, and the books are kept"
 LATE = "this reading came {:,.3g} minutes into its step, which is booked as if it had come on time"
@@ -50,15 +52,23 @@ class Operation:
         self._terms = Terms.new(setting, chosen, dry_run)
         self._guard = self._terms.guard()
         self.state: State | None = None
+        self._history: History | None = None
+        self._follows_a_dry_run = False
 
     def open(self, path: Path, log: Path | None, plant_in_words: str) -> None:
-        """A state file that exists keeps its terms."""
+        """A state file that exists keeps its terms. A dry run's gives way to new books."""
         self._journal = Journal(path, log)
         try:
-            if path.exists():
-                self.state = state = State.open(path)
-                self._require_same_terms(state.terms, path, plant_in_words)
-                self._terms, self._guard = state.terms, state.guard
+            state = State.open(path) if path.exists() else None
+            if state and state.terms.dry_run and not self._terms.dry_run:
+                self._require_same_plant(state.terms, path, plant_in_words)
+                self._history, self._follows_a_dry_run = state.history(), True
+            elif state:
+                self._require_same_plant(state.terms, path, plant_in_words)
+                self._require_same_settings(state.terms, path)
+                self.state, self._terms, self._guard = state, state.terms, state.guard
+            else:
+                self._history = self._setting.history()
         except BaseException:
             self.close()
             raise
@@ -68,22 +78,19 @@ class Operation:
         if isinstance(self.policy, Asker):
             self.policy.close()
 
-    def _require_same_terms(self, terms: Terms, path: Path, plant_in_words: str) -> None:
-        anew = "Begin a new state file"
+    def _require_same_plant(self, terms: Terms, path: Path, in_words: str) -> None:
         if changed := files.differences(terms.plant, plain(self._setting.plant)):
-            raise ValueError(
-                f"{plant_in_words} has changed since {path} was begun: {changed}. {anew}"
-            )
+            raise ValueError(f"{in_words} has changed since {path} was begun: {changed}. {ANEW}")
+
+    def _require_same_settings(self, terms: Terms, path: Path) -> None:
         wanted = self._chosen.stated() | {"dry_run": self._terms.dry_run}
         if changed := files.differences({key: terms.stored()[key] for key in wanted}, wanted):
-            raise ValueError(f"{path} was begun with other settings: {changed}. {anew}")
+            raise ValueError(f"{path} was begun with other settings: {changed}. {ANEW}")
 
     def step(self, given: Mapping[str, object]) -> Answer:
         """Nothing changes until the journal has the new state."""
         setting, guard, before = self._setting, self._guard, self.state
-        reading = readings.checked(
-            given, guard.plant.battery, self._most_load(), setting.plant.unit
-        )
+        reading = self._checked(given)
         place = before.place_of(reading) if before else self._first_place(reading)
         if before and not place.steps and not place.is_corrected:
             changed = self._changed_prices(before, reading)
@@ -96,6 +103,11 @@ class Operation:
         books, settled = self._settled(reading, place)
         forecast = reading.ahead("forecast", place.clock.begun, self._step, 1 + setting.lookahead)
         memory = place.memory.moved(place.memory_steps, reading, prices, forecast)
+
+        if setting.any_plant and (
+            lack := lack_of_history(memory.series["net_load"], memory.step_hours)
+        ):
+            notes.append(lack)
 
         signal = guard.plant.signal(reading.net_load, prices)
         if isinstance(self.policy, str):
@@ -115,9 +127,9 @@ class Operation:
             notes=notes,
             dry_run=self._terms.dry_run,
         )
-        if setting.any_plant and "forecast" in memory.series:
-            known = memory.record(prices, forecast, place.clock.hours())
-            answer["forecast_weight"] = guard.plant.trust(*known)
+        if setting.any_plant:
+            record, now = memory.record(prices, forecast, place.clock.hours())
+            answer |= planners_part(guard, books, record, now, place.clock.begun, setting.foresight)
         state = State(
             name=before.name if before else secrets.token_hex(8),
             terms=self._terms,
@@ -129,17 +141,34 @@ class Operation:
             reading=reading.digest(),
             answer=answer,
         )
+        if self._follows_a_dry_run:
+            self._journal.set_aside("dry-run")
+            self._follows_a_dry_run = False
         self._journal.commit(state, self._entry(state, reading, proposal, settled))
         self.state = state
         return copy.deepcopy(answer)
 
-    def _most_load(self) -> float:
-        seen = np.nanmax(np.abs(self.state.memory.series["net_load"])) if self.state else 0.0
-        return FAR_LOAD * max(self._guard.plant.size, self._setting.peak, seen)
+    def _checked(self, given: Mapping[str, object]) -> Reading:
+        plant, before = self._setting.plant, self.state
+        known = (
+            before.memory.series["net_load"] if before else self._history and self._history.net_load
+        )
+        largest = 0.0 if known is None else float(np.nanmax(np.abs(known)))
+        most_load = FAR_LOAD * max(self._guard.plant.size, self._setting.peak, largest)
+        reading = readings.checked(given, plant, most_load)
+        if plant.timezone is None:
+            return reading
+        first = reading._replace(time=in_zone(reading.time, plant.timezone, None))
+        if before is None or first.digest() == before.reading:
+            return first
+        return reading._replace(time=in_zone(reading.time, plant.timezone, before.clock.latest))
 
     def _first_place(self, reading: Reading) -> Place:
-        memory = Memory({}, self._setting.plant.step_hours)
-        return Place(Clock.at(reading.time, self._step), 0, memory, 0, 0, ())
+        clock, hours = Clock.at(reading.time, self._step), self._setting.plant.step_hours
+        loads = {"net_load": self._history.before(clock.hours(), hours)} if self._history else {}
+        if loads and np.isnan(loads["net_load"]).all():
+            loads = {}
+        return Place(clock, 0, Memory(loads, hours), memory_steps=1, missed_steps=0, pauses=())
 
     def _changed_prices(self, before: State, reading: Reading) -> dict[str, float]:
         """Those that the running step is booked at, where a later reading in it has others."""

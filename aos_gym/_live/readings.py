@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from aos_gym._live import fields
-from aos_gym._live.timed import Coming, Timed, coming
+from aos_gym._live.timed import Coming, Timed, coming, converted
 from aos_gym._sites.battery import Storage
+from aos_gym._sites.plant import Plant
+from aos_gym._sites.tariff import NO_MARKET
 from aos_gym._support import files
 
 PRICES = ("buy", "sell")
 KEYS = {"time", "net_load", "past_net_load", "stored", "state_of_charge"}
-KEYS |= {"running", "forecast", *PRICES}
+KEYS |= {"running", "forecast", "price", *PRICES}
 BEYOND_FULL = 0.02  # of the battery, that a meter may show beyond its ends
 LONGEST_LIST = timedelta(days=2)  # markets publish no further, so a longer one may have other steps
 
@@ -59,8 +61,9 @@ class Reading(NamedTuple):
         yield from (f"{key!r:.40} is not used" for key in self.unused[:5])
 
 
-def checked(given: object, battery: Storage, most_load: float, unit: str) -> Reading:
+def checked(given: object, plant: Plant, most_load: float) -> Reading:
     """A field that is null counts as left out."""
+    battery, unit = Storage(plant.battery, plant.step_hours), plant.unit
     if not isinstance(given, Mapping):
         raise ValueError(f"a reading must be an object with time and net_load, got {given!r:.80}")
     unused = sorted(map(str, given.keys() - KEYS))
@@ -82,6 +85,10 @@ def checked(given: object, battery: Storage, most_load: float, unit: str) -> Rea
     }
     found = {name: coming(name, given.get(name)) for name in ("forecast", *PRICES)}
     series = {name: values for name, values in found.items() if values is not None}
+    if (price := coming("price", given.get("price"))) is not None:
+        if (market := plant.market_terms) is None:
+            raise ValueError(NO_MARKET)
+        series = {name: converted("price", price, *market.terms(name)) for name in PRICES} | series
     for name, load in loads.items():
         believed(name, abs(load))
     if "forecast" in series:

@@ -13,6 +13,7 @@ from aos_gym._guards.state import purse_from
 from aos_gym._live.answers import Answer
 from aos_gym._live.books import Books, LiveGuard
 from aos_gym._live.clock import DAY, Clock
+from aos_gym._live.history import History, history_of
 from aos_gym._live.memory import Memory
 from aos_gym._live.migration import from_version_1
 from aos_gym._live.pauses import Pause, Place, after_a_wrong_date, recent
@@ -48,6 +49,10 @@ class State:
         if (steps - 1) * step >= DAY:
             pauses += (Pause(self.clock, memory, books.steps, books.missed_steps, time),)
         return Place(clock, steps, memory, steps, books.missed_steps, pauses)
+
+    def history(self) -> History | None:
+        loads, hours = self.memory.series["net_load"], self.memory.step_hours
+        return history_of(self.clock.hours() + hours * np.arange(1 - len(loads), 1), loads)
 
     def to_json(self) -> str:
         content = {
@@ -134,3 +139,8 @@ def _restored_books(plant: LivePlant, stored: dict[str, Any]) -> Books:
 def _restored_memory(stored: object, step_hours: float) -> Memory:
     series = {name: np.asarray(values, float) for name, values in unpack(stored).items()}
     return Memory(series, step_hours)
+
+
+def is_a_state(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"aos-gym/dispatch-state" in file.read(100)

@@ -1,9 +1,14 @@
 """What a dispatcher is set up with, and the terms that its books are opened under."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from aos_gym._guards.rules import Budget, fitted
 from aos_gym._live.books import LiveGuard
+from aos_gym._live.history import History
+from aos_gym._problems.domain import Action
 from aos_gym._sites.fields import plain
 from aos_gym._sites.kinds import Kind, kind_in
 from aos_gym._sites.live_plant import LivePlant
@@ -47,6 +52,8 @@ class Setting:
     peak: float = 0.0  # of the user's own net load
     trained: Chosen = Chosen()  # the run's guard, as far as that fits this plant
     any_plant: bool = False  # whether the policy is shown the plant in the terms that fit any
+    history: Callable[[], History | None] = lambda: None  # it is asked only for new books
+    foresight: Callable[[np.ndarray], Action] | None = None  # the policy, if its plan is wanted
     doubts: tuple[str, ...] = ()  # for every answer
 
     def live_plant(self) -> LivePlant:

@@ -76,6 +76,12 @@ def coming(name: str, given: object) -> Coming | None:
     return None if np.isnan(values).all() else values
 
 
+def converted(name: str, given: Coming, factor: float, fee: float) -> Coming:
+    if isinstance(given, Timed):
+        return Timed(name, [x._replace(value=factor * x.value + fee) for x in given.periods])
+    return factor * given + fee
+
+
 def _value(name: str, given: object) -> float:
     return np.nan if given is None else number(name, given)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from aos_gym._microgrid.fleet import MAX_UNITS, Fleet
 from aos_gym._reader.errors import naming
 from aos_gym._reader.fleet import UnitTable
+from aos_gym._reader.rows import open_rows
 from aos_gym._reader.table import Table, Where
 from aos_gym._reader.timeline import Duration
 
@@ -31,7 +32,7 @@ def read_fleet(
     """
     with naming(Path(path)):
         units = UnitTable(
-            Table(Path(path), encoding, sheet), columns, step, where, decimal, MAX_UNITS
+            Table(open_rows(Path(path), encoding, sheet)), columns, step, where, decimal, MAX_UNITS
         )
         units.tell(path, left_out=("minimum", "minimum_run"))
         return Fleet(units.capacity, units.step_cost(), units.cycle_cost() / 2, units.names)

@@ -4,6 +4,8 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from aos_gym._support.arithmetic import Tensors
+
 
 class Tuning(NamedTuple):
     """What suits reinforcement learning through a view."""
@@ -38,3 +40,23 @@ class View(Protocol):
 
     def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
+
+
+class Windows(Protocol):
+    """Short runs on a plant, whose cost can be differentiated by a network's outputs."""
+
+    @property
+    def features(self) -> np.ndarray:
+        """[step, window, feature]. No action changes them."""
+
+    def loss(self, use: Tensors, outputs: np.ndarray) -> np.ndarray:
+        """Of each window, for outputs[step, window, output]."""
+
+
+class Practice(Protocol):
+    """All that a network needs in order to learn by differentiating its bill."""
+
+    view: View  # whose choices are the outputs themselves
+    reach: np.ndarray  # of each output, either way
+
+    def draw(self, rng: np.random.Generator, count: int) -> Windows: ...

@@ -19,7 +19,8 @@ def data_step(plant: Plant, year: Callable[[], Series], unit: str) -> DataStep:
     """For the profile of a plant whose bundled year is in this unit."""
     hours = plant.step_hours
     bundled = in_unit(year(), unit, plant.unit) if hours == 1 else None
-    return DataStep(hours, max(round(WEEK / hours), 1), bundled, plant.unit)
+    week = max(round(WEEK / hours), 1)
+    return DataStep(hours, week, bundled, plant.unit, plant.timezone, len(plant.rates) > 1)
 
 
 class SiteEnv(TaskEnv):

@@ -42,15 +42,23 @@ def _plain_value(value: object) -> object:
     return plain(value) if dataclasses.is_dataclass(value) else value
 
 
-def built(kind: type[T], title: str, given: Any, **parts: Callable[[object], object]) -> T:
+def built(
+    kind: type[T],
+    title: str,
+    given: Any,
+    is_strict: bool = True,
+    **parts: Callable[[object], object],
+) -> T:
     """From a table that has not been checked. `parts` build the fields that are tables too.
 
-    A file must state every cost, since one that is left out would silently be 0.
+    If it `is_strict` a file must state every cost, since one that is left out would silently be 0.
     """
     assert dataclasses.is_dataclass(kind)
     fields = dataclasses.fields(kind)
     names = [field.name for field in fields]
     spared = [field.name for field in fields if field.metadata or field.default is None]
+    if not is_strict:
+        spared = [field.name for field in fields if field.default is not dataclasses.MISSING]
     if not isinstance(given, Mapping):
         raise ValueError(f"{title} must be a table of {', '.join(names)}; got {given!r:.80}")
     if unknown := [name for name in given if name not in names]:

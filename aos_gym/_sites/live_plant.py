@@ -1,5 +1,6 @@
 """What a kind of plant offers a dispatcher."""
 
+from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -54,6 +55,18 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
 
     def stochastic(self, seen: np.ndarray, /) -> Action:
         """That planner's action, on such an observation."""
+        raise TypeError("this kind of plant has no such planner")
+
+    def expected(
+        self,
+        record: Record,
+        now: int,
+        state: S,
+        point: P,
+        policy: Callable[[np.ndarray], Action],
+        /,
+    ) -> list[dict[str, float]]:
+        """Each step of the next day, if the load were as expected. The first plays this point."""
         raise TypeError("this kind of plant has no such planner")
 
     def trust(self, record: Record, now: int, /) -> float:

@@ -5,7 +5,7 @@ from typing import ClassVar
 from aos_gym._problems.problem import StatefulProblem
 from aos_gym._sites.battery import Battery
 from aos_gym._sites.fields import settle
-from aos_gym._sites.tariff import Rate
+from aos_gym._sites.tariff import Market, Rate
 from aos_gym._support import checks
 
 IN_MW = {"kW": 1e-3, "MW": 1.0}  # the units of a plant
@@ -20,6 +20,11 @@ class Plant(StatefulProblem):
 
     priced: ClassVar[bool] = False  # whether each step has prices to buy and to sell at
     price_range: tuple[float, float] | None = None
+    timezone: str | None = None
+
+    @property
+    def market_terms(self) -> Market | None:
+        return None
 
     @property
     def rates(self) -> tuple[Rate, ...]:

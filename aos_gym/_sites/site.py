@@ -46,6 +46,8 @@ class Site:
         history: ArrayLike | None = None,
         forecast_history: ArrayLike | None = None,
         forecast_lasting: float = 0.0,
+        *,
+        timezone: str | None = None,
     ) -> None:
         self.lookahead = checks.whole("lookahead", lookahead, 0, MOST_AHEAD)
         self.errors = ForecastErrors(forecast_noise, forecast_bias, forecast_lasting)
@@ -57,7 +59,8 @@ class Site:
             self.add("load", load)
         if step_hours is not None:
             _require_step("net_load", _hours_apart(net_load), step_hours)
-            hours = checks.finite("clock", _own_clock(net_load) if clock is None else clock)
+            clock = _own_clock(net_load, timezone) if clock is None else clock
+            hours = checks.finite("clock", clock)
             steps = np.arange(self.net_load.shape[1])
             self.add("clock", hours if hours.ndim else hours + step_hours * steps, anywhere=True)
         kind = checks.choice("forecast", forecast, KINDS) if isinstance(forecast, str) else "own"
@@ -177,12 +180,14 @@ def _hours_apart(series: ArrayLike) -> float | None:
     return (times[1] - times[0]).total_seconds() / 3600
 
 
-def _own_clock(series: ArrayLike) -> ArrayLike:
-    """The clock at each time of a pandas series. Anything else starts at midnight."""
+def _own_clock(series: ArrayLike, timezone: str | None) -> ArrayLike:
+    """The site's clock at each time of a pandas series. Anything else starts at midnight."""
     if (times := _times(series)) is None:
         return 0.0
     from aos_gym._reader.clocks import local_hours
 
+    if timezone and times.tz is not None:
+        return local_hours(times.tz_convert(timezone).tz_localize(None).as_unit("s").asi8, None)
     # A series that is in UTC, or in no zone, may be from `read_series`.
     changes = (
         getattr(series, "attrs", {}).get("clock_changes")

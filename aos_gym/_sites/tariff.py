@@ -13,6 +13,13 @@ DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DATED = 24 * 366  # a clock in hours since 1970 is beyond this, and one that has no dates is not
 
 
+TARIFF_IN_UTC = (
+    "the load's times are in UTC, so the tariff's hours are taken to be too. If they are local, "
+    'the site\'s time zone is needed: put timezone = "Region/City" at the top of the plant file'
+)
+NO_MARKET = "a market's price needs its tax and fees: add a [market] to the plant file"
+
+
 @dataclass(frozen=True)
 class Rate:
     """`hours` are as "16:00-21:00", and may pass midnight. What is left out does not narrow it."""
@@ -51,6 +58,31 @@ class Rate:
             months = [checks.whole("a month", month, 1, 12) - 1 for month in self.months]
             applies &= np.isin(dates.astype("M8[D]").astype("M8[M]").astype(int) % 12, months)
         return applies
+
+
+@dataclass(frozen=True)
+class Market:
+    """What a site pays and is paid, as a factor on the market's price and a fee beside it."""
+
+    buy_factor: float = 1.0
+    buy_fee: float = 0.0
+    sell_factor: float = 1.0
+    sell_fee: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            lowest = 0 if name.endswith("factor") else -MAX_COST
+            object.__setattr__(self, name, checks.number(name, value, lowest, MAX_COST))
+
+    def terms(self, name: str) -> tuple[float, float]:
+        """The factor and the fee of "buy" or "sell"."""
+        return getattr(self, f"{name}_factor"), getattr(self, f"{name}_fee")
+
+
+def market_from(given: object) -> Market | None:
+    if given is None or isinstance(given, Market):
+        return given
+    return built(Market, "the market", given, is_strict=False)
 
 
 def tariff_from(given: object) -> tuple[Rate, ...]:

@@ -41,3 +41,10 @@ class Arrays(Scalars):
         where = staticmethod(np.where)
         maximum = staticmethod(np.maximum)
         minimum = staticmethod(np.minimum)
+
+
+class Tensors(Arithmetic, Protocol):
+    """Arithmetic that can be differentiated."""
+
+    def array(self, values: np.ndarray, /) -> np.ndarray:
+        """As one of its own, which takes NumPy's operators and indexing."""

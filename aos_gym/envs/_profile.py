@@ -10,7 +10,7 @@ from gymnasium.envs.registration import load_env_creator
 
 from aos_gym._datasets.cutting import Series
 from aos_gym._guards.task import Task
-from aos_gym._problems.view import View
+from aos_gym._problems.view import Practice, View
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them
@@ -29,6 +29,8 @@ class DataStep(NamedTuple):
     episode_steps: int  # by default
     bundled: Series | None  # uncut, if it has this step
     unit: str  # of power
+    timezone: str | None = None  # the site's
+    has_a_tariff: bool = False  # whose price depends on the site's clock
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Learning(Generic[OwnTask]):
     # In its place for new runs, if the other sees less than a day at short steps.
     whole_day_view: Callable[[OwnTask], View | None] = _nothing
     stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
+    practice: Callable[[OwnTask], Practice | None] = _nothing  # if its bill can be differentiated
     steps: dict[str, int] = field(default_factory=dict)  # for algorithms that need fewer here
     # The actions that DQN and SAC chose from, in runs that were begun without a view.
     menu: Callable[[OwnTask], np.ndarray | None] = _nothing
@@ -79,7 +82,8 @@ class Benchmark(Generic[OwnTask]):
     baselines: tuple[str, ...] = ("always_off", "random")
     adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
-    stochastic: Callable[[OwnTask], Planner | None] = _nothing  # the planner of that name
+    # Plays a policy for any plant of its kind; by default the planner `stochastic`.
+    planned: Callable[[OwnTask, Planner | None], Planner | None] = _nothing
     remarks: Callable[[OwnTask], Iterable[str] | None] = _nothing  # on that planner
     is_prepared: bool = False  # whether its task has anything `worked_out`
     plans_once: bool = False  # whether MPC is so slow that its proposals are kept for each guard

@@ -1,0 +1,78 @@
+"""Learn by differentiating the bill itself, through the plant's own model."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from aos_gym._experiments.scenario import Scenario
+from aos_gym.agents._learning.in_simulation import InSimulation
+from aos_gym.agents._learning.learner import Part
+from aos_gym.agents._stored.adapter import Adapter
+from aos_gym.agents._stored.run_folder import Recipe, Row
+
+WIDTH, WINDOWS, RATE, DECAY = 64, 256, 1e-2, 1.0
+
+
+class _Torch:
+    """The model is typed for NumPy, whose operators a tensor has too."""
+
+    @staticmethod
+    def array(values: np.ndarray) -> Any:
+        return torch.tensor(np.ascontiguousarray(values), dtype=torch.float32)
+
+    @staticmethod
+    def where(test: Any, a: Any, b: Any) -> Any:
+        return torch.where(test, a, b)
+
+    @staticmethod
+    def maximum(a: Any, b: Any) -> Any:
+        return a.clamp(min=b) if torch.is_tensor(a) else max(a, b)
+
+    @staticmethod
+    def minimum(a: Any, b: Any) -> Any:
+        return a.clamp(max=b) if torch.is_tensor(a) else min(a, b)
+
+
+class Backprop(InSimulation):
+    """A step is one window of a few days. The network starts at the planner, and no plant runs."""
+
+    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+        if (practice := scenario.profile.learning.practice(scenario.make("fit").task)) is None:
+            raise ValueError(f"backprop needs --env anyhome, and not {scenario.env}")
+        super().__init__(scenario, recipe)
+        self._practice, self.view = practice, practice.view
+        self.adapter = Adapter("box", np.array([-practice.reach, practice.reach]))
+        features = self.view.features(np.zeros((1, self.view.width))).shape[1]
+        self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
+        last = nn.Linear(WIDTH, len(practice.reach))
+        for parameter in last.parameters():
+            nn.init.zeros_(parameter)
+        hidden = nn.Linear(features, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU()
+        self.layers = nn.Sequential(*hidden, last, nn.Tanh())
+        self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
+
+    def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
+        use, reach = _Torch(), _Torch.array(self._practice.reach)
+        while self.steps < until and keep_going():
+            rng = np.random.default_rng([self.recipe.seed, self.steps])
+            windows = self._practice.draw(rng, WINDOWS)
+            loss: Any = windows.loss(use, reach * self.layers(use.array(windows.features)))
+            self.optimizer.param_groups[0]["lr"] = RATE * self._remaining()
+            self.optimizer.zero_grad()
+            loss.mean().backward()
+            nn.utils.clip_grad_norm_(self.layers.parameters(), 1.0)
+            self.optimizer.step()
+            self.steps += WINDOWS
+
+    def kept(self, curve: list[Row]) -> Row:
+        """The latest, as its rate has fallen to nothing. The few validation sites are too noisy."""
+        return curve[-1]
+
+    def _modules(self) -> Iterable[nn.Module]:
+        return self.layers
+
+    def _parts(self) -> dict[str, Part]:
+        return {"policy": self.layers, "optimizer": self.optimizer}
