@@ -1,0 +1,58 @@
+"""What release 0.3.0 stored opens whole, and goes on."""
+
+import shutil
+
+import gymnasium as gym
+import pandas as pd
+import pytest
+from helpers import ROOT
+
+from aos_gym import Battery, Budget, Guard, Home, agents
+from aos_gym.wrappers import ReturnWrapper
+
+SAMPLES = ROOT / "tests" / "stored" / "0.3.0"
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(SAMPLES, tmp_path / "stored")
+
+
+def test_a_run_for_any_home_trains_on(cli, stored):
+    cli("train", "--resume", "--out", stored / "anyhome-run", "--steps", 768)
+    before, after = (pd.read_csv(folder / "anyhome-run/curve.csv") for folder in (SAMPLES, stored))
+    pd.testing.assert_frame_equal(after[: len(before)], before)
+    assert after.steps.iloc[-1] == 768
+    assert after.validation.iloc[-1] == pytest.approx(0.1326, rel=0.05)
+
+
+def test_guard_state_keeps_a_widened_range_for_the_rest_of_its_week():
+    guard = Guard(Home(Battery(4, 4, initial_energy=4), price_range=(0, 1)), Budget(0, 4))
+    guard.load(SAMPLES / "guard-home.json")
+    assert guard.certificate().unforeseen == 36
+    modes = [guard.step((0, 1, 0), [0, 0]).following for _ in range(200)]
+    assert modes.index("advice") == 190
+
+
+def test_return_state_in_mid_period():
+    task = gym.make("CartPole-v1", max_episode_steps=20)
+    env = ReturnWrapper(
+        task, lambda seen: int(seen[2] + seen[3] > 0), promise="randomized", period=5
+    )
+    env.load(SAMPLES / "return-randomized.json")
+    run = env.certificate()
+    assert (run.plant_return, run.episodes, run.policy_episodes, run.holds) == (213, 43, 32, True)
+    assert run.floor == pytest.approx(195.0376)
+
+
+def test_a_dispatcher_with_a_moving_allowance_goes_on(cli, stored):
+    state, log = stored / "home.json", stored / "home.log"
+    assert "6 steps" in cli("report", log)
+    plant = Home(Battery(6, 3, 0.9, 0.9))
+    reading = {"time": "2026-03-02T17:00+01:00", "net_load": 1, "stored": 1, "buy": 1.2}
+    with agents.Dispatcher("stochastic", state, plant=plant, log=log) as dispatcher:
+        before = dispatcher.certificate()
+        after = dispatcher.step(reading)["certificate"]
+    assert (before.steps, before.cost, before.allowance) == pytest.approx((6, 0.0945091, 10 / 3))
+    assert (after["steps"], after["missed_steps"]) == (7, 0)
+    assert after["allowance"] == pytest.approx(6 * 1.2 / 0.9)
