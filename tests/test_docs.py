@@ -29,7 +29,7 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
     for command in re.findall(
         r"^ *(?:aos-gym|python) (.*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.S)), re.M
     ):
-        _parser().parse_args(shlex.split(command.replace(".py", "", 1)))
+        _parser().parse_args(shlex.split(command.replace(".py", "", 1), comments=True))
     for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
         if anchor:

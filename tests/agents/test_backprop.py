@@ -12,14 +12,13 @@ from aos_gym._home.practice import LEFT_OVER, HomePractice
 pytestmark = pytest.mark.slow
 
 
-def test_the_bill_that_is_differentiated_is_the_environments(monkeypatch):
+def test_the_bill_that_is_differentiated_is_the_environments():
     import torch
 
     from aos_gym.agents._learning.backprop import _Torch
 
-    monkeypatch.setattr("aos_gym._home.practice.SITES", {1.0: 3})
-    rng = np.random.default_rng(0)
-    windows = HomePractice((), pool_seed=0).draw(rng, 4)
+    rng, sites = np.random.default_rng(0), pool("fit", 1.0, 0, 3)
+    windows = HomePractice(sites, pool_seed=None).draw(rng, 4)
     windows.shares[:] = 0
     shifts = torch.tensor(
         rng.uniform(-0.3, 0.3, (72, 4, 4)), dtype=torch.float32, requires_grad=True
@@ -30,7 +29,7 @@ def test_the_bill_that_is_differentiated_is_the_environments(monkeypatch):
     assert shifts.grad.abs().sum() > 0
     for i, run in enumerate(windows.runs):
         load, buy, sell = windows.signals[:, :, i].T
-        env = home(plant=pool("fit", 1.0, 0, 3)[run].plant, net_load=load, buy=buy, sell=sell)
+        env = home(plant=sites[run].plant, net_load=load, buy=buy, sell=sell)
         seen, cost = env.reset()[0], 0.0
         for shown, shift in zip(windows.features[:, i], shifts[:, i].detach().numpy(), strict=True):
             seen, reward, *_ = env.step(

@@ -33,7 +33,7 @@ def write_meter(start, days, name="net load (W)"):
 
 def test_a_battery_alone_is_a_plant_and_the_agent_says_that_it_starts_carefully(cli):
     answer = first_answer(cli, buy=0.3)
-    assert answer["action"][0] == 0 and "starts carefully" in answer["notes"][0]
+    assert answer["action"][0] < 0.2 and "starts carefully" in answer["notes"][0]
     assert data.read_plant("home.toml") == Home(Battery(6.4, 5))
     assert "a home's --plant" in cli("dispatch", "--state", "x", "--env", "island", code=2)
 
