@@ -16,7 +16,7 @@ from aos_gym._home.model import SELF_CONSUMPTION, Conditions, Model
 from aos_gym._home.sights import sights
 from aos_gym._support.arithmetic import Scalars
 
-WEEKS = 8
+CASES, WEEKS = ("house13-tariff", "house16-market", "shop", "heat-pump"), 8
 
 
 def savings(name: str, first_week: int) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def savings(name: str, first_week: int) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["house13-tariff", "house16-market", "shop"])
+    parser.add_argument("cases", nargs="*", default=CASES)
     parser.add_argument("--first-week", type=int, default=7)
     flags = parser.parse_args()
     for name in flags.cases:
