@@ -4,18 +4,25 @@ RUN := runs/ppo-$(shell date +%Y%m%d-%H%M%S)
 
 # Two workers already fill two cores, and NumPy's and torch's own threads would only spin.
 test quick: export OMP_NUM_THREADS = 1
+# Many tests start a new Python. Where images forbid bytecode, each would compile its imports anew.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test quick docs bench agents
+.PHONY: run test quick lint types docs bench agents
 
 run: .venv/.installed
 	$(BIN)/python train.py --out $(RUN)
 	$(BIN)/python evaluate.py $(RUN) --out $(RUN)/evaluation
 
-test: docs
+test: .venv/.installed-dev
+	$(MAKE) -j 2 types docs lint
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+types: .venv/.installed-dev
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 --dist worksteal
 
 quick: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
@@ -33,8 +40,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install -q -c constraints.txt -e .
 	touch $@
 
+# Compiling all of torch would take half of the install, and the tests import little of it.
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install -q --no-compile -c constraints.txt -e ".[dev]"
 	touch $@ .venv/.installed
 
 # Train the agents that ship in the package. Their checkpoints do not ship.

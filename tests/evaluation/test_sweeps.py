@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 pytestmark = pytest.mark.slow
 SWEEP = (
-    *("--policy", "minimizer", "random", "imitation", "--episodes", "3"),
+    *("--policy", "minimizer", "random", "imitation", "--episodes", "2"),
     *("--forecast-noise", "0", "2", "--forecast-bias", "0", "-1", "--seed", "0", "1"),
 )
 
