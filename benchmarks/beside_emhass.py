@@ -4,7 +4,8 @@
     python benchmarks/beside_emhass.py emhass-env/bin/python
 
 EMHASS gets the same history and prices, as a mean day of four weeks, and plans 36 hours each hour.
-Wherever its planned grid power is about zero, the inverter is left to self-consumption.
+Wherever its planned grid power is about zero, or an export that nobody pays for, the inverter is
+left to self-consumption.
 """
 
 import argparse
@@ -50,7 +51,8 @@ class Emhass:
             self._plan = json.loads(self.process.stdout.readline())
             self.seconds.append(self._plan["seconds"])
         grid, charge = self._plan["grid"][age], float(np.clip(self._plan["charge"][age], 0, 1))
-        if abs(grid) <= ABOUT_ZERO * self._live.battery.power:
+        unpaid = grid < 0 and self._stretch.record.sell[now] <= 0
+        if unpaid or abs(grid) <= ABOUT_ZERO * self._live.battery.power:
             return 0.0, 1.0
         return (charge, 1.0) if grid > 0 else (0.0, charge)
 
@@ -64,9 +66,8 @@ class Ours:
 
     def act(self, now: int, share: float) -> np.ndarray:
         began, energy = time.process_time(), share * self._live.battery.energy
-        action = self._agent.predict(self._live.any_observation(self._stretch.record, now, energy))[
-            0
-        ]
+        seen = self._live.any_observation(self._stretch.record, now, energy)
+        action, _ = self._agent.predict(seen)
         self.seconds.append(time.process_time() - began)
         return action
 
@@ -74,11 +75,8 @@ class Ours:
 def cost(name: str, weeks: list[int], player: Emhass | Ours | None) -> float:
     env, paid = gym.make("aos_gym/AnyHome-v0", site=name, split="test"), 0.0
     for week in weeks:
-        seen, now, ended = (
-            env.reset(options={"episode": week})[0],
-            case(name, "test").starts[week],
-            False,
-        )
+        seen, _ = env.reset(options={"episode": week})
+        now, ended = case(name, "test").starts[week], False
         while not ended:
             action = player.act(int(now), float(seen[-1])) if player else (0, 1)
             seen, reward, _, ended, _ = env.step(action)

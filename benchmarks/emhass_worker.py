@@ -11,9 +11,13 @@ import time
 from pathlib import Path
 
 import emhass
+import numpy as np
 import pandas as pd
 from emhass import utils
 from emhass.optimization import Optimization
+
+# Of prices, an hour. Where they are flat, plans tie; this picks the one that uses the battery now.
+DISCOUNT = 0.9999
 
 
 async def optimizer_for(battery: dict[str, float]) -> Optimization:
@@ -36,7 +40,7 @@ async def optimizer_for(battery: dict[str, float]) -> Optimization:
         "battery_minimum_state_of_charge": 0.0,
         "battery_maximum_state_of_charge": 1.0,
         "weight_battery_discharge": battery["wear"],
-        "lp_solver_mip_rel_gap": 0.001,
+        "lp_solver_mip_rel_gap": 1e-6,
         "num_threads": 1,
     }
     site = {"time_zone": "UTC", "Latitude": 0, "Longitude": 0, "Altitude": 0}
@@ -52,9 +56,11 @@ def main() -> None:
     optimizer = asyncio.run(optimizer_for(battery))
     step = pd.Timedelta(hours=battery["hours"])
     times = pd.date_range("2026-01-05", periods=battery["steps"], freq=step, tz="UTC")
+    discount = DISCOUNT ** (battery["hours"] * np.arange(len(times)))
     for line in sys.stdin:
         asked, began = json.loads(line), time.process_time()
-        prices = {"unit_load_cost": asked["buy"], "unit_prod_price": asked["sell"]}
+        buy, sell = discount * asked["buy"], discount * asked["sell"]
+        prices = {"unit_load_cost": buy, "unit_prod_price": sell}
         watts = 1000 * pd.Series(asked["net_load"], times)
         plan = optimizer.perform_naive_mpc_optim(
             pd.DataFrame(prices, times),
