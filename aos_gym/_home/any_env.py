@@ -7,7 +7,7 @@ import numpy as np
 from aos_gym._home.any_task import AnyHomeTask
 from aos_gym._home.any_view import AnyHomeView, LevelsView
 from aos_gym._home.env import HomeEnv
-from aos_gym._home.planned import Planned
+from aos_gym._home.planned import Planned, forecast_remarks
 from aos_gym._home.practice import HomePractice
 from aos_gym._sites.env import SiteEnv, SiteVectorEnv
 from aos_gym._support import checks
@@ -72,6 +72,7 @@ class AnyHomeEnv(SiteEnv):
         dataclasses.replace(
             HOME.benchmark,
             planner=lambda task, _: Planned(task, is_sure=True),
+            remarks=forecast_remarks,
             is_prepared=True,
             shipped=("any_home",),
         ),

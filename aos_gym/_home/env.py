@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from aos_gym._datasets.bundled import home_year
-from aos_gym._home.planned import Planned, forecast_remarks
+from aos_gym._home.planned import Planned, remarks_beside_others
 from aos_gym._home.planning import Planner
 from aos_gym._home.plant import CALIFORNIA, Home, home_from, with_range
 from aos_gym._home.task import HomeTask
@@ -98,7 +98,7 @@ class HomeEnv(SiteEnv):
         Benchmark(
             baselines=("random", "mpc", "stochastic"),
             planned=Planned,
-            remarks=forecast_remarks,
+            remarks=remarks_beside_others,
             planner=lambda task, _: Replanning(task, Planner(task.model)),
             plans_once=True,
             shipped=("imitation_home", "any_home"),

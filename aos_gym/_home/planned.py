@@ -30,6 +30,15 @@ class Planned:
         return self._policy(np.hstack([self._shown[:, task.t], share], dtype=np.float32))
 
 
+def remarks_beside_others(task: HomeTask) -> Iterator[str]:
+    """In `Home-v0`, whose own observation shows more than a real controller knows."""
+    yield (
+        "any_home and stochastic know only past loads and published prices. The others also see "
+        "the present load, and prices before they are published. With --env anyhome, none does."
+    )
+    yield from forecast_remarks(task)
+
+
 def forecast_remarks(task: HomeTask) -> Iterator[str]:
     stretches = [task.place_of(episode)[0] for episode in range(task.episodes)]
     if stretches[0].record.forecast is not None:

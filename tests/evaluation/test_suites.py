@@ -56,6 +56,8 @@ def test_the_homes(cli, mine, request):
     assert own.score.tolist() == pytest.approx([shares.mean(), *shares[1:]])
     assert 0.6 < own.interval_low["all"] < own.score["all"] < own.interval_high["all"] < 0.9
     assert scores(guard="guarded").score["stochastic", "all"] > 0.98 * own.score["all"]
+    shipped, mpc = first.score["any_home"], first.score["mpc"]
+    assert (shipped > own.score - 0.03).all() and (shipped > mpc + 0.03).all()
     page = Path("out/report.html").read_text("utf-8")
     assert page.index("The ranking") < page.index("<table") < page.index("house13-market")
 
