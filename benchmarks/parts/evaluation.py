@@ -1,7 +1,7 @@
 """`aos-gym evaluate` on an island, from cold and in one process, with persistence forecasts."""
 
-import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -9,7 +9,8 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from parts.measuring import AOS_GYM
+from aos_gym._cli import main
+from parts.measuring import AOS_GYM, resident_mb
 
 
 def evaluate(loads: np.ndarray, minutes: int, folder: Path) -> tuple[float, float]:
@@ -19,14 +20,11 @@ def evaluate(loads: np.ndarray, minutes: int, folder: Path) -> tuple[float, floa
     subprocess.check_output([AOS_GYM, "plant", plant])
     plant.write_text(plant.read_text().replace("step_hours = 1", f"step_hours = {minutes / 60}"))
     flags = f"--net-load-step {minutes}min --episode-steps all --forecast persistence --jobs 1"
-    command = [AOS_GYM, "evaluate", "--plant", plant, "--net-load", load, *flags.split()]
+    command = [sys.executable, "-m", "parts.evaluation", "evaluate", *flags.split()]
+    command += ["--plant", plant, "--net-load", load, "--out", folder / "out"]
     start = time.perf_counter()
-    with subprocess.Popen(
-        [*command, "--out", folder / "out"], stdout=subprocess.DEVNULL
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert not status
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    printed = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    return time.perf_counter() - start, float(printed.split()[-1])
 
 
 def run() -> None:
@@ -41,3 +39,9 @@ def run() -> None:
         with tempfile.TemporaryDirectory() as folder:
             seconds, peak = evaluate(loads, minutes, Path(folder))
         print(f"Evaluating {title}: {seconds:.1f} s, peak {peak:.0f} MB")
+
+
+if __name__ == "__main__":  # it reads its own peak, since what a parent is told includes its own
+    status = main(sys.argv[1:])
+    print(resident_mb("VmHWM"))
+    sys.exit(status)
