@@ -109,6 +109,7 @@ TASKS = {
         {"fallback": "minimizer"},
     ),
     "home": _ours("Home", split="test", forecast_noise=0.1, sell=0.05),
+    "any home": _ours("AnyHome", site="office", split="test"),
     "structured": _structured,
     "controller": lambda: (gym.make("CartPole-v1"), {"fallback": lambda seen: int(seen[3] > 0)}),
 }
@@ -121,7 +122,7 @@ GUARDS = {
     "budget asked": ("BudgetWrapper", {"query_every": 2, "previous_action": "executed"}),
 }
 REFUSED = {("island", "aos ftp"), ("island", "aos held")}
-REFUSED |= {("home", guard) for guard in GUARDS if guard.startswith("aos")}
+REFUSED |= {(home, guard) for home in ("home", "any home") for guard in GUARDS if "aos" in guard}
 CASES = [
     *(": ".join(pair) for pair in itertools.product(TASKS, GUARDS) if pair not in REFUSED),
     *(f"batch: {guard}" for guard in GUARDS),
@@ -160,10 +161,14 @@ def decisions(case):
     return steps | {"settings": accounts.pop("settings"), "accounts": accounts, "holding": holding}
 
 
+PROMISES = ("total", "episode", "average", "randomized")
+
+
 def returns(promise):
     """The actions that a guard on CartPole's return plays, and its last certificate."""
     task = gym.make("CartPole-v1", max_episode_steps=30)
     terms = {"promise": promise, "best_return": 30 if promise == "average" else None}
+    terms |= {"seed": 0} if promise == "randomized" else {}
     env = wrappers.ReturnWrapper(task, lambda seen: int(seen[2] + seen[3] > 0), **terms)
     executed = []
     for episode in range(12):
@@ -239,7 +244,7 @@ if __name__ == "__main__":
         "signatures": signatures(),
         "flags": flags(),
         "decisions": {case: decisions(case) for case in CASES},
-        "returns": {promise: returns(promise) for promise in ("total", "episode", "average")},
+        "returns": {promise: returns(promise) for promise in PROMISES},
         "documented": documented(),
         "dispatches": {case: dispatch(case) for case in DISPATCHES},
         "trained": trained_names(),

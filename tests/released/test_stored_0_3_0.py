@@ -3,11 +3,24 @@
 import shutil
 
 import gymnasium as gym
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
 
-from aos_gym import Battery, Budget, Guard, Home, agents
+from aos_gym import (
+    AOBD,
+    AOS,
+    L1,
+    Battery,
+    Budget,
+    DispatchProblem,
+    Domain,
+    Guard,
+    Home,
+    Problem,
+    agents,
+)
 from aos_gym.wrappers import ReturnWrapper
 
 SAMPLES = ROOT / "tests" / "stored" / "0.3.0"
@@ -56,3 +69,53 @@ def test_a_dispatcher_with_a_moving_allowance_goes_on(cli, stored):
     assert (before.steps, before.cost, before.allowance) == pytest.approx((6, 0.0945091, 10 / 3))
     assert (after["steps"], after["missed_steps"]) == (7, 0)
     assert after["allowance"] == pytest.approx(6 * 1.2 / 0.9)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "options", "modes", "cost"),
+    [
+        (
+            "aos",
+            AOS(0.05, 0.01),
+            {"fallback": "work_function", "query_every": 2, "hold": "decision"},
+            "ffff" + 26 * "a",
+            546.5702910309664,
+        ),
+        ("budget", Budget(0.1, 20, 10), {}, "aafffffffa" + 20 * "f", 471.1361710027236),
+    ],
+)
+def test_a_fleets_guard_state_goes_on_as_it_would_have(name, rule, options, modes, cost):
+    guard = Guard(DispatchProblem(), rule, **options)
+    guard.load(SAMPLES / f"guard-{name}.json")
+    steps = [
+        guard.step(5 + 4 * np.sin(t / 4), [t % 2, 1, 0, 0, t % 3 == 0, 1]) for t in range(40, 70)
+    ]
+    assert "".join(step.following[0] for step in steps) == modes
+    assert guard.certificate().cost == pytest.approx(cost)
+
+
+def test_guard_state_on_a_line():
+    guard = Guard(Problem(Domain(0.0, 9.0), lambda target, x: abs(x - target), L1()), AOBD())
+    guard.load(SAMPLES / "guard-aobd.json")
+    assert guard.step(3.0, 8.0).action == pytest.approx(2.716049)
+    assert guard.certificate().cost == pytest.approx(15.880658)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_sweep_over_guards_and_seeds_is_kept_and_reported_again(cli, stored, monkeypatch):
+    monkeypatch.setattr("aos_gym._evaluation.sweep.play_cell", None)
+    sweep = ("--delta", 0.1, 0.5, "--forecast-noise", 0, 2, "--seed", 0, 1, "--episodes", 1)
+    cli(
+        "evaluate",
+        "--policy",
+        "always_off",
+        "mpc",
+        *sweep,
+        "--jobs",
+        1,
+        "--out",
+        stored / "results",
+    )
+    for name in ("results/results.csv", "results/summary.csv"):
+        before, after = (pd.read_csv(folder / name) for folder in (SAMPLES, stored))
+        pd.testing.assert_frame_equal(after[before.columns], before)
