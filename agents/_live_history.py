@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, TypeAlias
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._live.history import History, history_of
 from aos_gym._live.state import State, is_a_state
-from aos_gym._sites.plant import Plant
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.envs.sites.plant import Plant
 
 if TYPE_CHECKING:  # the reader loads pandas
     import pandas as pd
 
-    from aos_gym._reader.sources import Source
+    from aos_gym.data.reader.sources import Source
 
 NamedHistory: TypeAlias = "str | os.PathLike[str] | Source | pd.Series | None"
 
@@ -36,8 +36,8 @@ def history_from(named: NamedHistory, run: Run | None, plant: Plant) -> History 
 
 
 def _read(named: NamedHistory, plant: Plant) -> History | None:
-    from aos_gym._reader.clocks import local_hours
-    from aos_gym._reader.sources import Source, Target, read_as
+    from aos_gym.data.reader.clocks import local_hours
+    from aos_gym.data.reader.sources import Source, Target, read_as
 
     source = named if isinstance(named, Source) else Source(named)
     target = Target(round(3600 * plant.step_hours), 7200, plant.unit, plant.timezone)

@@ -8,25 +8,25 @@ from typing import TypeAlias
 
 import numpy as np
 
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.support import checks
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.fallbacks import Controller
 from aos_gym._live.asking import Asker
 from aos_gym._live.readings import PRICES
 from aos_gym._live.terms import Chosen, Setting
-from aos_gym._sites.forecasts import KINDS
-from aos_gym._sites.kinds import PLANT_KINDS, Kind, kind_in, kind_of
-from aos_gym._sites.plant import Plant
-from aos_gym._sites.plant_file import read_plant
-from aos_gym._sites.site import MOST_AHEAD, Site, rest_of_a_day, steps_a_day
-from aos_gym._sites.task import SiteTask
-from aos_gym._support import checks
 from aos_gym.agents._baselines.stateless import as_function
 from aos_gym.agents._policy_process import ProcessAsker
 from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Run
 from aos_gym.envs._profile import profile_of
+from aos_gym.envs.sites.forecasts import KINDS
+from aos_gym.envs.sites.kinds import PLANT_KINDS, Kind, kind_in, kind_of
+from aos_gym.envs.sites.plant import Plant
+from aos_gym.envs.sites.plant_file import read_plant
+from aos_gym.envs.sites.site import MOST_AHEAD, Site, rest_of_a_day, steps_a_day
+from aos_gym.envs.sites.task import SiteTask
 
 LivePolicy: TypeAlias = str | os.PathLike[str] | Agent | Controller | Imported
 NamedPlant: TypeAlias = Plant | str | os.PathLike[str] | None  # itself, its file, or its kind

@@ -13,8 +13,8 @@ import time
 
 import numpy as np
 
+from aos_gym._core.problems.domain import Action
 from aos_gym._live.asking import Asker, NoProposal
-from aos_gym._problems.domain import Action
 from aos_gym.agents._baselines.stateless import as_function
 from aos_gym.agents._stored.imported import Imported
 

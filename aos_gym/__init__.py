@@ -7,18 +7,11 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
-from aos_gym import data, envs, theory
-from aos_gym._guards.aobd import AOBD
-from aos_gym._guards.certificate import Certificate
-from aos_gym._guards.guard import Guard
-from aos_gym._guards.rules import AOS, Budget
-from aos_gym._home import Home
-from aos_gym._island import Generator, Island
-from aos_gym._microgrid import DispatchProblem, Fleet
-from aos_gym._problems.domain import Domain
-from aos_gym._problems.metrics import L1, L2, AnyChange, LInf
-from aos_gym._problems.problem import BatchedCost, Problem
-from aos_gym._problems.structured import (
+from aos_gym import _old_paths, data, envs, theory
+from aos_gym._core.problems.domain import Domain
+from aos_gym._core.problems.metrics import L1, L2, AnyChange, LInf
+from aos_gym._core.problems.problem import BatchedCost, Problem
+from aos_gym._core.problems.structured import (
     Absolute,
     Constraint,
     FixedCharge,
@@ -26,17 +19,26 @@ from aos_gym._problems.structured import (
     Linear,
     StructuredCost,
 )
-from aos_gym._returns.certificate import ReturnCertificate
-from aos_gym._sites.battery import Battery
-from aos_gym._solvers.cpsat import CpSat
-from aos_gym._solvers.objective import Solution
-from aos_gym._support.infos import info_to_json
-from aos_gym._support.version import VERSION as __version__
+from aos_gym._core.solvers.cpsat import CpSat
+from aos_gym._core.solvers.objective import Solution
+from aos_gym._core.support.infos import info_to_json
+from aos_gym._core.support.version import VERSION as __version__
+from aos_gym._guards.aobd import AOBD
+from aos_gym._guards.certificate import Certificate
+from aos_gym._guards.guard import Guard
+from aos_gym._guards.returns.certificate import ReturnCertificate
+from aos_gym._guards.rules import AOS, Budget
+from aos_gym.envs.home import Home
+from aos_gym.envs.island import Generator, Island
+from aos_gym.envs.microgrid import DispatchProblem, Fleet
+from aos_gym.envs.sites.battery import Battery
 
 # In a checkout, `agents` and `wrappers` lie beside this folder, and links lead to them. Where Git
 # has made no links, as on Windows, the import system is told to look there.
 if not Path(__file__).with_name("agents").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
+
+_old_paths.install()
 
 __all__ = [
     "AOBD",

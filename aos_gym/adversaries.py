@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aos_gym._support import checks
+from aos_gym._core.support import checks
 
 __all__ = ["Outcome", "Round", "memoryless", "squared_switching", "two_steps"]
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from aos_gym import agents
-from aos_gym._home.cases import case
-from aos_gym._home.model import SELF_CONSUMPTION, Conditions, Model
-from aos_gym._home.sights import sights
-from aos_gym._support.arithmetic import Scalars
+from aos_gym._core.support.arithmetic import Scalars
+from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.model import SELF_CONSUMPTION, Conditions, Model
+from aos_gym.envs.home.sights import sights
 
 CASES, WEEKS = ("house13-tariff", "house16-market", "shop", "heat-pump"), 8
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._datasets import homes
-from aos_gym._home.cases import case
-from aos_gym._home.sights import planners_action
-from aos_gym._home.stretch import Stretch
+from aos_gym.data.datasets import homes
+from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.sights import planners_action
+from aos_gym.envs.home.stretch import Stretch
 
 CASES = {  # and the solar power in each
     "house13-tariff": 4 * homes.house(13)[1],

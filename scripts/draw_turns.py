@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from aos_gym._evaluation.figures import STYLE, to_png
+from aos_gym.evaluation.figures import STYLE, to_png
 from aos_gym.wrappers import ReturnWrapper
 
 ROOT = Path(__file__).parents[1]

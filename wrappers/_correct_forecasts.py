@@ -4,11 +4,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from aos_gym._problems.correction import Corrector
-from aos_gym._problems.domain import Action
-from aos_gym._support import checks
-from aos_gym._support.infos import Info, ResetOptions, Transition
-from aos_gym._support.wrapping import AnyEnv
+from aos_gym._core.problems.correction import Corrector
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks
+from aos_gym._core.support.infos import Info, ResetOptions, Transition
+from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym.wrappers._declare import keeps_observations, task_inside
 
 MOST_AHEAD = 200

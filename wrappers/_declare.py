@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import gymnasium as gym
 from numpy.typing import ArrayLike
 
-from aos_gym._guards.task import Task
-from aos_gym._problems.domain import Action
-from aos_gym._problems.metrics import L1, AnyChange, SwitchingCost, as_metric
-from aos_gym._problems.problem import CentredProblem, DistanceToSignal, HittingCost, Problem
-from aos_gym._problems.spaces import domain_of
-from aos_gym._support.infos import Info
-from aos_gym._support.wrapping import AnyEnv, layers
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.metrics import L1, AnyChange, SwitchingCost, as_metric
+from aos_gym._core.problems.problem import CentredProblem, DistanceToSignal, HittingCost, Problem
+from aos_gym._core.problems.spaces import domain_of
+from aos_gym._core.support.infos import Info
+from aos_gym._core.support.wrapping import AnyEnv, layers
+from aos_gym._core.task import Task
 
 HOW = """Pass them to the wrapper:
     hitting_cost=lambda obs, action: ...,   # or an aos_gym.StructuredCost

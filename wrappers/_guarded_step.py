@@ -7,17 +7,17 @@ from typing import Any, TypedDict
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._guards.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import checks
+from aos_gym._core.support.arithmetic import Amount, Flag
+from aos_gym._core.support.infos import Info, Transition
+from aos_gym._core.support.values import snapshot
+from aos_gym._core.task import Task, no_episode
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.ledger import Ledger
-from aos_gym._guards.oracle import Observation
-from aos_gym._guards.task import Task, no_episode
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Signal
-from aos_gym._support import checks
-from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info, Transition
-from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import keeps_observations, task_inside
 
 EVERY_GUARDS_ENTRIES = frozenset(

@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._problems.view import View
-from aos_gym._returns.turns import OnWait, Turns
-from aos_gym._support import checks
-from aos_gym._support.infos import Info, ResetOptions, Transition
-from aos_gym._support.wrapping import AnyEnv, layers
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.view import View
+from aos_gym._core.support import checks
+from aos_gym._core.support.infos import Info, ResetOptions, Transition
+from aos_gym._core.support.wrapping import AnyEnv, layers
+from aos_gym._guards.returns.turns import OnWait, Turns
 from aos_gym.wrappers._declare import keeps_observations, own_task
 from aos_gym.wrappers._return import ReturnWrapper
 

@@ -5,26 +5,26 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from aos_gym._guards.fallbacks import Controller
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks, files
+from aos_gym._core.support.infos import Info, ResetOptions, Transition, add_entries
+from aos_gym._core.support.values import same, snapshot
+from aos_gym._core.support.wrapping import layers
+from aos_gym._core.task import no_episode
 from aos_gym._guards.muting import MuteAlarm
-from aos_gym._guards.oracle import Observation
-from aos_gym._guards.task import no_episode
-from aos_gym._problems.domain import Action
-from aos_gym._returns.average import Average
-from aos_gym._returns.certificate import ReturnCertificate
-from aos_gym._returns.controller import WHOLE, Trusted, check_action, quick_choices
-from aos_gym._returns.episodes import Outcome, Start, derived_seed, reward_of
-from aos_gym._returns.promise import Promise, Running
-from aos_gym._returns.randomized import Randomized
-from aos_gym._returns.rollout import Episode
-from aos_gym._returns.state import dump_promise, load_promise
-from aos_gym._returns.terms import BY_TURNS, PromiseTerms
-from aos_gym._returns.total import Total
-from aos_gym._returns.twin import Factory
-from aos_gym._support import checks, files
-from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries
-from aos_gym._support.values import same, snapshot
-from aos_gym._support.wrapping import layers
+from aos_gym._guards.returns.average import Average
+from aos_gym._guards.returns.certificate import ReturnCertificate
+from aos_gym._guards.returns.controller import WHOLE, Trusted, check_action, quick_choices
+from aos_gym._guards.returns.episodes import Outcome, Start, derived_seed, reward_of
+from aos_gym._guards.returns.promise import Promise, Running
+from aos_gym._guards.returns.randomized import Randomized
+from aos_gym._guards.returns.rollout import Episode
+from aos_gym._guards.returns.state import dump_promise, load_promise
+from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
+from aos_gym._guards.returns.total import Total
+from aos_gym._guards.returns.twin import Factory
 from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES
 
 MAX_STEPS = 10_000

@@ -8,22 +8,22 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.masks import ActionMask, Masked
+from aos_gym._core.problems.metrics import SwitchingCost
+from aos_gym._core.problems.problem import HittingCost, Signal
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.support.arithmetic import Flag
+from aos_gym._core.support.infos import Info, ResetOptions, Transition, add_entries
+from aos_gym._core.support.values import snapshot
 from aos_gym._guards.aobd import AOBD
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.engine import Rule
-from aos_gym._guards.fallbacks import Controller
 from aos_gym._guards.guard import Guard
-from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
 from aos_gym._guards.task_guard import TaskGuard
-from aos_gym._problems.domain import Action
-from aos_gym._problems.masks import ActionMask, Masked
-from aos_gym._problems.metrics import SwitchingCost
-from aos_gym._problems.problem import HittingCost, Signal
-from aos_gym._solvers.choice import SolverChoice
-from aos_gym._support.arithmetic import Flag
-from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries
-from aos_gym._support.values import snapshot
 from aos_gym.wrappers._declare import Declaration, offered_mask, own_task, task_inside
 from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended
 

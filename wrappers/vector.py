@@ -6,17 +6,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from aos_gym._core.oracles.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.support.arithmetic import Amount, Flag
+from aos_gym._core.support.infos import Info, ResetOptions, Transition, add_entries, with_masks
+from aos_gym._core.task import Task
 from aos_gym._guards.certificate import Certificate, certify
 from aos_gym._guards.engine import Rule
-from aos_gym._guards.fallbacks import Controller, reset_controller
-from aos_gym._guards.oracle import Observation
 from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
-from aos_gym._guards.task import Task
 from aos_gym._guards.task_guard import TaskGuard
-from aos_gym._problems.domain import Action
-from aos_gym._solvers.choice import SolverChoice
-from aos_gym._support.arithmetic import Amount, Flag
-from aos_gym._support.infos import Info, ResetOptions, Transition, add_entries, with_masks
 from aos_gym.wrappers._correct_forecasts import VectorCorrectForecasts as CorrectForecasts
 from aos_gym.wrappers._declare import own_task
 from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.support import checks
+from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym._experiments.play import Agent, OurEnv
-from aos_gym._guards.oracle import Observation
-from aos_gym._support import checks
-from aos_gym._support.wrapping import AnyEnv
 from aos_gym.agents._baselines.stateless import Acting, Stateless, as_function, as_rows
 from aos_gym.envs._profile import Profiled
 

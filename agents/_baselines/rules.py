@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._core.oracles.fallbacks import fallback_for, standing_at
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._experiments.play import Agent, OurEnv, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.fallbacks import fallback_for, standing_at
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._solvers.choice import SolverChoice
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.envs._batch import BatchEnv
 

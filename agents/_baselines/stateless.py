@@ -6,12 +6,12 @@ from collections.abc import Callable
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks
 from aos_gym._experiments.play import Agent, Recurrence
-from aos_gym._guards.fallbacks import Controller
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._returns.controller import Predicting
-from aos_gym._support import checks
+from aos_gym._guards.returns.controller import Predicting
 
 
 class Stateless:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from aos_gym._returns.certificate import ReturnCertificate
-from aos_gym._returns.episodes import derived_seed, reward_of
-from aos_gym._support.intervals import student_interval
-from aos_gym._support.text import printable
+from aos_gym._core.support.intervals import student_interval
+from aos_gym._core.support.text import printable
+from aos_gym._guards.returns.certificate import ReturnCertificate
+from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
 from aos_gym.agents._stored.residual import Residual
 

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._returns.controller import Trusted
-from aos_gym._support.values import pack, snapshot, unpack
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.support.values import pack, snapshot, unpack
+from aos_gym._guards.returns.controller import Trusted
 
 OTHER_CONTROLLER = (
     "this is not the controller that the run was begun with: {}. The guard's accounts and the "

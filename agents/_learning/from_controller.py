@@ -15,12 +15,12 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._returns.episodes import derived_seed, reward_of
-from aos_gym._support import records
-from aos_gym._support.infos import Info, ResetOptions, Transition
-from aos_gym._support.values import snapshot
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import records
+from aos_gym._core.support.infos import Info, ResetOptions, Transition
+from aos_gym._core.support.values import snapshot
+from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER, fits_probe, probe_of
 from aos_gym.agents._learning.learner import Learner, Part
 from aos_gym.agents._learning.reach import DEVIATION, ReachSearch

@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import nn
 
+from aos_gym._core.problems.view import View
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._problems.view import View
-from aos_gym._sites.task import SiteTask
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._stored.run_folder import Recipe
+from aos_gym.envs.sites.task import SiteTask
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from aos_gym._returns.promise import Expected
+from aos_gym._guards.returns.promise import Expected
 
 DEVIATION = 0.3  # of the half-range, at the full reach
 FIRST, SHORTEST = 2.0**-6, 2.0**-12

@@ -10,9 +10,9 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
 from stable_baselines3.common.logger import Logger
 
+from aos_gym._core.problems.view import View
+from aos_gym._core.support.infos import Info, Transition
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._problems.view import View
-from aos_gym._support.infos import Info, Transition
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._learning.vec_env import SB3VecEnv

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
+from aos_gym._core.support import files
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._support import files
 from aos_gym.agents._learning.backprop import Backprop
 from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER
 from aos_gym.agents._learning.from_controller import FromController

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._returns.turns import Turns
-from aos_gym._support.infos import Transition
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support.infos import Transition
+from aos_gym._guards.returns.turns import Turns
 from aos_gym.wrappers._return import ReturnWrapper
 
 SAVE_SECONDS = 1.0

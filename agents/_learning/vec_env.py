@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from aos_gym._support.infos import Info
+from aos_gym._core.support.infos import Info
 
 
 class SB3VecEnv(VecEnv):

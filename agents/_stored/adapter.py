@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from aos_gym._problems.view import View
+from aos_gym._core.problems.view import View
 from aos_gym.envs._single import TaskEnv
 
 KINDS = ("bits", "menu", "scores", "dial", "box")

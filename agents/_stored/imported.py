@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from aos_gym._guards.fallbacks import Controller, own_copy
+from aos_gym._core.oracles.fallbacks import Controller, own_copy
 
 
 class Imported(NamedTuple):

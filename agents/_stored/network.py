@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._problems.view import View
-from aos_gym._sites.fields import plain
-from aos_gym._sites.plant import Plant
-from aos_gym._support import checks, files
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.view import View
+from aos_gym._core.support import checks, files
 from aos_gym.agents._baselines.stateless import Stateless, as_rows
 from aos_gym.agents._stored.adapter import KINDS, Adapter
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.residual import Residual
 from aos_gym.envs._profile import our_ids, profile_of
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.plant import Plant
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
 
+from aos_gym._core.oracles.fallbacks import Controller, own_copy
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks
 from aos_gym._experiments.play import Recurrence
-from aos_gym._guards.fallbacks import Controller, own_copy
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
-from aos_gym._returns.controller import Trusted
-from aos_gym._support import checks
+from aos_gym._guards.returns.controller import Trusted
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
 

@@ -12,18 +12,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.support import checks, files
+from aos_gym._core.support.version import VERSION
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.fallbacks import Controller
-from aos_gym._sites.fields import plain
-from aos_gym._sites.plant import Plant
-from aos_gym._support import checks, files
-from aos_gym._support.version import VERSION
 from aos_gym.agents._stored.network import Network, open_agent
 from aos_gym.agents._stored.residual import Residual
 from aos_gym.envs._profile import from_every, our_ids
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.plant import Plant
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
 SHIPPED_NAMES = from_every(lambda profile: profile.benchmark.shipped)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
 from aos_gym._experiments.play import Recurrence
-from aos_gym._guards.oracle import Observation
-from aos_gym._problems.domain import Action
 
 if TYPE_CHECKING:  # they load torch
     from stable_baselines3.common.base_class import BaseAlgorithm

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.oracle import Observation
-from aos_gym._support import checks
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.support import checks
 
 MOST_VALUES = 10**7  # of a flattened space
 

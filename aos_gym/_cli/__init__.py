@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from aos_gym._cli import bounds, dispatch, evaluate, inspect, plant, report, train
-from aos_gym._support.text import SPELL_OUT
-from aos_gym._support.version import VERSION
+from aos_gym._core.support.text import SPELL_OUT
+from aos_gym._core.support.version import VERSION
 
 COMMANDS = {
     "train": train,

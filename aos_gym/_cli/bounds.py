@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from aos_gym import theory
-from aos_gym._support import checks, files
+from aos_gym._core.support import checks, files
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +70,7 @@ def _figure(alpha: float, delta: float) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
 
-    from aos_gym._evaluation.figures import STYLE, to_png
+    from aos_gym.evaluation.figures import STYLE, to_png
 
     right, top = max(1, 1.1 * alpha), max(1, 1.1 * delta)
     alphas = np.linspace(1e-4, right, 500)

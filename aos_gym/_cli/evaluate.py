@@ -19,12 +19,12 @@ from aos_gym._cli import (
 from aos_gym._cli.data_flags import SEVERAL
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
-from aos_gym._evaluation import policies
-from aos_gym._evaluation.suites import SUITES
+from aos_gym._core.support import checks
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._support import checks
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
+from aos_gym.evaluation import policies
+from aos_gym.evaluation.suites import SUITES
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -108,14 +108,14 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 
 def _is_earlier(flags: argparse.Namespace) -> bool:
     """Whether the sweep to resume is an earlier release's."""
-    from aos_gym._evaluation.store import earlier_policies
+    from aos_gym.evaluation.store import earlier_policies
 
     return bool(flags.out and not flags.overwrite and earlier_policies(flags.out))
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._evaluation import operator, report, store, summary, sweep
-    from aos_gym._evaluation.headline import headline_of
+    from aos_gym.evaluation import operator, report, store, summary, sweep
+    from aos_gym.evaluation.headline import headline_of
 
     if flags.suite is not None:
         return evaluate_suite.run(flags)

@@ -6,14 +6,14 @@ import warnings
 from aos_gym._cli import console, promise_flags
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
-from aos_gym._support import checks
+from aos_gym._core.support import checks
 from aos_gym.agents._stored.run_folder import Run
 
 EPISODES = 100
 
 
 def run(flags: argparse.Namespace, own: Run | None) -> None:
-    from aos_gym._evaluation import return_report, return_sweep
+    from aos_gym.evaluation import return_report, return_sweep
 
     controller = promise_flags.controller(flags)
     task, promisings = promise_flags.task(flags, own), promise_flags.promisings(flags, own)

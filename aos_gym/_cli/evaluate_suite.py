@@ -8,12 +8,12 @@ from pathlib import Path
 from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._cli.policy_flags import statistics_of
 from aos_gym._cli.progress import announce, open_store
-from aos_gym._evaluation import policies
-from aos_gym._evaluation.policies import Policy
-from aos_gym._evaluation.suites import SUITES, Case, Suite, cases_seen
+from aos_gym._core.support import checks
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._support import checks
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.evaluation import policies
+from aos_gym.evaluation.policies import Policy
+from aos_gym.evaluation.suites import SUITES, Case, Suite, cases_seen
 
 # What may be given beside --suite. All else would change its cases.
 FREE = {
@@ -25,7 +25,7 @@ FREE = {
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._evaluation import scores, suite_report, summary, sweep
+    from aos_gym.evaluation import scores, suite_report, summary, sweep
 
     suite = SUITES[checks.choice("--suite", flags.suite, SUITES)]
     for name, value in vars(flags).items():

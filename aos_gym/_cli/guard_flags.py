@@ -6,14 +6,14 @@ import math
 from dataclasses import replace
 
 from aos_gym._cli.data_flags import ONE, SEVERAL, flag
-from aos_gym._evaluation.policies import FALLBACKS
+from aos_gym._core.problems.problem import Problem
+from aos_gym._core.support import checks
+from aos_gym._core.task import Task
 from aos_gym._experiments.guarding import GUARDS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import FILTERS
 from aos_gym._guards.rules import Budget, fitted
-from aos_gym._guards.task import Task
-from aos_gym._problems.problem import Problem
-from aos_gym._support import checks
+from aos_gym.evaluation.policies import FALLBACKS
 
 TUNING = ("delta", "gamma", "slack", "allowance", "max_credit")
 CHOICES = ("advice_filter", "fallback", "work_limit")

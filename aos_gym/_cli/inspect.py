@@ -7,15 +7,15 @@ import numpy as np
 
 from aos_gym import data
 from aos_gym._cli import data_flags
-from aos_gym._datasets.cutting import EPISODE_STEPS, cut_all, runs, split_of
-from aos_gym._reader.units import MEGAWATTS, Unit, unit_named, why_no_unit
-from aos_gym._sites.plant import Plant
-from aos_gym._support import checks
+from aos_gym._core.support import checks
+from aos_gym.data.datasets.cutting import EPISODE_STEPS, cut_all, runs, split_of
+from aos_gym.data.reader.units import MEGAWATTS, Unit, unit_named, why_no_unit
+from aos_gym.envs.sites.plant import Plant
 
 if TYPE_CHECKING:  # the reader loads pandas
     import pandas as pd
 
-    from aos_gym._reader.sources import Target
+    from aos_gym.data.reader.sources import Target
 
 WEEK = 7 * 86_400
 
@@ -54,9 +54,9 @@ def _fleet(flags: argparse.Namespace, plant: Plant | None) -> dict[str, str]:
 
 
 def _series(flags: argparse.Namespace, plant: Plant | None) -> dict[str, str]:
-    from aos_gym._reader.episodes import MAX_GAP
-    from aos_gym._reader.sources import Target, converted
-    from aos_gym._reader.timeline import describe, parse_step
+    from aos_gym.data.reader.episodes import MAX_GAP
+    from aos_gym.data.reader.sources import Target, converted
+    from aos_gym.data.reader.timeline import describe, parse_step
 
     source = data.Source(flags.file, **data_flags.file_options(flags))
     target = Target(
@@ -107,7 +107,7 @@ def _range_in(unit: Unit | None, power: str) -> tuple[str, str, float]:
 
 
 def _episodes(stepped: "pd.Series", steps: int | str, target: "Target") -> str:
-    from aos_gym._reader.timeline import describe
+    from aos_gym.data.reader.timeline import describe
 
     longest = np.diff(runs(stepped.notna().to_numpy())).max(initial=1)
     length = checks.whole("--episode-steps", longest if steps == "all" else steps, 1)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from aos_gym._support import files
+from aos_gym._core.support import files
 
 NEXT = {"island": "--forecast persistence", "home": "--load load.csv --buy 0.30 --sell 0.08"}
 
@@ -14,7 +14,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym._sites.plant_file import example_plant
+    from aos_gym.envs.sites.plant_file import example_plant
 
     if flags.file is None:
         print(example_plant(flags.env), end="")

@@ -5,9 +5,9 @@ import dataclasses
 import warnings
 from pathlib import Path
 
-from aos_gym._evaluation import policies
-from aos_gym._evaluation.policies import Policy, Venue
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
+from aos_gym.evaluation import policies
+from aos_gym.evaluation.policies import Policy, Venue
 
 
 def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
@@ -27,7 +27,7 @@ def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
 def chosen_policies(
     flags: argparse.Namespace, own: Run | None, scenario: Venue, controller: Policy | None = None
 ) -> list[Policy]:
-    from aos_gym._evaluation.store import earlier_policies
+    from aos_gym.evaluation.store import earlier_policies
 
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
     statistics = statistics_of(flags)

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from aos_gym._cli import console
+from aos_gym._core.support import checks
+from aos_gym._core.support.version import VERSION
 from aos_gym._experiments.scenario import Sources
-from aos_gym._support import checks
-from aos_gym._support.version import VERSION
 
 if TYPE_CHECKING:  # it loads joblib
-    from aos_gym._evaluation.store import Progress, Store
+    from aos_gym.evaluation.store import Progress, Store
 
 
 MOST_CELLS = 20_000
@@ -36,7 +36,7 @@ def announce(sizes: dict[str, int], episodes: int) -> None:
 def open_store(
     flags: argparse.Namespace, label: str, settings: Mapping[str, object], sources: Sources
 ) -> Iterator[tuple["Store", "Progress"]]:
-    from aos_gym._evaluation.store import Store, fingerprint, workers
+    from aos_gym.evaluation.store import Store, fingerprint, workers
 
     jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
     folder = flags.out or Path("results", f"{label}-{VERSION}-{fingerprint(settings)}")

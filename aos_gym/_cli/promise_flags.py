@@ -6,12 +6,12 @@ import itertools
 
 from aos_gym._cli import data_flags, scenario_flags
 from aos_gym._cli.data_flags import ONE, SEVERAL
-from aos_gym._evaluation import policies
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._returns.terms import BY_TURNS, PROMISES
+from aos_gym._guards.returns.terms import BY_TURNS, PROMISES
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.evaluation import policies
 
 OF_TURNS = ("best_return", "risk", "period", "recovery")
 OWN = ("promise", "deviation", *OF_TURNS)

@@ -20,7 +20,7 @@ def run(flags: argparse.Namespace) -> None:
         print(certificate := state.guard.certificate(state.books))
         doubts = certificate.doubts
     else:
-        from aos_gym._evaluation import log_report
+        from aos_gym.evaluation import log_report
 
         folder = flags.out or flags.file.with_name(f"{flags.file.stem}-report")
         headline, certificate = log_report.write_all(flags.file, folder)

@@ -25,17 +25,17 @@ from aos_gym._cli.data_flags import (
     our_id,
     pairs,
 )
-from aos_gym._datasets.cutting import cut_all
+from aos_gym._core.support import checks
+from aos_gym._core.support.files import parse_json
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._reader.units import doubt_a_price, unit_named
-from aos_gym._sites.fields import plain
-from aos_gym._sites.forecasts import KINDS
-from aos_gym._sites.kinds import kind_of
-from aos_gym._sites.site import rest_of_a_day
-from aos_gym._sites.tariff import TARIFF_IN_UTC
-from aos_gym._support import checks
-from aos_gym._support.files import parse_json
+from aos_gym.data.datasets.cutting import cut_all
+from aos_gym.data.reader.units import doubt_a_price, unit_named
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by, our_ids
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.forecasts import KINDS
+from aos_gym.envs.sites.kinds import kind_of
+from aos_gym.envs.sites.site import rest_of_a_day
+from aos_gym.envs.sites.tariff import TARIFF_IN_UTC
 
 SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "history", "forecast_history"}
 SET_BY_THE_COMMAND |= {"forecast_noise", "forecast_bias"}
@@ -154,7 +154,7 @@ def _digest(path: str) -> str:
 def _fleet(
     base: Scenario, arguments: Arguments, path: str, step: str | None, options: Arguments
 ) -> Arguments:
-    from aos_gym._reader.errors import Unsettled
+    from aos_gym.data.reader.errors import Unsettled
 
     try:
         return base.profile.inputs.with_fleet(arguments, path, step, options) or {}
@@ -221,8 +221,8 @@ def _bundled(episodes: Arguments, own: DataStep | None) -> dict[str, np.ndarray]
 def _read(
     files: "dict[str, data.Source]", episodes: Arguments, own: DataStep | None
 ) -> dict[str, np.ndarray]:
-    from aos_gym._reader.episodes import episodes_from
-    from aos_gym._reader.timeline import describe
+    from aos_gym.data.reader.episodes import episodes_from
+    from aos_gym.data.reader.timeline import describe
 
     options = dict(episodes)
     if own:
@@ -245,7 +245,7 @@ def _read(
 
 
 def _require_step(own: DataStep, step: str | None, what: str) -> None:
-    from aos_gym._reader.timeline import describe, parse_step
+    from aos_gym.data.reader.timeline import describe, parse_step
 
     if step is not None and (seconds := parse_step(what, step)) != round(own.hours * 3600):
         raise ValueError(

@@ -13,11 +13,10 @@ from typing import TYPE_CHECKING
 
 from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
-from aos_gym._evaluation.policies import Venue
+from aos_gym._core.support.files import differences
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._support.files import differences
 from aos_gym.agents._learning.guard_fitting import cheaper_rule
 from aos_gym.agents._stored.run_folder import (
     DEFAULT_STEPS,
@@ -27,6 +26,7 @@ from aos_gym.agents._stored.run_folder import (
     Row,
     Run,
 )
+from aos_gym.evaluation.policies import Venue
 from aos_gym.wrappers._return import ReturnWrapper
 
 if TYPE_CHECKING:  # it loads torch

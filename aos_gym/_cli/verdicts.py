@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from aos_gym._core.support.intervals import is_shown
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._experiments.stakes import taken_back
-from aos_gym._support.intervals import is_shown
 from aos_gym.agents._learning.guard_fitting import fit
 from aos_gym.agents._stored.run_folder import Run
 

@@ -7,11 +7,11 @@ from typing import TypeAlias, TypeVar
 import gymnasium as gym
 
 from aos_gym import wrappers
-from aos_gym._guards.fallbacks import Controller
-from aos_gym._returns.terms import BY_TURNS
-from aos_gym._solvers.choice import SolverChoice
-from aos_gym._solvers.cpsat import CpSat
-from aos_gym._support import checks
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.solvers.cpsat import CpSat
+from aos_gym._core.support import checks
+from aos_gym._guards.returns.terms import BY_TURNS
 
 GUARDS = ("none", "aos", "budget", "aobd")
 Labels: TypeAlias = dict[str, str | float | None]  # what tells a row of results from the others

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from aos_gym import wrappers
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.task import Task
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.muting import silence_muting
-from aos_gym._guards.oracle import Observation
-from aos_gym._guards.task import Task
-from aos_gym._problems.domain import Action
-from aos_gym._sites.forecasts import Range
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._single import TaskEnv
+from aos_gym.envs.sites.forecasts import Range
 
 Recurrence: TypeAlias = tuple[np.ndarray, ...] | None  # what an agent carries from step to step
 

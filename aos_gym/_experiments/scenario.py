@@ -8,13 +8,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aos_gym._datasets.cutting import split_of
-from aos_gym._sites.forecasts import Range, in_words
-from aos_gym._sites.plant import Plant
-from aos_gym._support import checks
+from aos_gym._core.support import checks
+from aos_gym.data.datasets.cutting import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
 from aos_gym.envs._single import TaskEnv
+from aos_gym.envs.sites.forecasts import Range, in_words
+from aos_gym.envs.sites.plant import Plant
 
 # For each file that the data came from, its path, its checksum and the reader's options; and under
 # "episodes", how it was cut.

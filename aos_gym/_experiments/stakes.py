@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aos_gym._core.support.text import amount
+from aos_gym._core.task import Task
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import Engine
 from aos_gym._guards.rules import Budget
-from aos_gym._guards.task import Task
-from aos_gym._support.text import amount
 
 YEAR = 8_760  # hours
 MUCH_OF_A_LEAD = {"budget": 0.1, "aos": 0.25}  # AOS may take δ of the whole cost

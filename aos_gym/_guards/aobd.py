@@ -12,15 +12,15 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from aos_gym._core.oracles.oracle import MetricOracle
+from aos_gym._core.problems.domain import Point
+from aos_gym._core.problems.metrics import Weighted
+from aos_gym._core.problems.problem import AnyProblem, CentredProblem, Problem
+from aos_gym._core.problems.step_cost import StepCost
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.solvers.search import ConvexLine, line_grid, nearest_value, next_value
+from aos_gym._core.support import checks
 from aos_gym._guards.ledger import Ledger, Ruling, Shadows
-from aos_gym._guards.oracle import MetricOracle
-from aos_gym._problems.domain import Point
-from aos_gym._problems.metrics import Weighted
-from aos_gym._problems.problem import AnyProblem, CentredProblem, Problem
-from aos_gym._problems.step_cost import StepCost
-from aos_gym._solvers.choice import SolverChoice
-from aos_gym._solvers.search import ConvexLine, line_grid, nearest_value, next_value
-from aos_gym._support import checks
 
 
 @dataclass(frozen=True)

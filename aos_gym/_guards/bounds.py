@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from aos_gym import theory
+from aos_gym._core.support.text import money, printable
 from aos_gym._guards.accounts import Accounts
-from aos_gym._support.text import money, printable
 
 ROUNDING = 1e-9  # by this share, float64 sums may exceed a bound that is tight
 BROKEN = "BROKEN"

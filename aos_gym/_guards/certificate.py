@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aos_gym._core.support import checks, files
+from aos_gym._core.support.text import money, printable
 from aos_gym._guards.accounts import Accounts
 from aos_gym._guards.aobd import Descent
 from aos_gym._guards.bounds import Bound, bounds_of
 from aos_gym._guards.ledger import Ledger
 from aos_gym._guards.rules import Purse
 from aos_gym._guards.settings import Settings, Tuned
-from aos_gym._support import checks, files
-from aos_gym._support.text import money, printable
 
 
 @dataclass(frozen=True)

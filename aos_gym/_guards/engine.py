@@ -6,17 +6,17 @@ from typing import Generic, TypeAlias
 
 import numpy as np
 
+from aos_gym._core.oracles.fallbacks import Controller, fallback_for, reset_controller, standing_at
+from aos_gym._core.oracles.oracle import Observation, Oracle
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.prices import F, P, S
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import checks
 from aos_gym._guards.aobd import AOBD, Descent, descend
-from aos_gym._guards.fallbacks import Controller, fallback_for, reset_controller, standing_at
 from aos_gym._guards.ledger import Found, Ledger, Measures, Ruling, Shadows
 from aos_gym._guards.muting import MuteAlarm
-from aos_gym._guards.oracle import Observation, Oracle
 from aos_gym._guards.rules import AOS, Budget, Purse, Stage, fitted, spend, switch
 from aos_gym._guards.settings import Settings, Tuned
-from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import F, P, S
-from aos_gym._problems.problem import Signal
-from aos_gym._support import checks
 
 Rule: TypeAlias = AOS | Budget | AOBD
 RuleState: TypeAlias = Stage | Purse | Descent

@@ -5,18 +5,18 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.general import oracle_for
+from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import AnyProblem, Signal
+from aos_gym._core.solvers.choice import SolverChoice, check_solver
+from aos_gym._core.support import files
 from aos_gym._guards.aobd import AOBD, line_solver
 from aos_gym._guards.certificate import Certificate, certify
 from aos_gym._guards.engine import Engine, Rule
-from aos_gym._guards.fallbacks import Controller
-from aos_gym._guards.general_oracle import oracle_for
-from aos_gym._guards.oracle import Oracle
 from aos_gym._guards.rules import AOS, Budget
 from aos_gym._guards.state import dump_state, load_state, stored_fallback
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import AnyProblem, Signal
-from aos_gym._solvers.choice import SolverChoice, check_solver
-from aos_gym._support import files
 
 
 class _Unchosen(str):

@@ -10,8 +10,8 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from aos_gym._problems.prices import P, S
-from aos_gym._support.arithmetic import Amount, Count, Flag
+from aos_gym._core.problems.prices import P, S
+from aos_gym._core.support.arithmetic import Amount, Count, Flag
 
 R = TypeVar("R")  # a rule's state: its own dataclass of numbers, which only that rule reads
 UNMEASURED = -1.0  # in place of α; below every real value, so that a running minimum keeps it

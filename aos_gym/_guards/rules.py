@@ -7,12 +7,12 @@ It branches only through its oracle, so one statement serves a single plant and 
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.oracles.price_range import Outliers, remembered, widest
+from aos_gym._core.problems.prices import F, P, S
+from aos_gym._core.support import checks
+from aos_gym._core.support.arithmetic import Amount, Flag
 from aos_gym._guards.ledger import Ledger, Ruling, Shadows, Trail
-from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.price_range import Outliers, remembered, widest
-from aos_gym._problems.prices import F, P, S
-from aos_gym._support import checks
-from aos_gym._support.arithmetic import Amount, Flag
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import math
 from functools import partial
 from typing import Any
 
+from aos_gym._core.oracles.price_range import Day, Span
+from aos_gym._core.problems.prices import F, P, S
+from aos_gym._core.support import checks, files, records
 from aos_gym._guards.engine import Engine, RuleState
 from aos_gym._guards.ledger import UNMEASURED, Found, Ledger, Measures, Ruling, Shadows, Trail
-from aos_gym._guards.price_range import Day, Span
 from aos_gym._guards.rules import Purse
-from aos_gym._problems.prices import F, P, S
-from aos_gym._support import checks, files, records
 
 # Each trail is stored as its point, under its own name, and as its total, under this one.
 TOTALS = {

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.problems.problem import AnyProblem
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.task import Task
 from aos_gym._guards.engine import Rule
 from aos_gym._guards.guard import Guard
-from aos_gym._guards.oracle import Oracle
-from aos_gym._guards.task import Task
-from aos_gym._problems.problem import AnyProblem
-from aos_gym._solvers.choice import SolverChoice
 
 
 class TaskGuard(Guard):

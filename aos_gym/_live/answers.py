@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import files
 from aos_gym._live.books import Books, LiveGuard
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Signal
-from aos_gym._sites.record import Record
-from aos_gym._support import files
+from aos_gym.envs.sites.record import Record
 
 Answer: TypeAlias = dict[str, Any]  # as JSON holds it. Each kind of plant has fields of its own
 

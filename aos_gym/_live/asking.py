@@ -6,9 +6,9 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
-from aos_gym._problems.domain import Action
-from aos_gym._problems.prices import Actions, P
-from aos_gym._support import checks
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.prices import Actions, P
+from aos_gym._core.support import checks
 
 
 class Proposal(NamedTuple, Generic[P]):

@@ -6,10 +6,12 @@ docs/guarantees.md has the proof.
 from dataclasses import dataclass, replace
 from typing import Generic
 
+from aos_gym._core.oracles.fallbacks import fallback_for, standing_at
+from aos_gym._core.oracles.price_range import widest
+from aos_gym._core.problems.prices import F, P, S
+from aos_gym._core.problems.problem import Signal
 from aos_gym._guards.bounds import ROUNDING
-from aos_gym._guards.fallbacks import fallback_for, standing_at
 from aos_gym._guards.ledger import Trail
-from aos_gym._guards.price_range import widest
 from aos_gym._guards.rules import (
     Budget,
     Purse,
@@ -22,9 +24,7 @@ from aos_gym._guards.rules import (
     with_prices,
 )
 from aos_gym._live.certificate import LiveCertificate
-from aos_gym._problems.prices import F, P, S
-from aos_gym._problems.problem import Signal
-from aos_gym._sites.live_plant import LivePlant
+from aos_gym.envs.sites.live_plant import LivePlant
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from aos_gym._core.support.text import money, printable
 from aos_gym._guards.bounds import BROKEN, ROUNDING
-from aos_gym._support.text import money, printable
 
 MUCH_DRIFT = 0.1
 

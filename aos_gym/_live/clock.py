@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from aos_gym._support.zones import is_changing, time_zone
+from aos_gym._core.support.zones import is_changing, time_zone
 
 EARLY = timedelta(seconds=30)  # a reading that comes no sooner before a step belongs to that step
 LATE = 0.25  # of a step, after which a reading's command no longer stands for the whole of it

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from aos_gym._support import checks
+from aos_gym._core.support import checks
 
 SWITCHES = {"on": True, "off": False, "true": True, "false": False, "1": True, "0": False}
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._datasets.cutting import HISTORY_DAYS
-from aos_gym._sites.site import steps_a_day
-from aos_gym._sites.tariff import DATED
+from aos_gym.data.datasets.cutting import HISTORY_DAYS
+from aos_gym.envs.sites.site import steps_a_day
+from aos_gym.envs.sites.tariff import DATED
 
 WEEK, YEAR = 168, 52 * 168  # in hours
 ENOUGH_DAYS = 3

@@ -7,9 +7,9 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from aos_gym._core.support import files
 from aos_gym._live.log import Entry, books_of, entry_line, header_line, is_header
 from aos_gym._live.state import State
-from aos_gym._support import files
 
 LONGEST_LINE = 2**16  # bytes
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import files
 from aos_gym._live.answers import Answer
 from aos_gym._live.terms import Terms
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Signal
-from aos_gym._support import files
 
 
 class Entry(TypedDict):

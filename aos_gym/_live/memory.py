@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._datasets.cutting import HISTORY_DAYS, Series
 from aos_gym._live.readings import PRICES, Reading
-from aos_gym._sites.record import Record
-from aos_gym._sites.site import Site, steps_a_day
+from aos_gym.data.datasets.cutting import HISTORY_DAYS, Series
+from aos_gym.envs.sites.record import Record
+from aos_gym.envs.sites.site import Site, steps_a_day
 
 
 class Memory(NamedTuple):

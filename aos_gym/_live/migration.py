@@ -3,8 +3,8 @@
 from datetime import datetime, timedelta
 from typing import Any
 
+from aos_gym._core.support.values import pack, unpack
 from aos_gym._live.clock import DAY, start_of
-from aos_gym._support.values import pack, unpack
 
 
 def from_version_1(stored: dict[str, Any]) -> None:

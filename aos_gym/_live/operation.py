@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from aos_gym._datasets.cutting import Series
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import files
 from aos_gym._live import readings
 from aos_gym._live.answers import Answer, answer_to, planners_part
 from aos_gym._live.asking import Asker, Proposal
@@ -24,10 +25,9 @@ from aos_gym._live.prices import prices_from, unit_doubts
 from aos_gym._live.readings import Reading
 from aos_gym._live.state import State
 from aos_gym._live.terms import Chosen, Setting, Terms
-from aos_gym._problems.problem import Signal
-from aos_gym._sites.fields import plain
-from aos_gym._sites.outlook import observation_of
-from aos_gym._support import files
+from aos_gym.data.datasets.cutting import Series
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.outlook import observation_of
 
 FAR_LOAD = 10  # times the largest that is known, beyond which a reading is refused
 ANEW = "Begin a new state file. Its --history may be this one"

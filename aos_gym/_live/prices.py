@@ -5,13 +5,13 @@ from datetime import timedelta
 
 import numpy as np
 
-from aos_gym._datasets.cutting import Series
 from aos_gym._live.clock import Clock
 from aos_gym._live.memory import Memory
 from aos_gym._live.readings import PRICES, Reading
 from aos_gym._live.terms import NO_RANGE, Setting, Terms
-from aos_gym._sites.plant import IN_MW
-from aos_gym._sites.tariff import prices_at
+from aos_gym.data.datasets.cutting import Series
+from aos_gym.envs.sites.plant import IN_MW
+from aos_gym.envs.sites.tariff import prices_at
 
 FAR = 300  # times the largest known price, beyond which one must be in another unit
 LOW = 50.0  # for a MWh. Lower prices say nothing of the unit, since markets pass through 0

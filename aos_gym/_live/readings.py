@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aos_gym._core.support import files
 from aos_gym._live import fields
 from aos_gym._live.timed import Coming, Timed, coming, converted
-from aos_gym._sites.battery import Storage
-from aos_gym._sites.plant import Plant
-from aos_gym._sites.tariff import NO_MARKET
-from aos_gym._support import files
+from aos_gym.envs.sites.battery import Storage
+from aos_gym.envs.sites.plant import Plant
+from aos_gym.envs.sites.tariff import NO_MARKET
 
 PRICES = ("buy", "sell")
 KEYS = {"time", "net_load", "past_net_load", "stored", "state_of_charge"}

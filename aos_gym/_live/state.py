@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._core.support import checks, files, records
+from aos_gym._core.support.values import pack, unpack
 from aos_gym._guards.ledger import Trail
 from aos_gym._guards.state import purse_from
 from aos_gym._live.answers import Answer
@@ -19,9 +21,7 @@ from aos_gym._live.migration import from_version_1
 from aos_gym._live.pauses import Pause, Place, after_a_wrong_date, recent
 from aos_gym._live.readings import Reading
 from aos_gym._live.terms import Terms
-from aos_gym._sites.live_plant import LivePlant
-from aos_gym._support import checks, files, records
-from aos_gym._support.values import pack, unpack
+from aos_gym.envs.sites.live_plant import LivePlant
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from aos_gym._core.problems.domain import Action
 from aos_gym._guards.rules import Budget, fitted
 from aos_gym._live.books import LiveGuard
 from aos_gym._live.history import History
-from aos_gym._problems.domain import Action
-from aos_gym._sites.fields import plain
-from aos_gym._sites.kinds import Kind, kind_in
-from aos_gym._sites.live_plant import LivePlant
-from aos_gym._sites.plant import Plant
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.kinds import Kind, kind_in
+from aos_gym.envs.sites.live_plant import LivePlant
+from aos_gym.envs.sites.plant import Plant
 
 NO_RANGE = (0.0, 0.0)  # which leaves a guard with only the prices that it has met
 

@@ -3,15 +3,15 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from aos_gym._datasets.bundled import bundled_island, bundled_load, bundled_wind
+from aos_gym.data.datasets.bundled import bundled_island, bundled_load, bundled_wind
 
 if TYPE_CHECKING:
-    from aos_gym._island.generator_file import read_generators
-    from aos_gym._microgrid.fleet_file import read_fleet
-    from aos_gym._reader.episodes import read_episodes
-    from aos_gym._reader.series import read_series
-    from aos_gym._reader.sources import Source
-    from aos_gym._sites.plant_file import read_plant
+    from aos_gym.data.reader.episodes import read_episodes
+    from aos_gym.data.reader.series import read_series
+    from aos_gym.data.reader.sources import Source
+    from aos_gym.envs.island.generator_file import read_generators
+    from aos_gym.envs.microgrid.fleet_file import read_fleet
+    from aos_gym.envs.sites.plant_file import read_plant
 
 __all__ = [
     "Source",
@@ -28,12 +28,12 @@ __all__ = [
 
 # Each is loaded when it is first asked for, since pandas would double the time to import us.
 _READERS = {
-    "Source": "aos_gym._reader.sources",
-    "read_episodes": "aos_gym._reader.episodes",
-    "read_fleet": "aos_gym._microgrid.fleet_file",
-    "read_generators": "aos_gym._island.generator_file",
-    "read_plant": "aos_gym._sites.plant_file",
-    "read_series": "aos_gym._reader.series",
+    "Source": "aos_gym.data.reader.sources",
+    "read_episodes": "aos_gym.data.reader.episodes",
+    "read_fleet": "aos_gym.envs.microgrid.fleet_file",
+    "read_generators": "aos_gym.envs.island.generator_file",
+    "read_plant": "aos_gym.envs.sites.plant_file",
+    "read_series": "aos_gym.data.reader.series",
 }
 
 if not TYPE_CHECKING:

@@ -1,11 +1,38 @@
-"""Gymnasium's side of a task, and the environments that need no folder of their own.
+"""The environments. Importing this registers them, and `gymnasium.make` makes them.
 
-Make them with `gymnasium.make`.
+Each plant has a folder here, and `sites/` holds what they share. A small environment is one file.
+The names below are the entry points that an environment's spec stores.
 """
 
-from gymnasium import register
+import importlib
 
-register("aos_gym/Smoothed-v0", entry_point="aos_gym.envs._smoothed:SmoothedEnv")
-register("aos_gym/Polyhedral-v0", entry_point="aos_gym.envs._polyhedral:PolyhedralEnv")
-register("aos_gym/DataCenter-v0", entry_point="aos_gym.envs._data_center:DataCenterEnv")
-register("aos_gym/Adversary-v0", entry_point="aos_gym.envs._adversary:AdversaryEnv")
+import gymnasium as gym
+
+# For each name in an id, the module that has its classes. A module is loaded when first needed.
+_BATCHED = {
+    "Microgrid": "microgrid.env",
+    "Island": "island.env",
+    "Home": "home.env",
+    "AnyHome": "home.any_env",
+}
+_SINGLE = {
+    "Smoothed": "_smoothed",
+    "Polyhedral": "_polyhedral",
+    "DataCenter": "_data_center",
+    "Adversary": "_adversary",
+}
+_MODULES = {f"{name}Env": module for name, module in (_BATCHED | _SINGLE).items()}
+_MODULES |= {f"{name}VectorEnv": module for name, module in _BATCHED.items()}
+
+for _name in _BATCHED | _SINGLE:
+    gym.register(
+        f"aos_gym/{_name}-v0",
+        entry_point=f"{__name__}:{_name}Env",
+        vector_entry_point=f"{__name__}:{_name}VectorEnv" if _name in _BATCHED else None,
+    )
+
+
+def __getattr__(name: str) -> type:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

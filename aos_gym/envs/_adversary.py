@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.task import Bill, Captions, MetricTask
-from aos_gym._problems.domain import Point
-from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import Problem
-from aos_gym._problems.spaces import domain_of
-from aos_gym._problems.step_cost import StepCost
-from aos_gym._solvers.optimum import Optimum, hindsight_optimum
-from aos_gym._support import checks
+from aos_gym._core.problems.domain import Point
+from aos_gym._core.problems.prices import GeneralPrices
+from aos_gym._core.problems.problem import Problem
+from aos_gym._core.problems.spaces import domain_of
+from aos_gym._core.problems.step_cost import StepCost
+from aos_gym._core.solvers.optimum import Optimum, hindsight_optimum
+from aos_gym._core.support import checks
+from aos_gym._core.task import Bill, Captions, MetricTask
 from aos_gym.envs._profile import Benchmark, Inputs, Profile
 from aos_gym.envs._single import TaskEnv
 from aos_gym.theory._programs import runaway

@@ -7,11 +7,11 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aos_gym._guards.task import Task
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Signal
-from aos_gym._support import checks
-from aos_gym._support.infos import Info, ResetOptions, Seeds, with_masks
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.support import checks
+from aos_gym._core.support.infos import Info, ResetOptions, Seeds, with_masks
+from aos_gym._core.task import Task
 from aos_gym.envs._profile import Profiled
 from aos_gym.envs._single import known_options
 

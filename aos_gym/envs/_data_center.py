@@ -3,14 +3,14 @@
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._datasets.bundled import PEAK_LOAD_MW, bundled_load
-from aos_gym._datasets.cutting import cut, split_of
-from aos_gym._guards.task import Captions
-from aos_gym._problems.metrics import L1
-from aos_gym._problems.problem import CentredProblem, SumOverCoordinates
-from aos_gym._problems.spaces import domain_of
-from aos_gym._support import checks
-from aos_gym._support.arithmetic import Amount, Arithmetic
+from aos_gym._core.problems.metrics import L1
+from aos_gym._core.problems.problem import CentredProblem, SumOverCoordinates
+from aos_gym._core.problems.spaces import domain_of
+from aos_gym._core.support import checks
+from aos_gym._core.support.arithmetic import Amount, Arithmetic
+from aos_gym._core.task import Captions
+from aos_gym.data.datasets.bundled import PEAK_LOAD_MW, bundled_load
+from aos_gym.data.datasets.cutting import cut, split_of
 from aos_gym.envs._sequence import SequenceTask, with_forecasts
 from aos_gym.envs._single import TaskEnv
 

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
 
-from aos_gym._datasets.cutting import Series
-from aos_gym._guards.task import Task
-from aos_gym._problems.view import Practice, View
+from aos_gym._core.problems.view import Practice, View
+from aos_gym._core.task import Task
+from aos_gym.data.datasets.cutting import Series
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them

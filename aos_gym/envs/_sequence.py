@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium import spaces
 
-from aos_gym._guards.task import MetricTask
-from aos_gym._problems.domain import Point
-from aos_gym._problems.prices import GeneralPrices
-from aos_gym._problems.problem import Problem, Signal
-from aos_gym._problems.step_cost import StepCost
-from aos_gym._solvers.optimum import Optimum, hindsight_optimum
-from aos_gym._support import checks
+from aos_gym._core.problems.domain import Point
+from aos_gym._core.problems.prices import GeneralPrices
+from aos_gym._core.problems.problem import Problem, Signal
+from aos_gym._core.problems.step_cost import StepCost
+from aos_gym._core.solvers.optimum import Optimum, hindsight_optimum
+from aos_gym._core.support import checks
+from aos_gym._core.task import MetricTask
 
 
 class SequenceTask(MetricTask[Point, StepCost]):

@@ -5,12 +5,12 @@ import warnings
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._guards.task import Task
-from aos_gym._problems.domain import Action
-from aos_gym._problems.problem import Signal
-from aos_gym._solvers.optimum import Optimum
-from aos_gym._support import checks
-from aos_gym._support.infos import Info, ResetOptions
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.problem import Signal
+from aos_gym._core.solvers.optimum import Optimum
+from aos_gym._core.support import checks
+from aos_gym._core.support.infos import Info, ResetOptions
+from aos_gym._core.task import Task
 from aos_gym.envs._profile import Profiled
 
 

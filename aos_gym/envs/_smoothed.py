@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from aos_gym._guards.oracle import MEASURABLE
-from aos_gym._problems.domain import Action
-from aos_gym._problems.metrics import L1, SwitchingCost
-from aos_gym._problems.problem import Problem
-from aos_gym._problems.spaces import domain_of
-from aos_gym._problems.step_cost import StepCost
-from aos_gym._support import checks
+from aos_gym._core.oracles.oracle import MEASURABLE
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.metrics import L1, SwitchingCost
+from aos_gym._core.problems.problem import Problem
+from aos_gym._core.problems.spaces import domain_of
+from aos_gym._core.problems.step_cost import StepCost
+from aos_gym._core.support import checks
 from aos_gym.envs._profile import Inputs, Profile
 from aos_gym.envs._sequence import SequenceTask
 from aos_gym.envs._single import TaskEnv

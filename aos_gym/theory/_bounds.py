@@ -2,7 +2,7 @@
 
 import math
 
-from aos_gym._support import checks
+from aos_gym._core.support import checks
 from aos_gym.theory._programs import is_feasible, upper_lp
 
 WORK_FUNCTION_RATIO = 3.0

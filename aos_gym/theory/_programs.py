@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 
-from aos_gym._support import checks
+from aos_gym._core.support import checks
 
 Pair = tuple[Decimal, Decimal]
 BEYOND_FLOAT = Decimal("1e1000")

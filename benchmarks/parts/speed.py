@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aos_gym import L1, CpSat, data
-from aos_gym._home.model import Model
+from aos_gym.envs.home.model import Model
 from aos_gym.wrappers import AOBDWrapper, AOSWrapper, BudgetWrapper, ReturnWrapper, vector
 from parts.measuring import HEADER, RNG, Work, compare
 from parts.workloads import (
@@ -27,8 +27,8 @@ from parts.workloads import (
 sys.path.append(str(Path(__file__).parents[2] / "examples"))
 from controllers import pendulum_controller
 
-from aos_gym._home.cases import case
-from aos_gym._home.sights import sights
+from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.sights import sights
 
 
 class Fresh(CpSat):

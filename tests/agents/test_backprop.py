@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from helpers import home
 
-from aos_gym._home.any_view import shifted_action
-from aos_gym._home.pool import pool
-from aos_gym._home.practice import LEFT_OVER, HomePractice
+from aos_gym.envs.home.any_view import shifted_action
+from aos_gym.envs.home.pool import pool
+from aos_gym.envs.home.practice import LEFT_OVER, HomePractice
 
 pytestmark = pytest.mark.slow
 

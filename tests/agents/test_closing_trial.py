@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from returns.worlds import World, usual
 
-from aos_gym._returns.promise import Expected
-from aos_gym._support.intervals import student_interval
+from aos_gym._core.support.intervals import student_interval
+from aos_gym._guards.returns.promise import Expected
 from aos_gym.agents._learning.closing_trial import Round, lead_interval, sum_up
 from aos_gym.agents._learning.reach import ReachSearch
 from aos_gym.agents._learning.training_plant import TrainingPlant

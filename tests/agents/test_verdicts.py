@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from aos_gym._core.support.intervals import is_shown
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._support.intervals import is_shown
 from aos_gym.agents import load
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.agents._learning.guard_fitting import fit

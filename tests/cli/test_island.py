@@ -113,7 +113,7 @@ def test_any_stretch_is_one_episode(cli, tmp_path):
 @pytest.mark.parametrize("forecast", ["perfect", "persistence"])
 @pytest.mark.usefixtures("no_pictures")
 def test_the_shipped_agents_meet_their_figures(cli, monkeypatch, forecast):
-    monkeypatch.setattr("aos_gym._island.optimum._lower_bound", lambda *_: 0.0)  # which is slow
+    monkeypatch.setattr("aos_gym.envs.island.optimum._lower_bound", lambda *_: 0.0)  # which is slow
     flags = ("--env", "island", "--forecast", forecast, "--guard", "budget", "--jobs", 1)
     assert "skipped" not in cli("evaluate", *flags, "--out", "out")
     costs = pd.read_csv("out/results.csv").groupby("policy").cost.sum()

@@ -79,7 +79,7 @@ def test_a_return_state_of_endless_steps():
 
 @pytest.mark.slow
 def test_the_optimum_under_a_minimum_run_of_a_year(monkeypatch):
-    from aos_gym._island import optimum
+    from aos_gym.envs.island import optimum
 
     def sparse_enough(*arguments, constraints, **program):
         assert constraints.A.nnz < 400_000

@@ -9,7 +9,7 @@ import pytest
 from data.exports import notes_of, remedy, table, total_in
 
 from aos_gym import data
-from aos_gym._reader.units import unit_in
+from aos_gym.data.reader.units import unit_in
 
 TIMES = pd.date_range("2024-01-13", periods=48, freq="h")
 USED = np.random.default_rng(0).uniform(0.2, 3, 48).round(2)
@@ -173,7 +173,7 @@ def test_a_packed_file_is_read_within_the_same_limit(tmp_path, monkeypatch):
         packed := gzip.compress(table("time,kW", USED).encode())
     )
     assert data.read_series(path).tolist() == USED.tolist()
-    monkeypatch.setattr("aos_gym._reader.rows.MAX_BYTES", len(packed) + 1)
+    monkeypatch.setattr("aos_gym.data.reader.rows.MAX_BYTES", len(packed) + 1)
     with pytest.raises(ValueError, match="unpacked, it holds more than the limit"):
         data.read_series(path)
     path.write_bytes(packed[:50])

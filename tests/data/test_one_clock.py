@@ -9,7 +9,7 @@ import pytest
 from data.exports import bill, notes_of, remedy, table
 
 from aos_gym import Battery, Home, data
-from aos_gym._reader.episodes import episodes_from
+from aos_gym.data.reader.episodes import episodes_from
 
 SPRING = pd.date_range("2025-03-29", periods=72, freq="h", tz="UTC")
 SUMMER = pd.date_range("2025-07-14 07:00", periods=48, freq="h", tz="UTC")

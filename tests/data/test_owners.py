@@ -9,8 +9,8 @@ import pytest
 from data.exports import bill, notes_of, remedy, table, total_in
 
 from aos_gym import data
-from aos_gym._reader import rows
-from aos_gym._reader.units import unit_in
+from aos_gym.data.reader import rows
+from aos_gym.data.reader.units import unit_in
 
 HALF_HOURS = pd.date_range("2025-06-14", periods=96, freq="30min")
 NET = np.random.default_rng(0).uniform(-1, 1.5, 96).round(2)

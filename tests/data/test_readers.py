@@ -6,8 +6,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from aos_gym._reader import rows as _rows
 from aos_gym.data import Source, read_episodes, read_series
+from aos_gym.data.reader import rows as _rows
 from tests.data.tables import TIMES, VALUES, table
 
 FORMS = {

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aos_gym._evaluation.suites import HOMES, PAPER, SUITES, cases_seen
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._home.cases import CASES, case
+from aos_gym.envs.home.cases import CASES, case
+from aos_gym.evaluation.suites import HOMES, PAPER, SUITES, cases_seen
 
 MINE = """
 import numpy as np

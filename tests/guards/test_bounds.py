@@ -18,7 +18,7 @@ from aos_gym import (
     Solution,
     theory,
 )
-from aos_gym._solvers.optimum import shortest_path
+from aos_gym._core.solvers.optimum import shortest_path
 
 STEPS = 30
 hostile = pytest.mark.parametrize("style", ["random", "stuck", "flipping", "adaptive", "optimal"])

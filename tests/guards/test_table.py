@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aos_gym import AOS, L1, L2, AnyChange, Budget, Domain, Guard, Problem
-from aos_gym._guards.general_oracle import GeneralOracle
-from aos_gym._guards.table_oracle import TableOracle
-from aos_gym._problems.problem import CentredProblem, DistanceToSignal
+from aos_gym._core.oracles.general import GeneralOracle
+from aos_gym._core.oracles.table import TableOracle
+from aos_gym._core.problems.problem import CentredProblem, DistanceToSignal
 
 
 @given(

@@ -9,12 +9,12 @@ from helpers import home, paid, play, seeds
 from hypothesis import given, settings
 
 from aos_gym import Battery, Home
-from aos_gym._home.cases import CASES, case
-from aos_gym._home.model import Model
-from aos_gym._home.planned import Planned
-from aos_gym._home.pool import FITTING, HELD_OUT, pool
-from aos_gym._home.sights import WIDTH, planners_action, sights
-from aos_gym._home.stretch import Stretch
+from aos_gym.envs.home.cases import CASES, case
+from aos_gym.envs.home.model import Model
+from aos_gym.envs.home.planned import Planned
+from aos_gym.envs.home.pool import FITTING, HELD_OUT, pool
+from aos_gym.envs.home.sights import WIDTH, planners_action, sights
+from aos_gym.envs.home.stretch import Stretch
 from aos_gym.wrappers import BudgetWrapper, vector
 
 ANY_HOME = "aos_gym/AnyHome-v0"

@@ -25,8 +25,8 @@ from hypothesis import strategies as st
 from aos_gym import AOS, Battery, Budget, DispatchProblem, Guard, Home, agents, wrappers
 from aos_gym._guards.ledger import Trail
 from aos_gym._guards.rules import reserve
-from aos_gym._home.oracle import SingleOracle
-from aos_gym._home.view import HEDGES, HomeView
+from aos_gym.envs.home.oracle import SingleOracle
+from aos_gym.envs.home.view import HEDGES, HomeView
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from aos_gym._island import optimum
-from aos_gym._island.model import Model
-from aos_gym._island.plant import OUESSANT
+from aos_gym.envs.island import optimum
+from aos_gym.envs.island.model import Model
+from aos_gym.envs.island.plant import OUESSANT
 
 
 def test_merging_short_steps_keeps_the_bound_true_and_near(monkeypatch):

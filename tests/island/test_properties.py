@@ -9,10 +9,10 @@ from helpers import island, paid, play, random_island, random_loads, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from aos_gym._core.problems.bits import to_mask
 from aos_gym._guards.ledger import Trail
-from aos_gym._island.model import OFF, State
-from aos_gym._island.single_oracle import SingleOracle
-from aos_gym._problems.bits import to_mask
+from aos_gym.envs.island.model import OFF, State
+from aos_gym.envs.island.single_oracle import SingleOracle
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 

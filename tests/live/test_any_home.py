@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from live.plants import RealHome, at, reading
 
-from aos_gym._home.cases import case
-from aos_gym._home.sights import planners_action
+from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.sights import planners_action
 
 RECORD = case("house16-market", "test").record
 

@@ -15,7 +15,7 @@ from live.plants import START, RealHome, RealIsland, at, operate, reading
 
 from aos_gym import Battery, Home
 from aos_gym._live.books import LiveGuard
-from aos_gym._sites.kinds import PLANT_KINDS
+from aos_gym.envs.sites.kinds import PLANT_KINDS
 
 PLANT = island().unwrapped.problem
 

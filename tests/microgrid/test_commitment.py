@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import milp
 
 from aos_gym import DispatchProblem, Fleet
-from aos_gym._microgrid.commitment import _improve, _mixed_integer, dispatch_optimum, plan_cost
+from aos_gym.envs.microgrid.commitment import _improve, _mixed_integer, dispatch_optimum, plan_cost
 
 
 @given(seeds, st.integers(1, 3), st.booleans())

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aos_gym import CpSat, DispatchProblem, Fleet, Guard
-from aos_gym._microgrid.oracle import DispatchOracle
-from aos_gym._support.memo import Memo
+from aos_gym._core.support.memo import Memo
+from aos_gym.envs.microgrid.oracle import DispatchOracle
 from aos_gym.wrappers import AOSWrapper
 
 SOLVERS = ["auto", "cpsat", CpSat(shortcuts=False), "enumerate"]

@@ -33,7 +33,7 @@ def test_a_run_folder_evaluates_as_it_did_and_resumes(cli, v1):
 
 
 def test_results_reopen_without_being_played_again(cli, v1, monkeypatch):
-    monkeypatch.setattr("aos_gym._evaluation.sweep.play_cell", None)
+    monkeypatch.setattr("aos_gym.evaluation.sweep.play_cell", None)
     (v1 / "results" / "results.csv").unlink()
     cli("evaluate", v1 / "run", "--policy", "minimizer", "--jobs", 1, "--out", v1 / "results")
     stored, rebuilt = (pd.read_csv(folder / "results" / "results.csv") for folder in (V1, v1))

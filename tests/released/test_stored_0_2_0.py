@@ -34,7 +34,7 @@ def test_a_homes_agent_costs_what_its_results_say():
 
 
 def test_a_homes_results_are_kept_and_reported_again(cli, stored, monkeypatch):
-    monkeypatch.setattr("aos_gym._evaluation.sweep.play_cell", None)
+    monkeypatch.setattr("aos_gym.evaluation.sweep.play_cell", None)
     flags = ("--policy", "self_consumption", "--episodes", 1, "--guard", "none", "budget")
     text = cli("evaluate", stored / "home-run", *flags, "--jobs", 1, "--out", stored / "results")
     assert "LOST 0.71" in text

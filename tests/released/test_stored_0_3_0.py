@@ -103,7 +103,7 @@ def test_guard_state_on_a_line():
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_sweep_over_guards_and_seeds_is_kept_and_reported_again(cli, stored, monkeypatch):
-    monkeypatch.setattr("aos_gym._evaluation.sweep.play_cell", None)
+    monkeypatch.setattr("aos_gym.evaluation.sweep.play_cell", None)
     sweep = ("--delta", 0.1, 0.5, "--forecast-noise", 0, 2, "--seed", 0, 1, "--episodes", 1)
     cli(
         "evaluate",

@@ -43,7 +43,7 @@ def test_an_islands_run_evaluates_as_it_did_and_its_results_reopen(cli, v2, monk
     command = ("evaluate", v2 / "island-run", "--policy", "cycle_charging", "--jobs", 1, "--out")
     cli(*command, v2 / "anew")
     same_results(v2 / "anew", "results")
-    monkeypatch.setattr("aos_gym._evaluation.sweep.play_cell", None)
+    monkeypatch.setattr("aos_gym.evaluation.sweep.play_cell", None)
     (v2 / "results" / "results.csv").unlink()
     cli(*command, v2 / "results")
     same_results(v2 / "results", "results")

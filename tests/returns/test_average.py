@@ -14,7 +14,7 @@ from helpers import microgrid, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aos_gym._returns.confidence import MeanBound
+from aos_gym._guards.returns.confidence import MeanBound
 from aos_gym.wrappers import AOSWrapper, LearnerView, ReturnWrapper, vector
 
 DRAWS = {  # each has the best return 0, and this mean
@@ -219,7 +219,7 @@ def test_a_wait_can_be_seen_and_interrupted(monkeypatch):
     env.reset(seed=0)
     assert waits == [(0, 5), (1, 4), (2, 3), (3, 2), (0, 2), (1, 1)]
     assert env.step(0)[4]["following"] == "advice"
-    monkeypatch.setattr("aos_gym._returns.turns.QUIET_SECONDS", -1)
+    monkeypatch.setattr("aos_gym._guards.returns.turns.QUIET_SECONDS", -1)
     with pytest.warns(UserWarning, match="the learner has waited for"):
         viewed("average").reset()
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from returns.worlds import World, operate, usual
 
-from aos_gym._returns.assumptions import RecentReturns
-from aos_gym._returns.loss_bound import LossBound, Toss
+from aos_gym._guards.returns.assumptions import RecentReturns
+from aos_gym._guards.returns.loss_bound import LossBound, Toss
 from aos_gym.wrappers import LearnerView, ReturnWrapper
 
 POLICIES = {

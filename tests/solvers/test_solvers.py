@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import aos_gym
 from aos_gym import L1, L2, AnyChange, Domain, Guard, LInf, Problem
-from aos_gym._guards.general_oracle import GeneralOracle
+from aos_gym._core.oracles.general import GeneralOracle
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What every other folder builds on: problems, solvers, and the oracles that a guard asks."""

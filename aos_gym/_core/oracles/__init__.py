@@ -1,0 +1,1 @@
+"""Oracles: each answers a guard's questions about one kind of problem."""

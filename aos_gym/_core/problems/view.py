@@ -1,0 +1,62 @@
+"""How a learner sees a plant: in terms that do not depend on its size or its unit of money."""
+
+from typing import ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from aos_gym._core.support.arithmetic import Tensors
+
+
+class Tuning(NamedTuple):
+    """What suits reinforcement learning through a view."""
+
+    discount: float
+    gae_lambda: float
+    entropy: float  # the first bonus, which falls to nothing
+    ppo_copies: int = 64  # of the environment
+    ppo_rate: float = 3e-3
+
+
+class View(Protocol):
+    """All methods take the environment's observations as rows, and a view has no other state."""
+
+    env: ClassVar[str]  # the id of the environment that can make it again from its `settings`
+    tuning: ClassVar[Tuning]
+    width: int  # of an observation
+    choices: int
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """For JSON."""
+
+    def features(self, seen: np.ndarray) -> np.ndarray:
+        """Rows of numbers, mostly between −3 and 3."""
+
+    def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        """The environment's action for each row's choice."""
+
+    def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """Scaled, and with less of what the choice did not cause."""
+
+    def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
+
+
+class Windows(Protocol):
+    """Short runs on a plant, whose cost can be differentiated by a network's outputs."""
+
+    @property
+    def features(self) -> np.ndarray:
+        """[step, window, feature]. No action changes them."""
+
+    def loss(self, use: Tensors, outputs: np.ndarray) -> np.ndarray:
+        """Of each window, for outputs[step, window, output]."""
+
+
+class Practice(Protocol):
+    """All that a network needs in order to learn by differentiating its bill."""
+
+    view: View  # whose choices are the outputs themselves
+    reach: np.ndarray  # of each output, either way
+
+    def draw(self, rng: np.random.Generator, count: int) -> Windows: ...

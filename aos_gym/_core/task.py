@@ -1,0 +1,162 @@
+"""The inside of each of our environments, and all that a guard's wrapper knows about them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeAlias
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from aos_gym._core.oracles.general import oracle_for
+from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.prices import Actions, F, P, Prices, S
+from aos_gym._core.problems.problem import AnyProblem, Problem, Signal
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.solvers.optimum import Optimum
+from aos_gym._core.support.arithmetic import Amount
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
+
+Bill: TypeAlias = dict[str, Amount]  # a step's `hitting_cost`, `switching_cost`, and their items
+
+
+class Captions(NamedTuple):
+    """For a drawing of an episode."""
+
+    demand: str = "minimizer"
+    level: str = "action"
+    unit: str = ""
+
+
+def no_episode(ended: bool) -> ResetNeeded:
+    when = "after the episode's end" if ended else "before reset()"
+    return ResetNeeded(f"step() was called {when}: call reset() to start an episode")
+
+
+class Task(Generic[P, S]):
+    """Episodes of a problem, played by one copy or by a batch in step.
+
+    An observation is some features of the step, followed by the state that the last action left.
+    """
+
+    observation_space: spaces.Box  # of one copy, as is the next
+    action_space: spaces.Space
+    labels = Captions()
+    budget_fallback = "minimizer"  # the budget guard's default
+    correctable = 0  # forecasts that `CorrectForecasts` may correct. They follow the first value
+    forecast: str | None = None  # the kind that its observations hold
+
+    def __init__(
+        self, problem: AnyProblem, prices: Actions[P], origin: S, episodes: int, steps: int
+    ) -> None:
+        self.problem, self.prices, self.episodes, self.steps = problem, prices, episodes, steps
+        self.t, self.previous, self.state, self.origin = -1, prices.start, origin, origin
+        self._shown: S | None = None
+        # For a guard to check its books by: all steps ever played, and the latest one's costs.
+        self.steps_played = 0
+        self.bill: Bill = {}
+
+    # What each task states for itself.
+
+    def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
+        """Lay out an episode for each copy."""
+        raise NotImplementedError
+
+    @property
+    def signal(self) -> Signal:
+        """What reveals the hitting cost of the coming step."""
+        raise NotImplementedError
+
+    def observe(self, state: S) -> np.ndarray:
+        """The coming step, as seen from this state."""
+        raise NotImplementedError
+
+    def move(self, point: P) -> tuple[S, Bill]:
+        """Where the coming step would lead with this action, and at what cost."""
+        raise NotImplementedError
+
+    def optimum(self, episode: int) -> Optimum:
+        raise NotImplementedError
+
+    def demand(self, episode: int) -> np.ndarray:
+        """The line that the episode's actions chase."""
+        raise NotImplementedError
+
+    def level(self, actions: np.ndarray) -> np.ndarray:
+        """One number to draw for each action."""
+        return actions.reshape(len(actions), -1)[:, 0]
+
+    def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
+        """The episode, as far as these actions have played it."""
+        axes = figure.subplots()
+        axes.plot(self.demand(episode), color="0.4", linewidth=1, label=self.labels.demand)
+        levels = self.level(actions) if len(actions) else actions
+        axes.step(range(len(levels)), levels, where="mid", label=self.labels.level)
+        axes.set(xlabel="step", ylabel=self.labels.unit)
+        axes.legend(loc="upper right")
+
+    def operations(self, episode: int, actions: np.ndarray) -> dict[str, float]:
+        """What an operator asks about an episode, as sums."""
+        return {}
+
+    def price_risk(self, episode: int) -> float:
+        """The most that prices outside their range can add to the budget guard's bound."""
+        return 0.0
+
+    def worked_out(self) -> list[np.ndarray]:
+        """What is slow to prepare, and the same for every policy."""
+        return []
+
+    def recall(self, worked_out: list[np.ndarray]) -> None:
+        """Take that from another process."""
+
+    def check_rule(self, name: str) -> None:
+        """Refuse a guard that does not fit these episodes."""
+
+    def oracle(self, solver: SolverChoice) -> Oracle:
+        """A guard's oracle, which takes this task's signals and shares its points and states."""
+        return oracle_for(self.problem, solver)
+
+    # Playing.
+
+    def begin(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> np.ndarray:
+        """Start an episode in each copy, and return the first observation."""
+        self.prepare(episodes, rngs)
+        self.t, self.previous, self.state, self._shown = 0, self.prices.start, self.origin, None
+        return self.observe(self.state)
+
+    def show(self, state: S) -> None:
+        """Have the next step's observation show this state, instead of the real one."""
+        self._shown = state
+
+    def advance(self, action: Action) -> tuple[np.ndarray, Bill]:
+        """Play one step, and return the next observation and the costs."""
+        shown, self._shown = self._shown, None
+        if not 0 <= self.t < self.steps:
+            raise no_episode(ended=self.t > 0)
+        point = self.prices.encode(action)
+        self.state, self.bill = self.move(point)
+        self.t, self.previous, self.steps_played = self.t + 1, point, self.steps_played + 1
+        return self.observe(self.state if shown is None else shown), self.bill
+
+
+class MetricTask(Task[P, P], Generic[P, F]):
+    """Of a smoothed problem, whose state is the last action."""
+
+    problem: Problem
+    prices: Prices[P, F]
+
+    def __init__(self, problem: Problem, prices: Prices[P, F], episodes: int, steps: int) -> None:
+        super().__init__(problem, prices, prices.start, episodes, steps)
+
+    def charge(self, point: P) -> Bill:
+        """The coming step's hitting cost, and any items of it."""
+        return {"hitting_cost": self.prices.hitting(self.prices.reveal(self.signal), point)}
+
+    def move(self, point: P) -> tuple[P, Bill]:
+        switching = self.prices.distance(point, self.previous)
+        bill = self.charge(point)
+        bill["switching_cost"] = switching
+        return point, bill

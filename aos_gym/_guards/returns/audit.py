@@ -1,0 +1,81 @@
+"""Check a twin whatever the policy does: another replays the plant's own actions."""
+
+import math
+from collections.abc import Callable
+
+import gymnasium as gym
+
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support.values import same, snapshot
+from aos_gym._guards.returns.books import ReturnBooks
+from aos_gym._guards.returns.controller import Trusted
+from aos_gym._guards.returns.episodes import Outcome, Start, outcome_of
+from aos_gym._guards.returns.promise import OTHER_ACTION, OTHER_OUTCOME
+from aos_gym._guards.returns.twin import Place, assign, attributes, differing
+
+FIRST_AUDITS = 4  # of n episodes, this many and √n more are audited
+
+
+class Audit:
+    """The auditor is reset at every episode, since a task may count them, and stepped in few."""
+
+    def __init__(self, plant: gym.Env, twin: gym.Env, auditor: gym.Env) -> None:
+        self._plant, self._twin, self._auditor = plant, twin, auditor
+        self._handles: set[Place] | None = None  # attributes that no two twins share
+        self._apart: set[Place] = set()  # those in which plant and twin are known to differ
+        self.active = False
+
+    def begin(
+        self,
+        books: ReturnBooks,
+        start: Start,
+        observation: Observation,
+        controller: Trusted,
+        start_twin: Callable[[], None],
+        task_has_changed: bool,
+    ) -> None:
+        """Reset the auditor as it stands in for the twin, and then the twin."""
+        if self._handles is not None:  # it has missed the steps of episodes that were not audited
+            theirs = attributes(self._twin)
+            for place in differing(theirs, attributes(self._auditor)) & theirs.keys():
+                if place not in self._handles:
+                    assign(self._auditor, place, theirs[place])
+        seen = start.reset(self._auditor)
+        start_twin()
+        theirs = attributes(self._twin)
+        if self._handles is None:
+            self._handles = differing(theirs, attributes(self._auditor))
+        changed = differing(theirs, attributes(self._plant)) - self._apart
+        self._apart |= changed
+        due = books.audited_episodes < FIRST_AUDITS + math.isqrt(books.episodes + 1)
+        self.active = (due or bool(changed) or task_has_changed) and books.reason is None
+        self._expected: list[Outcome | None] = []
+        self._echo = controller.fork() if self.active else controller
+        self._heard: tuple[Observation, Action] | None = None
+        if self.active and not same(seen, observation):
+            books.withhold(OTHER_OUTCOME)
+
+    def expect(self, action: Action) -> None:
+        """Step before the plant does, so that a twin which reads the plant is found out."""
+        if self._expected:  # the plant refused the last action, which the auditor may have played
+            self.active = False
+            return
+        try:
+            self._expected = [outcome_of(self._auditor, action)]
+        except Exception:  # it is wrong, unless the plant raises as well
+            self._expected = [None]
+
+    def compare(self, books: ReturnBooks, outcome: Outcome, first_step: bool) -> None:
+        books.audited_episodes += first_step
+        if (expected := self._expected.pop()) is None or not outcome.same_as(expected):
+            books.withhold(OTHER_OUTCOME)
+            self.active = False
+
+    def question(self, books: ReturnBooks, seen: Observation, controller: Trusted) -> Action:
+        """The controller's action in the twin. Its last answer is asked for again, a step late."""
+        if self._heard and not same(self._echo(self._heard[0]), self._heard[1]):
+            books.withhold(OTHER_ACTION)
+        shown, action = snapshot(seen), controller(seen)
+        self._heard = shown, snapshot(action)
+        return action

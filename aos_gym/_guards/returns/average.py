@@ -1,0 +1,131 @@
+"""The promise "average": the policy's turns lose little against the controller's mean."""
+
+import dataclasses
+import math
+import warnings
+from typing import Any
+
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.support import records
+from aos_gym._guards.returns.assumptions import RecentReturns, ResetWatch
+from aos_gym._guards.returns.by_turns import FIRST, PATIENCE, ByTurns, Saving, Standing, Turn
+from aos_gym._guards.returns.confidence import MeanBound
+from aos_gym._guards.returns.controller import Trusted
+from aos_gym._guards.returns.episodes import Start
+from aos_gym._guards.returns.promise import Expected, Running
+from aos_gym._guards.returns.terms import PromiseTerms
+
+
+@dataclasses.dataclass(slots=True)
+class Losses:
+    """Of the policy's, beside the tally."""
+
+    cut: float = 0.0  # in the turns that a reset cut short
+    # These are from its latest turn on, and the allowance is as it stood before that.
+    last_allowance: float = 0.0
+    last_turns: int = 0
+    last_total: float = 0.0
+    last_cut: float = 0.0
+
+
+class Average(ByTurns):
+    name = "average"
+
+    def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
+        super().__init__(controller, terms, max_steps)
+        assert terms.best_return is not None and terms.risk is not None
+        self.mean, self.losses = MeanBound(terms.best_return, terms.risk), Losses()
+        self.recent = RecentReturns()
+        self._resets = ResetWatch() if terms.recovery is None else None
+
+    def _bound(self) -> float:
+        """U. Once the controller has exceeded `best_return` it is no bound, and may lie too low."""
+        bound = self.mean.bound
+        return bound if self.books.reason is None else max(bound, self.tally.mean)
+
+    def _loss(self) -> float:
+        """Σ (U − return), over the turns that are booked to the policy."""
+        return self.tally.others * self._bound() - self.tally.others_total + self.losses.cut
+
+    def _debt(self) -> float:
+        return self._loss() - self.slack * self.tally.size - self._allowance()
+
+    def _is_due(self) -> bool:
+        return self.tally.measured >= FIRST and self._debt() <= 0
+
+    def wait(self) -> float:
+        """The slack repays a little each turn, and U nears the mean as 1/√turns."""
+        played, debt = self.tally.measured, self._debt()
+        if played < FIRST:
+            return FIRST - played
+        if debt == math.inf or debt <= 0:
+            return max(debt, 1.0)
+        pace = self.slack * self.tally.usual_size
+        doubt = self.tally.others * (self._bound() - self.tally.mean)
+        by_slack = debt / pace if pace else math.inf
+        by_bound = played * ((doubt / (doubt - debt)) ** 2 - 1) if doubt > debt else math.inf
+        wait = min(by_slack, by_bound)
+        return PATIENCE - played if wait == math.inf and played < PATIENCE else wait
+
+    def expected(self) -> Expected:
+        return Expected(self.tally.mean, math.sqrt(self.tally.variance), self.tally.usual_size)
+
+    def begin(self, start: Start, observation: Observation) -> None:
+        if self._resets:
+            self._doubt(self._resets.after(observation))
+
+    def end(self, running: Running) -> None:
+        if self._resets:
+            self._resets.before(running.observation)
+
+    def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
+        if not measures:
+            self._book_to_the_policy(turn, is_whole)
+        elif is_whole:
+            self.mean.add(turn.earned)
+            after_the_policy = self.tally.rested == self.recovery
+            self._doubt(self.recent.add(turn.earned, after_the_policy, self.recovery))
+        else:  # to leave it out would be wrong wherever the good ones are those that get cut
+            self.mean.add(self.mean.best)
+
+    def _book_to_the_policy(self, turn: Turn, is_whole: bool) -> None:
+        """A turn that is cut short counts with what it had earned, but gains no credit."""
+        if turn.granted:
+            self.losses = Losses(self.losses.cut, last_allowance=self._allowance())
+        losses = self.losses
+        if is_whole:
+            losses.last_turns += 1
+            losses.last_total += turn.earned
+        else:
+            loss = max(self._bound() - turn.earned, 0.0) if math.isfinite(turn.earned) else math.inf
+            losses.cut += loss
+            losses.last_cut += loss
+
+    def _doubt(self, doubt: str | None) -> None:
+        """The guard goes on as before, but nothing is promised."""
+        if doubt and self.books.doubt is None:
+            self.books.doubt = doubt
+            warnings.warn(f"the guard's promise is withheld: {doubt}", stacklevel=1)
+
+    def _standing(self) -> Standing:
+        losses, bound = self.losses, self._bound()
+        last_loss = max(losses.last_turns * bound - losses.last_total + losses.last_cut, 0.0)
+        return Standing(self._loss(), last_loss, losses.last_allowance, controller_bound=bound)
+
+    def _saving(self) -> Saving:
+        """The controller's mean is unsure, and so is what it would have drawn in those turns."""
+        tally = self.tally
+        turns, measured = tally.others, max(tally.measured, 1)
+        error = math.sqrt(tally.variance * (turns + turns**2 / measured))
+        return Saving(tally.others_total - turns * tally.mean, error, measured)
+
+    def sums(self) -> dict[str, object]:
+        own = {"mean": self.mean.state(), "losses": dataclasses.asdict(self.losses)}
+        return super().sums() | own | {"recent": self.recent.state()}
+
+    def restored(self, stored: Any) -> dict[str, object]:
+        return super().restored(stored) | {
+            "mean": self.mean.restored(stored["mean"]),
+            "losses": records.rebuilt(Losses, stored["losses"]),
+            "recent": RecentReturns(stored["recent"]),
+        }

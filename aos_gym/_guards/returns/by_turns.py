@@ -1,0 +1,214 @@
+"""What the promises with no twin share. A turn is an episode or a period, and has one player."""
+
+import dataclasses
+import math
+import warnings
+from typing import Any, NamedTuple
+
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks, records
+from aos_gym._guards.bounds import ROUNDING
+from aos_gym._guards.returns.certificate import ReturnCertificate, compared
+from aos_gym._guards.returns.controller import Trusted
+from aos_gym._guards.returns.episodes import Outcome
+from aos_gym._guards.returns.promise import Promise, Running
+from aos_gym._guards.returns.terms import PromiseTerms
+
+FIRST = 5  # turns, which are the controller's
+PATIENCE = 200  # of the controller's turns, before they are trusted to tell a hopeless debt
+NEVER_WHOLE = (
+    "resets have cut the controller's episodes short {} times, and only whole ones count, so the "
+    "policy is still waiting for its first. A TimeLimit belongs inside the guard"
+)
+
+
+@dataclasses.dataclass(slots=True)
+class Turn:
+    granted: bool  # whether it is the policy's
+    steps: int = 0
+    earned: float = 0.0
+    size: float = 0.0  # Σ|reward|
+
+
+@dataclasses.dataclass(slots=True)
+class Tally:
+    """Of whole turns. One *measures* the controller if it follows `recovery` of its own."""
+
+    rested: int  # the controller's turns since the policy's last, or since long before the first
+    measured: int = 0
+    measured_total: float = 0.0
+    measured_size: float = 0.0
+    measured_spread: float = 0.0  # Σ(return − mean)²
+    others: int = 0  # which are booked to the policy, whoever played them
+    others_total: float = 0.0
+    size: float = 0.0  # A
+
+    @property
+    def mean(self) -> float:
+        return self.measured_total / max(self.measured, 1)
+
+    @property
+    def variance(self) -> float:
+        return self.measured_spread / max(self.measured - 1, 1)
+
+    @property
+    def usual_size(self) -> float:
+        """S."""
+        return self.measured_size / max(self.measured, 1)
+
+    def enter(self, turn: Turn, measures: bool) -> None:
+        if measures:
+            surprise = turn.earned - self.mean
+            self.measured += 1
+            self.measured_total += turn.earned
+            self.measured_size += turn.size
+            self.measured_spread += max(surprise * (turn.earned - self.mean), 0.0)
+        else:
+            self.others += 1
+            self.others_total += turn.earned
+        self.rested = 0 if turn.granted else self.rested + 1
+        self.size += self.usual_size
+
+
+class Standing(NamedTuple):
+    """A promise's own part of its certificate."""
+
+    loss: float  # a bound on what the policy has lost to the controller
+    last_loss: float  # W: what it may have lost since the test last held
+    last_allowance: float  # as it stood then
+    controller_bound: float | None = None
+    windfalls: int | None = None
+
+
+class Saving(NamedTuple):
+    estimate: float
+    error: float  # the standard one
+    sample: float  # the effective number of measurements
+
+
+class ByTurns(Promise):
+    """A subclass books each turn, and says whether the policy has the next."""
+
+    by_episode = True
+
+    def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
+        super().__init__(controller, terms, max_steps)
+        self.period, self.recovery = terms.period, terms.recovery or 0
+        self.tally = Tally(rested=self.recovery + 1)
+        self.turn: Turn | None = None
+        self._cuts = 0
+
+    # What each promise states for itself.
+
+    def _is_due(self) -> bool:
+        """Whether the coming turn is the policy's."""
+        raise NotImplementedError
+
+    def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
+        """Before the tally has it. One that is not whole was cut by a reset, or is not finite."""
+        raise NotImplementedError
+
+    def _standing(self) -> Standing:
+        raise NotImplementedError
+
+    def _saving(self) -> Saving:
+        raise NotImplementedError
+
+    # The turns.
+
+    def _allowance(self) -> float:
+        return 3 * self.tally.usual_size if self.allowance is None else self.allowance
+
+    def _budget(self) -> float:
+        return self.slack * self.tally.size + self._allowance()
+
+    def grants(self) -> bool:
+        """A period runs on across the task's resets."""
+        return self.turn.granted if self.turn and self.period else self._is_due()
+
+    def open_turn(self) -> bool:
+        if self.turn is None or not self.period:
+            self.turn, self.between_periods = Turn(bool(super().open_turn())), False
+            if self.period and not self.turn.granted and not self.tally.rested:
+                self.controller.reset()  # what it remembers is from before the policy's periods
+        return self.turn.granted
+
+    def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
+        turn, reward = self.turn, outcome.reward
+        assert turn is not None
+        self.books.credit_plant(reward)
+        turn.steps += 1
+        turn.earned += reward
+        turn.size += abs(reward)
+        if turn.steps == self.period if self.period else outcome.ended:
+            self._close(turn, is_whole=math.isfinite(turn.earned))
+            self.between_periods = bool(self.period)
+
+    def _cut(self, running: Running) -> None:
+        if self.period or (turn := self.turn) is None:
+            return
+        if not turn.steps:  # which is no episode at all
+            self.turn = None
+            return
+        self._close(turn, is_whole=False)
+        if not turn.granted and self.tally.measured < FIRST:
+            self._cuts += 1
+            if self._cuts == 2 * FIRST:
+                warnings.warn(NEVER_WHOLE.format(self._cuts), stacklevel=1)
+
+    def _close(self, turn: Turn, is_whole: bool) -> None:
+        self.turn, best = None, self.terms.best_return
+        measures = not turn.granted and self.tally.rested >= self.recovery
+        if is_whole and measures and best is not None and turn.earned > best + ROUNDING * turn.size:
+            reason = f"the controller earned {turn.earned:.9g}, above best_return, {best:g}"
+            self.books.withhold(f"{reason}. Give one that it cannot exceed", offer=False)
+        self._book(turn, measures, is_whole)
+        if is_whole:
+            self.tally.enter(turn, measures)
+        elif turn.granted:
+            self.tally.rested = 0
+
+    def certificate(self) -> ReturnCertificate:
+        tally, standing, saving, turn = self.tally, self._standing(), self._saving(), self.turn
+        settled = self.books.plant - (turn.earned if turn else 0.0)
+        debt = standing.loss - self.slack * tally.size - standing.last_allowance
+        floor = settled + debt - standing.last_loss
+        run = self._accounts(
+            allowance=self._allowance() if tally.measured else self.allowance,
+            twin_return=None,
+            floor=floor if math.isfinite(floor) else -math.inf,
+            last_loss=standing.last_loss,
+            episode_ended=not (turn and turn.steps) if self.period else self.ended,
+            saving=saving.estimate if tally.measured else None,
+            saving_error=saving.error,
+            saving_sample=saving.sample,
+            controller_episodes=tally.measured,
+            controller_mean=tally.mean if tally.measured else None,
+            controller_bound=standing.controller_bound,
+            policy_episodes=tally.others,
+            policy_mean=tally.others_total / tally.others if tally.others else None,
+            windfalls=standing.windfalls,
+        )
+        return compared(run, tally.size + abs(tally.others_total) + abs(standing.loss))
+
+    # The saved state.
+
+    def sums(self) -> dict[str, object]:
+        turn = self.turn and dataclasses.asdict(self.turn)
+        return {"tally": dataclasses.asdict(self.tally), "turn": turn}
+
+    def restored(self, stored: Any) -> dict[str, object]:
+        turn = None if stored["turn"] is None else records.rebuilt(Turn, stored["turn"])
+        if turn and self.period:
+            checks.whole("the period's steps", turn.steps, 0, self.period - 1)
+        return {
+            "tally": records.rebuilt(Tally, stored["tally"]),
+            "turn": turn,
+            "between_periods": bool(self.period) and turn is None,
+        }
+
+    def progress(self) -> tuple[()]:
+        return ()
+
+    def resume(self, running: Running, progress: object) -> None:
+        """The turn is among its sums."""

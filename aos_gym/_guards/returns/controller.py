@@ -1,0 +1,124 @@
+"""The controller that the user trusts, and the checks on any action."""
+
+import copy
+import inspect
+import math
+import weakref
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym._core.oracles.fallbacks import own_copy, reset_controller
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.spaces import domain_of
+from aos_gym._core.support import checks
+
+WHOLE = (int, np.integer)
+
+
+def quick_choices(space: gym.Space) -> range:
+    """The whole numbers that are actions, and need no slower check."""
+    if not isinstance(space, gym.spaces.Discrete):
+        return range(0)
+    return range(space.start, space.start + space.n)
+
+
+def check_action(space: gym.Space, action: Action, name: str, any_shape: bool = False) -> None:
+    """Refuse what is no action. A task may clip its `Box`."""
+    if isinstance(space, gym.spaces.Box):
+        usual = type(action) is np.ndarray and action.dtype == space.dtype
+        if usual and action.shape == space.shape and math.isfinite(sum(action.ravel().tolist())):
+            return
+        values = checks.finite(name, action)
+        if values.shape != space.shape and not (any_shape and values.size == space.low.size):
+            raise ValueError(f"{name} must have shape {space.shape}, got shape {values.shape}")
+    elif isinstance(space, gym.spaces.Discrete | gym.spaces.MultiDiscrete | gym.spaces.MultiBinary):
+        domain_of(space).codec.encode(action, name)
+
+
+class Predicting:
+    """An agent's `predict` as a function. It may return the action and a state, or the action."""
+
+    def __init__(self, agent: Any, space: gym.Space | None = None) -> None:
+        self.agent, self._space = agent, space
+        self.memory: object = None
+        try:
+            inspect.signature(agent.predict).bind(None, deterministic=True)
+            self._options: dict[str, object] = {"deterministic": True}
+        except (TypeError, ValueError):
+            self._options = {}
+
+    def __call__(self, seen: Observation) -> Action:
+        recurrent = {} if self.memory is None else {"state": self.memory}
+        answer = self.agent.predict(seen, **self._options, **recurrent)
+        if not self._is_a_pair(answer):
+            return answer
+        action, self.memory = answer
+        return action
+
+    def _is_a_pair(self, answer: object) -> bool:
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            return False
+        if answer[1] is None:
+            return True
+        if isinstance(self._space, gym.spaces.Tuple):
+            return not self._space.contains(tuple(answer))
+        shape = None if self._space is None else self._space.shape
+        return isinstance(answer, tuple) and not (np.isscalar(answer[1]) and shape != ())
+
+
+def is_agent(target: object) -> bool:
+    """A torch module, such as SB3's `model.policy`, is callable too, but takes only tensors."""
+    return hasattr(target, "predict") and (not callable(target) or hasattr(target, "forward"))
+
+
+class Trusted:
+    """The user's controller, a function or an agent with `predict`, with its actions checked."""
+
+    def __init__(self, target: Any, space: gym.Space, name: str = "fallback") -> None:
+        if isinstance(target, type) or not (callable(target) or hasattr(target, "predict")):
+            raise TypeError(
+                f"{name} must be a function observation -> action, or an agent with predict; got "
+                f"{target!r}"
+            )
+        self.target, self._space, self._choices = target, space, quick_choices(space)
+        self.predicting = Predicting(target, space) if is_agent(target) else None
+
+    @classmethod
+    def unshared(cls, target: object, space: gym.Space) -> "Trusted":
+        """One that keeps state is copied if another guard has it, as in a vector of tasks."""
+        if id(target) in _IN_USE:
+            return cls(own_copy(target), space)
+        trusted = _IN_USE[id(target)] = cls(target, space)
+        return trusted
+
+    def __call__(self, seen: Observation) -> Action:
+        action = self.predicting(seen) if self.predicting else self.target(seen)
+        if isinstance(action, WHOLE) and int(action) in self._choices:
+            return action
+        if type(action) is tuple and len(action) == 2 and action[1] is None:
+            raise ValueError(
+                f"the controller returned the pair {action!r:.60}, as `predict` does. Pass the "
+                "agent itself, or a function that returns the action alone"
+            )
+        check_action(self._space, action, "the controller's action", any_shape=True)
+        return int(action) if self._choices else action
+
+    def reset(self) -> None:
+        if self.predicting:
+            self.predicting.memory = None
+        reset_controller(self.target)
+
+    def fork(self) -> "Trusted":
+        """One that goes on from here by itself."""
+        other = copy.copy(self)
+        other.target = own_copy(self.target)
+        if self.predicting:
+            other.predicting = copy.copy(self.predicting)
+            other.predicting.agent = other.target
+        return other
+
+
+_IN_USE = weakref.WeakValueDictionary[int, Trusted]()  # under the id of its target

@@ -1,0 +1,69 @@
+"""The parts of an episode."""
+
+import copy
+import dataclasses
+from collections import deque
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.problems.domain import Action
+from aos_gym._core.support import checks
+from aos_gym._core.support.infos import ResetOptions
+from aos_gym._core.support.values import same, snapshot
+from aos_gym._guards.returns.controller import Trusted
+
+
+class Start(NamedTuple):
+    """What begins an episode."""
+
+    seed: int | None
+    options: ResetOptions | None
+
+    def reset(self, env: gym.Env) -> Observation:
+        return env.reset(seed=self.seed, options=copy.deepcopy(self.options))[0]
+
+
+def derived_seed(*numbers: int) -> int:
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0] >> 1)
+
+
+@dataclasses.dataclass(slots=True)
+class Outcome:
+    observation: Observation
+    reward: float
+    ended: bool
+
+    def same_as(self, other: "Outcome") -> bool:
+        alike = self.reward == other.reward and self.ended == other.ended
+        return alike and same(self.observation, other.observation)
+
+
+def reward_of(given: object) -> float:
+    if isinstance(given, float | int):
+        return float(given)
+    if (values := checks.numbers("the task's reward", given)).size != 1:
+        raise ValueError(
+            f"the task's reward must be one number, got {given!r:.80}. Combine its parts inside "
+            "the guard, as gym.wrappers.TransformReward(task, sum) does"
+        )
+    return values.item()
+
+
+def outcome_of(env: gym.Env, action: Action) -> Outcome:
+    observation, reward, terminated, truncated, _ = env.step(snapshot(action))
+    return Outcome(snapshot(observation), reward_of(reward), bool(terminated or truncated))
+
+
+Plan = deque[tuple[Action, Outcome]]  # the rest of an episode
+
+
+def play_out(env: gym.Env, controller: Trusted, seen: Observation, most: int) -> Plan:
+    plan: Plan = deque()
+    while len(plan) < most and not (plan and plan[-1][1].ended):
+        action = snapshot(controller(snapshot(seen)))
+        plan.append((action, outcome_of(env, action)))
+        seen = plan[-1][1].observation
+    return plan

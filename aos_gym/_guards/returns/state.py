@@ -1,0 +1,111 @@
+"""A return guard's state as JSON. It holds neither the task's state nor the controller's."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from aos_gym._core.support import checks, files, records
+from aos_gym._core.support.values import pack, unpack
+from aos_gym._guards.returns.average import Losses
+from aos_gym._guards.returns.books import ReturnBooks
+from aos_gym._guards.returns.by_turns import Tally, Turn
+from aos_gym._guards.returns.episodes import Start
+from aos_gym._guards.returns.promise import Promise, Running
+
+
+def dump_promise(guard: Promise, task: str) -> str:
+    running = guard.running
+    state = {
+        "settings": _identity(guard, task),
+        "books": dataclasses.asdict(guard.books),
+        "sums": guard.sums(),
+        "allowance": guard.allowance,
+        "seeds": guard.seeds,
+        "ended": guard.ended,
+        "episode": None if running is None else _packed(running, guard.progress()),
+        "granted": None if running is None else running.granted,
+    }
+    return files.dumps("return-state", state)
+
+
+def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
+    """If it is whole, and was saved under the same terms. Otherwise nothing changes."""
+    stored = files.loads(
+        "return-state", text, "the guard state", [_from_version_1, _from_version_2]
+    )
+    try:
+        if not (changed := files.differences(stored["settings"], _identity(guard, task))):
+            return _restore(guard, stored)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
+    raise ValueError(f"the guard state was saved with other settings: {changed}")
+
+
+def _identity(guard: Promise, task: str) -> dict[str, object]:
+    """A setting that is absent counts as None."""
+    return {**vars(guard.terms), "task": task}
+
+
+def _packed(running: Running, progress: tuple[object, ...]) -> object:
+    counts = running.steps, running.overridden_steps
+    try:
+        return pack((*running.start, running.observation, *counts, progress))
+    except ValueError as error:
+        raise ValueError(f"save between this task's episodes: {error}") from None
+
+
+def _restore(guard: Promise, stored: dict[str, Any]) -> None:
+    """Everything is checked before anything changes."""
+    state = guard.restored(stored["sums"])
+    state["books"] = records.rebuilt(ReturnBooks, stored["books"])
+    state["seeds"] = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
+    if stored["allowance"] is not None:
+        state["allowance"] = checks.number("allowance", stored["allowance"], low=0)
+    ended, running = bool(stored["ended"]), None
+    if stored["episode"] is not None:
+        seed, options, observation, *counts, progress = unpack(stored["episode"])
+        steps, overridden = (checks.whole("a step count", count, 0) for count in counts)
+        granted = None if stored["granted"] is None else bool(stored["granted"])
+        running = Running(Start(seed, options), observation, steps, overridden, granted)
+        guard.resume(running, progress)
+    vars(guard).update(state, ended=ended, running=running)
+
+
+def _from_version_1(stored: dict[str, Any]) -> None:
+    stored |= {"sums": None, "granted": None}
+    stored["books"] |= {"audited_episodes": 0, "granted_episodes": 0, "doubt": None}
+
+
+def _from_version_2(stored: dict[str, Any]) -> None:
+    """It had only "average" among the promises by turns, and no recovery."""
+    if (old := stored["sums"]) is None:
+        return
+    shortfalls, counts = np.reshape(old["mean"]["shortfalls"], (-1, 2)).T
+    spread = (
+        counts @ (shortfalls - np.average(shortfalls, weights=counts)) ** 2 if counts.size else 0
+    )
+    tally = Tally(
+        rested=1,
+        measured=int(counts.sum()),
+        measured_total=old["controller_total"],
+        measured_size=old["controller_size"],
+        measured_spread=float(spread),
+        others=old["policy_episodes"],
+        others_total=old["policy_total"],
+        size=old["size"],
+    )
+    was_whole = old["last_return"] != "inf"
+    losses = Losses(
+        cut=old["cut_loss"],
+        last_allowance=old["last_allowance"],
+        last_turns=int(was_whole),
+        last_total=old["last_return"] if was_whole else 0.0,
+        last_cut=old["last_cut_loss"],
+    )
+    turn = None
+    if stored["episode"] is not None:
+        *_, steps, _, (earned, size) = unpack(stored["episode"])
+        turn = dataclasses.asdict(Turn(bool(stored["granted"]), steps, earned, size))
+    parts = {"tally": dataclasses.asdict(tally), "losses": dataclasses.asdict(losses)}
+    stored["sums"] = files.plain({"mean": old["mean"], "turn": turn, "recent": [], **parts})

@@ -1,0 +1,179 @@
+"""One cell of a sweep: a policy, under a guard, on every test episode."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from aos_gym._core.problems.problem import Problem
+from aos_gym._core.solvers.optimum import Optimum
+from aos_gym._core.support.values import pack, unpack
+from aos_gym._experiments.guarding import Guarding, Labels
+from aos_gym._experiments.play import Agent, OurEnv, Trace, play
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.certificate import describe
+from aos_gym.agents._baselines.stateless import Acting
+from aos_gym.evaluation.policies import BLIND, Policy
+from aos_gym.evaluation.results import Figures, Prepared, Result, Solved
+
+DRAWN_STEPS = 672  # a week of quarter-hours
+CERTIFIED = (
+    "proposal_cost",
+    "advice_cost",
+    "fallback_cost",
+    "switches",
+    "advice_steps",
+    "alpha",
+    "diameter",
+    "epsilon",
+    "solver_failures",
+)
+COLUMNS = (
+    "policy",
+    *Guarding().labels,
+    "forecast_noise",
+    "forecast_bias",
+    "seed",
+    "episode",
+    "cost",
+    "optimum",
+    "optimum_lower",
+    "eta",
+    *CERTIFIED,
+    "format_version",
+    "overridden_steps",
+    "max_credit",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    policy: Policy
+    guarding: Guarding
+    noise: float
+    bias: float
+    seed: int
+
+    @property
+    def labels(self) -> Labels:
+        forecast = {"forecast_noise": self.noise, "forecast_bias": self.bias, "seed": self.seed}
+        return {"policy": self.policy.name, **self.guarding.labels, **forecast}
+
+    @property
+    def key(self) -> str:
+        """Cells that must come out alike share a key, and are played once."""
+        labels, policy = self.labels, self.policy
+        if policy.kind in BLIND:
+            labels |= {"forecast_noise": 0.0, "forecast_bias": 0.0}
+        if labels["forecast_noise"] == 0 and policy.kind != "random" and not policy.foreign:
+            labels["seed"] = 0
+        return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
+
+
+class PolicyFailed(ValueError):
+    """The user's own."""
+
+
+def prepare(scenario: Scenario) -> Prepared:
+    return Prepared(arrays=pack(scenario.make("test").task.worked_out()))
+
+
+def solve_episode(scenario: Scenario, episode: int) -> Solved:
+    optimum = scenario.make("test").optimum(episode)
+    return Solved(actions=optimum.actions, cost=optimum.cost, lower=optimum.lower)
+
+
+def _replaying(proposals: np.ndarray) -> Agent:
+    """Proposals that were made before, as [episode, step]."""
+    steps = iter(proposals[0] if len(proposals) == 1 else proposals.swapaxes(0, 1))
+    return Acting(lambda _: next(steps))
+
+
+def play_cell(
+    scenario: Scenario,
+    cell: Cell,
+    optima: list[Optimum | None],
+    recorded: object = None,
+    prepared: object = None,
+) -> Result:
+    """A row for each episode, the first episode to draw, and the worst one's certificate.
+
+    An optimum of None depends on the play, and is found after it. A policy proposes the same under
+    any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
+    """
+    if prepared:
+        scenario.make("test").task.recall(unpack(prepared))
+
+    def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
+        if recorded:
+            return _replaying(unpack(recorded))
+        return cell.policy.agent(env, seeds, cell.guarding.solver)
+
+    try:
+        traces = play(
+            cell.policy.venue(scenario),
+            player,
+            "test",
+            range(len(optima)),
+            guarding=cell.guarding,
+            noise=cell.noise,
+            bias=cell.bias,
+            seed=cell.seed,
+            batched=not cell.policy.foreign and len(optima) > 1,
+            corrected=cell.policy.corrected and not recorded,
+        )
+    except (Exception, SystemExit) as error:
+        if not cell.policy.foreign:
+            raise
+        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from None
+    rows: list[Figures] = []
+    certificates = []
+    for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):
+        optimum = known or trace.task.optimum(episode)
+        eta = _eta(trace, optimum)
+        row = {"episode": episode, "cost": trace.cost} | ({} if eta is None else {"eta": eta})
+        rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
+        if trace.certificate is not None:
+            certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
+            rows[-1] |= {
+                name: getattr(trace.certificate, name) for name in (*CERTIFIED, "overridden_steps")
+            }
+    first = traces[0]
+    changed = first.steps.proposed != first.steps.executed
+    result: Result = {
+        "rows": rows,
+        "demand": first.task.demand(0).round(4),
+        "levels": first.task.level(first.steps.executed).round(4),
+        "overridden": np.flatnonzero(changed.reshape(len(changed), -1).any(axis=1)).tolist(),
+    }
+    operations = [t.task.operations(i, t.steps.executed) for i, t in enumerate(traces)]
+    if all(operations):
+        result["operations"] = operations
+        result["first_actions"] = first.steps.executed[:DRAWN_STEPS]
+        if cell.guarding.guard == "budget" or cell.policy.kind == "mpc":  # to try other guards on
+            result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
+    if certificates:
+        episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
+        result["worst"] = {
+            "episode": episode,
+            "text": describe(worst),
+            "data": json.loads(worst.to_json()),
+        }
+    return result
+
+
+def _eta(trace: Trace, optimum: Optimum) -> float | None:
+    """η: the distance between the proposals and the optimum's actions, over the optimum's cost."""
+    problem, steps = trace.task.problem, len(optimum.actions)
+    if not isinstance(problem, Problem):
+        return None
+    proposed = np.reshape(trace.steps.proposed, (steps, -1)).astype(float)
+    best = np.reshape(optimum.actions, (steps, -1)).astype(float)
+    between = problem.switching_cost.between
+    if problem.domain.shape:  # our norms take all the rows at once
+        error = between(proposed, best).sum()
+    else:
+        error = sum(map(between, proposed, best))
+    return float(error / optimum.cost) if optimum.cost else None

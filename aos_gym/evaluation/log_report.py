@@ -1,0 +1,124 @@
+"""A dispatcher's log, as a report like an evaluation's."""
+
+import dataclasses
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from aos_gym._core.support import files
+from aos_gym._core.support.text import count
+from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.scenario import Scenario
+from aos_gym._experiments.stakes import Stakes
+from aos_gym._live.certificate import LiveCertificate
+from aos_gym._live.log import Entry, read_log
+from aos_gym._live.terms import Terms
+from aos_gym.envs.sites.fields import plain
+from aos_gym.envs.sites.forecasts import IN_WORDS
+from aos_gym.evaluation import page
+from aos_gym.evaluation.figures import STYLE, to_png
+from aos_gym.evaluation.headline import Headline, drawn, tried
+from aos_gym.evaluation.plan_figure import draw_plan
+
+PLANNED = "What the policy would do if the load were as expected, and the guard let it."
+MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
+
+
+def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
+    terms, entries, other_runs = read_log(log)
+    if len(entries) < 2:
+        raise ValueError(f"{log} has no settled step yet: that takes two readings")
+    try:
+        scenario, last = _scenario(terms, entries), entries[-1]["answer"]["certificate"]
+        names = {field.name for field in dataclasses.fields(LiveCertificate)}
+        run = LiveCertificate(**{name: last[name] for name in names & last.keys()})
+        headline = _headline(terms, scenario, entries, run)
+        if other_runs:
+            others = count(other_runs, "earlier run")
+            headline.doubts.append(f"the log also holds {others}, and only the latest is shown")
+        plans = {}
+        if "plan" in (answer := entries[-1]["answer"]):
+            plans["plan"] = draw_plan(answer, terms.built_plant().unit)
+        actions = np.array([entry["action"] for entry in entries[:-1]])
+        about = (
+            f"{terms.env}, from {entries[0]['answer']['time']} to {entries[-1]['answer']['time']}."
+        )
+    except (KeyError, TypeError, IndexError) as error:
+        raise ValueError(f"{log} is damaged: {error!r}") from None
+    task = scenario.make("test").task
+    with matplotlib.rc_context(STYLE):
+        task.draw(figure := Figure((10, 3.6)), 0, actions)
+        figures = headline.figures | plans | {"week": to_png(figure)}
+    table = scenario.profile.benchmark.operator_table(task, task.operations(0, actions)) or {}
+    parts = [
+        *headline.html(),
+        *(
+            page.section("The next 24 hours", PLANNED) + page.image("The plan", x)
+            for x in plans.values()
+        ),
+        page.section("The latest week", MODELLED),
+        page.image("The latest week", figures["week"]),
+        page.details("How the plant ran", page.table(list(table), [list(table.values())], 0)),
+        page.details("Certificate", page.verbatim("After the last step.", str(run))),
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, image in figures.items():
+        files.write_atomic(folder / f"{name}.png", image)
+    files.write_atomic(folder / "report.html", page.page(about, parts))
+    return headline, run
+
+
+def _scenario(terms: Terms, entries: list[Entry]) -> Scenario:
+    """One episode, of the loads and prices that were settled."""
+    signals = np.array([np.atleast_1d(entry["settled"]) for entry in entries[1:]], float)
+    series = dict(zip(("net_load", "buy", "sell"), signals.T[:, None], strict=False))
+    return Scenario(terms.env, {"plant": plain(terms.built_plant()), "lookahead": 0}, series)
+
+
+def _headline(
+    terms: Terms, scenario: Scenario, entries: list[Entry], run: LiveCertificate
+) -> Headline:
+    """The saving is that of the books. Only the other allowances are tried on the model."""
+
+    def booked(name: str) -> np.ndarray:
+        return np.array([[entry["answer"]["certificate"][name] for entry in entries]], float)
+
+    guarding = Guarding(
+        "budget",
+        slack=terms.slack,
+        allowance=run.allowance,
+        advice_filter="none",
+        fallback=terms.fallback,
+        max_credit=run.max_credit,
+    )
+    modelled, by_allowance = tried(
+        scenario, np.array([[e["proposal"] for e in entries[:-1]]]), guarding
+    )
+    added = {
+        "faults and unforeseen prices": booked("unforeseen")[:, 1:],
+        "a misjudged load": booked("overrun")[:, 1:],
+    }
+    if (first := entries[0]["answer"]["certificate"])["steps"]:  # the log began after the books
+        left = max(first["bound"] - first["cost"] - first["allowance"], 0.0)
+        added["what was left of the bound before this log"] = np.full((1, len(entries) - 1), left)
+    costs = np.diff(booked("cost")), np.diff(booked("fallback_cost"))
+    stakes = Stakes(guarding, *costs, modelled.step_hours, added)
+    who, forecasts = (
+        " and ".join(dict.fromkeys(names))
+        for names in (
+            (str(e["policy"]) for e in entries),
+            (IN_WORDS[e["forecast"]] for e in entries),
+        )
+    )
+    days = f"{(len(entries) - 1) * stakes.step_hours / 24:,.1f} days"
+    days += " of a dry run" if terms.dry_run else ""
+    sentences = [
+        f"{who} {stakes.saving()} in {days}, on {forecasts}.",
+        stakes.worst_case("so far"),
+    ]
+    doubts = run.doubts
+    if run.missed_steps:
+        doubts.append(f"{run.missed_steps:,} steps had no reading, and are not booked")
+    return Headline(terms.fallback, sentences, doubts, drawn(stakes, by_allowance))

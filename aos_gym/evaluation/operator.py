@@ -1,0 +1,82 @@
+"""What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
+
+from aos_gym._core.support.text import amount
+from aos_gym._experiments.guarding import Labels
+from aos_gym._experiments.stakes import share_of
+from aos_gym.agents._baselines.rules import rule_costs
+from aos_gym.evaluation.results import Result
+from aos_gym.evaluation.summary import Table, guard_names, shown_name
+from aos_gym.evaluation.sweep import Results, Sweep
+
+
+def table(sweep: Sweep, results: Results) -> Table:
+    """Totals at the first forecast setting and seed."""
+    profile, task, lines = sweep.scenario.profile, sweep.scenario.make("test").task, []
+    rules = {name: sum(costs_of_rule(sweep, name, results)) for name in profile.guards.fallbacks}
+    for cell, result in sweep.headline(results):
+        cost = total(result)
+        savings = {f"saved on {name}": share_of(own - cost, own) for name, own in rules.items()}
+        guard = guard_names(sweep)[sweep.guardings.index(cell.guarding)]
+        names = {"policy": shown_name(sweep, cell.policy.name), "guard": guard}
+        sums = {
+            key: sum(own[key] for own in result["operations"]) for key in result["operations"][0]
+        }
+        lines.append(
+            names
+            | {"cost": amount(cost, *rules.values())}
+            | savings
+            | (profile.benchmark.operator_table(task, sums) or {})
+        )
+    return Table(list(lines[0]), [list(line.values()) for line in lines])
+
+
+def total(result: Result) -> float:
+    return sum(row["cost"] for row in result["rows"])
+
+
+def brief(sweep: Sweep, results: Results, rule: str) -> Table:
+    """A row for each policy, the cheapest first: its cost, and what it saves under each guard.
+
+    Above them stands the best plan in hindsight, which no policy can beat.
+    """
+    theirs, lines = sum(costs_of_rule(sweep, rule, results)), dict[str, list[str]]()
+    costs: dict[str, float] = {}
+    for cell, result in sweep.headline(results):
+        name = shown_name(sweep, cell.policy.name)
+        cost = costs.setdefault(name, total(result))
+        lines.setdefault(name, [name, amount(cost, theirs)]).append(
+            share_of(theirs - total(result), theirs)
+        )
+    first, *others = guard_names(sweep)
+    headings = ["policy", "cost", f"saved on {rule}, {first}", *others]
+    best = sum(row["optimum"] for row in sweep.headline(results)[0][1]["rows"])
+    hindsight = ["(hindsight)", amount(best, theirs), share_of(theirs - best, theirs)]
+    rows = [lines[name] for name in sorted(costs, key=costs.__getitem__)]
+    return Table(headings, [hindsight + [""] * len(others), *rows])
+
+
+def rows(sweep: Sweep, results: Results) -> list[Labels]:
+    """For each cell and episode, the money and the plant's own figures."""
+    if not (cells := [pair for pair in results if "operations" in pair[1]]):
+        return []
+    rules = {
+        name: costs_of_rule(sweep, name, results)
+        for name in sweep.scenario.profile.guards.fallbacks
+    }
+    forecast = sweep.scenario.make("test").task.forecast
+    return [
+        cell.labels
+        | {"episode": i, **sums, "forecast": forecast, "cost": row["cost"]}
+        | {"max_credit": cell.guarding.max_credit}
+        | {f"saved_on_{name}": costs[i] - row["cost"] for name, costs in rules.items()}
+        for cell, result in cells
+        for i, (row, sums) in enumerate(zip(result["rows"], result["operations"], strict=True))
+    ]
+
+
+def costs_of_rule(sweep: Sweep, name: str, results: Results) -> list[float]:
+    """Of each episode."""
+    for cell, result in results:
+        if (cell.policy.kind, cell.guarding.guard) == (name, "none"):
+            return [row["cost"] for row in result["rows"]]
+    return rule_costs(sweep.scenario, name, "test", sweep.episodes)

@@ -1,0 +1,230 @@
+"""The policies that a sweep can hold: baselines, trained agents, and the user's own."""
+
+import hashlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple, TypeAlias, TypeVar, cast
+
+import gymnasium as gym
+
+from aos_gym._core.oracles.fallbacks import reset_controller
+from aos_gym._core.solvers.choice import SolverChoice
+from aos_gym._core.support import files
+from aos_gym._experiments.other_task import OtherTask
+from aos_gym._experiments.play import Agent, OurEnv
+from aos_gym._experiments.scenario import Scenario
+from aos_gym.agents._baselines.mpc import MPC, planned
+from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
+from aos_gym.agents._baselines.stateless import as_agent
+from aos_gym.agents._stored.imported import Imported
+from aos_gym.agents._stored.network import Network
+from aos_gym.agents._stored.residual import Beside, Residual
+from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
+from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
+from aos_gym.envs._batch import BatchEnv
+from aos_gym.envs._profile import Profile, from_every, offered_by
+from aos_gym.envs.sites.kinds import kind_in
+
+
+def baselines_of(profile: Profile) -> tuple[str, ...]:
+    return profile.guards.fallbacks + profile.benchmark.baselines
+
+
+Venue: TypeAlias = Scenario | OtherTask
+V = TypeVar("V", bound=Venue)
+FALLBACKS = from_every(lambda profile: profile.guards.fallbacks)
+BASELINES = FALLBACKS + from_every(lambda profile: profile.benchmark.baselines)
+NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallback module:callable"
+BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
+
+
+class ForAnyPlant(NamedTuple):
+    """In an environment that shows one plant in its own terms."""
+
+    agent: Network
+
+
+class WithController(NamedTuple):
+    agent: Residual
+    controller: Imported
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """`kind` is a baseline's name, "network", "residual", "zip" or "callable"."""
+
+    name: str
+    kind: str
+    checksum: str = ""
+    source: Network | ForAnyPlant | WithController | ZipFiles | Imported | None = None
+    curve: list[Row] = field(default_factory=list)
+    clock: bool = True  # as in a run's recipe
+    corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
+
+    def venue(self, venue: V) -> V:
+        """As this policy was taught to see it."""
+        if not isinstance(venue, Scenario):
+            return venue
+        if not self.foreign and "raw" in venue.arguments:  # which is for the user's own planner
+            return replace(venue, arguments=venue.arguments | {"raw": False})
+        if self.clock:
+            return venue
+        return cast(V, venue.without("clock"))  # each episode then starts at midnight
+
+    @property
+    def foreign(self) -> bool:
+        """Such a policy may keep state or be random, so it plays one episode at a time."""
+        return self.kind in ("residual", "zip", "callable")
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it needs one of our environments."""
+        return not self.foreign and self.kind != "random"
+
+    @property
+    def imported(self) -> Imported:
+        """Of one that `from_module` made."""
+        assert isinstance(self.source, Imported)
+        return self.source
+
+    def agent(self, env: gym.Env | BatchEnv, seeds: Sequence[int], solver: SolverChoice) -> Agent:
+        """For one episode of this environment, or for a batch of them."""
+        match self.source:
+            case Network():
+                return self.source
+            case ForAnyPlant(network) if isinstance(env, OurEnv):
+                return planned(env, network)
+            case WithController(agent, controller):
+                return agent.around(controller.controller())
+            case ZipFiles(model, statistics):
+                return ZipAgent(model, statistics)
+            case Imported():
+                reset_controller(target := self.source.target())
+                return as_agent(target, env.action_space)
+        if self.kind == "random":
+            return uniformly_random(env, seeds)
+        assert isinstance(env, OurEnv)
+        if self.kind == "mpc":
+            return MPC(env)
+        if self.kind == "stochastic":
+            return planned(env)
+        return (
+            always_off(env) if self.kind == "always_off" else fallback_alone(env, self.kind, solver)
+        )
+
+
+def with_corrected(policies: list[Policy], scenario: Scenario) -> list[Policy]:
+    """And a twin of each that reads the forecasts, to whom they are shown corrected."""
+    if not scenario.make("test").task.correctable:
+        raise ValueError(f"--correct-forecasts is for the microgrid, not {scenario.env}")
+    twins = [
+        replace(policy, name=f"{policy.name}, corrected", corrected=True, curve=[])
+        for policy in policies
+        if policy.kind not in BLIND
+    ]
+    return policies + twins
+
+
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _form(scenario: Venue) -> str:
+    env = scenario.make("test")
+    spaces = f"observations {env.observation_space.shape} and actions {env.action_space}"
+    return f"{scenario.env} with {spaces}"
+
+
+def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = None) -> Policy:
+    network = run.agent()
+    if isinstance(network, Network):
+        scenario = Policy(name, "network").venue(scenario)
+    env = scenario.make("test")
+    checksum, curve, clock = _checksum(run.folder / "agent.npz"), run.curve(), run.recipe.clock
+    if isinstance(network, Residual):
+        if controller is None:
+            raise ValueError(NEEDS_CONTROLLER.format(run.folder))
+        theirs = Beside(env.observation_space, env.action_space)
+        if changed := files.differences(network.beside.plain, theirs.plain):
+            raise ValueError(f"the agent in {run.folder} does not fit {scenario.env}: {changed}")
+        source = WithController(network, controller.imported)
+        return Policy(name, "residual", checksum, source, curve, clock)
+    if (kind := kind_in(scenario.env)) and (run.scenario.env, scenario.env) == (
+        kind.any_env,
+        kind.env,
+    ):
+        return Policy(name, "network", checksum, ForAnyPlant(network), curve)
+    if _form(run.scenario) != _form(scenario) or (network.width,) != env.observation_space.shape:
+        raise ValueError(
+            f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
+            f"{_form(run.scenario)}, and this is {_form(scenario)}"
+        )
+    if scenario.plant and (misfit := run.misfit(scenario.plant)) and network.view:
+        warnings.warn(misfit, stacklevel=1)
+        network = network.for_plant(scenario.plant) or network
+    return Policy(name, "network", checksum, network, curve, clock)
+
+
+def shipped_misfit(name: str, scenario: Venue) -> str | None:
+    """Why a shipped agent does not fit this scenario, if it does not."""
+    profile = scenario.profile
+    if name not in profile.benchmark.shipped or not isinstance(scenario, Scenario):
+        return f"they were trained on {offered_by(lambda other: name in other.benchmark.shipped)}"
+    theirs = cast(Scenario, Run.open(SHIPPED / name).scenario)
+    if (kind := kind_in(theirs.env)) and theirs.env == kind.any_env:
+        return None
+    ours, usual = (each.make("test").task for each in (scenario, theirs))
+    if profile.benchmark.traits(ours) != profile.benchmark.traits(usual):
+        return f"they were trained on {profile.benchmark.shipped_for}"
+    return None
+
+
+def resolve(
+    spec: str, scenario: Venue, statistics: Path | None, controller: Policy | None
+) -> Policy:
+    """A policy from its name, run folder, `.zip` or `module:callable`."""
+    if spec in BASELINES:
+        if spec not in baselines_of(scenario.profile):
+            others = offered_by(lambda profile: spec in baselines_of(profile))
+            raise ValueError(f"the policy {spec} needs {others}, not {scenario.env}")
+        return Policy(spec, spec)
+    if spec in SHIPPED_NAMES:
+        return from_run(Run.open(SHIPPED / spec), scenario, spec)
+    if (path := Path(spec)).is_dir():
+        return from_run(Run.open(path), scenario, path.resolve().name, controller)
+    if path.suffix == ".zip":
+        return _from_zip(path, statistics, scenario)
+    if ":" in spec:
+        return from_module(spec)
+    raise ValueError(
+        f"unknown policy {spec!r}: give one of {', '.join(BASELINES + SHIPPED_NAMES)}, a run "
+        "folder, a Stable-Baselines3 .zip, or module:callable"
+    )
+
+
+def _from_zip(path: Path, statistics: Path | None, scenario: Venue) -> Policy:
+    checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
+    agent, env = ZipAgent(path, statistics), scenario.make("test")
+    model = agent.model
+    theirs, ours = model.observation_space.shape, env.observation_space.shape
+    if theirs != ours or model.action_space != env.action_space:
+        raise ValueError(
+            f"{path} does not fit: it has observations {theirs} and actions "
+            f"{model.action_space}, and the environment {ours} and {env.action_space}"
+        )
+    if agent.lacks_statistics:
+        warnings.warn(
+            f"{path} seems to have been trained under VecNormalize. If so, its scores on raw "
+            "observations are wrong: pass the saved statistics with --vec-normalize FILE",
+            stacklevel=1,
+        )
+    source = ZipFiles(path.resolve(), statistics.resolve() if statistics else None)
+    return Policy(path.stem, "zip", checksum, source)
+
+
+def from_module(spec: str) -> Policy:
+    imported = Imported.here(spec)
+    file = imported.file()
+    return Policy(spec, "callable", _checksum(file) if file.is_file() else "", imported)

@@ -1,0 +1,118 @@
+"""Write a finished sweep: its tables, figures, certificates, and one page that holds them all."""
+
+from pathlib import Path
+
+from aos_gym._core.support import files
+from aos_gym.evaluation import operator, page
+from aos_gym.evaluation.cells import COLUMNS, Cell
+from aos_gym.evaluation.figures import draw_all
+from aos_gym.evaluation.headline import Headline
+from aos_gym.evaluation.results import Worst
+from aos_gym.evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard, ranked
+from aos_gym.evaluation.sweep import Results, Sweep
+
+SECTIONS = {
+    "week": (
+        "A week's dispatch",
+        "Who supplied the load in the first test episode, above the battery's charge. What lies "
+        "above the line was stored, spilled or sold.",
+    ),
+    "figure2": (
+        "Dispatch (Figure 2)",
+        "The first test episode. Shading marks the steps at which a guard changed the action.",
+    ),
+    "figure3a": ("Noisy forecasts (Figure 3a)", "The band is the policy's own 95% interval."),
+    "figure3b": ("Biased forecasts (Figure 3b)", "The band is the policy's own 95% interval."),
+    "tradeoff": (
+        "Good advice against bad",
+        "Each guard's lowest and highest ratio over all policies and forecasts in this sweep. "
+        "Lower left is better.",
+    ),
+    "training": (
+        "Cost during training",
+        "What the plant paid while the agent explored, beside what its proposals would have cost.",
+    ),
+}
+
+
+def write_all(
+    folder: Path, sweep: Sweep, results: Results, scores: list[Score], headline: Headline | None
+) -> None:
+    version = {"format_version": files.VERSIONS["results"]}
+    rows = (cell.labels | row | version for cell, result in results for row in result["rows"])
+    files.write_csv(folder / "results.csv", COLUMNS, rows)
+    summary = [score.row() | version for score in scores]
+    files.write_csv(folder / "summary.csv", list(summary[0]), summary)
+    if operations := [row | version for row in operator.rows(sweep, results)]:
+        files.write_csv(folder / "operations.csv", list(operations[0]), operations)
+    worst = [(cell, own["worst"]) for cell, own in sweep.headline(results) if "worst" in own]
+    kept = [c.labels | {"episode": w["episode"], "certificate": w["data"]} for c, w in worst]
+    files.write_atomic(folder / "certificates.json", files.dumps("results", {"worst": kept}))
+    figures = draw_all(sweep, results, scores)
+    for name, image in (figures | (headline.figures if headline else {})).items():
+        files.write_atomic(folder / f"{name}.png", image)
+    paths = dict.fromkeys(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
+    about = (
+        f"{sweep.scenario.env} on {', '.join(paths) or 'its bundled data'}: {sweep.episodes} test "
+        f"episodes, seeds {', '.join(map(str, sweep.seeds))}."
+    )
+    parts = _leaderboard(sweep, scores)
+    if headline:
+        parts = _for_the_operator(sweep, results, headline, parts)
+    for name, image in figures.items():
+        title, caption = SECTIONS[name]
+        shown = [page.section(title, caption), page.image(title, image)]
+        parts += [page.details(title, "".join(shown))] if headline and name != "week" else shown
+    files.write_atomic(
+        folder / "report.html", page.page(about, parts + _certificates(sweep, worst))
+    )
+
+
+def _for_the_operator(
+    sweep: Sweep, results: Results, headline: Headline, leaderboard: list[str]
+) -> list[str]:
+    text = (
+        f"Totals over the test episodes{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. Guards: "
+        f"{'; '.join(str(each) for each in sweep.guardings)}."
+    )
+    operations = page.section("For the operator", text) + page.table(
+        *operator.table(sweep, results)
+    )
+    return [
+        *headline.html(),
+        page.table(*operator.brief(sweep, results, headline.rule), text_columns=1),
+        page.details("How the plant ran under each policy", operations),
+        page.details("Ratios to the best plan in hindsight", "".join(leaderboard)),
+    ]
+
+
+def _certificates(sweep: Sweep, worst: list[tuple[Cell, Worst]]) -> list[str]:
+    parts = [page.section("Certificates", "Each guarded policy's worst episode.")] if worst else []
+    for policy in sweep.policies:
+        texts = [
+            page.verbatim(f"{cell.guarding}, episode {own['episode']}", own["text"])
+            for cell, own in worst
+            if cell.policy is policy
+        ]
+        if texts:
+            parts.append(page.details(policy.name, "".join(texts)))
+    return parts
+
+
+def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
+    text = "Total cost over the total hindsight optimum, or a range where that is only bounded"
+    text += f"{sweep.scenario.on_forecasts(*sweep.forecasts[0])}."
+    board = leaderboard(sweep, scores, sweep.forecasts[0])
+    tables = [
+        page.details(
+            f"forecast noise σ = {noise:g} and bias μ = {bias:g}",
+            page.table(HEADINGS, (score.texts() for score in ranked(scores, (noise, bias)))),
+        )
+        for noise, bias in sweep.forecasts
+    ]
+    title = f"Worst episodes, and intervals from {RESAMPLES:,} resamples of the episodes"
+    return [
+        page.section("Leaderboard", text),
+        page.table(*board, text_columns=1),
+        page.details(title, "".join(tables)),
+    ]

@@ -1,0 +1,162 @@
+"""Sum up a sweep of returns, and write its tables, figure and page."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from aos_gym._core.support import files
+from aos_gym._experiments.guarding import Promising
+from aos_gym.evaluation import page
+from aos_gym.evaluation.figures import STYLE, to_png, training_curves
+from aos_gym.evaluation.return_sweep import Returns, ReturnSweep
+from aos_gym.evaluation.summary import RESAMPLES
+
+HEADINGS = (
+    "policy",
+    "guard",
+    "mean return",
+    "95% interval",
+    "worst episode",
+    "proposals played",
+    "promise",
+)
+COLUMNS = (
+    "policy",
+    "promise",
+    "slack",
+    "allowance",
+    "seed",
+    "episode",
+    "return",
+    "steps",
+    "overridden_steps",
+    "format_version",
+    "best_return",
+    "risk",
+    "period",
+    "recovery",
+)
+
+
+@dataclass(frozen=True)
+class ReturnScore:
+    policy: str
+    promising: Promising
+    mean_return: float
+    interval_low: float | None  # None for a single episode
+    interval_high: float | None
+    worst_return: float
+    share_played: float | None  # None with no guard
+    reason: str | None  # why the promise was withheld
+
+    def row(self) -> dict[str, object]:
+        fields = dataclasses.asdict(self)
+        return {"policy": fields.pop("policy"), **fields.pop("promising"), **fields}
+
+    def texts(self) -> tuple[str, ...]:
+        """Under `HEADINGS`."""
+        low, high, guarded = self.interval_low, self.interval_high, self.share_played is not None
+        return (
+            self.policy,
+            str(self.promising),
+            _figure(self.mean_return),
+            "" if low is None or high is None else f"{_figure(low)} to {_figure(high)}",
+            _figure(self.worst_return),
+            f"{self.share_played:.1%}" if guarded else "",
+            "withheld" if self.reason else "holds" if guarded else "",
+        )
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def summarize(results: Returns) -> list[ReturnScore]:
+    groups: dict[tuple[str, Promising], Returns] = {}
+    for series, result in results:
+        groups.setdefault((series.policy.name, series.promising), []).append((series, result))
+    return [_score(*key, seeds) for key, seeds in groups.items()]
+
+
+def _score(policy: str, promising: Promising, seeds: Returns) -> ReturnScore:
+    rows = [row for _, result in seeds for row in result["rows"]]
+    returns, rng = np.array([row["return"] for row in rows]), np.random.default_rng(0)
+    low = high = share = None
+    if len(returns) > 1:
+        means = [rng.choice(returns, len(returns)).mean() for _ in range(RESAMPLES)]
+        low, high = np.quantile(means, [0.025, 0.975]).tolist()
+    if certificates := [result["data"] for _, result in seeds if "data" in result]:
+        overridden, steps = (sum(row[key] for row in rows) for key in ("overridden_steps", "steps"))
+        share = 1 - overridden / steps
+    return ReturnScore(
+        policy=policy,
+        promising=promising,
+        mean_return=float(returns.mean()),
+        interval_low=low,
+        interval_high=high,
+        worst_return=float(returns.min()),
+        share_played=share,
+        reason=next((each["reason"] for each in certificates if each["reason"]), None),
+    )
+
+
+def write_all(
+    folder: Path, sweep: ReturnSweep, results: Returns, scores: list[ReturnScore]
+) -> None:
+    version = {"format_version": files.VERSIONS["returns"]}
+    rows = (series.labels | row | version for series, result in results for row in result["rows"])
+    files.write_csv(folder / "results.csv", COLUMNS, rows)
+    summary = [score.row() | version for score in scores]
+    files.write_csv(folder / "summary.csv", list(summary[0]), summary)
+    guarded = [(series, result) for series, result in results if "data" in result]
+    last = [series.labels | {"certificate": result["data"]} for series, result in guarded]
+    files.write_atomic(folder / "certificates.json", files.dumps("returns", {"last": last}))
+    files.write_atomic(folder / "returns.png", image := _draw(scores))
+
+    about = (
+        f"{sweep.task.env}, with the controller {sweep.controller.imported.spec}: {sweep.episodes} "
+        f"{'periods' if sweep.period else 'episodes'} for each of the seeds "
+        f"{', '.join(map(str, sweep.seeds))}."
+    )
+    method = (
+        f"Every row meets the same episodes. Intervals come from {RESAMPLES:,} resamples of them. "
+        "Under a guard one episode's loss changes the next, so that interval is rough. A guarded "
+        "row includes the controller's steps, and is no score of the policy alone."
+    )
+    parts = [
+        page.section("Returns", method),
+        page.table(HEADINGS, (score.texts() for score in scores)),
+        page.image("Mean returns", image),
+    ]
+    with matplotlib.rc_context(STYLE):
+        if curves := training_curves(sweep.policies):
+            files.write_atomic(folder / "training.png", image := to_png(curves))
+            text = "The plant's episodes include the controller's, which pay for the learner's."
+            parts += [page.section("During training", text), page.image("Training", image)]
+    parts.append(page.section("Certificates", "Each guard's, after its last episode."))
+    for series, result in guarded:
+        text = page.verbatim(f"seed {series.seed}", result["text"])
+        parts.append(page.details(f"{series.policy.name} under {series.promising}", text))
+    files.write_atomic(folder / "report.html", page.page(about, parts))
+
+
+def _draw(scores: list[ReturnScore]) -> bytes:
+    """The first score is the controller's."""
+    with matplotlib.rc_context(STYLE):
+        figure = Figure((10, 0.9 + 0.35 * len(scores)))
+        axes, names = figure.subplots(), []
+        axes.axvline(scores[0].mean_return, color="0.6", linewidth=0.9, linestyle="--")
+        for y, score in enumerate(scores):
+            alone = score.share_played is None
+            color = "0.25" if alone else "C0"
+            interval = np.array([score.interval_low, score.interval_high], float)
+            axes.plot(interval, [y, y], color=color)
+            axes.plot(score.mean_return, y, "o", color=color)
+            names.append(f"{score.policy}, {'alone' if alone else score.promising}")
+        axes.set_yticks(range(len(scores)), names)
+        axes.set(xlabel="mean return, with its 95% interval", ylim=(len(scores) - 0.5, -0.5))
+        return to_png(figure)

@@ -1,0 +1,132 @@
+"""Ratios to the optimum, with their uncertainty."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aos_gym._experiments.guarding import Guarding
+from aos_gym.evaluation.sweep import Results, Sweep
+
+RESAMPLES = 2_000
+HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
+NAMES = {"none": "alone", "aos": "with AOS", "budget": "guarded", "aobd": "with AOBD"}
+STAR = "* "  # before the name of the user's own agent
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Score:
+    """Total cost over total optimum. Where the optimum is only bounded, so is the ratio."""
+
+    policy: str
+    guarding: Guarding
+    forecast_noise: float
+    forecast_bias: float
+    ratio: float
+    ratio_at_most: float
+    interval_low: float | None  # None for a single episode
+    interval_high: float | None
+    worst_ratio: float
+    worst_episode: int
+
+    @property
+    def forecast(self) -> tuple[float, float]:
+        return self.forecast_noise, self.forecast_bias
+
+    def row(self) -> dict[str, object]:
+        fields = dataclasses.asdict(self)
+        return {"policy": fields.pop("policy"), **fields.pop("guarding"), **fields}
+
+    @property
+    def ratio_text(self) -> str:
+        if self.ratio == np.inf:
+            return "none"
+        bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
+        return f"{self.ratio:.3f}{bounded}"
+
+    def texts(self) -> tuple[str, ...]:
+        """Under `HEADINGS`."""
+        return (
+            self.policy,
+            str(self.guarding),
+            *(f"{value:g}" for value in self.forecast),
+            self.ratio_text,
+            f"{self.interval_low:.3f}–{self.interval_high:.3f}" if self.interval_low else "",
+            f"{self.worst_ratio:.3f} (#{self.worst_episode})",
+        )
+
+
+def _ratio(cost: np.ndarray, optimum: np.ndarray) -> np.ndarray:
+    """Infinite where there is none, since the optimum costs nothing or earns."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(cost == optimum, 1.0, np.where(optimum < 0, np.inf, cost / optimum))
+
+
+def summarize(results: Results) -> list[Score]:
+    """A score for each policy, guard and forecast. Seeds are averaged, and episodes resampled."""
+    groups: dict[tuple[str, Guarding, float, float], Results] = {}
+    for cell, result in results:
+        key = cell.policy.name, cell.guarding, cell.noise, cell.bias
+        groups.setdefault(key, []).append((cell, result))
+    return [_score(seeds) for seeds in groups.values()]
+
+
+def _score(seeds: Results) -> Score:
+    costs, uppers, lowers = (
+        np.array([[row[name] for row in result["rows"]] for _, result in seeds], float)
+        for name in ("cost", "optimum", "optimum_lower")
+    )
+    cost, upper, lower = costs.mean(axis=0), uppers.mean(axis=0), lowers.mean(axis=0)
+    picks = np.random.default_rng(0).integers(len(cost), size=(RESAMPLES, len(cost)))
+
+    def quantile(optimum: np.ndarray, share: float) -> float | None:
+        resampled = _ratio(cost[picks].sum(axis=1), optimum[picks].sum(axis=1))
+        return float(np.quantile(resampled, share, method="nearest")) if len(cost) > 1 else None
+
+    (cell, _), worst = seeds[0], _ratio(costs, lowers).max(axis=0)
+    return Score(
+        policy=cell.policy.name,
+        guarding=cell.guarding,
+        forecast_noise=cell.noise,
+        forecast_bias=cell.bias,
+        ratio=float(_ratio(cost.sum(), upper.sum())),
+        ratio_at_most=float(_ratio(cost.sum(), lower.sum())),
+        interval_low=quantile(upper, 0.025),
+        interval_high=quantile(lower, 0.975),
+        worst_ratio=float(worst.max()),
+        worst_episode=int(worst.argmax()),
+    )
+
+
+def ranked(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
+    """One forecast setting's scores: the best policy first, its guards in the order given."""
+    shown = [score for score in scores if score.forecast == forecast]
+    first = {score.policy: score.ratio for score in reversed(shown)}
+    return sorted(shown, key=lambda score: (first[score.policy], score.policy))
+
+
+def shown_name(sweep: Sweep, policy: str) -> str:
+    return f"{STAR}{policy} (yours)" if policy == sweep.star else policy
+
+
+def guard_names(sweep: Sweep) -> list[str]:
+    """With their settings only where those tell two apart."""
+    kinds = [each.guard for each in sweep.guardings]
+    return [
+        NAMES[each.guard] if kinds.count(each.guard) == 1 else str(each) for each in sweep.guardings
+    ]
+
+
+def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]) -> Table:
+    """A row for each policy, the best first, and a column for each guard."""
+    rows: dict[str, list[str]] = {}
+    for score in ranked(scores, forecast):
+        rows.setdefault(score.policy, [shown_name(sweep, score.policy)]).append(score.ratio_text)
+    guards = ["alone" if each.guard == "none" else str(each) for each in sweep.guardings]
+    return Table(["policy", *guards], list(rows.values()))

@@ -1,0 +1,26 @@
+"""The spec that a release stored makes the same environment today."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from helpers import ROOT
+from released import specs
+
+STORED = {
+    f"{path.stem}: {title}": sample
+    for path in sorted((ROOT / "tests" / "stored" / "specs").glob("*.json"))
+    for title, sample in json.loads(path.read_text()).items()
+}
+# The island's guard decides as it does in every release from ee1b442 on, which differs in one step.
+SUPERSEDED = {"ceb99e9: Island, BudgetWrapper": "ee1b442: Island, BudgetWrapper"}
+
+
+@pytest.mark.parametrize("title", STORED)
+def test_a_stored_spec_makes_an_environment_that_plays_as_it_did(title):
+    make = gym.make_vec if title.endswith("batched") else gym.make
+    env = make(EnvSpec.from_json(STORED[title]["spec"]))
+    expected = STORED[SUPERSEDED.get(title, title)]["rewards"]
+    assert np.array(specs.rewards(env)) == pytest.approx(np.array(expected))
