@@ -88,7 +88,7 @@ class Dispatcher:
         """What has been booked so far, and the bound on it."""
         if (state := self._operation.state) is None:
             raise ValueError("the dispatcher has had no reading yet")
-        return state.guard.certificate(state.books)
+        return state.guard.certificate(state.totals)
 
     def close(self) -> None:
         """Let another dispatcher use the state file."""

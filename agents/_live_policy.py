@@ -27,6 +27,7 @@ from aos_gym.envs.sites.plant import Plant
 from aos_gym.envs.sites.plant_file import read_plant
 from aos_gym.envs.sites.site import MOST_AHEAD, Site, rest_of_a_day, steps_a_day
 from aos_gym.envs.sites.task import SiteTask
+from aos_gym.rules import Budget
 
 LivePolicy: TypeAlias = str | os.PathLike[str] | Agent | Controller | Imported
 NamedPlant: TypeAlias = Plant | str | os.PathLike[str] | None  # itself, its file, or its kind
@@ -133,8 +134,12 @@ def _forecast(chosen: str | None, trained_on: str | None) -> str:
 
 
 def _trained_guard(run: Run, plant: Plant) -> Chosen:
-    """In a home, an allowance that nobody stated or fitted gives way to the moving one."""
-    if (guard := run.guarding).guard != "budget":
+    """In a home, an allowance that nobody stated or fitted gives way to the moving one.
+
+    A guard with another rule, or with a policy as its fallback, gives way to the plant's own.
+    """
+    own_rules = run.scenario.profile.guards.fallbacks
+    if (guard := run.guarding).guard != Budget.name or guard.fallback not in own_rules:
         return Chosen()
     is_shipped = run.folder.parent == SHIPPED
     is_usual = is_shipped or (run.recipe.fits_allowance and run.allowance is None)
@@ -167,7 +172,7 @@ def _fitting(run: Run, setting: Setting) -> Agent:
     site = Site(setting.plant.step_hours, [0.0], setting.lookahead)
     for name in PRICES:
         site.add(name, 0.0, anywhere=True)
-    width = len(plant.outlook(site).limits) + np.size(plant.shown(plant.first_trail().state))
+    width = len(plant.outlook(site).limits) + np.size(plant.shown(plant.first_trajectory().state))
     if isinstance(agent, Network) and agent.width != width:
         raise ValueError(
             f"the agent does not fit this plant: it takes {agent.width} values, and the plant "

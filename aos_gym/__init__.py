@@ -7,7 +7,7 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
-from aos_gym import _old_paths, data, envs, theory
+from aos_gym import _old_paths, data, envs, rules, theory
 from aos_gym._core.problems.domain import Domain
 from aos_gym._core.problems.metrics import L1, L2, AnyChange, LInf
 from aos_gym._core.problems.problem import BatchedCost, Problem
@@ -23,15 +23,14 @@ from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.solvers.objective import Solution
 from aos_gym._core.support.infos import info_to_json
 from aos_gym._core.support.version import VERSION as __version__
-from aos_gym._guards.aobd import AOBD
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard
 from aos_gym._guards.returns.certificate import ReturnCertificate
-from aos_gym._guards.rules import AOS, Budget
 from aos_gym.envs.home import Home
 from aos_gym.envs.island import Generator, Island
 from aos_gym.envs.microgrid import DispatchProblem, Fleet
 from aos_gym.envs.sites.battery import Battery
+from aos_gym.rules import AOBD, AOS, Budget
 
 # In a checkout, `agents` and `wrappers` lie beside this folder, and links lead to them. Where Git
 # has made no links, as on Windows, the import system is told to look there.
@@ -72,6 +71,7 @@ __all__ = [
     "data",
     "envs",
     "info_to_json",
+    "rules",
     "theory",
 ]
 

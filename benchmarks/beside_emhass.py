@@ -20,8 +20,8 @@ import numpy as np
 
 from aos_gym import agents
 from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.features import plans_at
 from aos_gym.envs.home.live import LiveHome
-from aos_gym.envs.home.sights import plans_at
 
 CASES = ("house1-market", "house13-tariff", "house16-market", "heat-pump")
 ABOUT_ZERO = 0.01  # of the battery's power

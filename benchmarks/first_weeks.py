@@ -13,8 +13,8 @@ import numpy as np
 from aos_gym import agents
 from aos_gym._core.support.arithmetic import Scalars
 from aos_gym.envs.home.cases import case
+from aos_gym.envs.home.features import features_at
 from aos_gym.envs.home.model import SELF_CONSUMPTION, Conditions, Model
-from aos_gym.envs.home.sights import sights
 
 CASES, WEEKS = ("house13-tariff", "house16-market", "shop", "heat-pump"), 8
 
@@ -27,7 +27,9 @@ def savings(name: str, first_week: int) -> tuple[float, float]:
     energies, costs = np.zeros(3), np.zeros(3)
     with tempfile.TemporaryDirectory() as folder:
         live = agents.Dispatcher("any_home", Path(folder, "state"), plant=plant)
-        steps = zip(times, sights(model, record, times), record.priced_until(times), strict=True)
+        steps = zip(
+            times, features_at(model, record, times), record.priced_until(times), strict=True
+        )
         for now, shown, priced in steps:
             reading = {
                 "time": (datetime(1970, 1, 1) + timedelta(hours=record.clock[now])).isoformat()

@@ -7,7 +7,7 @@ import numpy as np
 
 from aos_gym.data.datasets import homes
 from aos_gym.envs.home.cases import case
-from aos_gym.envs.home.sights import planners_action
+from aos_gym.envs.home.features import planners_action
 from aos_gym.envs.home.stretch import Stretch
 
 CASES = {  # and the solar power in each
@@ -51,7 +51,7 @@ def scores(name: str) -> dict[str, float]:
         own = Stretch(
             stretch.plant, replace(record, forecast=forecast), stretch.starts, stretch.steps
         )
-        stretch.shown[False] = own.sights()
+        stretch.shown[False] = own.features()
         found[kind] = (rule - cost(usual, True)) / (rule - optimum)
     return found
 

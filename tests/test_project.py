@@ -13,29 +13,28 @@ from helpers import ROOT
 
 # Each folder may import only from those before it, as in docs/architecture.md.
 LAYERS = [
-    "_support",
+    "_core",
     "theory",
     "adversaries",
-    "_problems",
-    "_solvers",
+    "rules",
     "_guards",
-    "_datasets",
-    "_reader",
-    "_returns",
+    "data",
     "wrappers",
     "envs",
-    "_sites",
-    "plant",
-    "data",
     "_live",
     "_experiments",
     "agents",
-    "_evaluation",
+    "evaluation",
     "_cli",
 ]
-PLANTS = ("_home", "_island", "_microgrid")
+PLANTS = ("home", "island", "microgrid")
 PACKAGE = ROOT / "aos_gym"
-AGENTS_JOBS = ["_baselines", "_stored", "_learning"]  # in the same way
+# The same holds for the parts of these folders.
+PARTS = {
+    "_core": ["support", "problems", "solvers", "oracles"],
+    "agents": ["_baselines", "_stored", "_learning"],
+    "data": ["datasets", "reader"],
+}
 SOURCES = {
     path.relative_to(PACKAGE).with_suffix("").parts: path
     for folder in PACKAGE.iterdir()
@@ -53,30 +52,36 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def layer(folder, *_):
-    return "plant" if folder in PLANTS else folder
+def test_the_top_level_is_the_architecture():
+    assert {folder for folder, *_ in SOURCES} == set(LAYERS) - {"adversaries"}
 
 
 def test_imports_run_one_way():
     assert len(SOURCES) > 80
-    for (folder, *_), path in SOURCES.items():
-        own = layer(folder)
+    for (folder, part, *_), path in SOURCES.items():
+        if (folder, part) == ("data", "__init__"):
+            continue  # which lends its name to the plants' readers, and loads them on first use
         for package, *inside in imports(path):
-            assert package not in ("torch", "stable_baselines3") or own == "agents", path
-            if package == "aos_gym":
-                other = layer(*inside)
-                assert LAYERS.index(other) <= LAYERS.index(own), (path, inside)
-                assert other != "wrappers" or own not in ("envs", "_sites", "plant", "_live"), path
-                assert inside[0] not in PLANTS or folder in (inside[0], "data"), path
-                assert other != "data" or own == "_cli", f"{path} enters by the public door"
+            assert package not in ("torch", "stable_baselines3") or folder == "agents", path
+            if package != "aos_gym":
+                continue
+            other, other_part = (*inside, None)[:2]
+            assert LAYERS.index(other) <= LAYERS.index(folder), (path, inside)
+            assert other != "wrappers" or folder not in ("envs", "_live"), path
+            assert other != "envs" or other_part not in PLANTS or other_part == part, path
+            is_the_door = other == "data" and other_part not in PARTS["data"]
+            assert not is_the_door or folder == "_cli", f"{path} enters by the public door"
 
 
-def test_the_three_jobs_of_the_agents_import_one_way():
-    for job in AGENTS_JOBS:
-        later = AGENTS_JOBS[AGENTS_JOBS.index(job) + 1 :]
-        paths = list((PACKAGE / "agents" / job).glob("*.py"))
+@pytest.mark.parametrize("folder", PARTS)
+def test_the_parts_of_a_folder_import_one_way(folder):
+    for place, part in enumerate(PARTS[folder]):
+        later = {("aos_gym", folder, name) for name in PARTS[folder][place + 1 :]}
+        paths = list((PACKAGE / folder / part).glob("*.py"))
         assert len(paths) > 1
-        assert not [(path, name) for path in paths for name in imports(path) if {*name} & {*later}]
+        assert not [
+            (path, name) for path in paths for name in imports(path) if (*name[:3],) in later
+        ]
 
 
 def test_no_modules_import_each_other_in_a_circle():
@@ -150,7 +155,7 @@ def test_the_wheel_built_from_the_sdist_runs_beside_a_users_own_agents(tmp_path)
     python("-m", "build", source)
     python("-m", "pip", "install", "--no-deps", "--target", site, *source.glob("dist/*.whl"))
     assert {path.name.partition("-")[0] for path in site.iterdir()} == {"aos_gym", "bin"}
-    for name in ("py.typed", "_datasets/wind.LICENSE.txt", "_datasets/load.LICENSE.txt"):
+    for name in ("py.typed", "data/datasets/wind.LICENSE.txt", "data/datasets/load.LICENSE.txt"):
         assert (site / "aos_gym" / name).exists()
     assert str(site) in python("-c", "import aos_gym.agents as a; print(a.__file__)")
     python(site / "bin" / "aos-gym", "train", "--steps", "1", "--out", "run")

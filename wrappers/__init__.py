@@ -4,13 +4,14 @@ from aos_gym.wrappers import vector
 from aos_gym.wrappers._correct_forecasts import CorrectForecasts
 from aos_gym.wrappers._learner_view import LearnerView
 from aos_gym.wrappers._return import ReturnWrapper
-from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper
+from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper, GuardWrapper
 
 __all__ = [
     "AOBDWrapper",
     "AOSWrapper",
     "BudgetWrapper",
     "CorrectForecasts",
+    "GuardWrapper",
     "LearnerView",
     "ReturnWrapper",
     "vector",

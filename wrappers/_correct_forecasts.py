@@ -10,6 +10,7 @@ from aos_gym._core.support import checks
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym.wrappers._declare import keeps_observations, task_inside
+from aos_gym.wrappers._spec import RecordedWrapper
 
 MOST_AHEAD = 200
 
@@ -37,7 +38,7 @@ class _Correcting:
         return self._task.t == 0
 
 
-class CorrectForecasts(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class CorrectForecasts(RecordedWrapper):
     """Shows the microgrid's forecasts corrected by how the episode's earlier ones came out.
 
     It pools all forecasts of each step, takes off their bias and any error that lasts, and smooths

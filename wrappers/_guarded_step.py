@@ -1,23 +1,27 @@
 """The one statement of a guarded step, for single and vector wrappers alike."""
 
-import functools
 import math
 from typing import Any, TypedDict
 
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._core.oracles.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.fallbacks import Adviser, Controller, reset_controller
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount, Flag
-from aos_gym._core.support.infos import Info, Transition
+from aos_gym._core.support.infos import Info, Seeds, Transition
 from aos_gym._core.support.values import snapshot
+from aos_gym._core.support.wrapping import layers
 from aos_gym._core.task import Task, no_episode
 from aos_gym._guards.guard import Guard
-from aos_gym._guards.ledger import Ledger
+from aos_gym._guards.returns.controller import Predicting, is_agent
+from aos_gym._guards.returns.promise import Promise
+from aos_gym._guards.state import GuardState
+from aos_gym._guards.task_guard import TaskGuard
+from aos_gym.rules.base import Rule
 from aos_gym.wrappers._declare import keeps_observations, task_inside
 
 EVERY_GUARDS_ENTRIES = frozenset(
@@ -28,7 +32,7 @@ OUR_ENTRIES = ENTRIES_BESIDE_A_BILL | {"hitting_cost", "switching_cost"}
 
 
 class GuardOptions(TypedDict, total=False):
-    """The keyword arguments that all guards' wrappers share; see `AOSWrapper`."""
+    """The keyword arguments that all guards' wrappers share; see `GuardWrapper`."""
 
     reward: str
     previous_action: str
@@ -49,10 +53,7 @@ class Guarded:
 
     env: Any
     guard: Guard
-    _task: Task | None = None  # our own environment's, when its costs are the guard's
-    _trusted: Controller | None = None  # the controller, when it defines the costs
-    _observation: Observation = None
-    _running = False
+    _task: Task | None  # our own environment's, when its costs are the guard's
 
     def _configure(
         self,
@@ -68,55 +69,61 @@ class Guarded:
         self._rewards_proposal, self._observe_guard = reward == "proposal", observe_guard
         self._shows_proposal = previous_action == "proposed"
         self._plain_observation = keeps_observations(self.env)
+        # The names under which a task's own entries of `info` must make way for ours.
+        self._our_entries = OUR_ENTRIES if self._task is None else ENTRIES_BESIDE_A_BILL
+        self._trusted: Controller | None = None  # the controller, when it defines the costs
+        self._observation: Observation = None
+        self._running, self._is_frugal = False, query_every != 1
         return {"query_every": query_every, "hold": hold}
 
-    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> Info:
+    def _guard_the_task(self, task: Task, rule: Rule, copies: int | None, **choices: Any) -> None:
+        """Build the guard of one of our own environments."""
+        for layer in layers(self.env):
+            if isinstance(getattr(layer, "guard", None), Guard | Promise):
+                raise ValueError(
+                    f"a guard cannot stand outside another ({type(layer).__name__}): the inner one "
+                    "would change the actions that the outer one has counted. To combine two "
+                    "advisers, make one the fallback, as in GuardWrapper(env, Weights(), "
+                    "fallback=agent)"
+                )
+        self._adopt(TaskGuard(task, rule, copies, **choices))
+        self.guard.engine.play_is_seen |= task.adaptive or not self._shows_proposal
+
+    def _adopt(self, guard: Guard) -> None:
+        self.guard = guard
+        guard.engine.play_is_seen = bool(self._observe_guard)
+        is_read = self._task is None or guard.engine.has_controller
+        self._uses_observations = is_read or self._observe_guard
+
+    def _report(self, entries: Info, following: Flag, ended: Flag, info: Info) -> Info:
         """The task's `info` with a step's entries, the mode and, at the end, the certificate."""
         raise NotImplementedError
 
     def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    @staticmethod
-    def _ended(terminated: Flag, truncated: Flag) -> bool:
-        return bool(terminated or truncated)
-
-    @staticmethod
-    def _differ(a: Amount, b: Amount) -> bool:
-        return bool(a != b)
-
     def _masked(self, signal: Signal) -> Signal:
         return signal
 
-    @functools.cached_property
-    def _our_entries(self) -> frozenset[str]:
-        """The names under which a task's own entries must make way for ours."""
-        return OUR_ENTRIES if self._task is None else ENTRIES_BESIDE_A_BILL
-
-    def _restart(self, observation: Observation) -> Observation:
-        self.guard.engine.restart()
+    def _restart(self, observation: Observation, seed: Seeds = None) -> Observation:
+        self.guard.engine.restart(seed)
         reset_controller(self._trusted)
         self._running = True
         return self._remember(observation)
 
     def _remember(self, observation: Observation) -> Observation:
         """Keep what the next step needs, and return what the policy sees."""
-        needed = self._task is None or self.guard.engine.has_controller
-        # A copy, since a policy may change its observation in place.
-        self._observation = snapshot(observation) if needed else observation
+        self._observation = snapshot(observation)  # a policy may change its own in place
         return self._with_guard(observation) if self._observe_guard else observation
 
     def _with_guard(self, observation: Observation) -> np.ndarray:
-        ledger = self.guard.engine.ledger
-        paid = ledger.executed.trail.total
-        rivals = ledger.shadows.advice.total, ledger.shadows.fallback.total
+        state = self.guard.engine.state
+        paid, rivals = state.executed.total, (state.advice.total, state.fallback.total)
         leads = [(paid - cost) / (paid + cost + 1e-300) for cost in rivals]
-        return self._extend(observation, np.stack([ledger.executed.following, *leads], axis=-1))
+        return self._extend(observation, np.stack([state.following, *leads], axis=-1))
 
     def _query(self, action: Action) -> Transition:
         """A step, and those that follow it before the next proposal is needed."""
-        if not self._running:
-            raise no_episode(ended=self._observation is not None)
         result = self._step(action)
         while not self.guard.engine.needs_proposal and self._running:
             _, reward, _, _, info = result
@@ -136,77 +143,92 @@ class Guarded:
 
     def _step(self, action: Action) -> Transition:
         """Plan a step, play it, and only then keep it."""
-        engine = self.guard.engine
-        ledger, before = self._plan(action), engine.ledger.measures.overridden_steps
-        played, proposed = ledger.executed.trail, ledger.shadows.proposal
-        executed = engine.oracle.decode(played.point)
-        if (task := self._task) is None:  # another's task may edit its action
+        if not self._running:
+            raise no_episode(ended=self._observation is not None)
+        engine, task = self.guard.engine, self._task
+        last, oracle = engine.state, engine.oracle
+        if task is None:
+            state = self._plan_on_declared_costs(action)
+            executed = oracle.decode(state.executed.point)
+            # Another's task may edit its action.
             observation, reward, terminated, truncated, info = self.env.step(snapshot(executed))
         else:
-            observation, reward, terminated, truncated, info = self._play(task, ledger, executed)
-        engine.keep(ledger)
+            seen = self._shown_to_the_controller(task) if engine.has_controller else None
+            state, steps_before = engine.plan(task.signal, action, seen), task.steps_played
+            executed = oracle.decode(state.executed.point)
+            if self._shows_proposal:
+                task.shown = state.proposal.state
+            observation, reward, terminated, truncated, info = self.env.step(executed)
+            # Make sure that our own environment did just what the guard has counted.
+            steps, bill = task.steps_played - steps_before, task.bill
+            if steps != 1:
+                raise self._mismatch(f"played {steps} steps for the guard's one")
+            paid, counted = bill["hitting_cost"] + bill["switching_cost"], state.executed.cost
+            if np.any(paid != counted) if engine.copies else paid != counted:
+                charged, expected = f"{np.sum(paid):.9g}", f"{np.sum(counted):.9g}"
+                raise self._mismatch(f"charged {charged} where the guard expected {expected}")
+        engine.keep(state)
 
         if self._rewards_proposal:
-            reward = -self._proposal_cost(ledger)
+            reward = -self._proposal_cost(state)
         entries = {
-            "hitting_cost": played.hitting,
-            "switching_cost": played.switching,
-            "proposal_cost": proposed.cost,
-            "proposed_action": engine.oracle.decode(proposed.point),
+            "hitting_cost": state.executed.hitting,
+            "switching_cost": state.executed.switching,
+            "proposal_cost": state.proposal.cost,
+            "proposed_action": oracle.decode(state.proposal.point),
             "executed_action": executed,
-            "overridden": ledger.measures.overridden_steps > before,
+            "overridden": state.overridden_steps > last.overridden_steps,
         }
-        if ended := self._ended(terminated, truncated):
+        ended = truncated[0] if engine.copies else terminated or truncated  # copies end together
+        if ended:
             self._running = False
             if not self._rewards_proposal:  # a learner then gets all that it needs
                 engine.end_episode()
-        info = self._report(entries, ledger.executed.following, ended, info)
-        return self._remember(observation), reward, terminated, truncated, info
+        info = self._report(entries, state.following, ended, info)
+        self._observation = observation
+        if self._uses_observations:
+            observation = self._remember(observation)
+        return observation, reward, terminated, truncated, info
 
-    def _play(self, task: Task, ledger: Ledger, action: Action) -> Transition:
-        """Step our own environment, and make sure that it did just what the guard has counted."""
-        before, counted = task.steps_played, ledger.executed.trail.cost
-        if self._shows_proposal:
-            task.show(ledger.shadows.proposal.state)
-        transition = self.env.step(action)
-        if (steps := task.steps_played - before) != 1:
-            fault = f"played {steps} steps for the guard's one"
-        elif self._differ(paid := task.bill["hitting_cost"] + task.bill["switching_cost"], counted):
-            fault = f"charged {np.sum(paid):.9g} where the guard expected {np.sum(counted):.9g}"
-        else:
-            return transition
+    def _mismatch(self, fault: str) -> ValueError:
+        """End the episode, in which the environment has not played what the guard has counted."""
         self._running = False
-        raise ValueError(
+        return ValueError(
             f"the environment {fault}, so no bound would cover it, and the episode is over. A "
             "wrapper that repeats, adds or changes steps belongs outside the guard. To ask the "
             "policy less often, pass query_every to the guard"
         )
 
-    def _plan(self, action: Action) -> Ledger:
-        """Find the step's signal and what a controller sees, and ask the guard."""
+    def _shown_to_the_controller(self, task: Task) -> Observation:
+        """A controller, too, acts as it would alone, so it sees its own state."""
+        if not self._plain_observation:
+            return self._observation
+        return task.observe(self.guard.engine.state.fallback.state)
+
+    def _plan_on_declared_costs(self, action: Action) -> GuardState:
+        """The signal is the observation, or else the action of a trusted controller."""
         engine, seen = self.guard.engine, self._observation
-        if self._task is not None:
-            if engine.has_controller and self._plain_observation:
-                # A controller, too, acts as it would alone: it sees its own state.
-                seen = self._task.observe(engine.ledger.shadows.fallback.state)
-            return engine.plan(self._task.signal, action, seen)
         if self._trusted is None:
             return engine.plan(self._masked(seen), action, seen)
         if engine.needs_proposal:
             engine.oracle.encode(action)  # a rejected action must not advance the controller
         return engine.plan(self._masked(self._trusted(seen)), action, seen)
 
-    def _proposal_cost(self, ledger: Ledger) -> Amount:
+    def _proposal_cost(self, state: GuardState) -> Amount:
         """For a forbidden proposal, the advice's cost plus the distance to it stands in."""
-        oracle, shadows = self.guard.engine.oracle, ledger.shadows
-        proposed, advice = shadows.proposal, shadows.advice
+        oracle, proposed, advice = self.guard.engine.oracle, state.proposal, state.advice
         if not oracle.forbids:
             return proposed.cost
         stand_in = advice.cost + oracle.reserve(advice, proposed)
         return oracle.where(proposed.cost < math.inf, proposed.cost, stand_in)
 
 
-def extended(space: gym.Space) -> gym.spaces.Box:
+def as_controller(fallback: Any, actions: gym.Space) -> str | Controller:
+    """An agent with `predict` becomes a controller. Any other fallback stays as it is."""
+    return Adviser(Predicting(fallback, actions)) if is_agent(fallback) else fallback
+
+
+def with_room_for_the_guard(space: gym.Space) -> gym.spaces.Box:
     """A flat space with room for the guard's three values."""
     flat = gym.spaces.flatten_space(space)
     if not isinstance(flat, gym.spaces.Box):

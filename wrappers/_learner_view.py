@@ -16,6 +16,7 @@ from aos_gym._core.support.wrapping import AnyEnv, layers
 from aos_gym._guards.returns.turns import OnWait, Turns
 from aos_gym.wrappers._declare import keeps_observations, own_task
 from aos_gym.wrappers._return import ReturnWrapper
+from aos_gym.wrappers._spec import RecordedWrapper
 
 
 def _plants_view(env: AnyEnv) -> View | None:
@@ -68,7 +69,7 @@ class _Viewing:
         return self.view.rewards(rewards, self._seen, after) if self._shape_reward else rewards
 
 
-class LearnerView(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class LearnerView(RecordedWrapper):
     """What a learner should see of a guarded task. Put it outside the guard.
 
     Round a `ReturnWrapper` with any promise but "episode", the learner gets only whole episodes of

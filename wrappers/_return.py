@@ -26,11 +26,12 @@ from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
 from aos_gym._guards.returns.total import Total
 from aos_gym._guards.returns.twin import Factory
 from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES
+from aos_gym.wrappers._spec import RecordedWrapper
 
 MAX_STEPS = 10_000
 
 
-class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class ReturnWrapper(RecordedWrapper):
     """Whatever the policy does, the task's own return stays near that of a controller you trust.
 
     With F what the controller would earn, and A its Σ|reward|, the floor is
@@ -143,7 +144,7 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def step(self, action: Action) -> Transition:
         """Take `action` as a proposal, and play it or the controller's."""
         guard = self.guard
-        running, books = guard.running, guard.books
+        running, totals = guard.running, guard.totals
         if running is None:
             raise no_episode(guard.ended)
         if isinstance(action, WHOLE) and int(action) in self._choices:
@@ -166,14 +167,17 @@ class ReturnWrapper(gym.Wrapper, gym.utils.RecordConstructorArgs):
         ended, self._safe = bool(terminated or truncated), []
         running.observation, running.steps = snapshot(observation), running.steps + 1
         running.overridden_steps += overridden
-        books.steps, books.overridden_steps = books.steps + 1, books.overridden_steps + overridden
+        totals.steps, totals.overridden_steps = (
+            totals.steps + 1,
+            totals.overridden_steps + overridden,
+        )
         try:
             outcome = Outcome(running.observation, reward_of(reward), ended)
             guard.advance(running, executed, accepted, outcome)
         except BaseException as error:
             guard.running = None
             reason = f"the books could not keep up with the plant: {error!r}"
-            books.withhold(reason, offer=guard.twins is not None)
+            totals.withhold(reason, offer=guard.twins is not None)
             raise
         entries: Info = {
             "proposed_action": proposal,

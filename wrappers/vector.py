@@ -6,23 +6,29 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aos_gym._core.oracles.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.fallbacks import Adviser, Controller, reset_controller
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.solvers.choice import SolverChoice
-from aos_gym._core.support.arithmetic import Amount, Flag
+from aos_gym._core.support.arithmetic import Flag
 from aos_gym._core.support.infos import Info, ResetOptions, Transition, add_entries, with_masks
 from aos_gym._core.task import Task
 from aos_gym._guards.certificate import Certificate, certify
-from aos_gym._guards.engine import Rule
-from aos_gym._guards.rules import AOS, USUAL_ALLOWANCE, USUAL_SLACK, Budget
-from aos_gym._guards.task_guard import TaskGuard
+from aos_gym._guards.guard import as_rule
+from aos_gym._guards.task_guard import default_fallback
+from aos_gym.rules import AOS, Budget, Rule
+from aos_gym.rules.budget import DEFAULT_ALLOWANCE, DEFAULT_SLACK
 from aos_gym.wrappers._correct_forecasts import VectorCorrectForecasts as CorrectForecasts
 from aos_gym.wrappers._declare import own_task
-from aos_gym.wrappers._guarded_step import Guarded, GuardOptions, extended
+from aos_gym.wrappers._guarded_step import (
+    Guarded,
+    GuardOptions,
+    as_controller,
+    with_room_for_the_guard,
+)
 from aos_gym.wrappers._learner_view import VectorLearnerView as LearnerView
 
-__all__ = ["AOSWrapper", "BudgetWrapper", "CorrectForecasts", "LearnerView"]
+__all__ = ["AOSWrapper", "BudgetWrapper", "CorrectForecasts", "GuardWrapper", "LearnerView"]
 
 _MODES = np.array(["fallback", "advice"], object)
 
@@ -51,37 +57,43 @@ def _batched_task(env: VectorEnv) -> Task:
     return task
 
 
-class _VectorGuard(Guarded, VectorWrapper):
+class GuardWrapper(Guarded, VectorWrapper):
+    """`aos_gym.wrappers.GuardWrapper` for a batch. It makes the same decisions.
+
+    With seed s, a randomized rule's copy i draws as a single environment with seed s + i does. A
+    function as `fallback` is called for each copy, and an agent's `predict` once for all.
+    """
+
     def __init__(
         self,
         env: VectorEnv,
-        rule: Rule,
-        advice_filter: str,
-        fallback: str | Controller,
-        solver: SolverChoice,
-        options: GuardOptions,
+        rule: Rule | str,
+        advice_filter: str = "smooth",
+        fallback: str | Controller | None = None,
+        solver: SolverChoice = "auto",
+        **options: Unpack[GuardOptions],
     ) -> None:
-        self._task = _batched_task(env)
-        self._task.check_rule(rule.name)
+        self._task, rule = _batched_task(env), as_rule(rule)
         VectorWrapper.__init__(self, env)
         self._autoreset = env.unwrapped.metadata["autoreset_mode"]
-        self.guard = TaskGuard(
-            self._task,
-            rule,
-            advice_filter=advice_filter,
-            fallback=_ForEach(fallback) if callable(fallback) else fallback,
-            solver=solver,
-            **self._configure(**options),
+        if fallback is None:
+            fallback = default_fallback(self._task, rule)
+        fallback = as_controller(fallback, env.action_space)
+        if callable(fallback) and not isinstance(fallback, Adviser):
+            fallback = _ForEach(fallback)
+        choices = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
+        self._guard_the_task(
+            self._task, rule, env.num_envs, **choices, **self._configure(**options)
         )
         if self._observe_guard:
-            self.single_observation_space = extended(env.single_observation_space)
+            self.single_observation_space = with_room_for_the_guard(env.single_observation_space)
             self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(
         self, *, seed: int | None = None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._restart(observation), info
+        return self._restart(observation, seed), info
 
     def step(self, actions: Action) -> Transition:
         """Take `actions` as proposals, and play what the guard decides."""
@@ -99,18 +111,9 @@ class _VectorGuard(Guarded, VectorWrapper):
 
     def certificates(self) -> list[Certificate]:
         """For each environment, what its episode has cost so far and which bounds on that hold."""
-        engine = self.guard.engine
-        return certify(engine.settings, engine.ledger, self.num_envs)
+        return certify(self.guard.engine)
 
-    @staticmethod
-    def _ended(terminated: Flag, truncated: Flag) -> bool:
-        return bool(np.asarray(truncated)[0])
-
-    @staticmethod
-    def _differ(a: Amount, b: Amount) -> bool:
-        return bool(np.not_equal(a, b).any())
-
-    def _report(self, entries: Info, following: Flag, ended: bool, info: Info) -> Info:
+    def _report(self, entries: Info, following: Flag, ended: Flag, info: Info) -> Info:
         entries["following"] = _MODES.take(np.asarray(following).view(np.int8))
         if ended:
             entries["certificate"] = np.fromiter(self.certificates(), object)
@@ -124,7 +127,7 @@ class _VectorGuard(Guarded, VectorWrapper):
         return np.hstack([observation.reshape(self.num_envs, -1), extra], dtype=np.float32)
 
 
-class AOSWrapper(_VectorGuard):
+class AOSWrapper(GuardWrapper):
     """`aos_gym.wrappers.AOSWrapper` for a batch. It makes the same decisions.
 
     >>> import gymnasium as gym
@@ -144,17 +147,17 @@ class AOSWrapper(_VectorGuard):
         solver: SolverChoice = "auto",
         **options: Unpack[GuardOptions],
     ) -> None:
-        super().__init__(env, AOS(delta, gamma), advice_filter, fallback, solver, options)
+        super().__init__(env, AOS(delta, gamma), advice_filter, fallback, solver, **options)
 
 
-class BudgetWrapper(_VectorGuard):
+class BudgetWrapper(GuardWrapper):
     """`aos_gym.wrappers.BudgetWrapper` for a batch. It makes the same decisions."""
 
     def __init__(
         self,
         env: VectorEnv,
-        slack: float = USUAL_SLACK,
-        allowance: float = USUAL_ALLOWANCE,
+        slack: float = DEFAULT_SLACK,
+        allowance: float = DEFAULT_ALLOWANCE,
         advice_filter: str = "smooth",
         fallback: str | Controller | None = None,
         solver: SolverChoice = "auto",
@@ -163,5 +166,4 @@ class BudgetWrapper(_VectorGuard):
         **options: Unpack[GuardOptions],
     ) -> None:
         rule = Budget(slack, allowance, max_credit)
-        fallback = _batched_task(env).budget_fallback if fallback is None else fallback
-        super().__init__(env, rule, advice_filter, fallback, solver, options)
+        super().__init__(env, rule, advice_filter, fallback, solver, **options)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import gymnasium as gym
 import numpy as np
 
-from aos_gym._core.oracles.fallbacks import fallback_for, standing_at
+from aos_gym._core.oracles.fallbacks import fallback_for
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.solvers.choice import SolverChoice
@@ -37,13 +37,13 @@ def fallback_alone(env: OurEnv, fallback: str, solver: SolverChoice) -> Agent:
     """Plays a guard's fallback for one episode. It reads the exact cost, not the observation."""
     oracle = env.task.oracle(solver)
     rule = fallback_for(oracle, fallback)
-    last = standing_at(oracle.first_trail(), rule.first_lead)
+    own, memory = oracle.first_trajectory(), rule.first_memory
 
     def act(_: Observation) -> Action:
-        nonlocal last
+        nonlocal own, memory
         f = oracle.reveal(env.signal)
-        found = rule.step(f, last, last.fallback.point, None)
-        last = standing_at(oracle.advance(f, last.fallback, found.point), found.lead)
+        found = rule.step(f, own, memory, own.point, None)
+        own, memory = oracle.advance(f, own, found.point), found.memory
         return oracle.decode(found.point)
 
     return Acting(act)

@@ -99,7 +99,7 @@ def sum_up(learner: "FromController", tried: bool) -> Summary:
     guard = learner.plant.guard
     if not guard.terms.period:
         guard.cut_short()
-    run, granted = guard.certificate(), guard.books.granted_episodes
+    run, granted = guard.certificate(), guard.totals.granted_episodes
     would_have = learner.controllers_mean() * run.episodes
     try:
         rounds = _trial(learner) if tried else []
@@ -135,8 +135,8 @@ def lead_interval(rounds: list[Round], worst_loss: float) -> tuple[float, float]
 
 def _trial(learner: "FromController") -> list[Round]:
     plant, agent, rounds = learner.plant, learner.network(), list[Round]()
-    books, recovery = plant.guard.books, plant.guard.terms.recovery or 0
-    last_step, rng = books.steps + SHARE * learner.steps, np.random.default_rng(books.episodes)
+    totals, recovery = plant.guard.totals, plant.guard.terms.recovery or 0
+    last_step, rng = totals.steps + SHARE * learner.steps, np.random.default_rng(totals.episodes)
 
     def controllers(seeds: list[int]) -> list[float]:
         return [sum(reward for _, reward in plant.turns.controllers_turn(x)) for x in seeds]
@@ -144,12 +144,12 @@ def _trial(learner: "FromController") -> list[Round]:
     with contextlib.suppress(Stopped):
         controllers([0] * bool(plant.guard.terms.period))  # the learner's period may still be open
         for attempt in itertools.count():
-            is_spent = books.steps >= last_step
+            is_spent = totals.steps >= last_step
             enough = FEWEST_ROUNDS if is_spent else MOST_ROUNDS
             if len(rounds) >= enough or (is_spent and attempt >= MOST_ATTEMPTS):
                 break
             turns = range(1, 2 * recovery + 2)
-            seeds = [derived_seed(learner.recipe.seed, books.episodes, turn) for turn in turns]
+            seeds = [derived_seed(learner.recipe.seed, totals.episodes, turn) for turn in turns]
             if (own := _agents_turns(plant, agent, seeds)) is None:
                 continue
             safe = controllers(seeds)

@@ -78,10 +78,10 @@ class FromController(Learner):
     columns = ("plant_steps", "plant_return", "learner_return", "controller_return")
 
     def __init__(
-        self, guarded: ReturnWrapper, recipe: Recipe, books: Path, resumed_at: int
+        self, guarded: ReturnWrapper, recipe: Recipe, state_file: Path, resumed_at: int
     ) -> None:
         super().__init__(recipe)
-        self.plant = TrainingPlant(guarded, books)
+        self.plant = TrainingPlant(guarded, state_file)
         self.beside = Beside(guarded.observation_space, guarded.action_space)
         self.shift, self.scale = np.zeros(self.beside.width), np.ones(self.beside.width)
         self.probe: object = None
@@ -99,7 +99,7 @@ class FromController(Learner):
             self._envs,
             learning_rate=lambda _: RATE * self._remaining(),
             policy_kwargs={"log_std_init": math.log(DEVIATION)},
-            seed=derived_seed(recipe.seed, guarded.guard.books.episodes),
+            seed=derived_seed(recipe.seed, guarded.guard.totals.episodes),
             device="cpu",
             n_steps=1024,
             batch_size=256,
@@ -157,15 +157,15 @@ class FromController(Learner):
             self.plant.save()
 
     def _sums(self) -> np.ndarray:
-        books = self.plant.guard.books
-        return np.array([books.episodes, books.plant])
+        totals = self.plant.guard.totals
+        return np.array([totals.episodes, totals.plant])
 
     def review(self) -> Row:
         self.plant.save()
         episodes, earned = (self._sums() - self._reviewed).tolist()
         returns, self._returns, self._reviewed = self._returns, [], self._sums()
         return {
-            "plant_steps": self.plant.guard.books.steps,
+            "plant_steps": self.plant.guard.totals.steps,
             "plant_return": earned / episodes if episodes else None,
             "learner_return": float(np.mean(returns)) if returns else None,
             "controller_return": self.controllers_mean(),

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aos_gym._experiments.exposure import Exposure, has_exposure, price_terms, replay
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import Stakes, price_terms, replay
 from aos_gym.agents._baselines.rules import rule_costs
 from aos_gym.agents._stored.run_folder import Recipe
 
@@ -17,15 +17,21 @@ TOO_SMALL = 0.005  # of the rule's cost: a saving that says nothing of the allow
 SHARES = np.r_[0, np.geomspace(1 / 100, 30, 60)]  # of the usual allowance, that are tried
 
 
+def is_fitted_on(scenario: Scenario, guarding: Guarding) -> bool:
+    """Whether training ends by trying this guard, and may choose its fallback and allowance."""
+    is_the_plants = guarding.guard == scenario.profile.guards.training
+    return is_the_plants and has_exposure(guarding) and not scenario.slow
+
+
 def cheaper_rule(scenario: Scenario) -> str:
     """A tie goes to the plant's usual one."""
     env = scenario.make("validation")
-    names = sorted(scenario.profile.guards.fallbacks, key=env.task.budget_fallback.__ne__)
+    names = sorted(scenario.profile.guards.fallbacks, key=env.task.own_fallback.__ne__)
     return min(names, key=lambda name: sum(rule_costs(scenario, name, "validation", env.episodes)))
 
 
 class Fit(NamedTuple):
-    stakes: Stakes
+    exposure: Exposure
     alone: float  # the agent's total cost
     is_fitted: bool
 
@@ -58,5 +64,5 @@ def fit(scenario: Scenario, recipe: Recipe, guarding: Guarding, agent: Agent) ->
     task, plant = scenario.make("validation").task, scenario.plant
     assert plant is not None
     added = price_terms(task, len(episodes))
-    stakes = Stakes(guarding, guarded[choice], rule, plant.step_hours, added)
-    return Fit(stakes, float(alone.sum()), is_fitted)
+    exposure = Exposure(guarding, guarded[choice], rule, plant.step_hours, added)
+    return Fit(exposure, float(alone.sum()), is_fitted)

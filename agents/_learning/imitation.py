@@ -32,7 +32,7 @@ class Imitation(InSimulation):
     """A step is one example: an observation, and what the optimum does there. No plant runs."""
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
-        if scenario.profile.benchmark.adaptive:
+        if scenario.make("fit").task.adaptive:
             raise ValueError(
                 f"{scenario.env} adapts to its player, so it has no optimum to imitate"
             )

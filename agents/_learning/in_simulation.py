@@ -1,11 +1,14 @@
 """What reinforcement learning and imitation have in common, on our own environments."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from aos_gym._experiments.guarding import Guarding
-from aos_gym._experiments.play import Player, play
+from aos_gym._experiments.play import Agent, OurEnv, Player, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._baselines.rules import fallback_alone, uniformly_random
+from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.agents._learning.learner import Learner
 from aos_gym.agents._stored.adapter import adapter_for
 from aos_gym.agents._stored.network import Network
@@ -87,5 +90,11 @@ class InSimulation(Learner):
 
     def rival(self) -> tuple[str, np.ndarray]:
         """The guard's fallback, or with none the plant's own rule, and its validation costs."""
-        name, solver = self.guarding.fallback or self.env.task.budget_fallback, self.guarding.solver
+        name, solver = self.guarding.fallback or self.env.task.own_fallback, self.guarding.solver
+        if (policy := self.guarding.fallback_policy) is not None:
+
+            def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
+                return Acting(policy.as_fallback(env, seeds, solver))
+
+            return name, self.validation_costs(player)
         return name, self.validation_costs(lambda env, _: fallback_alone(env, name, solver))

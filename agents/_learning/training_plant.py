@@ -41,8 +41,8 @@ class _Saving(gym.Wrapper):
 class TrainingPlant:
     """Nothing is saved before the first `save`, when the run's folder exists."""
 
-    def __init__(self, guarded: ReturnWrapper, books: Path) -> None:
-        self.guard, self._saving = guarded.guard, _Saving(guarded, books)
+    def __init__(self, guarded: ReturnWrapper, state_file: Path) -> None:
+        self.guard, self._saving = guarded.guard, _Saving(guarded, state_file)
         self.turns = Turns(self._saving, self.guard, self._on_wait)
         self.keep_going: Callable[[], bool] = lambda: True
         self.waiting = 0.0  # roughly the controller's turns until the learner's next
@@ -56,7 +56,7 @@ class TrainingPlant:
             self._saving.save()
 
     def require_promise(self) -> None:
-        if reason := self.guard.books.reason:
+        if reason := self.guard.totals.reason:
             raise ValueError(f"training has stopped, as the promise is withheld: {reason}")
 
     def _check(self) -> None:

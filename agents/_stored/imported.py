@@ -1,39 +1,45 @@
 """A policy or a controller in the user's own module."""
 
 import functools
-import importlib
-import sys
+import inspect
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from aos_gym._core.oracles.fallbacks import Controller, own_copy
+from aos_gym._core.support.calls import Call
+from aos_gym._core.support.user_code import UserCode
 
 
 class Imported(NamedTuple):
     """It holds only names, so that a worker process can import it again."""
 
-    spec: str  # module:callable
+    spec: str  # module:callable, with any arguments in brackets
     folder: str  # in which to look for the module
 
     @classmethod
     def here(cls, spec: str) -> "Imported":
-        """From the working folder. It is imported at once, so that a mistake shows now."""
+        """From the working folder. It is made at once, so that a mistake shows now."""
         imported = cls(spec, str(Path.cwd()))
         imported.target()
         return imported
 
+    @property
+    def code(self) -> UserCode:
+        return UserCode(Call.parse(self.spec).name, self.folder)
+
     def target(self) -> Any:
         """A function of the observation, or an agent with `predict`."""
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
-        module, _, name = self.spec.partition(":")
-        try:
-            target = functools.reduce(getattr, name.split("."), importlib.import_module(module))
-        except Exception as error:  # the user's module may raise anything
-            raise ValueError(f"cannot import {self.spec}: {error!r}") from None
+        target, call = self.code.load(), Call.parse(self.spec)
+        if call.has_brackets:
+            try:
+                target = _with_arguments(target, call)
+            except Exception as error:  # the user's code may raise anything
+                raise ValueError(f"cannot make {self.spec}: {error!r}") from None
         if isinstance(target, type) or not (callable(target) or hasattr(target, "predict")):
+            hint = f". To make an instance, write {self.spec}()" if isinstance(target, type) else ""
             raise ValueError(
-                f"{self.spec} is neither a function of the observation nor an agent with predict"
+                f"{self.spec} is neither a function of the observation nor an agent with "
+                f"predict{hint}"
             )
         return target
 
@@ -41,5 +47,19 @@ class Imported(NamedTuple):
         """One that keeps state is copied, as it may be a policy too."""
         return own_copy(self.target())
 
-    def file(self) -> Path:
-        return Path(sys.modules[self.spec.partition(":")[0]].__file__ or "")
+
+def _with_arguments(function: Any, call: Call) -> object:
+    """Call a class or a factory. A function that also needs the observation gets it later."""
+    signature = inspect.signature(function)
+    try:
+        signature.bind(*call.positional, **call.keywords)
+    except TypeError:
+        if isinstance(function, type):
+            raise
+        signature.bind("the observation", *call.positional, **call.keywords)
+        return functools.partial(_act, function, call)
+    return function(*call.positional, **call.keywords)
+
+
+def _act(function: Any, call: Call, observation: object) -> object:
+    return function(observation, *call.positional, **call.keywords)

@@ -63,6 +63,11 @@ class Recipe:
         if self.deviation is not None:
             checks.positive("deviation", self.deviation)
 
+    def stored(self) -> dict[str, object]:
+        guarding = self.guarding
+        labels = guarding.labels if isinstance(guarding, Guarding) else vars(guarding)
+        return vars(self) | {"guarding": labels}
+
 
 MIGRATIONS: list[files.Migration] = [
     lambda version_1: version_1["recipe"].update(view=False),
@@ -131,22 +136,22 @@ class Run:
         folder.mkdir(parents=True, exist_ok=True)
         packages = ("gymnasium", "numpy", "ortools", "stable-baselines3", "torch")
         versions = {name: importlib.metadata.version(name) for name in packages}
-        venue = self.scenario
+        scenario = self.scenario
         record = {
             "command": command,
             "scenario": (
-                venue.without_module() if isinstance(venue, OtherTask) else venue
+                scenario.without_module() if isinstance(scenario, OtherTask) else scenario
             ).describe(),
             "sources": self.scenario.sources,
-            "recipe": dataclasses.asdict(self.recipe),
+            "recipe": self.recipe.stored(),
             "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
         }
         # Written aside first, so that a full disk is found before an earlier run is removed.
         files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
             path.unlink(missing_ok=True)
-        if isinstance(venue, Scenario) and venue.series:
-            files.write_arrays(folder / "net_load.npz", "run", {}, venue.series)
+        if isinstance(scenario, Scenario) and scenario.series:
+            files.write_arrays(folder / "net_load.npz", "run", {}, scenario.series)
         files.rename(folder / ".run.json", folder / "run.json")
 
     @classmethod
@@ -158,7 +163,8 @@ class Run:
         try:
             recipe, stored = record["recipe"], record["scenario"]
             by_return = "promise" in recipe["guarding"]
-            recipe["guarding"] = (Promising if by_return else Guarding)(**recipe["guarding"])
+            labels = recipe["guarding"]
+            recipe["guarding"] = Promising(**labels) if by_return else Guarding.from_labels(labels)
             if by_return and stored["env"] not in our_ids():
                 task = OtherTask(stored["env"], dict(stored["arguments"])).without_module()
                 return cls(folder, task, Recipe(**recipe))

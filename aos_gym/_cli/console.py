@@ -1,5 +1,6 @@
 """Progress bars and tables."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -26,3 +27,8 @@ def print_table(
         texts = map(str.ljust, row[:text_columns], widths)
         figures = map(str.rjust, row[text_columns:], widths[text_columns:])
         print("  ".join([*texts, *figures]).rstrip())
+
+
+def print_paragraphs(texts: Iterable[str]) -> None:
+    for text in texts:
+        print("", textwrap.fill(text, 100), sep="\n")

@@ -17,14 +17,16 @@ from aos_gym._cli import (
     scenario_flags,
 )
 from aos_gym._cli.data_flags import SEVERAL
+from aos_gym._cli.guard_flags import Choice
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._core.support import checks
-from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 from aos_gym.evaluation import policies
 from aos_gym.evaluation.suites import SUITES
+from aos_gym.rules.catalog import COMPARED
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -41,6 +43,7 @@ examples:
   aos-gym evaluate                                 the built-in policies on the microgrid
   aos-gym evaluate runs/first                      your agent beside them
   aos-gym evaluate --suite homes --policy mine:act one score, beside the baselines'
+  aos-gym evaluate --guard aos "weights(rate=0.1)" "mine:Lead(margin=24)"
   aos-gym evaluate --env island --plant site.toml --forecast persistence
   aos-gym evaluate --env home --load load.csv --solar pv.csv --buy 0.30 --sell 0.08
   aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
@@ -54,7 +57,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("run", nargs="?", type=Path, help="a run folder; its data and plant are used too")
     add("--env", help=data_flags.env_help())
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
-    text = f"{names}, a run folder, module:callable, or a .zip (which runs pickle)"
+    text = f"{names}, a run folder, module:callable(arguments), or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **SEVERAL)
     add("--suite", metavar="NAME", help=f"{' or '.join(SUITES)}: one score over fixed cases")
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
@@ -73,29 +76,27 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--overwrite", action="store_true", help="start anew instead of resuming --out")
-    guard_flags.add_flags(parser, "none aos budget", several=True)
+    guard_flags.add_flags(parser, " ".join([NO_GUARD, *COMPARED]), several=True)
     promise_flags.add_flags(parser, several=True)
     data_flags.add_flags(parser)
 
 
-def _guards(flags: argparse.Namespace, scenario: Scenario) -> list[str]:
-    """By default, those that fit."""
-    try:
-        scenario.make("test").task.check_rule("aos")
-    except ValueError:
-        return flags.guard or ["none", "budget"]
-    return flags.guard or ["none", "aos", "budget"]
-
-
-def _guardings(flags: argparse.Namespace, own: Run | None, scenario: Scenario) -> list[Guarding]:
+def _guardings(
+    flags: argparse.Namespace, own: Run | None, scenario: Scenario, guards: list[Choice]
+) -> list[Guarding]:
     """With no guard flags, a run on its own plant is measured under its own guard."""
     if own and (own.scenario.env != scenario.env or own.misfit(scenario.plant)):
         own = None
     fitted = own.guarding if own and own.allowance is not None else None
-    chosen = guard_flags.guardings(flags, scenario, _guards(flags, scenario), fitted)
-    if own is None or data_flags.given(flags, ("guard", *guard_flags.TUNING, *guard_flags.CHOICES)):
+    chosen = guard_flags.guardings(flags, scenario, guards, fitted)
+    if own is None or data_flags.given(flags, ("guard", *FLAGGED, *OPTIONS)):
         return chosen
-    return list({guarding.guard: guarding for guarding in [*chosen, own.guarding]}.values())
+    try:
+        trained = guard_flags.as_in_training(flags, own.guarding, scenario)
+    except ValueError as error:
+        warnings.warn(f"left out the guard that the run was trained under: {error}", stacklevel=1)
+        return chosen
+    return list({guarding.guard: guarding for guarding in [*chosen, trained]}.values())
 
 
 def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[float, float]]:
@@ -139,12 +140,12 @@ def run(flags: argparse.Namespace) -> None:
         networks = [policy for policy in chosen if policy.kind == "network"]
         chosen += policies.with_corrected(networks[:1], scenario)[1:]
     seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
-    guards = guard_flags.count(flags, _guards(flags, scenario))
-    sizes = {"policies": len(chosen), "guards": guards, "forecast settings": len(forecasts)}
-    announce(sizes | {"seeds": len(seeds)}, episodes)
+    guards = guard_flags.choices(flags.guard or guard_flags.usual_guards([scenario]))
+    sizes = {"policies": len(chosen), "guards": guard_flags.count(flags, guards)}
+    announce(sizes | {"forecast settings": len(forecasts), "seeds": len(seeds)}, episodes)
     for forecast in forecasts:
         scenario.make("test", *forecast)
-    guardings, star = _guardings(flags, own, scenario), chosen[0].name if own else None
+    guardings, star = _guardings(flags, own, scenario, guards), chosen[0].name if own else None
     plan = sweep.Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
     if scenario.slow and episodes > 2:
         note = f"a large plant is slow over {episodes} episodes; see --episodes"
@@ -166,7 +167,9 @@ def run(flags: argparse.Namespace) -> None:
         print(f"\nCost over the hindsight optimum, in {where}\n")
         console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)
     if any(policy.kind == "stochastic" for policy in chosen):
-        for remark in scenario.profile.benchmark.remarks(scenario.make("test").task) or ():
-            print("", textwrap.fill(remark, 100), sep="\n")
+        console.print_paragraphs(
+            scenario.profile.benchmark.remarks(scenario.make("test").task) or ()
+        )
+    console.print_paragraphs(summary.broken_bounds(results))
     print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
     print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")

@@ -9,6 +9,7 @@ from aos_gym._cli import console, data_flags, guard_flags
 from aos_gym._cli.policy_flags import statistics_of
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._core.support import checks
+from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import Run
 from aos_gym.evaluation import policies
@@ -19,8 +20,8 @@ from aos_gym.evaluation.suites import SUITES, Case, Suite, cases_seen
 FREE = {
     *("command", "command_line", "suite", "run", "policy", "out", "jobs", "scheduler"),
     *("overwrite", "vec_normalize", "correct_forecasts", "raw", "guard"),
-    *guard_flags.TUNING,
-    *guard_flags.CHOICES,
+    *FLAGGED,
+    *OPTIONS,
 }
 
 
@@ -37,7 +38,7 @@ def run(flags: argparse.Namespace) -> None:
         baselines = policies.with_corrected(baselines, scenarios[0])
     own, seen = _entered(flags, suite, scenarios[0], baselines)
 
-    guards = list(dict.fromkeys(["none", *(flags.guard or suite.guards)]))
+    guards = guard_flags.choices([NO_GUARD, *(flags.guard or guard_flags.usual_guards(scenarios))])
     sweeps = [
         sweep.Sweep(
             scenario,
@@ -67,8 +68,8 @@ def run(flags: argparse.Namespace) -> None:
     )
     print("", textwrap.fill(title, 100), "", sep="\n")
     console.print_table(*ranking.table(), text_columns=1)
-    for verdict in ranking.verdicts():
-        print("", textwrap.fill(verdict, 100), sep="\n")
+    broken = summary.broken_bounds([pair for cells in results for pair in cells])
+    console.print_paragraphs([*ranking.verdicts(), *broken])
     print(f"\nWrote scores.csv and results.csv to {store.folder}")
     print(f"Open {store.folder / 'report.html'} for the ranking and each case.")
 

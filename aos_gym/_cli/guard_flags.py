@@ -1,100 +1,187 @@
 """Flags that choose guards."""
 
 import argparse
+import inspect
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from aos_gym._cli.data_flags import ONE, SEVERAL, flag
-from aos_gym._core.problems.problem import Problem
 from aos_gym._core.support import checks
-from aos_gym._core.task import Task
-from aos_gym._experiments.guarding import GUARDS, Guarding
+from aos_gym._core.support.calls import Call
+from aos_gym._core.support.user_code import UserCode
+from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, Guarding, default_arguments
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.checked_rule import extended
 from aos_gym._guards.engine import FILTERS
-from aos_gym._guards.rules import Budget, fitted
-from aos_gym.evaluation.policies import FALLBACKS
+from aos_gym._guards.task_guard import require_fit
+from aos_gym.agents._stored.run_folder import SHIPPED_NAMES
+from aos_gym.evaluation import policies
+from aos_gym.rules import Rule, catalog
+from aos_gym.rules.extended import ExtendedRule
 
-TUNING = ("delta", "gamma", "slack", "allowance", "max_credit")
-CHOICES = ("advice_filter", "fallback", "work_limit")
-DEFAULTS: dict[str, dict[str, float | None]] = {
-    "none": {},
-    "aos": {"delta": 0.1, "gamma": 0.01},
-    "budget": dict.fromkeys(("slack", "allowance", "max_credit")),  # the plant's own
-    "aobd": {"delta": 0.5},
+FLAG_HELP = {
+    "max_credit": "credit beyond this is written off",
+    "slack": "0.01 in a home",
+    "allowance": "it scales with the plant",
 }
 
 
 def add_flags(parser: argparse.ArgumentParser, default: str, several: bool) -> None:
-    group = parser.add_argument_group("guard")
+    add = parser.add_argument_group("guard").add_argument
     arity = SEVERAL if several else ONE
-    group.add_argument("--guard", choices=GUARDS, help=f"default: {default}", **arity)
-    helps = (
-        "of AOS (default: 0.1) and AOBD (0.5)",
-        "of AOS (default: 0.01)",
-        "of the budget guard (default: 0.05; in a home 0.01)",
-        "of the budget guard (default: it scales with the plant, and is 48 on the microgrid)",
-        "of the budget guard: what it has left beyond this is written off",
-    )
-    for name, text in zip(TUNING, helps, strict=True):
-        group.add_argument(flag(name), type=float, help=text, **arity)
-    group.add_argument("--advice-filter", choices=FILTERS, help="default: smooth")
-    group.add_argument(
-        "--fallback",
-        metavar="NAME",
-        help=f"{', '.join(FALLBACKS)}; by default the minimizer, or the plant's own rule for the "
-        "budget guard",
-    )
-    group.add_argument(
+    names = ", ".join([NO_GUARD, *catalog.BUILT_IN])
+    text = f'{names} or module:Class, with any settings as in "weights(rate=0.1)"'
+    add("--guard", metavar="RULE", help=f"{text}; default: {default}", **arity)
+    for name in FLAGGED:
+        add(flag(name), type=float, help=_help_for(name), **arity)
+    add("--advice-filter", choices=FILTERS, help="default: smooth")
+    text = f"{', '.join(policies.FALLBACKS)}, or any policy that evaluate's --policy takes"
+    add("--fallback", metavar="POLICY", help=f"{text}; default: the plant's, for each rule")
+    add(
         "--work-limit", type=float, metavar="TIME", help="CP-SAT's deterministic time for one solve"
     )
 
 
-def count(flags: argparse.Namespace, guards: list[str]) -> int:
+def _help_for(setting: str) -> str:
+    """The built-in rules that have this setting, with their defaults."""
+    owners = []
+    for name, kind in catalog.BUILT_IN.items():
+        if parameter := inspect.signature(kind).parameters.get(setting):
+            owners.append(
+                name + (f" (default: {parameter.default:g})" if parameter.default else "")
+            )
+    return "; ".join([f"of {' and '.join(owners)}", *filter(None, [FLAG_HELP.get(setting)])])
+
+
+class Choice(NamedTuple):
+    """One value of --guard."""
+
+    name: str
+    kind: type[Rule] | None = None  # None for no guard
+    given: dict[str, object] = {}  # noqa: RUF012
+    code: UserCode | None = None  # of a rule of the user's own
+
+    @classmethod
+    def parse(cls, text: str) -> "Choice":
+        if text == NO_GUARD:
+            return cls(text)
+        call = Call.parse(text)
+        code = UserCode.here(call.name) if ":" in call.name else None
+        kind = catalog.rule_class(call.name)
+        return cls(call.name, kind, call.bound_to(kind), code)
+
+    def swept(self, flags: argparse.Namespace) -> dict[str, list[float]]:
+        """The values of each flag that sets one of this rule's settings. Brackets come first."""
+        takes = inspect.signature(self.kind).parameters if self.kind else {}
+        names = (name for name in FLAGGED if name in takes and name not in self.given)
+        return {name: getattr(flags, name) for name in names if getattr(flags, name)}
+
+
+def choices(texts: Sequence[str]) -> list[Choice]:
+    return [Choice.parse(text) for text in dict.fromkeys(texts)]
+
+
+def usual_guards(scenarios: Sequence[Scenario]) -> list[str]:
+    """No guard, and those of the usual rules that fit all these scenarios."""
+
+    def fits(name: str) -> bool:
+        try:
+            for scenario in scenarios:
+                require_fit(scenario.make("test").task, catalog.rule_from(name))
+        except ValueError:
+            return False
+        return True
+
+    return [NO_GUARD, *filter(fits, catalog.COMPARED)]
+
+
+def count(flags: argparse.Namespace, guards: list[Choice]) -> int:
     """Of the settings that `guardings` would make."""
-    sizes = {name: len(set(getattr(flags, name) or [0])) for name in TUNING}
-    return sum(math.prod(sizes[name] for name in DEFAULTS[guard]) for guard in set(guards))
-
-
-def usual_budget(task: Task) -> Budget:
-    """The plant's own; or else the allowance is the cost of switching everything."""
-    if isinstance(problem := task.problem, Problem):
-        return Budget(0.05, problem.switching_cost(problem.domain.low, problem.domain.high))
-    return fitted(Budget(), task.oracle("auto"))
+    return sum(math.prod(len(set(x)) for x in each.swept(flags).values()) for each in guards)
 
 
 def guardings(
     flags: argparse.Namespace,
     scenario: Scenario,
-    guards: list[str],
+    guards: list[Choice],
     fitted_to: Guarding | None = None,
 ) -> list[Guarding]:
     """Every combination of the settings that each guard uses, checked against the environment.
 
     What no flag sets is as in the guard that was `fitted_to` a run, or else the plant's own.
     """
-    env = scenario.make("test")
-    if flags.fallback is not None:
-        checks.choice("--fallback", flags.fallback, FALLBACKS)
-    for name in TUNING:  # also where no guard uses them
+    for name in FLAGGED:  # also where no guard uses them
         for value in getattr(flags, name) or ():
             if name in ("delta", "gamma"):
                 checks.positive(name, value)
             checks.number(name, value, low=0)
-    defaults = DEFAULTS | {"budget": vars(usual_budget(env.task))}
-    if fitted_to:
-        defaults["budget"] = {name: getattr(fitted_to, name) for name in DEFAULTS["budget"]}
-    chosen = []
-    for guard in guards:
-        common = Guarding(guard, work_limit=flags.work_limit)
-        if guard in ("aos", "budget"):
-            usual = {"aos": env.profile.guards.aos_fallback, "budget": env.task.budget_fallback}
-            fallback = flags.fallback or (fitted_to and fitted_to.fallback) or usual[guard]
-            common = replace(
-                common, fallback=fallback, advice_filter=flags.advice_filter or "smooth"
+    fallback = flags.fallback or (fitted_to and fitted_to.fallback)
+    policy = fallback_policy(fallback, scenario) if fallback else None
+    env, chosen = scenario.make("test"), []
+    for choice in guards:
+        if choice.kind is None:
+            chosen.append(Guarding(work_limit=flags.work_limit))
+            continue
+        usual, swept = _usual_arguments(choice.kind, scenario), choice.swept(flags)
+        if fitted_to and fitted_to.guard == choice.name:
+            usual |= fitted_to.arguments
+        for values in itertools.product(*swept.values()):
+            arguments = usual | dict(zip(swept, values, strict=True)) | choice.given
+            guarding = Guarding.of(
+                choice.name, arguments, work_limit=flags.work_limit, rule_code=choice.code
             )
-        grid = {name: getattr(flags, name) or [value] for name, value in defaults[guard].items()}
-        for values in itertools.product(*grid.values()):
-            chosen.append(replace(common, **dict(zip(grid, values, strict=True))))
-            chosen[-1].wrap(env)
+            if (needs := extended(guarding.rule())).takes_options:
+                own = env.task.own_fallback if needs.prefers_own_fallback else None
+                guarding = replace(
+                    guarding,
+                    advice_filter=flags.advice_filter or "smooth",
+                    fallback=fallback or own or env.profile.guards.usual_fallback,
+                    fallback_policy=policy,
+                )
+            guarding.wrap(env)
+            chosen.append(guarding)
     return list(dict.fromkeys(chosen))
+
+
+def _usual_arguments(kind: type[Rule], scenario: Scenario) -> dict[str, object]:
+    if not issubclass(kind, ExtendedRule):
+        return default_arguments(kind)
+    task = scenario.make("test").task
+    return default_arguments(kind) | kind.usual_settings(task.problem, task.oracle("auto"))
+
+
+def fallback_policy(name: str, scenario: Scenario) -> policies.Policy | None:
+    """None for one of a plant's own rules, which a guard works out from the exact state."""
+    if name in policies.FALLBACKS:
+        return None
+    try:
+        if name in SHIPPED_NAMES and (reason := policies.shipped_misfit(name, scenario)):
+            raise ValueError(f"the shipped agents such as {name} do not fit: {reason}")
+        policy = policies.resolve(name, scenario, None, None)
+    except ValueError as error:
+        raise ValueError(f"--fallback: {error}") from None
+    if not policy.clock or (not policy.foreign and scenario.arguments.get("raw")):
+        raise ValueError(
+            f"--fallback {name} needs other observations than this environment shows. Leave out "
+            "any --raw, or train it again"
+        )
+    return policy
+
+
+def as_in_training(flags: argparse.Namespace, stored: Guarding, scenario: Scenario) -> Guarding:
+    """A run's guard. Any code that its labels name must be named by the flags again."""
+    if stored.is_a_label:
+        named = [each for each in choices(flags.guard or ()) if each.name == stored.guard]
+        stored = replace(stored, rule_code=named[0].code if named else None)
+        stored.rule()  # which says what to pass
+    if stored.fallback is None:
+        return stored
+    if policies.names_code(stored.fallback) and flags.fallback != stored.fallback:
+        raise ValueError(
+            "a run keeps its fallback as a label, and loads no code: pass --guard "
+            f'"{stored.as_flag}" --fallback "{stored.fallback}"'
+        )
+    return replace(stored, fallback_policy=fallback_policy(stored.fallback, scenario))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 from aos_gym.evaluation import policies
-from aos_gym.evaluation.policies import Policy, Venue
+from aos_gym.evaluation.policies import AnyScenario, Policy
 
 
 def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
@@ -25,7 +25,10 @@ def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
 
 
 def chosen_policies(
-    flags: argparse.Namespace, own: Run | None, scenario: Venue, controller: Policy | None = None
+    flags: argparse.Namespace,
+    own: Run | None,
+    scenario: AnyScenario,
+    controller: Policy | None = None,
 ) -> list[Policy]:
     from aos_gym.evaluation.store import earlier_policies
 

@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import itertools
+from pathlib import Path
 
 from aos_gym._cli import data_flags, scenario_flags
 from aos_gym._cli.data_flags import ONE, SEVERAL
@@ -50,8 +51,16 @@ def add_flags(parser: argparse.ArgumentParser, several: bool) -> None:
 
 
 def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
-    """Whether the flags name a controller. If so, those for guards on costs are refused."""
-    if ":" not in (flags.fallback or ""):
+    """Whether the flags ask to guard a return. If so, those for guards on costs are refused.
+
+    They do if they name a controller, unless they also name a rule for it to be the fallback of.
+    """
+    is_ours = data_flags.our_id(flags.env or (own.scenario if own else Scenario()).env)
+    has_a_rule = flags.guard or (
+        getattr(flags, "resume", False) and own and own.guarding.is_guarded
+    )
+    is_for_a_rule = is_ours and has_a_rule and not data_flags.given(flags, OWN)
+    if ":" not in (flags.fallback or "") or Path(flags.fallback).exists() or is_for_a_rule:
         if own and isinstance(own.recipe.guarding, Promising):
             raise ValueError(policies.NEEDS_CONTROLLER.format(own.folder))
         for name in data_flags.given(flags, OWN):
@@ -60,7 +69,15 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
             )
         return False
     for name in ["study"] if getattr(flags, "study", False) else data_flags.given(flags, OF_COSTS):
-        raise ValueError(f"{data_flags.flag(name)} has no meaning with --fallback module:callable")
+        hint = (
+            ". To make that a rule's fallback, name the rule with --guard"
+            if is_ours and not flags.guard
+            else ""
+        )
+        raise ValueError(
+            f"{data_flags.flag(name)} has no meaning with --fallback module:callable, which guards "
+            f"a task's return{hint}"
+        )
     return True
 
 
@@ -69,7 +86,7 @@ def controller(flags: argparse.Namespace) -> policies.Policy:
     return dataclasses.replace(policies.from_module(flags.fallback), name="the controller")
 
 
-def task(flags: argparse.Namespace, own: Run | None) -> policies.Venue:
+def task(flags: argparse.Namespace, own: Run | None) -> policies.AnyScenario:
     base = own.scenario if own else Scenario()
     if data_flags.our_id(name := flags.env or base.env):
         return scenario_flags.scenario(flags, base if own and isinstance(base, Scenario) else None)

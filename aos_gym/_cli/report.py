@@ -17,7 +17,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 def run(flags: argparse.Namespace) -> None:
     if is_a_state(flags.file):
         state = State.open(flags.file)
-        print(certificate := state.guard.certificate(state.books))
+        print(certificate := state.guard.certificate(state.totals))
         doubts = certificate.doubts
     else:
         from aos_gym.evaluation import log_report

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import shlex
 import signal
 import sys
 import time
@@ -14,10 +15,10 @@ from typing import TYPE_CHECKING
 from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._core.support.files import differences
-from aos_gym._experiments.guarding import Guarding, Promising
+from aos_gym._experiments.guarding import FLAGGED, OPTIONS, Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._learning.guard_fitting import cheaper_rule
+from aos_gym.agents._learning.guard_fitting import cheaper_rule, is_fitted_on
 from aos_gym.agents._stored.run_folder import (
     DEFAULT_STEPS,
     TASK_STEPS,
@@ -26,7 +27,9 @@ from aos_gym.agents._stored.run_folder import (
     Row,
     Run,
 )
-from aos_gym.evaluation.policies import Venue
+from aos_gym.envs._profile import our_ids, profile_of, short_name
+from aos_gym.evaluation.policies import AnyScenario, names_code
+from aos_gym.rules.catalog import DEFAULT
 from aos_gym.wrappers._return import ReturnWrapper
 
 if TYPE_CHECKING:  # it loads torch
@@ -65,9 +68,21 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         text = "one value, or a range to draw from each episode (default: 0)"
         more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
     more.add_argument("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
-    guard_flags.add_flags(parser, "aos, but budget on an island or a home", several=False)
+    guard_flags.add_flags(parser, _usual_rules(), several=False)
     promise_flags.add_flags(parser, several=False)
     data_flags.add_flags(parser)
+
+
+def _usual_rules() -> str:
+    """For the help: the rule that each environment trains under."""
+    rules = {short_name(env_id): profile_of(env_id).guards.training for env_id in our_ids()}
+    others = [f"{rule} on {env}" for env, rule in rules.items() if rule != DEFAULT.name]
+    return f"{DEFAULT.name}, but {', '.join(others)}"
+
+
+def _names_code(guarding: Guarding) -> bool:
+    """Whether a later command must name the guard again, since a run folder cannot."""
+    return guarding.rule_code is not None or names_code(guarding.fallback or "")
 
 
 def _range(name: str, values: list[float] | None) -> tuple[float, float]:
@@ -79,22 +94,26 @@ def _range(name: str, values: list[float] | None) -> tuple[float, float]:
 
 def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
     algorithm = flags.algorithm or "ppo"
-    venue: Venue
+    scenario: AnyScenario
     fits = False
     guarding: Guarding | Promising
     if by_return:
         if algorithm != "ppo":
             raise ValueError("only ppo starts from a controller. For another, use LearnerView")
-        venue, [guarding] = promise_flags.task(flags, None), promise_flags.promisings(flags, None)
+        scenario, [guarding] = (
+            promise_flags.task(flags, None),
+            promise_flags.promisings(flags, None),
+        )
     else:
-        venue = scenario_flags.scenario(flags)
-        guards = flags.guard or [venue.profile.guards.training]
-        fits = guards == ["budget"] == [venue.profile.guards.training] and not venue.slow
+        scenario = scenario_flags.scenario(flags)
+        [choice] = guard_flags.choices(flags.guard or [scenario.profile.guards.training])
+        [guarding] = guard_flags.guardings(flags, scenario, [choice])
+        fits = is_fitted_on(scenario, guarding)
         if fits and flags.fallback is None:
-            flags.fallback = cheaper_rule(venue)
-        [guarding] = guard_flags.guardings(flags, venue, guards)
+            guarding = dataclasses.replace(guarding, fallback=cheaper_rule(scenario))
+        fits = fits and flags.allowance is None and "allowance" not in choice.given
     usual_steps = (
-        TASK_STEPS if by_return else (DEFAULT_STEPS | venue.profile.learning.steps)[algorithm]
+        TASK_STEPS if by_return else (DEFAULT_STEPS | scenario.profile.learning.steps)[algorithm]
     )
     recipe = Recipe(
         algorithm,
@@ -103,29 +122,36 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         _range("noise", flags.forecast_noise),
         _range("bias", flags.forecast_bias),
         guarding,
-        fits_allowance=fits and flags.allowance is None,
+        fits_allowance=fits,
         deviation=flags.deviation,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
-    return Run(folder, venue, recipe)
+    return Run(folder, scenario, recipe)
 
 
 def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     """Flags may be repeated, and `--steps` changed. Any other change would make another run."""
-    recipe, venue = run.recipe, promise_flags.task(flags, run)
+    recipe, scenario = run.recipe, promise_flags.task(flags, run)
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
-    wanted = (venue.without_module() if isinstance(venue, OtherTask) else venue).describe()
+    wanted = (scenario.without_module() if isinstance(scenario, OtherTask) else scenario).describe()
     wanted |= data_flags.given(flags, ("algorithm", "seed", "deviation", *promise_flags.OF_TURNS))
-    if isinstance(recipe.guarding, Guarding):
-        wanted |= data_flags.given(flags, guard_flags.CHOICES)
-    singles = data_flags.given(flags, ("guard", "promise", *guard_flags.TUNING))
+    singles = data_flags.given(flags, ("promise", *FLAGGED))
     wanted |= {name: values[0] for name, values in singles.items()}
+    if isinstance(recipe.guarding, Guarding):
+        wanted |= data_flags.given(flags, OPTIONS)
+        stored |= {f"the rule's {name}": x for name, x in recipe.guarding.arguments.items()}
+        for choice in guard_flags.choices(flags.guard or ()):
+            wanted |= {"guard": choice.name}
+            wanted |= {f"the rule's {name}": x for name, x in choice.given.items()}
     ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
     wanted |= {name: _range(name, values) for name, values in ranges.items()}
     if changed := differences({key: stored.get(key) for key in wanted}, wanted):
         raise ValueError(f"--resume keeps the settings of {run.folder}, but {changed}")
-    if isinstance(venue, OtherTask):  # which may name the module that registers it
-        run = dataclasses.replace(run, scenario=venue)
+    if isinstance(scenario, OtherTask):  # which may name the module that registers it
+        run = dataclasses.replace(run, scenario=scenario)
+    elif isinstance(recipe.guarding, Guarding):
+        guarding = guard_flags.as_in_training(flags, recipe.guarding, scenario)
+        run = dataclasses.replace(run, recipe=dataclasses.replace(recipe, guarding=guarding))
     return run if flags.steps is None else run.aiming_at(flags.steps)
 
 
@@ -176,7 +202,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
 
     folder, recipe = chosen.folder, chosen.recipe
     writer = tensorboard_writer() if flags.tensorboard else None
-    guards = recipe.algorithm not in WITHOUT_A_PLANT and chosen.guarding.guard != "none"
+    guards = recipe.algorithm not in WITHOUT_A_PLANT and chosen.guarding.is_guarded
     if guards and isinstance(chosen.scenario, Scenario) and chosen.scenario.slow:
         note = "on a plant this large the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
@@ -192,6 +218,9 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
             verdict = _train_in_view(training, requests, log)
     print(*verdict.lines, sep="\n")
     again = f" --fallback {flags.fallback}" if guarded else ""
+    if isinstance(guarding := recipe.guarding, Guarding) and _names_code(guarding):
+        again = f" --guard {shlex.quote(guarding.as_flag)}"
+        again += f" --fallback {shlex.quote(guarding.fallback)}" if guarding.fallback else ""
     again += f" --env {flags.env}" if ":" in (flags.env or "") else ""
     resume = f"aos-gym train --resume --out {folder}{again}"
     if not training.finished:

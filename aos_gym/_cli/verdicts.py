@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from aos_gym._core.support.intervals import is_shown
+from aos_gym._experiments.exposure import taken_back
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import taken_back
-from aos_gym.agents._learning.guard_fitting import fit
+from aos_gym.agents._learning.guard_fitting import fit, is_fitted_on
 from aos_gym.agents._stored.run_folder import Run
 
 if TYPE_CHECKING:  # they load torch
@@ -67,14 +67,14 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
             f"{than} On these episodes that may be chance."
         )
     scenario = learner.scenario
-    if learner.guarding.guard == "budget" == scenario.profile.guards.training and not scenario.slow:
+    if is_fitted_on(scenario, learner.guarding):
         lines += _as_guarded(training.run, scenario, learner.guarding)
     return Verdict(lines, beats)
 
 
 def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[str]:
-    stakes, alone, is_fitted = fit(scenario, run.recipe, guarding, run.agent())
-    guarding, rule = stakes.guarding, float(stakes.rule.sum())
+    exposure, alone, is_fitted = fit(scenario, run.recipe, guarding, run.agent())
+    guarding, rule = exposure.guarding, float(exposure.rule.sum())
     if run.recipe.fits_allowance:
         dataclasses.replace(run, allowance=guarding.allowance if is_fitted else None).update()
     if is_fitted:
@@ -82,7 +82,7 @@ def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[st
         yield f"Fitted its guard: an allowance of {guarding.allowance:,.12g}, {why}."
     elif run.recipe.fits_allowance:
         yield "Its guard keeps the usual allowance: the saving is too small to fit one to."
-    yield f"Under the guard it {stakes.saving()}, on those episodes and forecasts."
-    yield f"{stakes.worst_case('in those episodes')} {stakes.in_a_year()}"
-    taken = taken_back("the agent", guarding, rule, alone, float(stakes.guarded.sum()))
-    yield from (f"Note: {doubt}." for doubt in (taken, *stakes.doubts()) if doubt)
+    yield f"Under the guard it {exposure.saving()}, on those episodes and forecasts."
+    yield f"{exposure.worst_case('in those episodes')} {exposure.in_a_year()}"
+    taken = taken_back("the agent", guarding, rule, alone, float(exposure.guarded.sum()))
+    yield from (f"Note: {doubt}." for doubt in (taken, *exposure.doubts()) if doubt)

@@ -44,7 +44,8 @@ class Task(Generic[P, S]):
     observation_space: spaces.Box  # of one copy, as is the next
     action_space: spaces.Space
     labels = Captions()
-    budget_fallback = "minimizer"  # the budget guard's default
+    own_fallback = "minimizer"  # the best of the plant's own rules, which the budget guard uses
+    adaptive = False  # whether later costs, and so the optimum, depend on what has been played
     correctable = 0  # forecasts that `CorrectForecasts` may correct. They follow the first value
     forecast: str | None = None  # the kind that its observations hold
 
@@ -53,8 +54,9 @@ class Task(Generic[P, S]):
     ) -> None:
         self.problem, self.prices, self.episodes, self.steps = problem, prices, episodes, steps
         self.t, self.previous, self.state, self.origin = -1, prices.start, origin, origin
-        self._shown: S | None = None
-        # For a guard to check its books by: all steps ever played, and the latest one's costs.
+        # A guard may set this, so that the next observation shows it in place of the real state.
+        self.shown: S | None = None
+        # A guard checks itself against these: all steps ever played, and the last step's costs.
         self.steps_played = 0
         self.bill: Bill = {}
 
@@ -112,8 +114,8 @@ class Task(Generic[P, S]):
     def recall(self, worked_out: list[np.ndarray]) -> None:
         """Take that from another process."""
 
-    def check_rule(self, name: str) -> None:
-        """Refuse a guard that does not fit these episodes."""
+    def require_no_earning(self, rule_name: str) -> None:
+        """Refuse this rule if a step of these episodes could earn, or a price leaves its range."""
 
     def oracle(self, solver: SolverChoice) -> Oracle:
         """A guard's oracle, which takes this task's signals and shares its points and states."""
@@ -124,16 +126,12 @@ class Task(Generic[P, S]):
     def begin(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> np.ndarray:
         """Start an episode in each copy, and return the first observation."""
         self.prepare(episodes, rngs)
-        self.t, self.previous, self.state, self._shown = 0, self.prices.start, self.origin, None
+        self.t, self.previous, self.state, self.shown = 0, self.prices.start, self.origin, None
         return self.observe(self.state)
-
-    def show(self, state: S) -> None:
-        """Have the next step's observation show this state, instead of the real one."""
-        self._shown = state
 
     def advance(self, action: Action) -> tuple[np.ndarray, Bill]:
         """Play one step, and return the next observation and the costs."""
-        shown, self._shown = self._shown, None
+        shown, self.shown = self.shown, None
         if not 0 <= self.t < self.steps:
             raise no_episode(ended=self.t > 0)
         point = self.prices.encode(action)

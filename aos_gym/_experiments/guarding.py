@@ -1,28 +1,51 @@
 """A guard and its settings, as plain values that can be stored."""
 
 import dataclasses
-from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import gymnasium as gym
 
 from aos_gym import wrappers
-from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.fallbacks import Adviser, Controller
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.cpsat import CpSat
-from aos_gym._core.support import checks
+from aos_gym._core.support.calls import Call, arguments_text, call_text, is_literal
+from aos_gym._core.support.user_code import UserCode
 from aos_gym._guards.returns.terms import BY_TURNS
+from aos_gym.rules import Rule
+from aos_gym.rules.catalog import BUILT_IN, built, rule_class
 
-GUARDS = ("none", "aos", "budget", "aobd")
+NO_GUARD = "none"
+# The settings that have a flag and a column of their own, whichever rule they belong to.
+FLAGGED = ("delta", "gamma", "slack", "allowance", "max_credit")
+OPTIONS = ("advice_filter", "fallback", "work_limit")
+SYMBOLS = {"delta": "δ", "gamma": "γ"}
 Labels: TypeAlias = dict[str, str | float | None]  # what tells a row of results from the others
 Env = TypeVar("Env", gym.Env, gym.vector.VectorEnv)
 
 
+class FallbackPolicy(Protocol):
+    """A policy that serves as a guard's fallback, where that is none of the plant's own rules."""
+
+    @property
+    def checksum(self) -> str: ...
+
+    @property
+    def foreign(self) -> bool:
+        """Whether it is the user's code, which may keep state."""
+
+    def as_fallback(self, env: Any, seeds: Sequence[int], solver: SolverChoice) -> Controller:
+        """For this bare environment, which has a copy for each seed."""
+
+
 @dataclass(frozen=True)
 class Guarding:
-    """Settings that the guard does not use are None."""
+    """A rule by its name, with its settings and the guard's options. Unused ones are None."""
 
-    guard: str = "none"
+    guard: str = NO_GUARD  # or the name of a built-in rule, or "module:Class"
     delta: float | None = None
     gamma: float | None = None
     slack: float | None = None
@@ -31,33 +54,116 @@ class Guarding:
     fallback: str | None = None
     work_limit: float | None = None
     max_credit: float | None = None
+    settings: str | None = None  # the rule's other settings, as they stand between brackets
+    # What `guard` and `fallback` name, if the user has given those on the command line. These are
+    # never stored, so a name that is read from a file stays a label.
+    rule_code: UserCode | None = field(default=None, compare=False)
+    fallback_policy: FallbackPolicy | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, guard: str, arguments: Mapping[str, Any], **options: Any) -> "Guarding":
+        """From the arguments of the rule's constructor."""
+        flagged = {
+            name: value
+            for name, value in arguments.items()
+            if name in FLAGGED and type(value) in (int, float)
+        }
+        others = {name: value for name, value in arguments.items() if name not in flagged}
+        return cls(guard, **flagged, settings=arguments_text(others) or None, **options)
+
+    @classmethod
+    def from_labels(cls, stored: Mapping[str, Any]) -> "Guarding":
+        """From a file, which cannot supply the fields that hold code."""
+        guarding = cls(**stored, rule_code=None, fallback_policy=None)  # type: ignore[misc]
+        return cls.of(guarding.guard, guarding.arguments, **guarding.options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The guard's own, which are no settings of its rule."""
+        return {name: getattr(self, name) for name in OPTIONS}
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of the rule's constructor."""
+        flagged = {name: value for name in FLAGGED if (value := getattr(self, name)) is not None}
+        return flagged | Call.parse(f"rule({self.settings or ''})").keywords
+
+    @property
+    def is_guarded(self) -> bool:
+        return self.guard != NO_GUARD
+
+    @property
+    def is_a_label(self) -> bool:
+        """Whether it names a user's rule that cannot be made, since the name came from a file."""
+        return self.is_guarded and self.guard not in BUILT_IN and self.rule_code is None
+
+    @property
+    def as_flag(self) -> str:
+        """What `--guard` takes to make this rule."""
+        return call_text(self.guard, self.arguments)
+
+    def rule(self) -> Rule:
+        if self.is_a_label:
+            raise ValueError(
+                f"a run keeps its rule as a label, and imports nothing: pass --guard "
+                f'"{self.as_flag}"'
+            )
+        if self.rule_code is not None:
+            self.rule_code.extend_path()
+        return built(rule_class(self.guard), self.arguments)
+
+    @property
+    def depends_on_the_seed(self) -> bool:
+        if not self.is_guarded:
+            return False
+        return self.fallback_policy is not None or not self.rule().deterministic
 
     @property
     def labels(self) -> Labels:
-        """The last is left out where it is not set, as in older results."""
-        fields = list(dataclasses.asdict(self).items())
-        return dict(fields[:-1] if self.max_credit is None else fields)
+        """As it is stored. The last two are left out where they are not set, as in older files."""
+        names = [each.name for each in dataclasses.fields(self) if each.compare]
+        unset = [name for name in ("max_credit", "settings") if getattr(self, name) is None]
+        return {name: getattr(self, name) for name in names if name not in unset}
+
+    @property
+    def checksums(self) -> Labels:
+        """Of the user's files that it depends on, so that an old result is not taken for new."""
+        sources = {"rule_checksum": self.rule_code, "fallback_checksum": self.fallback_policy}
+        return {name: source.checksum for name, source in sources.items() if source is not None}
 
     @property
     def solver(self) -> SolverChoice:
         return "auto" if self.work_limit is None else CpSat(self.work_limit)
 
-    def wrap(self, env: Env, reward: str = "executed") -> Env:
-        if checks.choice("guard", self.guard, GUARDS) == "none":
+    def wrap(self, env: Env, reward: str = "executed", seeds: Sequence[int] | None = None) -> Env:
+        """`seeds` has one for each copy, and matters only to a fallback that is random."""
+        if not self.is_guarded:
             return env
-        settings = dataclasses.asdict(self) | {"guard": None, "work_limit": None}
-        options = {key: value for key, value in settings.items() if value is not None}
-        if self.guard != "aobd":
-            options["solver"] = self.solver
-        name = {"aos": "AOSWrapper", "budget": "BudgetWrapper", "aobd": "AOBDWrapper"}[self.guard]
-        module = wrappers.vector if isinstance(env, gym.vector.VectorEnv) else wrappers
-        return getattr(module, name)(env, reward=reward, **options)
+        options: dict[str, Any] = {"reward": reward}
+        if self.advice_filter is not None or self.fallback is not None:
+            options |= {"advice_filter": self.advice_filter or "smooth", "solver": self.solver}
+            options["fallback"] = self.fallback
+        if self.fallback_policy is not None:
+            seeds = seeds or range(getattr(env, "num_envs", 1))
+            controller = self.fallback_policy.as_fallback(env.unwrapped, seeds, self.solver)
+            options["fallback"] = Adviser(controller, str(self.fallback))
+        module: Any = wrappers.vector if isinstance(env, gym.vector.VectorEnv) else wrappers
+        return module.GuardWrapper(env, self.rule(), **options)
 
     def __str__(self) -> str:
-        symbols = {"delta": "δ", "gamma": "γ", "slack": "slack", "allowance": "allowance"}
-        symbols["max_credit"] = "max_credit"
-        values = ((symbol, getattr(self, key)) for key, symbol in symbols.items())
-        return " ".join([self.guard, *(f"{s}={v:g}" for s, v in values if v is not None)])
+        def shown(value: object) -> str:
+            return f"{value:g}" if isinstance(value, float) else repr(value)
+
+        settings = (f"{SYMBOLS.get(name, name)}={shown(x)}" for name, x in self.arguments.items())
+        return " ".join([self.guard, *settings])
+
+
+def default_arguments(kind: type[Rule]) -> dict[str, object]:
+    """The defaults of a rule's constructor, as far as they can be written in a label."""
+    parameters = inspect.signature(kind).parameters.values()
+    return {
+        p.name: p.default for p in parameters if p.default is not None and is_literal(p.default)
+    }
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,9 @@ def play(
     if batched and scenario.batched:
         envs = scenario.make_batch(len(episodes), split, noise, bias)
         shown = wrappers.vector.CorrectForecasts(envs) if corrected else envs
-        steps, ends = _episode(guarding.wrap(shown), player(envs, seeds), seeds, list(episodes))
+        steps, ends = _episode(
+            guarding.wrap(shown, seeds=seeds), player(envs, seeds), seeds, list(episodes)
+        )
         return [
             Trace(Steps._make(column[:, i] for column in steps), certificate, envs.task)
             for i, certificate in enumerate(ends)
@@ -87,7 +89,9 @@ def play(
     for episode, own in zip(episodes, seeds, strict=True):
         env = scenario.make(split, noise, bias)
         single = wrappers.CorrectForecasts(env) if corrected else env
-        steps, [certificate] = _episode(guarding.wrap(single), player(env, [own]), own, episode)
+        steps, [certificate] = _episode(
+            guarding.wrap(single, seeds=[own]), player(env, [own]), own, episode
+        )
         traces.append(Trace(steps, certificate, env.task))
     return traces
 

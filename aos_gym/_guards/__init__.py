@@ -1,1 +1,1 @@
-"""The online rules, the engine that runs them, and their certificates."""
+"""What runs a rule: the engine, saved state and certificates. `returns/` guards a return."""

@@ -1,32 +1,55 @@
 """What a guarded run paid, and which bounds on that hold."""
 
 import dataclasses
+import inspect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from aos_gym._core.support import checks, files
+from aos_gym._core.support.arithmetic import Amount, Count, Flag
+from aos_gym._core.support.calls import settings_of
 from aos_gym._core.support.text import money, printable
-from aos_gym._guards.accounts import Accounts
-from aos_gym._guards.aobd import Descent
 from aos_gym._guards.bounds import Bound, bounds_of
-from aos_gym._guards.ledger import Ledger
-from aos_gym._guards.rules import Purse
-from aos_gym._guards.settings import Settings, Tuned
+from aos_gym._guards.engine import Engine
+from aos_gym.rules.base import Rule, where
+from aos_gym.rules.catalog import BUILT_IN
+from aos_gym.rules.run import Run
 
 
 @dataclass(frozen=True)
-class Certificate(Accounts):
-    """The accounts of one run so far. None stands for a figure that is not known.
+class Origin:
+    """What a certificate needs of its guard, beside the figures."""
+
+    rule: Rule
+    play_is_seen: bool = False
+
+    def __reduce__(self) -> tuple[object, tuple[bytes, bool]]:
+        """`info` is sent between processes by plain pickle, which may not find a user's class."""
+        return _unpickled_origin, (cloudpickle.dumps(self.rule), self.play_is_seen)
+
+
+def _unpickled_origin(rule: bytes, play_is_seen: bool) -> Origin:
+    return Origin(cloudpickle.loads(rule), play_is_seen)
+
+
+@dataclass(frozen=True)
+class Certificate(Run):
+    """What one run has paid so far, and its bounds. None stands for a figure that is not known.
 
     Print it, read `bounds`, or convert it with `to_json`.
     """
 
+    origin: Origin | None = field(default=None, repr=False, compare=False)
+
     @property
     def bounds(self) -> dict[str, Bound]:
         """Each bound of this guard by name, with its value or the condition that fails."""
-        return bounds_of(self)
+        origin = _origin_of(self)
+        return bounds_of(origin.rule, self, origin.play_is_seen)
 
     def with_optimum(
         self, optimum: float, eta: float | None = None, lower: float | None = None
@@ -47,15 +70,31 @@ class Certificate(Accounts):
         """Versioned, strict JSON. An infinite figure is the text "inf"."""
         bounds = {name: dataclasses.asdict(bound) for name, bound in self.bounds.items()}
         derived = {"epsilon": self.epsilon, "ratio": self.ratio, "bounds": bounds}
-        return files.dumps("certificate", {**dataclasses.asdict(self), **derived})
+        figures = {each.name: getattr(self, each.name) for each in dataclasses.fields(Run)}
+        if self.expected_cost is None:
+            del figures["expected_cost"]
+        return files.dumps("certificate", figures | derived)
 
     def __str__(self) -> str:
         return printable(describe(self))
 
 
+def _origin_of(run: Certificate) -> Origin:
+    """A certificate that was built from its figures alone names a built-in rule in its settings."""
+    if run.origin is not None:
+        return run.origin
+    kind = BUILT_IN[checks.choice("the guard", run.settings["guard"], BUILT_IN)]
+    names = inspect.signature(kind).parameters.keys() & run.settings.keys()
+    return Origin(kind(**{name: run.settings[name] for name in names}))
+
+
 def describe(run: Certificate) -> str:
-    settings = run.settings
-    title = [f"{key} {settings.get(key):g}" for key in Tuned.__annotations__ if key in settings]
+    settings, bounds = run.settings, run.bounds
+    title = [
+        f"{name} {value:g}" if isinstance(value, float) else f"{name} {value!r:.40}"
+        for name, value in settings_of(_origin_of(run).rule).items()
+        if value is not None
+    ]
     title += [f"filter {settings['advice_filter']}", f"fallback {settings['fallback']}"]
     if settings["query_every"] > 1:
         title.append(f"{settings['hold']} held for {settings['query_every']} steps")
@@ -71,14 +110,21 @@ def describe(run: Certificate) -> str:
         "measured": f"α {_figure(run.alpha)}, diameter {_figure(run.diameter)}, "
         f"ε {_figure(run.epsilon)}, {run.solver_failures} solver failures",
     }
+    if run.expected_cost is not None:
+        rows["expected cost"] = f"{money(run.expected_cost)}, over all draws of the randomized rule"
     if run.unforeseen:
         rows["unforeseen"] = f"{money(run.unforeseen)}, from prices outside price_range"
     if run.optimum is not None:
         rows["optimum"] = f"{_against(run, run.optimum)}, η {_figure(run.eta)}"
     lines = [f"Certificate of {settings['guard']} ({', '.join(title)}), {run.steps} steps"]
     lines += [f"  {label:<16} {text}" for label, text in rows.items()]
-    lines.append("Bounds on what was paid")
-    lines += [f"  {name:<16} {bound}" for name, bound in run.bounds.items()]
+    if not bounds:
+        lines.append("The rule states no bounds")
+    elif run.expected_cost is None:
+        lines.append("Bounds on what was paid")
+    else:
+        lines.append("Bounds on the expected cost, if no proposal or cost depends on the draw")
+    lines += [f"  {name:<16} {bound}" for name, bound in bounds.items()]
     return "\n".join(lines)
 
 
@@ -99,41 +145,40 @@ def _figure(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.4g}"
 
 
-def certify(settings: Settings, ledger: Ledger, copies: int = 1) -> list[Certificate]:
-    """A certificate for each copy of the plant that the ledger covers."""
-    shadows, measures = ledger.shadows, ledger.measures
-    convex, rounding = None, 0.0
-    if isinstance(state := ledger.decided.state, Descent):
-        convex, rounding = state.convex, max(float(ledger.decided.trail.total) - state.paid, 0.0)
+def certify(engine: Engine) -> list[Certificate]:
+    """A certificate for each copy of the plant that the engine guards."""
+    state, settings, measures = engine.state, engine.settings, engine.state.measures
     held = settings["hold"] == "decision" and settings["query_every"] > 1
-
-    def error(value: np.ndarray | float) -> np.ndarray:
-        # The solver on a line is exact only for convex costs.
-        return _known(value, (value < math.inf) & (convex is not False))
-
-    figures = {
-        "cost": ledger.executed.trail.total,
-        "proposal_cost": shadows.proposal.total,
-        "advice_cost": shadows.advice.total,
-        "fallback_cost": shadows.fallback.total,
-        "switches": measures.switches,
-        "advice_steps": measures.advice_steps,
-        "fallback_steps": ledger.steps - measures.advice_steps,
-        "alpha": _known(measures.alpha, (measures.alpha >= 0) & (ledger.steps > 0)),
+    figures: dict[str, Any] = {
+        "cost": state.executed.total,
+        "proposal_cost": state.proposal.total,
+        "advice_cost": state.advice.total,
+        "fallback_cost": state.fallback.total,
+        "switches": state.switches,
+        "advice_steps": state.advice_steps,
+        "fallback_steps": state.steps - state.advice_steps,
+        "alpha": _known(measures.alpha, (measures.alpha >= 0) & (state.steps > 0)),
         "diameter": measures.diameter,
-        "filter_error": error(measures.filter_error),
-        "fallback_error": error(measures.fallback_error),
+        "filter_error": _known(measures.filter_error, measures.filter_error < math.inf),
+        "fallback_error": _known(measures.fallback_error, measures.fallback_error < math.inf),
         "solver_failures": measures.solver_failures,
         "lipschitz": _known(measures.lipschitz, held),
-        "rounding": rounding,
-        "overridden_steps": _known(measures.overridden_steps, not measures.uncounted_steps),
+        "overridden_steps": _known(state.overridden_steps, not measures.uncounted_steps),
+        **engine.extended_rule.figures(state.rule_state, state.decided),
     }
-    if isinstance(state, Purse):
-        figures |= {"fallback_earnings": state.earned, "unforeseen": state.unforeseen + state.debt}
-    columns = [np.full(copies, value).tolist() for value in figures.values()]
+    if state.expectation is not None:
+        figures["expected_cost"] = state.expectation.total
+    columns = [_for_each(value, engine.copies or 1) for value in figures.values()]
     rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
-    return [Certificate(settings.copy(), ledger.steps, convex=convex, **row) for row in rows]
+    origin = Origin(engine.rule, engine.play_is_seen)
+    return [Certificate(settings.copy(), state.steps, origin=origin, **row) for row in rows]
 
 
-def _known(value: np.ndarray | float, known: np.ndarray | bool) -> np.ndarray:
-    return np.where(known, value, np.array(None))
+def _for_each(value: object, copies: int) -> list[Any]:
+    """A figure as a plain value for each copy. It may be one value that holds for them all."""
+    plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return plain if isinstance(plain, list) else [plain] * copies
+
+
+def _known(value: Amount | Count, is_known: Flag) -> object:
+    return where(is_known, value, None)

@@ -9,7 +9,7 @@ import numpy as np
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.support import files
-from aos_gym._live.books import Books, LiveGuard
+from aos_gym._live.guard import LiveGuard, LiveTotals
 from aos_gym.envs.sites.record import Record
 
 Answer: TypeAlias = dict[str, Any]  # as JSON holds it. Each kind of plant has fields of its own
@@ -19,7 +19,7 @@ def answer_to(
     time: datetime,
     until: datetime,
     guard: LiveGuard,
-    books: Books,
+    totals: LiveTotals,
     signal: Signal,
     *,
     reason: str | None,
@@ -27,7 +27,7 @@ def answer_to(
     dry_run: bool,
 ) -> Answer:
     """It stands `until` the step ends. `reason` says why the proposal is not played, if so."""
-    plant, own, run = guard.plant, books.own, guard.certificate(books)
+    plant, own, run = guard.plant, totals.own, guard.certificate(totals)
     commands = {
         "action": plant.decode(own.point),
         **plant.commands(plant.reveal(signal), own.state, own.point),
@@ -48,14 +48,14 @@ def answer_to(
 
 def planners_part(
     guard: LiveGuard,
-    books: Books,
+    totals: LiveTotals,
     record: Record,
     now: int,
     begun: datetime,
     policy: Callable[[np.ndarray], Action] | None,
 ) -> Answer:
     """The weight of the user's forecast, if there is one; and the plan of this policy, if any."""
-    plant, own = guard.plant, books.own
+    plant, own = guard.plant, totals.own
     part: Answer = {}
     if record.forecast is not None:
         part["forecast_weight"] = plant.trust(record, now)

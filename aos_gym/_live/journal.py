@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from aos_gym._core.support import files
-from aos_gym._live.log import Entry, books_of, entry_line, header_line, is_header
+from aos_gym._live.log import Entry, entry_line, header_line, is_header, run_name_of
 from aos_gym._live.state import State
 
 LONGEST_LINE = 2**16  # bytes
@@ -56,7 +56,7 @@ def _append(log: Path, state: State, entry: Entry) -> None:
         size = file.seek(0, os.SEEK_END)
         head, tail = _read_at(file, 0), _read_at(file, max(size - LONGEST_LINE, 0))
         lines = [entry_line(entry), ""]
-        is_ours = books_of(tail.rstrip(b"\n").rpartition(b"\n")[2]) == state.name
+        is_ours = run_name_of(tail.rstrip(b"\n").rpartition(b"\n")[2]) == state.name
         # Version 1, whose books have no name, did not mend a first line that a full disk had torn.
         if not is_ours or not (state.name or is_header(head.partition(b"\n")[0])):
             lines.insert(0, header_line(state.name, state.terms))

@@ -16,7 +16,7 @@ from aos_gym._live.terms import Terms
 
 
 class Entry(TypedDict):
-    books: str
+    books: str  # the name of the run, under the key that the stored format has for it
     step: int  # how many were settled before it
     hour: float  # at which it began, since 1970 on the site's clock
     policy: str
@@ -33,15 +33,17 @@ class Log(NamedTuple):
     other_runs: int
 
 
-def header_line(books: str, terms: Terms) -> str:
-    return json.dumps(json.loads(files.dumps("dispatch-log", {**terms.stored(), "books": books})))
+def header_line(run_name: str, terms: Terms) -> str:
+    return json.dumps(
+        json.loads(files.dumps("dispatch-log", {**terms.stored(), "books": run_name}))
+    )
 
 
 def entry_line(entry: Entry) -> str:
     return json.dumps(files.plain(entry))
 
 
-def books_of(line: bytes) -> str | None:
+def run_name_of(line: bytes) -> str | None:
     """None if a crash has torn the line. Version 1 named no books."""
     try:
         return str(files.parse_json(line).get("books", ""))
@@ -50,7 +52,7 @@ def books_of(line: bytes) -> str | None:
 
 
 def is_header(line: bytes) -> bool:
-    return line.startswith(b'{"format"') and books_of(line) is not None
+    return line.startswith(b'{"format"') and run_name_of(line) is not None
 
 
 @dataclass
@@ -76,9 +78,9 @@ def read_log(path: Path) -> Log:
     latest = _Run()
     with path.open("rb") as lines:
         for line in lines:
-            if (books := books_of(line)) is None:
+            if (run_name := run_name_of(line)) is None:
                 continue
-            latest = runs.setdefault(books, _Run())
+            latest = runs.setdefault(run_name, _Run())
             if is_header(line):
                 latest.header = line
                 continue

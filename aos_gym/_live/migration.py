@@ -8,12 +8,12 @@ from aos_gym._live.clock import DAY, start_of
 
 
 def from_version_1(stored: dict[str, Any]) -> None:
-    terms, books, answer = stored["terms"], stored["books"], stored["answer"]
+    terms, totals, answer = stored["terms"], stored["books"], stored["answer"]
     step = timedelta(hours=terms["plant"]["step_hours"])
-    books["purse"] |= {"outliers": _running_prices(stored, step), "debt": 0.0}
-    books["largest_allowance"] = terms["allowance"]
-    books["following"] = answer["following"] == "advice"
-    books["overriding"] = False
+    totals["purse"] |= {"outliers": _running_prices(stored, step), "debt": 0.0}
+    totals["largest_allowance"] = terms["allowance"]
+    totals["following"] = answer["following"] == "advice"
+    totals["overriding"] = False
 
     # Its steps were counted from the first reading.
     latest, begun = map(datetime.fromisoformat, stored["clock"][:2])
@@ -21,7 +21,7 @@ def from_version_1(stored: dict[str, Any]) -> None:
     if begun != start_of(begun, step):
         begun = start_of(latest, step)
     stored["clock"][1] = begun.isoformat()
-    stored |= {"name": "", "pauses": _possible_pauses(books, begun, step)}
+    stored |= {"name": "", "pauses": _possible_pauses(totals, begun, step)}
 
 
 def _running_prices(stored: dict[str, Any], step: timedelta) -> list[object]:
@@ -34,15 +34,15 @@ def _running_prices(stored: dict[str, Any], step: timedelta) -> list[object]:
     return [[today, [buy, max(buy, sell)]]]
 
 
-def _possible_pauses(books: dict[str, Any], begun: datetime, step: timedelta) -> list[object]:
+def _possible_pauses(totals: dict[str, Any], begun: datetime, step: timedelta) -> list[object]:
     """It may be stuck on a wrong date. All its missed steps are then taken to be that one pause."""
-    if books["missed_steps"] * step < DAY:
+    if totals["missed_steps"] * step < DAY:
         return []
-    before = (begun - (books["missed_steps"] + 1) * step).isoformat()
+    before = (begun - (totals["missed_steps"] + 1) * step).isoformat()
     pause = {
         "clock": [before, before, ""],
         "memory": pack({}),
-        "steps": books["steps"] - 1,
+        "steps": totals["steps"] - 1,
         "missed_steps": 0,
         "resumed": begun.isoformat(),
     }

@@ -14,8 +14,8 @@ from aos_gym._core.support import files
 from aos_gym._live import readings
 from aos_gym._live.answers import Answer, answer_to, planners_part
 from aos_gym._live.asking import Asker, Proposal
-from aos_gym._live.books import Books
 from aos_gym._live.clock import Clock, in_zone
+from aos_gym._live.guard import LiveTotals
 from aos_gym._live.history import History, lack_of_history
 from aos_gym._live.journal import Journal
 from aos_gym._live.log import Entry
@@ -100,7 +100,7 @@ class Operation:
 
         prices = prices_from(setting, reading, place.clock)
         notes = list(self._doubts(reading, place, prices))
-        books, settled = self._settled(reading, place)
+        totals, settled = self._settled(reading, place)
         forecast = reading.ahead("forecast", place.clock.begun, self._step, 1 + setting.lookahead)
         memory = place.memory.moved(place.memory_steps, reading, prices, forecast)
 
@@ -111,30 +111,32 @@ class Operation:
 
         signal = guard.plant.signal(reading.net_load, prices)
         if isinstance(self.policy, str):
-            proposal = Proposal(guard.by_rule(self.policy, signal, books.own))
+            proposal = Proposal(guard.by_rule(self.policy, signal, totals.own))
         else:
-            seen = self._observation(books, memory, prices, forecast, place.clock)
+            seen = self._observation(totals, memory, prices, forecast, place.clock)
             proposal = self.policy.ask(guard.plant, seen)
-        books = guard.decided(books, signal, proposal.point)
+        totals = guard.decided(totals, signal, proposal.point)
 
         answer = answer_to(
             reading.time,
             place.clock.ends(self._step),
             guard,
-            books,
+            totals,
             signal,
-            reason=None if books.following else proposal.why_none or OVER_BUDGET,
+            reason=None if totals.following else proposal.why_none or OVER_BUDGET,
             notes=notes,
             dry_run=self._terms.dry_run,
         )
         if setting.any_plant:
             record, now = memory.record(prices, forecast, place.clock.hours())
-            answer |= planners_part(guard, books, record, now, place.clock.begun, setting.foresight)
+            answer |= planners_part(
+                guard, totals, record, now, place.clock.begun, setting.foresight
+            )
         state = State(
             name=before.name if before else secrets.token_hex(8),
             terms=self._terms,
             guard=guard,
-            books=books,
+            totals=totals,
             clock=place.clock,
             memory=memory,
             pauses=place.pauses,
@@ -188,29 +190,29 @@ class Operation:
         yield from unit_doubts(prices, self._terms, place.memory, self._setting.plant.unit)
         yield from reading.doubts(self._step)
 
-    def _settled(self, reading: Reading, place: Place) -> tuple[Books, Signal]:
+    def _settled(self, reading: Reading, place: Place) -> tuple[LiveTotals, Signal]:
         """The books at the measured state, and the signal of the step that was settled, if one."""
         guard, before, signal = self._guard, self.state, None
         if before is None:
             return guard.opened(reading.charge.stored, reading.running), None
-        books = replace(before.books, missed_steps=place.missed_steps)
+        totals = replace(before.totals, missed_steps=place.missed_steps)
         if place.steps:
             expected = signal = guard.plant.signal(before.memory.load, before.memory.prices)
             if reading.past_net_load is not None:
                 signal = guard.plant.signal(reading.past_net_load, before.memory.prices)
-            books = guard.settled(books, expected, signal)
+            totals = guard.settled(totals, expected, signal)
 
-        energy, running = guard.plant.energy(books.own.state), None
+        energy, running = guard.plant.energy(totals.own.state), None
         if not self._terms.dry_run:  # in which the real plant has not done what the books say
             energy, running = reading.charge.beside(energy), reading.running
         is_late = before.clock.is_late(self._step) or place.clock.is_late(self._step)
         on_time = place.steps == 1 and not is_late and not place.is_corrected
         missed = max(place.steps - 1, 0)
-        return guard.measured(books, energy, running, missed=missed, on_time=on_time), signal
+        return guard.measured(totals, energy, running, missed=missed, on_time=on_time), signal
 
     def _observation(
         self,
-        books: Books,
+        totals: LiveTotals,
         memory: Memory,
         prices: Series,
         forecast: np.ndarray | None,
@@ -220,19 +222,19 @@ class Operation:
         plant, lookahead = self._guard.plant, self._setting.lookahead
         if self._setting.any_plant:
             record, now = memory.record(prices, forecast, clock.hours())
-            return plant.any_observation(record, now, books.own.state)
+            return plant.any_observation(record, now, totals.own.state)
         site, now = memory.site(prices, clock.hours(), lookahead, self._setting.forecast)
         outlook = plant.outlook(site).at(episodes=np.array([0]), steps=np.array([now]))[0, 0]
         if forecast is not None:
             ahead = 1 + np.flatnonzero(~np.isnan(forecast[1 : 1 + lookahead]))
             outlook[ahead] = forecast[ahead]
-        return observation_of(outlook, plant.shown(books.own.state))
+        return observation_of(outlook, plant.shown(totals.own.state))
 
     def _entry(self, state: State, reading: Reading, proposal: Proposal, settled: Signal) -> Entry:
-        plant, played = state.guard.plant, state.books.own.point
+        plant, played = state.guard.plant, state.totals.own.point
         return Entry(
             books=state.name,
-            step=state.books.steps,
+            step=state.totals.steps,
             hour=state.clock.hours(),
             policy=self._name,
             forecast="own" if "forecast" in reading.series else self._setting.forecast,

@@ -1,6 +1,5 @@
 """All that a dispatcher keeps between two readings, and its file."""
 
-import dataclasses
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -8,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.support import checks, files, records
 from aos_gym._core.support.values import pack, unpack
-from aos_gym._guards.ledger import Trail
-from aos_gym._guards.state import purse_from
 from aos_gym._live.answers import Answer
-from aos_gym._live.books import Books, LiveGuard
 from aos_gym._live.clock import DAY, Clock
+from aos_gym._live.guard import LiveGuard, LiveTotals
 from aos_gym._live.history import History, history_of
 from aos_gym._live.memory import Memory
 from aos_gym._live.migration import from_version_1
@@ -22,6 +20,7 @@ from aos_gym._live.pauses import Pause, Place, after_a_wrong_date, recent
 from aos_gym._live.readings import Reading
 from aos_gym._live.terms import Terms
 from aos_gym.envs.sites.live_plant import LivePlant
+from aos_gym.rules import Budget
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class State:
     name: str  # of these books, which tells their lines in a log from any others'
     terms: Terms
     guard: LiveGuard  # which follows from those
-    books: Books
+    totals: LiveTotals
     clock: Clock
     memory: Memory
     pauses: tuple[Pause, ...]
@@ -37,18 +36,18 @@ class State:
     answer: Answer
 
     def place_of(self, reading: Reading) -> Place:
-        time, books, memory = reading.time, self.books, self.memory
+        time, totals, memory = reading.time, self.totals, self.memory
         step = timedelta(hours=memory.step_hours)
         self.clock.require_alike(time)
-        if place := after_a_wrong_date(self.pauses, time, step, books.steps):
+        if place := after_a_wrong_date(self.pauses, time, step, totals.steps):
             return place
-        if not books.steps and time < self.clock.begun - DAY:  # the very first date was wrong
+        if not totals.steps and time < self.clock.begun - DAY:  # the very first date was wrong
             return Place(Clock.at(time, step), 0, memory, 0, 0, (), is_corrected=True)
         clock, steps = self.clock.moved(time, step, reading.digest() == self.reading)
-        pauses = recent(self.pauses, step, books.steps)
+        pauses = recent(self.pauses, step, totals.steps)
         if (steps - 1) * step >= DAY:
-            pauses += (Pause(self.clock, memory, books.steps, books.missed_steps, time),)
-        return Place(clock, steps, memory, steps, books.missed_steps, pauses)
+            pauses += (Pause(self.clock, memory, totals.steps, totals.missed_steps, time),)
+        return Place(clock, steps, memory, steps, totals.missed_steps, pauses)
 
     def history(self) -> History | None:
         loads, hours = self.memory.series["net_load"], self.memory.step_hours
@@ -58,7 +57,7 @@ class State:
         content = {
             "name": self.name,
             "terms": self.terms.stored(),
-            "books": _stored_books(self.guard.plant, self.books),
+            "books": _stored_totals(self.guard.plant, self.totals),
             "clock": _stored_clock(self.clock),
             "memory": pack(self.memory.series),
             "pauses": [_stored_pause(pause) for pause in self.pauses],
@@ -80,7 +79,7 @@ class State:
                 name=str(stored["name"]),
                 terms=terms,
                 guard=guard,
-                books=_restored_books(guard.plant, stored["books"]),
+                totals=_restored_totals(guard.plant, stored["books"]),
                 clock=_restored_clock(*stored["clock"]),
                 memory=memory,
                 pauses=tuple(_restored_pause(each, step_hours) for each in stored["pauses"]),
@@ -117,23 +116,30 @@ def _restored_pause(stored: dict[str, Any], step_hours: float) -> Pause:
     )
 
 
-def _stored_books(plant: LivePlant, books: Books) -> dict[str, object]:
-    def stored(trail: Trail) -> list[object]:
-        return [plant.decode(trail.point), plant.stored_state(trail.state), trail.total]
+def _stored_totals(plant: LivePlant, totals: LiveTotals) -> dict[str, object]:
+    def stored(trajectory: Trajectory) -> list[object]:
+        return [
+            plant.decode(trajectory.point),
+            plant.stored_state(trajectory.state),
+            trajectory.total,
+        ]
 
-    trails = {"own": stored(books.own), "fallback": stored(books.fallback)}
-    return vars(books) | trails | {"purse": dataclasses.asdict(books.purse)}
+    trajectories = {"own": stored(totals.own), "fallback": stored(totals.fallback)}
+    others = {name: value for name, value in vars(totals).items() if name != "budget_totals"}
+    return others | trajectories | {"purse": totals.budget_totals._asdict()}
 
 
-def _restored_books(plant: LivePlant, stored: dict[str, Any]) -> Books:
-    def trail(name: str) -> Trail:
+def _restored_totals(plant: LivePlant, stored: dict[str, Any]) -> LiveTotals:
+    def trajectory(name: str) -> Trajectory:
         action, state, total = stored[name]
         point = plant.encode(action)
-        return Trail(point, plant.restored_state(state, point), checks.number("a total", total))
+        return Trajectory(
+            point, plant.restored_state(state, point), checks.number("a total", total)
+        )
 
-    purse = purse_from(stored["purse"])
-    trails = {"own": trail("own"), "fallback": trail("fallback")}
-    return records.rebuilt(Books, stored, 0, None, purse=purse, **trails)
+    budget_totals = Budget().restored_state(stored["purse"])
+    trajectories = {"own": trajectory("own"), "fallback": trajectory("fallback")}
+    return records.rebuilt(LiveTotals, stored, 0, None, budget_totals=budget_totals, **trajectories)
 
 
 def _restored_memory(stored: object, step_hours: float) -> Memory:

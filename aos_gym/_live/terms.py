@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from aos_gym._core.problems.domain import Action
-from aos_gym._guards.rules import Budget, fitted
-from aos_gym._live.books import LiveGuard
+from aos_gym._live.guard import LiveGuard
 from aos_gym._live.history import History
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.kinds import Kind, kind_in
 from aos_gym.envs.sites.live_plant import LivePlant
 from aos_gym.envs.sites.plant import Plant
+from aos_gym.rules import Budget
 
 NO_RANGE = (0.0, 0.0)  # which leaves a guard with only the prices that it has met
 
@@ -84,7 +84,7 @@ class Terms:
     def new(cls, setting: Setting, chosen: Chosen, dry_run: bool) -> "Terms":
         """The user's choices come first, then the run's, and then the plant's own."""
         live = setting.live_plant()
-        chosen, usual = chosen.over(setting.trained), fitted(Budget(), live)
+        chosen, usual = chosen.over(setting.trained), Budget().fitted_to(live)
         allowance = chosen.allowance
         if allowance is None and not setting.plant.priced:
             allowance = usual.allowance

@@ -15,7 +15,7 @@ from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._core.support import checks
 from aos_gym._core.task import Bill, Captions, MetricTask
-from aos_gym.envs._profile import Benchmark, Inputs, Profile
+from aos_gym.envs._profile import Inputs, Profile
 from aos_gym.envs._single import TaskEnv
 from aos_gym.theory._programs import runaway
 
@@ -37,7 +37,7 @@ class AdversaryEnv(TaskEnv):
         steps: t at most; fewer if the advice cannot keep running for that long.
     """
 
-    profile = Profile(Inputs(splits=False), benchmark=Benchmark(adaptive=True))
+    profile = Profile(Inputs(splits=False))
 
     def __init__(
         self,
@@ -64,6 +64,7 @@ class _Pair(NamedTuple):
 
 class _Chase(MetricTask[Point, StepCost]):
     labels = Captions("advice", "action", "position")
+    adaptive = True
 
     def __init__(self, positions: np.ndarray, alpha: float, penalty: float) -> None:
         self._positions = positions

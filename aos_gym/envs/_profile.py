@@ -11,6 +11,7 @@ from gymnasium.envs.registration import load_env_creator
 from aos_gym._core.problems.view import Practice, View
 from aos_gym._core.task import Task
 from aos_gym.data.datasets.cutting import Series
+from aos_gym.rules.catalog import DEFAULT
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
 Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them
@@ -56,8 +57,8 @@ class Guards(Generic[OwnTask]):
     """For whoever chooses a guard on the command line."""
 
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
-    training: str = "aos"  # where it is "budget", training fits that guard to the site
-    aos_fallback: str = "minimizer"
+    training: str = DEFAULT.name  # the rule to train under. If it has an allowance, that is fitted
+    usual_fallback: str = "minimizer"  # for every rule that does not prefer the task's own
     is_slow: Callable[[OwnTask], bool | None] = _nothing  # whether each step needs a solver
 
 
@@ -66,7 +67,7 @@ class Learning(Generic[OwnTask]):
     """For a learner."""
 
     view: Callable[[OwnTask], View | None] = _nothing  # how it sees the task, if not as it is
-    # In its place for new runs, if the other sees less than a day at short steps.
+    # Replaces `view` in new runs when `view` would look less than a day ahead.
     whole_day_view: Callable[[OwnTask], View | None] = _nothing
     stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
     practice: Callable[[OwnTask], Practice | None] = _nothing  # if its bill can be differentiated
@@ -80,7 +81,6 @@ class Benchmark(Generic[OwnTask]):
     """For an evaluation."""
 
     baselines: tuple[str, ...] = ("always_off", "random")
-    adaptive: bool = False  # whether its costs, and so its optimum, depend on the play
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
     # Plays a policy for any plant of its kind; by default the planner `stochastic`.
     planned: Callable[[OwnTask, Planner | None], Planner | None] = _nothing

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,13 +11,17 @@ import numpy as np
 from aos_gym._core.problems.problem import Problem
 from aos_gym._core.solvers.optimum import Optimum
 from aos_gym._core.support.values import pack, unpack
+from aos_gym._experiments.exposure import has_exposure
 from aos_gym._experiments.guarding import Guarding, Labels
 from aos_gym._experiments.play import Agent, OurEnv, Trace, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._guards.certificate import describe
+from aos_gym._guards.bounds import BROKEN, BrokenBoundWarning
+from aos_gym._guards.certificate import Certificate, describe
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.evaluation.policies import BLIND, Policy
-from aos_gym.evaluation.results import Figures, Prepared, Result, Solved
+from aos_gym.evaluation.results import Certified, Figures, Prepared, Result, Solved, Worst
+from aos_gym.evaluation.users_fallback import FallbackFailed
+from aos_gym.rules import RuleError
 
 DRAWN_STEPS = 672  # a week of quarter-hours
 CERTIFIED = (
@@ -45,6 +50,7 @@ COLUMNS = (
     "format_version",
     "overridden_steps",
     "max_credit",
+    "settings",
 )
 
 
@@ -62,18 +68,29 @@ class Cell:
         return {"policy": self.policy.name, **self.guarding.labels, **forecast}
 
     @property
+    def reads_forecasts(self) -> bool:
+        return self.policy.kind not in BLIND or self.guarding.fallback_policy is not None
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Such code may keep state, so it plays one episode at a time."""
+        fallback = self.guarding.fallback_policy
+        return self.policy.foreign or (fallback is not None and fallback.foreign)
+
+    @property
     def key(self) -> str:
         """Cells that must come out alike share a key, and are played once."""
-        labels, policy = self.labels, self.policy
-        if policy.kind in BLIND:
+        labels, policy = self.labels | self.guarding.checksums, self.policy
+        if not self.reads_forecasts:
             labels |= {"forecast_noise": 0.0, "forecast_bias": 0.0}
-        if labels["forecast_noise"] == 0 and policy.kind != "random" and not policy.foreign:
+        is_random = policy.kind == "random" or policy.foreign or self.guarding.depends_on_the_seed
+        if labels["forecast_noise"] == 0 and not is_random:
             labels["seed"] = 0
         return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
 
 
 class PolicyFailed(ValueError):
-    """The user's own."""
+    """The user's own policy has raised an error."""
 
 
 def prepare(scenario: Scenario) -> Prepared:
@@ -113,7 +130,7 @@ def play_cell(
 
     try:
         traces = play(
-            cell.policy.venue(scenario),
+            cell.policy.scenario_for(scenario),
             player,
             "test",
             range(len(optima)),
@@ -121,11 +138,11 @@ def play_cell(
             noise=cell.noise,
             bias=cell.bias,
             seed=cell.seed,
-            batched=not cell.policy.foreign and len(optima) > 1,
+            batched=not cell.runs_users_code and len(optima) > 1,
             corrected=cell.policy.corrected and not recorded,
         )
     except (Exception, SystemExit) as error:
-        if not cell.policy.foreign:
+        if not cell.policy.foreign or isinstance(error, RuleError | FallbackFailed):
             raise
         raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from None
     rows: list[Figures] = []
@@ -152,16 +169,37 @@ def play_cell(
     if all(operations):
         result["operations"] = operations
         result["first_actions"] = first.steps.executed[:DRAWN_STEPS]
-        if cell.guarding.guard == "budget" or cell.policy.kind == "mpc":  # to try other guards on
+        if has_exposure(cell.guarding) or cell.policy.kind == "mpc":  # to try other guards on
             result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:
-        episode, worst = max(enumerate(certificates), key=lambda pair: pair[1].ratio or 0)
-        result["worst"] = {
+        result.update(_certified(certificates))  # type: ignore[typeddict-item]
+    return result
+
+
+def _certified(certificates: list[Certificate]) -> Certified:
+    """Check the bounds of every episode. The worst has a broken one, or else the highest ratio."""
+    # A warning in a worker would be lost, so the command tells of what is broken.
+    with warnings.catch_warnings(action="ignore", category=BrokenBoundWarning):
+        broken = [
+            [
+                reason
+                for bound in each.bounds.values()
+                if (reason := bound.reason or "").startswith(BROKEN)
+            ]
+            for each in certificates
+        ]
+        episode = max(
+            range(len(broken)), key=lambda i: (bool(broken[i]), certificates[i].ratio or 0)
+        )
+        worst = certificates[episode]
+        shown: Worst = {
             "episode": episode,
             "text": describe(worst),
             "data": json.loads(worst.to_json()),
         }
-    return result
+    if not any(broken):
+        return {"worst": shown}
+    return {"worst": shown, "broken": {str(i): found for i, found in enumerate(broken) if found}}
 
 
 def _eta(trace: Trace, optimum: Optimum) -> float | None:

@@ -4,6 +4,7 @@ import io
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import matplotlib
@@ -12,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from aos_gym._experiments.guarding import NO_GUARD
 from aos_gym.agents._stored.run_folder import Row
 from aos_gym.evaluation.cells import Cell
 from aos_gym.evaluation.policies import BASELINES, BLIND, Policy
@@ -29,6 +31,7 @@ STYLE: Any = {
     "legend.frameon": False,
     "text.parse_math": False,  # a policy's name may hold dollar signs
 }
+MARKERS = "os^DvPX"  # one for each rule
 RATIO = "cost / optimum"
 CURVES = {
     "proposed": "raw proposals, unguarded",
@@ -103,14 +106,14 @@ def _shade(axes: Axes, steps: list[int], label: str) -> None:
 
 
 def _title(cell: Cell) -> str:
-    guard = "alone" if cell.guarding.guard == "none" else f"under {cell.guarding}"
+    guard = f"under {cell.guarding}" if cell.guarding.is_guarded else "alone"
     return f"{cell.policy.name} {guard}"
 
 
 def _week(sweep: Sweep, results: Results) -> Figure | None:
     """The plant's own drawing: of the rule that it runs today, and of the best policy guarded."""
     task, cells = sweep.scenario.make("test").task, sweep.headline(results)
-    rules = [pair for pair in cells if pair[0].policy.kind == task.budget_fallback][:1]
+    rules = [pair for pair in cells if pair[0].policy.kind == task.own_fallback][:1]
     stars = [pair for pair in cells if pair[0].policy.name == _featured(sweep)[0]][-1:]
     if not (shown := [pair for pair in dict(rules + stars).items() if "first_actions" in pair[1]]):
         return None
@@ -129,7 +132,7 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
     shown: dict[tuple[str, str], tuple[Cell, Result]] = {}
     for cell, result in results:
         key = cell.policy.name, cell.guarding.guard
-        if cell.policy.name == star or key == (rule, "none"):
+        if cell.policy.name == star or key == (rule, NO_GUARD):
             shown.setdefault(key, (cell, result))
     demand, level, unit = sweep.scenario.make("test").task.labels
     figure = Figure((10, 0.4 + 1.8 * len(shown)))
@@ -160,11 +163,10 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
     }
     if len({score.forecast for score in scores}) < 2 or not readers:
         return None
-    # To stay legible: the first γ, and the first budget.
-    gamma = next((g.gamma for g in sweep.guardings if g.gamma), None)
-    budgets = [g for g in sweep.guardings if g.guard == "budget"]
-    guardings = [g for g in sweep.guardings if g.gamma in (None, gamma) and g not in budgets[1:]]
-    alone = {score.policy: score.ratio for score in scores if score.guarding.guard == "none"}
+    # To stay legible, it draws each rule's first settings, and others that differ only in δ.
+    first = {g.guard: replace(g, delta=None) for g in reversed(sweep.guardings)}
+    guardings = [g for g in sweep.guardings if replace(g, delta=None) == first[g.guard]]
+    alone = {score.policy: score.ratio for score in scores if not score.guarding.is_guarded}
     figure, panels = _panels(len(readers), 3.2, sharey=True)
     for name in (name for name in _featured(sweep) if name in readers):
         axes = next(panels)
@@ -172,13 +174,13 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
             own = [s for s in scores if (s.policy, s.guarding) == (name, guarding)]
             points = [(s.forecast[axis], s.ratio, s.interval_low, s.interval_high) for s in own]
             x, ratio, low, high = np.array(sorted(points), float).T
-            if guarding.guard == "none":
+            if not guarding.is_guarded:
                 axes.plot(x, ratio, "k.-", label="alone", zorder=3)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
             else:
                 axes.plot(x, ratio, ".-", label=str(guarding))
         twin = f"{name}, corrected"
-        own = [s for s in scores if (s.policy, s.guarding.guard) == (twin, "none")]
+        own = [s for s in scores if (s.policy, s.guarding.guard) == (twin, NO_GUARD)]
         if points := sorted((s.forecast[axis], s.ratio, None, None) for s in own):
             x, ratio, *_ = np.array(points, float).T
             axes.plot(x, ratio, "k.--", label="alone, with corrected forecasts", zorder=3)
@@ -195,16 +197,17 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
 
 def _tradeoff(sweep: Sweep, scores: list[Score]) -> Figure | None:
     """Each guard's cost on the best advice in the sweep, against its cost on the worst."""
-    guarded = [score for score in scores if score.guarding.guard != "none"]
+    guarded = [score for score in scores if score.guarding.is_guarded]
     if not guarded or len(sweep.policies) * len(sweep.forecasts) < 2:
         return None
     figure = Figure((10, 4.5))
     axes = figure.subplots()
+    rules = list(dict.fromkeys(score.guarding.guard for score in guarded))
     for guarding in sweep.guardings:
         if own := [score.ratio for score in guarded if score.guarding == guarding]:
-            marker = {"aos": "o", "budget": "s"}.get(guarding.guard, "^")
+            marker = MARKERS[rules.index(guarding.guard) % len(MARKERS)]
             axes.plot(min(own), max(own), marker, markersize=8, alpha=0.85, label=str(guarding))
-    alone = [score.ratio for score in scores if score.guarding.guard == "none"]
+    alone = [score.ratio for score in scores if not score.guarding.is_guarded]
     axes.set(xlabel=f"{RATIO} on the best advice", ylabel=f"{RATIO} on the worst advice")
     if alone:
         axes.set_title(f"With no guard: {min(alone):.3f} at best, and {max(alone):.3f} at worst")

@@ -9,9 +9,16 @@ from matplotlib.figure import Figure
 
 from aos_gym._core.support.text import count
 from aos_gym._core.support.values import unpack
+from aos_gym._experiments.exposure import (
+    Exposure,
+    has_exposure,
+    price_terms,
+    replay,
+    share_of,
+    taken_back,
+)
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import Stakes, price_terms, replay, share_of, taken_back
 from aos_gym.evaluation import operator, page
 from aos_gym.evaluation.figures import STYLE, to_png
 from aos_gym.evaluation.policies import BLIND
@@ -28,10 +35,9 @@ class Headline:
     figures: dict[str, bytes] = field(default_factory=dict)
 
     def html(self) -> list[str]:
-        notes = (f"<p class=note>Note: {escape(doubt)}.</p>" for doubt in self.doubts)
         images = "".join(page.image(name, png) for name, png in self.figures.items())
         lead = f"<p class=lead>{escape(' '.join(self.sentences))}</p>"
-        return [lead, f"<div class=pair>{images}</div>", *notes]
+        return [lead, f"<div class=pair>{images}</div>", *page.notes(self.doubts)]
 
 
 def headline_of(sweep: Sweep, results: Results) -> Headline | None:
@@ -43,7 +49,7 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
         key=lambda pair: (
             pair[0].policy.name != sweep.star,
             pair[0].policy.kind in BLIND,
-            pair[0].guarding.guard != "budget",
+            not has_exposure(pair[0].guarding),
             operator.total(pair[1]),
         ),
     )
@@ -53,29 +59,31 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
     where = (
         f"in {count(sweep.episodes, 'test episode')}{scenario.on_forecasts(cell.noise, cell.bias)}."
     )
-    rule = cell.guarding.fallback or scenario.make("test").task.budget_fallback
+    rule = cell.guarding.fallback or scenario.make("test").task.own_fallback
     doubts = _taken_back(sweep, results)
-    if "proposals" not in result or cell.guarding.guard != "budget":
+    if "proposals" not in result or not has_exposure(cell.guarding):
         theirs = sum(operator.costs_of_rule(sweep, rule, results))
         saved = theirs - operator.total(result)
         did = f"{'saved' if saved >= 0 else 'LOST'} {share_of(abs(saved), theirs)} against {rule}"
-        unbounded = ["Only the budget guard bounds what it can lose."]
-        return Headline(
-            rule, [f"{who} {did}, {where}", *unbounded[: cell.guarding.guard != "budget"]], doubts
-        )
-    stakes, by_allowance = tried(scenario, unpack(result["proposals"]), cell.guarding)
+        sentences = [f"{who} {did}, {where}"]
+        if cell.guarding.fallback_policy is not None:
+            sentences.append("The certificates below have the guard's bounds.")
+        elif not has_exposure(cell.guarding):
+            sentences.append("Only the budget guard bounds what it can lose.")
+        return Headline(rule, sentences, doubts)
+    exposure, by_allowance = tried(scenario, unpack(result["proposals"]), cell.guarding)
     sentences = [
-        f"{who} {stakes.saving()} under the guard, {where}",
-        stakes.worst_case("in all" if sweep.episodes > 1 else "here"),
-        stakes.in_a_year(),
+        f"{who} {exposure.saving()} under the guard, {where}",
+        exposure.worst_case("in all" if sweep.episodes > 1 else "here"),
+        exposure.in_a_year(),
     ]
-    return Headline(rule, sentences, [*doubts, *stakes.doubts()], drawn(stakes, by_allowance))
+    return Headline(rule, sentences, [*doubts, *exposure.doubts()], drawn(exposure, by_allowance))
 
 
 def _taken_back(sweep: Sweep, results: Results) -> list[str]:
     cells = sweep.headline(results)
     alone = {
-        c.policy.name: operator.total(result) for c, result in cells if c.guarding.guard == "none"
+        c.policy.name: operator.total(result) for c, result in cells if not c.guarding.is_guarded
     }
     notes = (
         taken_back(
@@ -93,7 +101,7 @@ def _taken_back(sweep: Sweep, results: Results) -> list[str]:
 
 def tried(
     scenario: Scenario, proposals: np.ndarray, guarding: Guarding
-) -> tuple[Stakes, dict[float, float]]:
+) -> tuple[Exposure, dict[float, float]]:
     """Under this guard; and the saving under each of several allowances."""
     env, step = scenario.make("test"), scenario.profile.inputs.step(scenario.arguments)
     assert step is not None
@@ -106,19 +114,19 @@ def tried(
     savings = rule.sum() - guarded.sum(axis=(1, 2))
     by_allowance = dict(sorted(zip(allowances.tolist(), savings.tolist(), strict=True)))
     added = price_terms(env.task, len(proposals))
-    return Stakes(guarding, guarded[0], rule, step.hours, added), by_allowance
+    return Exposure(guarding, guarded[0], rule, step.hours, added), by_allowance
 
 
-def drawn(stakes: Stakes, by_allowance: dict[float, float]) -> dict[str, bytes]:
-    saved, guarding = (stakes.rule - stakes.guarded).cumsum(), stakes.guarding
-    days = np.arange(1, len(saved) + 1) * stakes.step_hours / 24
+def drawn(exposure: Exposure, by_allowance: dict[float, float]) -> dict[str, bytes]:
+    saved, guarding = (exposure.rule - exposure.guarded).cumsum(), exposure.guarding
+    days = np.arange(1, len(saved) + 1) * exposure.step_hours / 24
     with matplotlib.rc_context(STYLE):
         figures = {name: Figure((5, 3.2)) for name in ("saving", "allowance")}
         left, right = (figure.subplots() for figure in figures.values())
         left.plot(days, saved, color="C2", label="saved so far")
-        left.plot(days, floor := stakes.floor, color="C3", label="the guard's floor")
+        left.plot(days, floor := exposure.floor, color="C3", label="the guard's floor")
         left.fill_between(days, floor, saved, color="C2", alpha=0.07, linewidth=0)
-        each = ", each episode with a new allowance" if len(stakes.rule) > 1 else ""
+        each = ", each episode with a new allowance" if len(exposure.rule) > 1 else ""
         left.set(title=f"Saving against {guarding.fallback}", xlabel=f"days{each}")
         left.legend(loc="lower left")
         right.plot(list(by_allowance), list(by_allowance.values()), ".-", color="C2")

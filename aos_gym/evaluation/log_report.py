@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from aos_gym._core.support import files
 from aos_gym._core.support.text import count
+from aos_gym._experiments.exposure import Exposure
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
-from aos_gym._experiments.stakes import Stakes
 from aos_gym._live.certificate import LiveCertificate
 from aos_gym._live.log import Entry, read_log
 from aos_gym._live.terms import Terms
@@ -21,6 +21,7 @@ from aos_gym.evaluation import page
 from aos_gym.evaluation.figures import STYLE, to_png
 from aos_gym.evaluation.headline import Headline, drawn, tried
 from aos_gym.evaluation.plan_figure import draw_plan
+from aos_gym.rules import Budget
 
 PLANNED = "What the policy would do if the load were as expected, and the guard let it."
 MODELLED = "The logged actions, played by the plant file's model from its own starting charge."
@@ -86,7 +87,7 @@ def _headline(
         return np.array([[entry["answer"]["certificate"][name] for entry in entries]], float)
 
     guarding = Guarding(
-        "budget",
+        Budget.name,
         slack=terms.slack,
         allowance=run.allowance,
         advice_filter="none",
@@ -104,7 +105,7 @@ def _headline(
         left = max(first["bound"] - first["cost"] - first["allowance"], 0.0)
         added["what was left of the bound before this log"] = np.full((1, len(entries) - 1), left)
     costs = np.diff(booked("cost")), np.diff(booked("fallback_cost"))
-    stakes = Stakes(guarding, *costs, modelled.step_hours, added)
+    exposure = Exposure(guarding, *costs, modelled.step_hours, added)
     who, forecasts = (
         " and ".join(dict.fromkeys(names))
         for names in (
@@ -112,13 +113,13 @@ def _headline(
             (IN_WORDS[e["forecast"]] for e in entries),
         )
     )
-    days = f"{(len(entries) - 1) * stakes.step_hours / 24:,.1f} days"
+    days = f"{(len(entries) - 1) * exposure.step_hours / 24:,.1f} days"
     days += " of a dry run" if terms.dry_run else ""
     sentences = [
-        f"{who} {stakes.saving()} in {days}, on {forecasts}.",
-        stakes.worst_case("so far"),
+        f"{who} {exposure.saving()} in {days}, on {forecasts}.",
+        exposure.worst_case("so far"),
     ]
     doubts = run.doubts
     if run.missed_steps:
         doubts.append(f"{run.missed_steps:,} steps had no reading, and are not booked")
-    return Headline(terms.fallback, sentences, doubts, drawn(stakes, by_allowance))
+    return Headline(terms.fallback, sentences, doubts, drawn(exposure, by_allowance))

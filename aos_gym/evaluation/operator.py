@@ -1,8 +1,8 @@
 """What an operator asks of a sweep: money saved against each rule, and how the plant ran."""
 
 from aos_gym._core.support.text import amount
+from aos_gym._experiments.exposure import share_of
 from aos_gym._experiments.guarding import Labels
-from aos_gym._experiments.stakes import share_of
 from aos_gym.agents._baselines.rules import rule_costs
 from aos_gym.evaluation.results import Result
 from aos_gym.evaluation.summary import Table, guard_names, shown_name
@@ -67,7 +67,7 @@ def rows(sweep: Sweep, results: Results) -> list[Labels]:
     return [
         cell.labels
         | {"episode": i, **sums, "forecast": forecast, "cost": row["cost"]}
-        | {"max_credit": cell.guarding.max_credit}
+        | {"max_credit": cell.guarding.max_credit, "settings": cell.guarding.settings}
         | {f"saved_on_{name}": costs[i] - row["cost"] for name, costs in rules.items()}
         for cell, result in cells
         for i, (row, sums) in enumerate(zip(result["rows"], result["operations"], strict=True))
@@ -75,8 +75,10 @@ def rows(sweep: Sweep, results: Results) -> list[Labels]:
 
 
 def costs_of_rule(sweep: Sweep, name: str, results: Results) -> list[float]:
-    """Of each episode."""
+    """What a fallback costs alone in each episode. It is one of the plant's rules, or a policy."""
     for cell, result in results:
-        if (cell.policy.kind, cell.guarding.guard) == (name, "none"):
+        if cell.guarding.fallback_policy is not None and cell.guarding.fallback == name:
+            return [row["fallback_cost"] for row in result["rows"]]
+        if cell.policy.name == cell.policy.kind == name and not cell.guarding.is_guarded:
             return [row["cost"] for row in result["rows"]]
     return rule_costs(sweep.scenario, name, "test", sweep.episodes)

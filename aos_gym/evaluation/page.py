@@ -76,3 +76,7 @@ def image(title: str, png: bytes) -> str:
     return (
         f'<img alt="{escape(title)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
     )
+
+
+def notes(texts: Iterable[str]) -> list[str]:
+    return [f"<p class=note>Note: {escape(text)}.</p>" for text in texts]

@@ -4,17 +4,20 @@ import hashlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import gymnasium as gym
 
-from aos_gym._core.oracles.fallbacks import reset_controller
+from aos_gym._core.oracles.fallbacks import Controller, reset_controller
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
+from aos_gym._core.support.calls import Call
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.returns.controller import Predicting
 from aos_gym.agents._baselines.mpc import MPC, planned
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import as_agent
@@ -26,17 +29,19 @@ from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Profile, from_every, offered_by
 from aos_gym.envs.sites.kinds import kind_in
+from aos_gym.evaluation.users_fallback import OneForEachCopy, UsersFallback
 
 
 def baselines_of(profile: Profile) -> tuple[str, ...]:
     return profile.guards.fallbacks + profile.benchmark.baselines
 
 
-Venue: TypeAlias = Scenario | OtherTask
-V = TypeVar("V", bound=Venue)
+AnyScenario: TypeAlias = Scenario | OtherTask
+V = TypeVar("V", bound=AnyScenario)
 FALLBACKS = from_every(lambda profile: profile.guards.fallbacks)
 BASELINES = FALLBACKS + from_every(lambda profile: profile.benchmark.baselines)
 NEEDS_CONTROLLER = "the agent in {} starts from a controller: pass it as --fallback module:callable"
+FALLBACK_SEEDS = 2**41  # added, so that a random fallback does not copy a random policy
 BLIND = (*FALLBACKS, "always_off", "random")  # these ignore the forecasts
 
 
@@ -62,16 +67,17 @@ class Policy:
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
     corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
+    arguments: dict[str, Any] = field(default_factory=dict)  # of a baseline, from its brackets
 
-    def venue(self, venue: V) -> V:
+    def scenario_for(self, scenario: V) -> V:
         """As this policy was taught to see it."""
-        if not isinstance(venue, Scenario):
-            return venue
-        if not self.foreign and "raw" in venue.arguments:  # which is for the user's own planner
-            return replace(venue, arguments=venue.arguments | {"raw": False})
+        if not isinstance(scenario, Scenario):
+            return scenario
+        if not self.foreign and "raw" in scenario.arguments:  # which is for the user's own planner
+            return replace(scenario, arguments=scenario.arguments | {"raw": False})
         if self.clock:
-            return venue
-        return cast(V, venue.without("clock"))  # each episode then starts at midnight
+            return scenario
+        return cast(V, scenario.without("clock"))  # each episode then starts at midnight
 
     @property
     def foreign(self) -> bool:
@@ -107,12 +113,21 @@ class Policy:
             return uniformly_random(env, seeds)
         assert isinstance(env, OurEnv)
         if self.kind == "mpc":
-            return MPC(env)
+            return MPC(env, **self.arguments)
         if self.kind == "stochastic":
             return planned(env)
         return (
             always_off(env) if self.kind == "always_off" else fallback_alone(env, self.kind, solver)
         )
+
+    def as_fallback(self, env: OurEnv, seeds: Sequence[int], solver: SolverChoice) -> Controller:
+        """As a guard's controller. In a batch it takes the observations of all copies."""
+        if not isinstance(self.source, Imported):
+            own_seeds = [seed + FALLBACK_SEEDS for seed in seeds]
+            return Predicting(self.agent(env, own_seeds, solver), env.action_space)
+        actions = env.task.action_space
+        each = [UsersFallback(self.name, self.source.controller(), actions) for _ in seeds]
+        return OneForEachCopy(each) if isinstance(env, BatchEnv) else each[0]
 
 
 def with_corrected(policies: list[Policy], scenario: Scenario) -> list[Policy]:
@@ -131,16 +146,18 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _form(scenario: Venue) -> str:
+def _form(scenario: AnyScenario) -> str:
     env = scenario.make("test")
     spaces = f"observations {env.observation_space.shape} and actions {env.action_space}"
     return f"{scenario.env} with {spaces}"
 
 
-def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = None) -> Policy:
+def from_run(
+    run: Run, scenario: AnyScenario, name: str, controller: Policy | None = None
+) -> Policy:
     network = run.agent()
     if isinstance(network, Network):
-        scenario = Policy(name, "network").venue(scenario)
+        scenario = Policy(name, "network").scenario_for(scenario)
     env = scenario.make("test")
     checksum, curve, clock = _checksum(run.folder / "agent.npz"), run.curve(), run.recipe.clock
     if isinstance(network, Residual):
@@ -167,7 +184,7 @@ def from_run(run: Run, scenario: Venue, name: str, controller: Policy | None = N
     return Policy(name, "network", checksum, network, curve, clock)
 
 
-def shipped_misfit(name: str, scenario: Venue) -> str | None:
+def shipped_misfit(name: str, scenario: AnyScenario) -> str | None:
     """Why a shipped agent does not fit this scenario, if it does not."""
     profile = scenario.profile
     if name not in profile.benchmark.shipped or not isinstance(scenario, Scenario):
@@ -182,14 +199,11 @@ def shipped_misfit(name: str, scenario: Venue) -> str | None:
 
 
 def resolve(
-    spec: str, scenario: Venue, statistics: Path | None, controller: Policy | None
+    spec: str, scenario: AnyScenario, statistics: Path | None, controller: Policy | None
 ) -> Policy:
     """A policy from its name, run folder, `.zip` or `module:callable`."""
-    if spec in BASELINES:
-        if spec not in baselines_of(scenario.profile):
-            others = offered_by(lambda profile: spec in baselines_of(profile))
-            raise ValueError(f"the policy {spec} needs {others}, not {scenario.env}")
-        return Policy(spec, spec)
+    if spec in BASELINES or (spec.partition("(")[0] in BASELINES and not Path(spec).exists()):
+        return _baseline(spec, scenario)
     if spec in SHIPPED_NAMES:
         return from_run(Run.open(SHIPPED / spec), scenario, spec)
     if (path := Path(spec)).is_dir():
@@ -204,7 +218,26 @@ def resolve(
     )
 
 
-def _from_zip(path: Path, statistics: Path | None, scenario: Venue) -> Policy:
+def names_code(spec: str) -> bool:
+    """Whether resolving it would import a module, or run pickle."""
+    return not Path(spec).is_dir() and (":" in spec or spec.endswith(".zip"))
+
+
+def _baseline(spec: str, scenario: AnyScenario) -> Policy:
+    call = Call.parse(spec)
+    if call.name not in baselines_of(scenario.profile):
+        others = offered_by(lambda profile: call.name in baselines_of(profile))
+        raise ValueError(f"the policy {call.name} needs {others}, not {scenario.env}")
+    if not call.has_brackets:
+        return Policy(spec, spec)
+    if call.name != "mpc":
+        raise ValueError(f"the policy {call.name} takes no arguments, and got {spec}")
+    planner = partial(MPC, scenario.make("test"))
+    planner(**(arguments := call.bound_to(planner)))  # which checks them
+    return Policy(spec, call.name, arguments=arguments)
+
+
+def _from_zip(path: Path, statistics: Path | None, scenario: AnyScenario) -> Policy:
     checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
     agent, env = ZipAgent(path, statistics), scenario.make("test")
     model = agent.model
@@ -226,5 +259,4 @@ def _from_zip(path: Path, statistics: Path | None, scenario: Venue) -> Policy:
 
 def from_module(spec: str) -> Policy:
     imported = Imported.here(spec)
-    file = imported.file()
-    return Policy(spec, "callable", _checksum(file) if file.is_file() else "", imported)
+    return Policy(spec, "callable", imported.code.checksum, imported)

@@ -8,7 +8,14 @@ from aos_gym.evaluation.cells import COLUMNS, Cell
 from aos_gym.evaluation.figures import draw_all
 from aos_gym.evaluation.headline import Headline
 from aos_gym.evaluation.results import Worst
-from aos_gym.evaluation.summary import HEADINGS, RESAMPLES, Score, leaderboard, ranked
+from aos_gym.evaluation.summary import (
+    HEADINGS,
+    RESAMPLES,
+    Score,
+    broken_bounds,
+    leaderboard,
+    ranked,
+)
 from aos_gym.evaluation.sweep import Results, Sweep
 
 SECTIONS = {
@@ -64,7 +71,8 @@ def write_all(
         shown = [page.section(title, caption), page.image(title, image)]
         parts += [page.details(title, "".join(shown))] if headline and name != "week" else shown
     files.write_atomic(
-        folder / "report.html", page.page(about, parts + _certificates(sweep, worst))
+        folder / "report.html",
+        page.page(about, page.notes(broken_bounds(results)) + parts + _certificates(sweep, worst)),
     )
 
 

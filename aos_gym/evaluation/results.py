@@ -22,14 +22,21 @@ class Prepared(TypedDict):
 
 
 class Worst(TypedDict):
-    """The certificate of the episode with the highest ratio."""
+    """The certificate of an episode with a broken bound, or else of that with the highest ratio."""
 
     episode: int
     text: str
     data: object
 
 
-class Result(TypedDict):
+class Certified(TypedDict, total=False):
+    """What the certificates of a guarded cell say."""
+
+    worst: Worst
+    broken: dict[str, list[str]]  # under an episode's number, the reason of each broken bound
+
+
+class Result(Certified):
     """A cell's: a row for each episode, and the first episode to draw."""
 
     rows: list[Figures]
@@ -38,7 +45,6 @@ class Result(TypedDict):
     overridden: NotRequired[list[int]]  # the steps at which the guard changed the action
     on_fallback: NotRequired[list[int]]  # in its place, in the first release's results
     failure: NotRequired[str]  # in a suite, why it has no rows
-    worst: NotRequired[Worst]  # under a guard
     # On a plant that has an operator.
     operations: NotRequired[list[Figures]]
     first_actions: NotRequired[ArrayLike]

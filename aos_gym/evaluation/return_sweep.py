@@ -14,7 +14,7 @@ import numpy as np
 from aos_gym._experiments.guarding import Labels, Promising
 from aos_gym._guards.returns.certificate import describe_returns
 from aos_gym._guards.returns.episodes import reward_of
-from aos_gym.evaluation.policies import Policy, Venue
+from aos_gym.evaluation.policies import AnyScenario, Policy
 from aos_gym.evaluation.results import Figures, Returned
 from aos_gym.evaluation.store import Progress, Store
 from aos_gym.wrappers import ReturnWrapper
@@ -43,7 +43,7 @@ Returns = list[tuple[Lineup, Returned]]
 
 @dataclass(frozen=True)
 class ReturnSweep:
-    task: Venue
+    task: AnyScenario
     controller: Policy
     policies: list[Policy]
     promisings: list[Promising]
@@ -81,7 +81,7 @@ def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
 
 def play_series(sweep: ReturnSweep, series: Lineup) -> Returned:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
-    task = series.policy.venue(sweep.task).make("test")
+    task = series.policy.scenario_for(sweep.task).make("test")
     env = series.promising.wrap(task, sweep.controller.imported.controller(), series.seed)
     try:
         # What the guard has to say is in its certificate, which is reported.

@@ -1,5 +1,6 @@
 """Write a suite's scores, and a page that opens with its ranking."""
 
+import itertools
 from collections.abc import Iterator
 from html import escape
 from pathlib import Path
@@ -13,8 +14,9 @@ from aos_gym.evaluation import page
 from aos_gym.evaluation.cells import COLUMNS
 from aos_gym.evaluation.figures import STYLE, to_png
 from aos_gym.evaluation.scores import Entrant, OnCase, Ranking, Share, figure
-from aos_gym.evaluation.summary import RESAMPLES
+from aos_gym.evaluation.summary import RESAMPLES, broken_bounds
 from aos_gym.evaluation.sweep import Results
+from aos_gym.rules.catalog import STORED_HEADINGS
 
 SCORE_COLUMNS = (
     *("suite", "suite_version", "policy", "guard", "case", "score", "interval_low"),
@@ -53,6 +55,7 @@ def write_all(folder: Path, ranking: Ranking, results: list[Results]) -> None:
         f"the mean over the cases. Intervals come from {RESAMPLES:,} resamples of their episodes."
     )
     parts = [
+        *page.notes(broken_bounds([pair for cells in results for pair in cells])),
         page.image("The ranking", images["ranking"]),
         *(f"<p class=lead>{escape(verdict)}</p>" for verdict in ranking.verdicts()),
         page.table(*ranking.table(), text_columns=1),
@@ -75,7 +78,7 @@ def _score_rows(ranking: Ranking, entrant: Entrant) -> Iterator[dict[str, object
             "suite": ranking.suite.name,
             "suite_version": ranking.suite.version,
             "policy": entrant.policy,
-            "guard": entrant.guard,
+            "guard": STORED_HEADINGS.get(entrant.guard, entrant.guard),
             "case": case,
             "score": share and share.value,
             "interval_low": low,
@@ -117,7 +120,7 @@ def _ranking(ranking: Ranking) -> Figure:
             axes.barh(y, max(share.value, LOWEST), height=0.62, color=color, alpha=0.75)
             axes.plot(np.maximum(share.interval, LOWEST), [y, y], color="k", linewidth=1.2)
         axes.text(1.01, y, figure(share), va="center")
-        for marker, guarded in zip("Dos^v", others, strict=False):
+        for marker, guarded in zip(itertools.cycle("Dos^v"), others):
             if guarded.share:
                 at, label = max(guarded.share.value, LOWEST), None if y else guarded.guard
                 axes.plot(at, y + 0.2, marker, color="0.25", markersize=4, label=label)

@@ -22,7 +22,6 @@ class Suite(NamedTuple):
     about: str  # what its policies know, to stand beside a score
     rule: str  # which scores 0
     baselines: tuple[str, ...]
-    guards: tuple[str, ...]
     cases: tuple[Case, ...]
     held_out: tuple[str, ...]  # the splits of its sites that no policy may have been trained on
     corrects: bool = False  # whether its baselines are also entered with corrected forecasts
@@ -38,7 +37,6 @@ PAPER = Suite(
     about="on the paper's microgrid, with perfect forecasts and seven kinds of bad ones",
     rule="minimizer",
     baselines=("minimizer", "work_function", "random", "mpc", "imitation", "ppo", "robust"),
-    guards=("none", "aos", "budget"),
     cases=(
         _on_the_fleet("perfect"),
         *(_on_the_fleet(f"noise {noise:g}", noise=noise) for noise in (2.0, 4.0)),
@@ -58,7 +56,6 @@ HOMES = Suite(
     about="on twelve homes and businesses, knowing only past loads and published prices",
     rule="self_consumption",
     baselines=("self_consumption", "random", "mpc", "stochastic", "any_home"),
-    guards=("none", "budget"),
     cases=tuple(
         Case(name, Scenario("aos_gym/AnyHome-v0", {"site": name}), name) for name in _HOMES
     ),

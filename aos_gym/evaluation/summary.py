@@ -1,17 +1,19 @@
 """Ratios to the optimum, with their uncertainty."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._experiments.guarding import Guarding
+from aos_gym._core.support.text import count
+from aos_gym._experiments.guarding import NO_GUARD, Guarding
+from aos_gym.evaluation.cells import Cell
 from aos_gym.evaluation.sweep import Results, Sweep
+from aos_gym.rules import catalog
 
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
-NAMES = {"none": "alone", "aos": "with AOS", "budget": "guarded", "aobd": "with AOBD"}
+ALONE = "alone"  # the heading of a policy with no guard
 STAR = "* "  # before the name of the user's own agent
 
 
@@ -40,8 +42,11 @@ class Score:
         return self.forecast_noise, self.forecast_bias
 
     def row(self) -> dict[str, object]:
-        fields = dataclasses.asdict(self)
-        return {"policy": fields.pop("policy"), **fields.pop("guarding"), **fields}
+        guarding = self.guarding
+        figures = {name: x for name, x in vars(self).items() if name not in ("policy", "guarding")}
+        labels = {**Guarding().labels, "max_credit": None} | guarding.labels
+        labels.pop("settings", None)  # a newer column, which stands last
+        return {"policy": self.policy, **labels, **figures, "settings": guarding.settings}
 
     @property
     def ratio_text(self) -> str:
@@ -116,10 +121,27 @@ def shown_name(sweep: Sweep, policy: str) -> str:
 
 
 def guard_names(sweep: Sweep) -> list[str]:
-    """With their settings only where those tell two apart."""
+    """A short heading where a rule has one and stands once; else its name and its settings."""
+    short = {NO_GUARD: ALONE, **catalog.HEADINGS}
     kinds = [each.guard for each in sweep.guardings]
     return [
-        NAMES[each.guard] if kinds.count(each.guard) == 1 else str(each) for each in sweep.guardings
+        short.get(each.guard, str(each)) if kinds.count(each.guard) == 1 else str(each)
+        for each in sweep.guardings
+    ]
+
+
+def broken_bounds(results: Results) -> list[str]:
+    """For each policy and guard that has broken a bound: where, and the first such bound."""
+    found: dict[tuple[str, Guarding], list[tuple[Cell, str, str]]] = {}
+    for cell, result in results:
+        for episode, reasons in result.get("broken", {}).items():
+            found.setdefault((cell.policy.name, cell.guarding), []).append(
+                (cell, episode, reasons[0])
+            )
+    return [
+        f"{policy} under {guarding} broke a bound in {count(len(places), 'episode')}. In episode "
+        f"{places[0][1]} of seed {places[0][0].seed}: {places[0][2]}"
+        for (policy, guarding), places in found.items()
     ]
 
 
@@ -128,5 +150,5 @@ def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]
     rows: dict[str, list[str]] = {}
     for score in ranked(scores, forecast):
         rows.setdefault(score.policy, [shown_name(sweep, score.policy)]).append(score.ratio_text)
-    guards = ["alone" if each.guard == "none" else str(each) for each in sweep.guardings]
+    guards = [str(each) if each.is_guarded else ALONE for each in sweep.guardings]
     return Table(["policy", *guards], list(rows.values()))

@@ -12,7 +12,7 @@ from aos_gym._core.solvers.optimum import Optimum
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.evaluation.cells import Cell, PolicyFailed, play_cell, prepare, solve_episode
-from aos_gym.evaluation.policies import BLIND, Policy
+from aos_gym.evaluation.policies import Policy
 from aos_gym.evaluation.results import Result
 from aos_gym.evaluation.store import Progress, Store
 
@@ -48,7 +48,7 @@ class Sweep:
         if self.case is None:
             return cell.key
         policy = cell.policy
-        arguments = {} if policy.kind in BLIND else policy.venue(self.scenario).arguments
+        arguments = policy.scenario_for(self.scenario).arguments if cell.reads_forecasts else {}
         identity = json.dumps([cell.key, policy.kind, policy.checksum, arguments])
         return self.site + hashlib.sha256(identity.encode()).hexdigest()[:20]
 
@@ -61,7 +61,7 @@ class Sweep:
     def settings(self) -> dict[str, object]:
         return self.scenario.describe() | {
             "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
-            "guards": [guarding.labels for guarding in self.guardings],
+            "guards": [guarding.labels | guarding.checksums for guarding in self.guardings],
             "forecasts": self.forecasts,
             "seeds": self.seeds,
             "episodes": self.episodes,
@@ -99,8 +99,8 @@ def _optima(
     pieces = {
         f"{site}optimum-{i}": (sweep.scenario, i)
         for site, sweep in sites.items()
+        if not sweep.scenario.make("test").task.adaptive
         for i in range(sweep.episodes)
-        if not sweep.scenario.profile.benchmark.adaptive
     }
     solved = store.complete("optima", solve_episode, pieces, progress) if pieces else {}
 
@@ -117,7 +117,7 @@ def _optima(
 
 def _is_a_plan(sweep: Sweep, cell: Cell) -> bool:
     """Its proposals are kept for each guard."""
-    is_alone = cell.policy.kind == "mpc" and cell.guarding.guard == "none"
+    is_alone = cell.policy.kind == "mpc" and not cell.guarding.is_guarded
     return is_alone and sweep.scenario.profile.benchmark.plans_once
 
 

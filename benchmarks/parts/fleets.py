@@ -31,5 +31,7 @@ def run() -> None:
         days = data.bundled_load().reshape(-1, 96) * capacity.sum() / 12
         for name, new, target in (("loads seen before", False, "≥15"), ("new loads", True, "≥4")):
             guards = Guard(problem), Guard(problem, solver=CpSat(shortcuts=False))
-            works = [day_after_day(guard, days[1:] if new else days[:1], units) for guard in guards]
-            compare(f"AOS step, {units} units, {name}; plain CP-SAT", *works, target, turns=3)
+            prices = [
+                day_after_day(guard, days[1:] if new else days[:1], units) for guard in guards
+            ]
+            compare(f"AOS step, {units} units, {name}; plain CP-SAT", *prices, target, turns=3)

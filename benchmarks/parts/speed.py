@@ -28,7 +28,7 @@ sys.path.append(str(Path(__file__).parents[2] / "examples"))
 from controllers import pendulum_controller
 
 from aos_gym.envs.home.cases import case
-from aos_gym.envs.home.sights import sights
+from aos_gym.envs.home.features import features_at
 
 
 class Fresh(CpSat):
@@ -84,7 +84,7 @@ def any_home() -> None:
 
     def planning(weeks: int) -> Work:
         stretch, times = case("house13-market", "test"), 28 * 24 + np.arange(168 * weeks)
-        return lambda: len(sights(Model(stretch.plant), stretch.record, times))
+        return lambda: len(features_at(Model(stretch.plant), stretch.record, times))
 
     compare("planning 40 weeks, a step; 4 weeks", planning(40), planning(4), "≤1.1", turns=3)
 

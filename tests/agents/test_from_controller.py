@@ -56,14 +56,14 @@ def module(mine):
     gym.registry.pop("Aim-v0", None)
 
 
-def books(folder):
+def totals(folder):
     return json.loads((folder / "guard.json").read_text())["books"]
 
 
 @pytest.mark.parametrize("promise", [("--best-return", 0), ()], ids=["average", "total"])
 def test_train_resume_and_evaluate(cli, tmp_path, promise):
     text = cli("train", *TASK, *promise, "--steps", 6_000, "--out", "run")
-    before, curve = books(tmp_path / "run"), pd.read_csv("run/curve.csv")
+    before, curve = totals(tmp_path / "run"), pd.read_csv("run/curve.csv")
     assert "The agent alone beats the controller" in text and "The price:" in text
     assert f"guard {'average' if promise else 'total'}" in text and "holds" in text
     assert curve.controller_return.iloc[-1] == pytest.approx(-2, abs=0.02)
@@ -76,9 +76,9 @@ def test_train_resume_and_evaluate(cli, tmp_path, promise):
     assert "slack was 0.05" in cli(*again, "--slack", 0.5, code=2)
     refusal = cli(*again[:-1], "mine:other", code=2)
     assert "not the controller that the run was begun with" in refusal
-    assert books(tmp_path / "run") == before
+    assert totals(tmp_path / "run") == before
     cli(*again[:-1], "mine:same", "--steps", 7_000)
-    after = books(tmp_path / "run")
+    after = totals(tmp_path / "run")
     assert after["steps"] > before["steps"] + 1_000 and after["plant"] < before["plant"]
     assert pd.read_csv("run/curve.csv")[: len(curve)].equals(curve)
 
@@ -151,7 +151,7 @@ def test_bad_flags_are_named_and_nothing_is_written(cli, tmp_path, flags, cause)
 def test_a_hopeless_debt_stops_training_and_keeps_the_books(cli, tmp_path):
     flags = ("--env", "mine:Aim-v0", "--fallback", "mine:exact", "--out", "run")
     assert "can never be repaid" in cli("train", *flags, code=2)
-    assert books(tmp_path / "run")["plant"] < 0
+    assert totals(tmp_path / "run")["plant"] < 0
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
@@ -167,9 +167,11 @@ def test_an_interrupted_run_resumes_with_its_books(cli, tmp_path, how):
         text = process.communicate()[0]
     assert "Traceback" not in text
     assert how == signal.SIGKILL or ("--resume --out run --fallback" in text and "price" in text)
-    before, reached = books(tmp_path / "run"), pd.read_csv(curve).steps.iloc[-1]
+    before, reached = totals(tmp_path / "run"), pd.read_csv(curve).steps.iloc[-1]
     cli("train", *TASK, "--out", "run", "--resume", "--steps", reached + 1)
-    assert books(tmp_path / "run")["steps"] > before["steps"] + 1_000 and before["steps"] >= reached
+    assert (
+        totals(tmp_path / "run")["steps"] > before["steps"] + 1_000 and before["steps"] >= reached
+    )
 
 
 class Any(gym.Env):

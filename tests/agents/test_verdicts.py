@@ -24,14 +24,14 @@ def test_chance_is_seldom_shown_to_be_a_lead(episodes):
 def test_an_allowance_is_fitted_only_to_a_clear_saving():
     agent, home = load("imitation_home"), Scenario("aos_gym/Home-v0")
     clear = fit(home, RECIPE, GUARDING, agent)
-    assert clear.is_fitted and clear.stakes.guarding.allowance != 1.8
+    assert clear.is_fitted and clear.exposure.guarding.allowance != 1.8
 
     def timid(seen):
         return agent.predict(seen)[0] * [0.01, 0] + [0, 1]
 
     tiny = fit(home, RECIPE, GUARDING, Acting(timid))
-    assert 0 < 1 - tiny.alone / tiny.stakes.rule.sum() < 0.003
-    assert not tiny.is_fitted and tiny.stakes.guarding.allowance == 1.8
+    assert 0 < 1 - tiny.alone / tiny.exposure.rule.sum() < 0.003
+    assert not tiny.is_fitted and tiny.exposure.guarding.allowance == 1.8
 
 
 @pytest.mark.slow

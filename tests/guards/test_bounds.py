@@ -38,7 +38,7 @@ class Game:
         if style == "adaptive":  # whatever makes the guard pay most now
 
             def harm(i):
-                return guard.engine.plan(self.signals[t], self.actions[i], t).executed.trail.cost
+                return guard.engine.plan(self.signals[t], self.actions[i], t).executed.cost
 
             return max(rng.permutation(count)[:5], key=harm)
         choices = {"random": rng.integers(count), "stuck": -1, "flipping": -(t % 2)}

@@ -12,9 +12,9 @@ def shadows(env, actions):
     steps = []
     for action in actions:
         info, engine = env.step(action)[4], env.guard.engine
-        now = engine.ledger.shadows
-        trails = {"filtered": now.advice, "fallback": now.fallback}
-        steps.append(info | {key: engine.oracle.decode(x.point) for key, x in trails.items()})
+        now = engine.state
+        trajectories = {"filtered": now.advice, "fallback": now.fallback}
+        steps.append(info | {key: engine.oracle.decode(x.point) for key, x in trajectories.items()})
     return steps
 
 

@@ -58,7 +58,7 @@ def test_state_does_not_grow():
     guard, sizes = Guard(DispatchProblem()), []
     for load in np.random.default_rng(0).uniform(0, 12, 3000):
         guard.step(load, RANDOM[0])
-        sizes.append(len(pickle.dumps(guard.engine.ledger)))
+        sizes.append(len(pickle.dumps(guard.engine.state)))
     assert sizes[-1] <= sizes[0] + 16
 
 

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 
 from aos_gym import Battery, Home
 from aos_gym.envs.home.cases import CASES, case
+from aos_gym.envs.home.features import WIDTH, features_at, planners_action
 from aos_gym.envs.home.model import Model
 from aos_gym.envs.home.planned import Planned
 from aos_gym.envs.home.pool import FITTING, HELD_OUT, pool
-from aos_gym.envs.home.sights import WIDTH, planners_action, sights
 from aos_gym.envs.home.stretch import Stretch
 from aos_gym.wrappers import BudgetWrapper, vector
 
@@ -60,7 +60,7 @@ def test_nothing_that_is_shown_depends_on_the_future(seed):
 
     def shown(**series):
         times = np.array([max(now - 1, 0), now])
-        return sights(Model(stretch.plant), dataclasses.replace(record, **series), times)
+        return features_at(Model(stretch.plant), dataclasses.replace(record, **series), times)
 
     prices = {name: changed(getattr(record, name), published) for name in ("buy", "sell")}
     assert np.array_equal(shown(), shown(net_load=changed(record.net_load, now), **prices))
@@ -122,7 +122,7 @@ def saving(stretch, **changes):
     record = dataclasses.replace(stretch.record, **changes)
     stretch = Stretch(stretch.plant, record, stretch.starts[:2], stretch.steps)
     saved = 0.0
-    for i, shown in enumerate(stretch.sights()):
+    for i, shown in enumerate(stretch.features()):
         series = {
             x: stretch.episodes_of(getattr(record, x))[i] for x in ("net_load", "buy", "sell")
         }

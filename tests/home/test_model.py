@@ -23,10 +23,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aos_gym import AOS, Battery, Budget, DispatchProblem, Guard, Home, agents, wrappers
-from aos_gym._guards.ledger import Trail
-from aos_gym._guards.rules import reserve
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym.envs.home.oracle import SingleOracle
 from aos_gym.envs.home.view import HEDGES, HomeView
+from aos_gym.rules.budget import reserve
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 
@@ -50,7 +50,7 @@ def test_the_reference_cases(case):
     )
     for *signal, proposal in zip(*map(case.get, signals), case["proposals"], strict=True):
         decisions.append(guard.step(signal, proposal))
-        shadows = guard.engine.ledger.shadows
+        shadows = guard.engine.state
         reserves.append(guard.engine.oracle.reserve(shadows.proposal, shadows.fallback))
     assert reserves == pytest.approx(case["alone"]["reserve_to_fallback"], abs=1e-6)
     assert [each.hitting_cost for each in decisions] == pytest.approx(expected["cost"], abs=1e-6)
@@ -78,7 +78,7 @@ def test_the_reserves_three_properties(seed):
     oracle = SingleOracle(random_home(rng))
     reserve, size = oracle.reserve, oracle.model.battery.energy
     for signal in zip(*random_signals(rng, 100).values(), strict=True):
-        s, q, z = (Trail(None, size * x) for x in rng.uniform(-0.2, 1.2, 3).clip(0, 1))
+        s, q, z = (Trajectory(None, size * x) for x in rng.uniform(-0.2, 1.2, 3).clip(0, 1))
         assert reserve(s, s) == 0 <= reserve(s, z) <= reserve(s, q) + reserve(q, z) + 1e-12
         after = oracle.advance(signal, q, tuple(rng.uniform(-0.3, 1.3, 2).clip(0, 1)))
         own = oracle.follow(signal, s, after)
@@ -115,7 +115,7 @@ def test_energy_is_conserved_the_limits_are_kept_and_the_bill_adds_up(seed):
 def hostile(style, guard, signal, rng, t):
     tried = rng.integers(2, size=(4, 2))
     if style == "adaptive":  # whatever makes the plant pay most now
-        return max(tried, key=lambda a: guard.engine.plan(signal, a, None).executed.trail.cost)
+        return max(tried, key=lambda a: guard.engine.plan(signal, a, None).executed.cost)
     if style == "turncoat":  # trades well, and then badly
         return [float((signal[1] < 0.1) == (t < 30))] * 2
     return rng.random(2)
@@ -138,10 +138,10 @@ def test_the_budget_holds_at_every_step_and_over_every_stretch(style, seed, max_
     for t, signal in enumerate(zip(*signals.values(), strict=True)):
         action = guard.step(signal, hostile(style, guard, signal, rng, t)).action
         excess.append(excess[-1] - plant_env.step(action)[1] - rule[t] - slack * abs(rule[t]))
-        run, ledger = guard.certificate(), guard.engine.ledger
+        run, state = guard.certificate(), guard.engine.state
         unforeseen.append(run.unforeseen)
-        trails = ledger.executed.trail, ledger.shadows.fallback
-        reserves.append(reserve(guard.engine.oracle, ledger.decided.state, *trails))
+        trajectories = state.executed, state.fallback
+        reserves.append(reserve(guard.engine.oracle, state.rule_state, *trajectories))
         limit = rule[: t + 1].sum() + slack * np.abs(rule[: t + 1]).sum() + allowance
         assert run.bounds["budget"].value == pytest.approx(limit + run.unforeseen)
     net = np.subtract(excess, unforeseen)
@@ -189,12 +189,20 @@ def test_aos_is_refused_where_a_step_can_earn():
 def test_no_plan_beats_the_optimum(seed):
     rng = np.random.default_rng(seed)
     oracle, signals = SingleOracle(plant := random_home(rng)), random_signals(rng, 3)
-    trails, points = [oracle.first_trail()], [(0, 1), *((x, x) for x in np.linspace(0, 1, 9))]
+    trajectories, points = (
+        [oracle.first_trajectory()],
+        [(0, 1), *((x, x) for x in np.linspace(0, 1, 9))],
+    )
     for signal in zip(*signals.values(), strict=True):
-        trails = [oracle.advance(signal, *pair) for pair in itertools.product(trails, points)]
+        trajectories = [
+            oracle.advance(signal, *pair) for pair in itertools.product(trajectories, points)
+        ]
     env = home(plant=plant, **signals)
     optimum = env.unwrapped.optimum()
-    assert optimum.exact and optimum.cost <= min(trail.total for trail in trails) + 1e-5
+    assert (
+        optimum.exact
+        and optimum.cost <= min(trajectory.total for trajectory in trajectories) + 1e-5
+    )
     assert paid(play(env, optimum.actions)) == pytest.approx(optimum.cost)
 
 

@@ -9,8 +9,8 @@ from helpers import island, paid, play, random_island, random_loads, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.problems.bits import to_mask
-from aos_gym._guards.ledger import Trail
 from aos_gym.envs.island.model import OFF, State
 from aos_gym.envs.island.single_oracle import SingleOracle
 from aos_gym.wrappers import AOSWrapper, BudgetWrapper
@@ -18,7 +18,7 @@ from aos_gym.wrappers import AOSWrapper, BudgetWrapper
 
 def somewhere(rng, model):
     timers = tuple(rng.integers(OFF, model.lock + 1).tolist())
-    return Trail(
+    return Trajectory(
         0, State(timers, model.battery.energy * float(rng.uniform(-0.2, 1.2, 1).clip(0, 1)[0]))
     )
 
@@ -90,7 +90,7 @@ def hostile(style, env, rng, t):
     if style == "adaptive":  # whatever makes the plant pay most now
         engine, load = env.guard.engine, env.unwrapped.signal
         tried = rng.integers(2, size=(5, width))
-        return max(tried, key=lambda action: engine.plan(load, action, None).executed.trail.cost)
+        return max(tried, key=lambda action: engine.plan(load, action, None).executed.cost)
     return {"random": rng.integers(2, size=width), "off": [0] * width, "flipping": [t % 2] * width}[
         style
     ]
@@ -124,7 +124,7 @@ def test_both_promises_at_every_step_and_minimum_runs(style, guard, seed, fallba
     for t in range(30):
         proposal = hostile(style, env, rng, t)
         seen, reward, *_ = env.step(proposal)
-        rule = env.guard.engine.oracle.decode(env.guard.engine.ledger.shadows.fallback.point)
+        rule = env.guard.engine.oracle.decode(env.guard.engine.state.fallback.point)
         own, raw, rob = own - reward, raw - alone.step(proposal)[1], rob - safe.step(rule)[1]
         limit = (1 + a + b) * raw if guard == "aos" else (1 + a) * rob + 600 * b
         holding = {
@@ -148,12 +148,17 @@ def test_the_optimums_bounds_enclose_the_best_of_all_plans(seed):
     rng = np.random.default_rng(seed)
     plant = random_island(rng, int(rng.integers(1, 3)))
     oracle, loads = SingleOracle(plant, "auto"), random_loads(rng, plant, 4)
-    trails = [oracle.first_trail()]
+    trajectories = [oracle.first_trajectory()]
     for f in map(oracle.reveal, loads.tolist()):
-        trails = [
-            oracle.advance(f, t, action) for t in trails for action in range(2 * oracle.charge_bit)
+        trajectories = [
+            oracle.advance(f, t, action)
+            for t in trajectories
+            for action in range(2 * oracle.charge_bit)
         ]
-    env, best = island(plant=plant, net_load=loads), min(trail.total for trail in trails)
+    env, best = (
+        island(plant=plant, net_load=loads),
+        min(trajectory.total for trajectory in trajectories),
+    )
     optimum = env.unwrapped.optimum()
     assert optimum.lower <= best * (1 + 1e-7) and best <= optimum.cost * (1 + 1e-12) <= 1.1 * best
     assert paid(play(env, optimum.actions)) == pytest.approx(optimum.cost)

@@ -31,7 +31,7 @@ def test_the_proposals_alone(case):
     guard, reserves = Guard(made(case).unwrapped.problem, fallback=case["fallback"]), []
     for step in zip(case["net_load"], case["proposals"], strict=True):
         guard.step(*step)
-        shadows = guard.engine.ledger.shadows
+        shadows = guard.engine.state
         reserves.append(guard.engine.oracle.reserve(shadows.proposal, shadows.fallback))
     assert reserves == pytest.approx(case["alone"]["reserve_to_fallback"], abs=1e-6)
 

@@ -6,7 +6,7 @@ import pytest
 from live.plants import RealHome, at, reading
 
 from aos_gym.envs.home.cases import case
-from aos_gym.envs.home.sights import planners_action
+from aos_gym.envs.home.features import planners_action
 
 RECORD = case("house16-market", "test").record
 

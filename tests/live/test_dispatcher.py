@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from live.plants import START, RealHome, RealIsland, at, operate, reading
 
 from aos_gym import Battery, Home
-from aos_gym._live.books import LiveGuard
+from aos_gym._live.guard import LiveGuard
 from aos_gym.envs.sites.kinds import PLANT_KINDS
 
 PLANT = island().unwrapped.problem
@@ -33,14 +33,14 @@ def test_the_promise_at_every_step_and_over_every_stretch(kind, seed, slack, sty
         signals = list(zip(*random_signals(rng, steps).values(), strict=True))
     live = PLANT_KINDS[kind].live(plant)
     guard = LiveGuard(live, name, slack, 2 * money, cap := money * (seed % 3))
-    books, size, width = guard.opened(0.0, None), live.model.battery.energy, len(plant.domain.low)
+    totals, size, width = guard.opened(0.0, None), live.model.battery.energy, len(plant.domain.low)
     excess, reserves, over, faulty = [0.0], [0.0], 0.0, seed % 4 > 0
     for t, signal in enumerate(signals):
         tried = [live.encode(x) for x in rng.integers(2, size=(4, width))]
-        cost_of = {x: live.advance(live.reveal(signal), books.own, x).cost for x in tried}
+        cost_of = {x: live.advance(live.reveal(signal), totals.own, x).cost for x in tried}
         choose = max if style == "worst" or t > 30 else min
         decided = guard.decided(
-            books, signal, tried[0] if style == "random" else choose(tried, key=cost_of.get)
+            totals, signal, tried[0] if style == "random" else choose(tried, key=cost_of.get)
         )
         error = faulty * rng.normal(0, 0.2)
         true = signal + error if kind == "island" else (signal[0] + error, *signal[1:])
@@ -53,12 +53,12 @@ def test_the_promise_at_every_step_and_over_every_stretch(kind, seed, slack, sty
         running = None
         if kind == "island" and faulty:
             running = np.not_equal(settled.own.state.timers, -1) & (rng.random(width - 1) > 0.2)
-        books = guard.measured(settled, float(stored), running)
-        run = guard.certificate(books)
+        totals = guard.measured(settled, float(stored), running)
+        run = guard.certificate(totals)
         paid, rule = settled.own.cost, settled.fallback.cost
-        gained = books.purse.unforeseen - decided.purse.unforeseen
+        gained = totals.budget_totals.unforeseen - decided.budget_totals.unforeseen
         excess.append(excess[-1] + paid - rule - slack * abs(rule) - gained)
-        reserves.append(live.reserve(books.own, books.fallback))
+        reserves.append(live.reserve(totals.own, totals.fallback))
         assert run.holds and run.overrun <= over + 1e-7 and excess[-1] <= 2 * money + over + 1e-7
         assert run.unforeseen == 0 or (faulty and kind == "island")
     assert (excess - np.minimum.accumulate(np.add(excess, reserves))).max() <= cap + over + 1e-7

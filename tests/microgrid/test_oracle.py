@@ -59,7 +59,7 @@ def test_the_proposal_wins_a_tie(solver):
     guard = Guard(DispatchProblem(Fleet(2, [1, 1], 0.0)), solver=solver)
     for proposal in ([0, 1], [1, 0]):
         guard.step(2.0, proposal)
-        assert guard.engine.ledger.shadows.advice.point == mask(proposal)
+        assert guard.engine.state.advice.point == mask(proposal)
 
 
 def test_a_work_limit_is_counted_and_control_goes_on():

@@ -10,24 +10,45 @@ from typing import Generic, TypeAlias, TypeVar
 import numpy as np
 
 from aos_gym._core.oracles.oracle import Fallback, Observation, Oracle
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.prices import F, P, S
-from aos_gym._guards.ledger import Found, Shadows, Trail
 
 T = TypeVar("T")
 Controller: TypeAlias = Callable[[Observation], Action]
 
 
-class Minimizer(Generic[P, F, S]):
-    """The paper's: the action with the least hitting cost."""
+class Adviser:
+    """A controller with a name for certificates. In a batch it takes all observations at once."""
 
-    first_lead: np.ndarray | None = None
+    def __init__(self, controller: Controller, name: str = "controller") -> None:
+        self.controller, self.name = controller, name
+
+    def __call__(self, seen: Observation) -> Action:
+        return self.controller(seen)
+
+    def reset(self) -> None:
+        reset_controller(self.controller)
+
+
+def name_of(fallback: str | Controller) -> str:
+    if isinstance(fallback, Adviser):
+        return fallback.name
+    return "controller" if callable(fallback) else fallback
+
+
+class Minimizer(Generic[P, F, S]):
+    """The paper's fallback: the action with the least hitting cost."""
+
+    first_memory: np.ndarray | None = None
 
     def __init__(self, oracle: Oracle[P, F, S]) -> None:
         self.oracle = oracle
 
-    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation) -> Found[P]:
-        return self.oracle.minimize(f, last.fallback, proposal)
+    def step(
+        self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation
+    ) -> Found[P]:
+        return self.oracle.minimize(f, own, spare)
 
 
 class Controlled(Minimizer[P, F, S]):
@@ -36,10 +57,12 @@ class Controlled(Minimizer[P, F, S]):
     def __init__(self, oracle: Oracle[P, F, S], controller: Controller) -> None:
         self.oracle, self.controller = oracle, controller
 
-    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation) -> Found[P]:
+    def step(
+        self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation
+    ) -> Found[P]:
         point = self.oracle.encode(self.controller(seen), "the fallback controller's action")
-        if self.oracle.forbids and self.oracle.advance(f, last.fallback, point).hitting == math.inf:
-            return super().step(f, last, proposal, seen)
+        if self.oracle.forbids and self.oracle.advance(f, own, point).hitting == math.inf:
+            return self.oracle.minimize(f, own, spare)
         return Found(point)
 
 
@@ -58,14 +81,8 @@ def fallback_for(oracle: Oracle[P, F, S], choice: str | Controller) -> Fallback[
     return offered[choice]
 
 
-def standing_at(trail: Trail[P, S], lead: np.ndarray | None = None) -> Shadows[P, S]:
-    """Every shadow at one trail: at the start, or to ask a fallback that plays by itself."""
-    here = trail.point
-    return Shadows(trail, trail, trail, 0.0, Found(here), falling_back=Found(here, lead=lead))
-
-
 def _reset_of(controller: object) -> Callable[[], object] | None:
-    """Its `reset`, if it has one that needs no arguments."""
+    """The controller's `reset`, if it has one that needs no arguments."""
     if not callable(reset := getattr(controller, "reset", None)):
         return None
     try:
@@ -81,7 +98,10 @@ def reset_controller(controller: object) -> None:
 
 
 def own_copy(controller: T) -> T:
-    """One with a `reset` keeps state, and is copied if it can be. If not, an audit will tell."""
+    """A copy of a controller that keeps state, which is one that has a `reset`.
+
+    A controller that keeps none, or that cannot be copied, is returned as it is.
+    """
     if _reset_of(controller):
         with contextlib.suppress(Exception):
             return copy.deepcopy(controller)

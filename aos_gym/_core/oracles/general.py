@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import MEASURABLE, MetricOracle, Oracle, measure_alpha
+from aos_gym._core.oracles.oracle import MEASURABLE, UNMEASURED, MetricOracle, Oracle, measure_alpha
 from aos_gym._core.oracles.table import TableOracle, fits_a_table
+from aos_gym._core.oracles.trajectory import Found
 from aos_gym._core.problems.domain import Point
 from aos_gym._core.problems.metrics import L1
 from aos_gym._core.problems.prices import GeneralPrices
@@ -22,7 +23,6 @@ from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.solvers.choice import SolverChoice, pick_solvers
 from aos_gym._core.solvers.exact import Enumeration, best_kink
 from aos_gym._core.solvers.objective import ALL_FORBIDDEN, Goal, Solver, relative_error, solve
-from aos_gym._guards.ledger import UNMEASURED, Found
 
 
 @functools.singledispatch

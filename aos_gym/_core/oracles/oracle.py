@@ -6,38 +6,49 @@ guard code runs on any problem, on a plant with a battery, and on a whole batch 
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 
 from aos_gym._core.oracles.price_range import Span
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.metrics import AnyChange, Weighted
 from aos_gym._core.problems.prices import Actions, F, P, Prices, S
 from aos_gym._core.problems.problem import CentredProblem, Problem, Signal, SumOverCoordinates
 from aos_gym._core.problems.structured import StructuredCost
 from aos_gym._core.support.arithmetic import Amount, Flag
-from aos_gym._guards.ledger import UNMEASURED, Found, Shadows, Trail
-from aos_gym._guards.settings import Facts
 
 Observation: TypeAlias = Any  # of any task
 MEASURABLE = 1024  # α is measured on domains with no more actions than this
+UNMEASURED = -1.0  # in place of α; below every real value, so that a running minimum keeps it
+
+
+class Facts(TypedDict, total=False):
+    """What the bounds need to know about the problem."""
+
+    uniform_fleet: bool  # whether the generators differ in their fuel cost alone
+    stateful: bool  # whether actions change the future
+    priced: bool  # whether a step may earn
 
 
 class Fallback(Protocol[P, F, S]):  # type: ignore[misc]
-    """A trajectory to fall back on."""
+    """A method that chooses the fallback's action at each step."""
 
-    first_lead: np.ndarray | None
+    first_memory: np.ndarray | None
 
-    def step(self, f: F, last: Shadows[P, S], proposal: P, seen: Observation, /) -> Found[P]: ...
+    def step(
+        self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation, /
+    ) -> Found[P]:
+        """Its next action. `memory` is what it returned last, and `spare` is a last resort."""
 
 
 class Oracle(Actions[P], Protocol[P, F, S]):
     forbids: bool = True  # whether a hitting cost may be infinite
     priced: bool = False  # whether a step may earn, at prices that may leave their range
-    # Of the budget guard, if this plant has its own.
+    # The budget guard's defaults, if this plant has its own.
     usual_slack: float | None = None
     usual_fallback: str | None = None
-    steps_a_day: int = 1  # where it is priced
+    steps_a_day: int = 1  # needed only where there are prices
 
     @property
     def usual_allowance(self) -> float | None:
@@ -48,34 +59,34 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         """Check a signal, and turn it into the step's hitting cost."""
 
     @abstractmethod
-    def first_trail(self) -> Trail[P, S]: ...
+    def first_trajectory(self) -> Trajectory[P, S]: ...
 
     @abstractmethod
-    def advance(self, f: F, trail: Trail[P, S], point: P, /) -> Trail[P, S]:
-        """The trail after one more step, with this action."""
+    def advance(self, f: F, trajectory: Trajectory[P, S], point: P, /) -> Trajectory[P, S]:
+        """The trajectory after one more step, with this action."""
 
     @abstractmethod
-    def minimize(self, f: F, own: Trail[P, S], spare: P, /) -> Found[P]:
+    def minimize(self, f: F, own: Trajectory[P, S], spare: P, /) -> Found[P]:
         """The action with the least hitting cost. `spare` is a last resort."""
 
     @abstractmethod
-    def reserve(self, own: Trail[P, S], other: Trail[P, S], /) -> Amount:
+    def reserve(self, own: Trajectory[P, S], other: Trajectory[P, S], /) -> Amount:
         """R: the most that it can cost, beyond what the other pays, to follow it from here on."""
 
     @abstractmethod
-    def gap(self, a: Trail[P, S], b: Trail[P, S], /) -> Amount:
+    def gap(self, a: Trajectory[P, S], b: Trajectory[P, S], /) -> Amount:
         """The larger of the two reserves between them."""
 
     @abstractmethod
-    def track(self, f: F, own: Trail[P, S], target: Trail[P, S], spare: P, /) -> Found[P]:
-        """The action with the least cost plus reserve to the target, whose own wins a tie."""
+    def track(self, f: F, own: Trajectory[P, S], target: Trajectory[P, S], spare: P, /) -> Found[P]:
+        """The action with the least cost plus reserve to the target. The target's wins a tie."""
 
     @abstractmethod
-    def follow(self, f: F, own: Trail[P, S], target: Trail[P, S], /) -> Trail[P, S]:
-        """The real plant's step after a shadow that has taken its own."""
+    def follow(self, f: F, own: Trajectory[P, S], target: Trajectory[P, S], /) -> Trajectory[P, S]:
+        """The plant's step when it follows a shadow, which has already taken this step."""
 
-    def either(self, test: Flag, a: Trail[P, S], b: Trail[P, S], /) -> Trail[P, S]:
-        """`where` for the actions and states of trails."""
+    def either(self, test: Flag, a: Trajectory[P, S], b: Trajectory[P, S], /) -> Trajectory[P, S]:
+        """`where` for the actions and states of trajectories."""
         return a if test else b
 
     def alpha(self, f: F, /) -> Amount:
@@ -86,16 +97,18 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         """The span of the present and known prices, if that leaves the stated range."""
         return None
 
-    def reserve_within(self, span: Span, own: Trail[P, S], other: Trail[P, S], /) -> Amount:
+    def reserve_within(
+        self, span: Span, own: Trajectory[P, S], other: Trajectory[P, S], /
+    ) -> Amount:
         """R, with the stated range widened to cover this span."""
         return self.reserve(own, other)
 
     def battery_worth(self, span: Span | None, /) -> Amount:
-        """The reserves to a full battery and back, with the range widened to cover any span."""
+        """The reserve to a full battery plus that to an empty one, at prices that cover `span`."""
         return 0.0
 
-    def forbid_earning(self) -> None:
-        """From now on, refuse what could make a cost negative, or what was not foreseen."""
+    def forbid_earning(self, rule_name: str) -> None:
+        """From now on, refuse prices that could make a cost negative, or that leave their range."""
         return None
 
     def own_fallbacks(self) -> Mapping[str, Fallback[P, F, S]]:
@@ -131,20 +144,20 @@ class DistanceOracle(Prices[P, F], Oracle[P, F, S], Protocol[P, F, S]):
     def filter(self, f: F, anchor: P, proposal: P, spare: P, /) -> Found[P]:
         """Minimize f(x) + d(x, anchor) + d(x, proposal). The proposal wins a tie."""
 
-    def minimize(self, f: F, own: Trail[P, S], spare: P) -> Found[P]:
+    def minimize(self, f: F, own: Trajectory[P, S], spare: P) -> Found[P]:
         return self.minimizer(f, own.point, spare)
 
-    def reserve(self, own: Trail[P, S], other: Trail[P, S]) -> Amount:
+    def reserve(self, own: Trajectory[P, S], other: Trajectory[P, S]) -> Amount:
         return self.distance(own.point, other.point)
 
-    def gap(self, a: Trail[P, S], b: Trail[P, S]) -> Amount:
+    def gap(self, a: Trajectory[P, S], b: Trajectory[P, S]) -> Amount:
         return self.distance(a.point, b.point)
 
-    def track(self, f: F, own: Trail[P, S], target: Trail[P, S], spare: P) -> Found[P]:
+    def track(self, f: F, own: Trajectory[P, S], target: Trajectory[P, S], spare: P) -> Found[P]:
         """The filter `smooth`."""
         return self.filter(f, own.point, target.point, spare)
 
-    def follow(self, f: F, own: Trail[P, S], target: Trail[P, S]) -> Trail[P, S]:
+    def follow(self, f: F, own: Trajectory[P, S], target: Trajectory[P, S]) -> Trajectory[P, S]:
         """As in the paper, the plant plays the shadow's own action."""
         return self.advance(f, own, target.point)
 
@@ -165,13 +178,13 @@ class DistanceOracle(Prices[P, F], Oracle[P, F, S], Protocol[P, F, S]):
 class MetricOracle(DistanceOracle[P, F, P], Protocol[P, F]):
     """The usual kind, whose state is simply the last action's point."""
 
-    def first_trail(self) -> Trail[P, P]:
-        return Trail(self.start, self.start)
+    def first_trajectory(self) -> Trajectory[P, P]:
+        return Trajectory(self.start, self.start)
 
-    def advance(self, f: F, trail: Trail[P, P], point: P) -> Trail[P, P]:
-        hitting, switching = self.hitting(f, point), self.distance(point, trail.point)
+    def advance(self, f: F, trajectory: Trajectory[P, P], point: P) -> Trajectory[P, P]:
+        hitting, switching = self.hitting(f, point), self.distance(point, trajectory.point)
         cost = hitting + switching
-        return Trail(point, point, trail.total + cost, hitting, switching, cost)
+        return Trajectory(point, point, trajectory.total + cost, hitting, switching, cost)
 
     def restored_state(self, stored: object, point: P) -> P:
         return point

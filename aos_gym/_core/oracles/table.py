@@ -9,6 +9,7 @@ import operator
 import numpy as np
 
 from aos_gym._core.oracles.oracle import DistanceOracle
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.domain import Action, Point
 from aos_gym._core.problems.masks import Masked
 from aos_gym._core.problems.metrics import as_cost
@@ -23,7 +24,6 @@ from aos_gym._core.problems.structured import StructuredCost
 from aos_gym._core.solvers.objective import ALL_FORBIDDEN, TIE
 from aos_gym._core.support.arithmetic import Scalars
 from aos_gym._core.support.memo import Memo
-from aos_gym._guards.ledger import Found, Trail
 
 FEW = 32
 Costs = list[float]
@@ -99,14 +99,16 @@ class TableOracle(Scalars, DistanceOracle[int, Costs, Point]):
     def hitting(self, costs: Costs, row: int) -> float:
         return costs[row]
 
-    def first_trail(self) -> Trail[int, Point]:
-        return Trail(self.start, self._points[self.start])
+    def first_trajectory(self) -> Trajectory[int, Point]:
+        return Trajectory(self.start, self._points[self.start])
 
-    def advance(self, costs: Costs, trail: Trail[int, Point], row: int) -> Trail[int, Point]:
+    def advance(
+        self, costs: Costs, trajectory: Trajectory[int, Point], row: int
+    ) -> Trajectory[int, Point]:
         """The state is the general oracle's point, which our environments show."""
-        hitting, switching = costs[row], self._distances[trail.point][row]
+        hitting, switching = costs[row], self._distances[trajectory.point][row]
         cost = hitting + switching
-        return Trail(row, self._points[row], trail.total + cost, hitting, switching, cost)
+        return Trajectory(row, self._points[row], trajectory.total + cost, hitting, switching, cost)
 
     def restored_state(self, stored: object, row: int) -> Point:
         return self._points[row]

@@ -1,6 +1,5 @@
-"""Dataclasses of plain values, from JSON that has not been checked."""
+"""Dataclasses and named tuples of plain values, from JSON that has not been checked."""
 
-import dataclasses
 import math
 import typing
 from collections.abc import Mapping
@@ -23,9 +22,8 @@ def rebuilt(
     Whole numbers are counts. Other numbers are at least `lowest`, or what `lowest_of` has for their
     field, and may be infinite. Other keys in `stored` are ignored.
     """
-    assert dataclasses.is_dataclass(kind)
     annotations, values = typing.get_type_hints(kind), dict(ready)
-    for name in (field.name for field in dataclasses.fields(kind) if field.name not in ready):
+    for name in (name for name in annotations if name not in ready):
         types = typing.get_args(annotations[name]) or (annotations[name],)
         values[name] = _checked(name, stored[name], types, (lowest_of or {}).get(name, lowest))
     return kind(**values)

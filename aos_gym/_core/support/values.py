@@ -2,7 +2,7 @@
 
 import base64
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,21 @@ import numpy as np
 _NUMBERS, _WHOLE = (int, float, np.number, np.bool_), (int, np.integer)
 
 
+# `blank(SomeClass)` makes an instance whose fields the caller then sets one by one. That takes
+# half the time of calling `__init__`, which matters only for what a guard builds at every step.
+blank = object.__new__
+
+
 def snapshot(value: Any) -> Any:
     """A copy that nobody else can change."""
     if (kind := type(value)) is np.ndarray and not value.dtype.hasobject:
         return value.copy()
     return value if kind is int or isinstance(value, _NUMBERS) else copy.deepcopy(value)
+
+
+def tuple_like(model: tuple, values: Iterable[object]) -> tuple:
+    """These values, in a tuple that has the model's field names if it has any."""
+    return model._make(values) if hasattr(model, "_make") else tuple(values)
 
 
 def same(a: Any, b: Any, exactly: bool = False) -> bool:

@@ -8,10 +8,10 @@ import gymnasium as gym
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support.values import same, snapshot
-from aos_gym._guards.returns.books import ReturnBooks
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym._guards.returns.episodes import Outcome, Start, outcome_of
 from aos_gym._guards.returns.promise import OTHER_ACTION, OTHER_OUTCOME
+from aos_gym._guards.returns.totals import ReturnTotals
 from aos_gym._guards.returns.twin import Place, assign, attributes, differing
 
 FIRST_AUDITS = 4  # of n episodes, this many and √n more are audited
@@ -28,7 +28,7 @@ class Audit:
 
     def begin(
         self,
-        books: ReturnBooks,
+        totals: ReturnTotals,
         start: Start,
         observation: Observation,
         controller: Trusted,
@@ -48,13 +48,13 @@ class Audit:
             self._handles = differing(theirs, attributes(self._auditor))
         changed = differing(theirs, attributes(self._plant)) - self._apart
         self._apart |= changed
-        due = books.audited_episodes < FIRST_AUDITS + math.isqrt(books.episodes + 1)
-        self.active = (due or bool(changed) or task_has_changed) and books.reason is None
+        due = totals.audited_episodes < FIRST_AUDITS + math.isqrt(totals.episodes + 1)
+        self.active = (due or bool(changed) or task_has_changed) and totals.reason is None
         self._expected: list[Outcome | None] = []
         self._echo = controller.fork() if self.active else controller
         self._heard: tuple[Observation, Action] | None = None
         if self.active and not same(seen, observation):
-            books.withhold(OTHER_OUTCOME)
+            totals.withhold(OTHER_OUTCOME)
 
     def expect(self, action: Action) -> None:
         """Step before the plant does, so that a twin which reads the plant is found out."""
@@ -66,16 +66,16 @@ class Audit:
         except Exception:  # it is wrong, unless the plant raises as well
             self._expected = [None]
 
-    def compare(self, books: ReturnBooks, outcome: Outcome, first_step: bool) -> None:
-        books.audited_episodes += first_step
+    def compare(self, totals: ReturnTotals, outcome: Outcome, first_step: bool) -> None:
+        totals.audited_episodes += first_step
         if (expected := self._expected.pop()) is None or not outcome.same_as(expected):
-            books.withhold(OTHER_OUTCOME)
+            totals.withhold(OTHER_OUTCOME)
             self.active = False
 
-    def question(self, books: ReturnBooks, seen: Observation, controller: Trusted) -> Action:
+    def question(self, totals: ReturnTotals, seen: Observation, controller: Trusted) -> Action:
         """The controller's action in the twin. Its last answer is asked for again, a step late."""
         if self._heard and not same(self._echo(self._heard[0]), self._heard[1]):
-            books.withhold(OTHER_ACTION)
+            totals.withhold(OTHER_ACTION)
         shown, action = snapshot(seen), controller(seen)
         self._heard = shown, snapshot(action)
         return action

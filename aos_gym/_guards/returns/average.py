@@ -41,34 +41,40 @@ class Average(ByTurns):
     def _bound(self) -> float:
         """U. Once the controller has exceeded `best_return` it is no bound, and may lie too low."""
         bound = self.mean.bound
-        return bound if self.books.reason is None else max(bound, self.tally.mean)
+        return bound if self.totals.reason is None else max(bound, self.turn_totals.mean)
 
     def _loss(self) -> float:
         """Σ (U − return), over the turns that are booked to the policy."""
-        return self.tally.others * self._bound() - self.tally.others_total + self.losses.cut
+        return (
+            self.turn_totals.others * self._bound()
+            - self.turn_totals.others_total
+            + self.losses.cut
+        )
 
     def _debt(self) -> float:
-        return self._loss() - self.slack * self.tally.size - self._allowance()
+        return self._loss() - self.slack * self.turn_totals.size - self._allowance()
 
     def _is_due(self) -> bool:
-        return self.tally.measured >= FIRST and self._debt() <= 0
+        return self.turn_totals.measured >= FIRST and self._debt() <= 0
 
     def wait(self) -> float:
         """The slack repays a little each turn, and U nears the mean as 1/√turns."""
-        played, debt = self.tally.measured, self._debt()
+        played, debt = self.turn_totals.measured, self._debt()
         if played < FIRST:
             return FIRST - played
         if debt == math.inf or debt <= 0:
             return max(debt, 1.0)
-        pace = self.slack * self.tally.usual_size
-        doubt = self.tally.others * (self._bound() - self.tally.mean)
+        pace = self.slack * self.turn_totals.usual_size
+        doubt = self.turn_totals.others * (self._bound() - self.turn_totals.mean)
         by_slack = debt / pace if pace else math.inf
         by_bound = played * ((doubt / (doubt - debt)) ** 2 - 1) if doubt > debt else math.inf
         wait = min(by_slack, by_bound)
         return PATIENCE - played if wait == math.inf and played < PATIENCE else wait
 
     def expected(self) -> Expected:
-        return Expected(self.tally.mean, math.sqrt(self.tally.variance), self.tally.usual_size)
+        return Expected(
+            self.turn_totals.mean, math.sqrt(self.turn_totals.variance), self.turn_totals.usual_size
+        )
 
     def begin(self, start: Start, observation: Observation) -> None:
         if self._resets:
@@ -83,7 +89,7 @@ class Average(ByTurns):
             self._book_to_the_policy(turn, is_whole)
         elif is_whole:
             self.mean.add(turn.earned)
-            after_the_policy = self.tally.rested == self.recovery
+            after_the_policy = self.turn_totals.rested == self.recovery
             self._doubt(self.recent.add(turn.earned, after_the_policy, self.recovery))
         else:  # to leave it out would be wrong wherever the good ones are those that get cut
             self.mean.add(self.mean.best)
@@ -103,8 +109,8 @@ class Average(ByTurns):
 
     def _doubt(self, doubt: str | None) -> None:
         """The guard goes on as before, but nothing is promised."""
-        if doubt and self.books.doubt is None:
-            self.books.doubt = doubt
+        if doubt and self.totals.doubt is None:
+            self.totals.doubt = doubt
             warnings.warn(f"the guard's promise is withheld: {doubt}", stacklevel=1)
 
     def _standing(self) -> Standing:
@@ -114,10 +120,10 @@ class Average(ByTurns):
 
     def _saving(self) -> Saving:
         """The controller's mean is unsure, and so is what it would have drawn in those turns."""
-        tally = self.tally
-        turns, measured = tally.others, max(tally.measured, 1)
-        error = math.sqrt(tally.variance * (turns + turns**2 / measured))
-        return Saving(tally.others_total - turns * tally.mean, error, measured)
+        turn_totals = self.turn_totals
+        turns, measured = turn_totals.others, max(turn_totals.measured, 1)
+        error = math.sqrt(turn_totals.variance * (turns + turns**2 / measured))
+        return Saving(turn_totals.others_total - turns * turn_totals.mean, error, measured)
 
     def sums(self) -> dict[str, object]:
         own = {"mean": self.mean.state(), "losses": dataclasses.asdict(self.losses)}

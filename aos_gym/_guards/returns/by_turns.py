@@ -31,7 +31,7 @@ class Turn:
 
 
 @dataclasses.dataclass(slots=True)
-class Tally:
+class TurnTotals:
     """Of whole turns. One *measures* the controller if it follows `recovery` of its own."""
 
     rested: int  # the controller's turns since the policy's last, or since long before the first
@@ -94,7 +94,7 @@ class ByTurns(Promise):
     def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
         super().__init__(controller, terms, max_steps)
         self.period, self.recovery = terms.period, terms.recovery or 0
-        self.tally = Tally(rested=self.recovery + 1)
+        self.turn_totals = TurnTotals(rested=self.recovery + 1)
         self.turn: Turn | None = None
         self._cuts = 0
 
@@ -117,10 +117,10 @@ class ByTurns(Promise):
     # The turns.
 
     def _allowance(self) -> float:
-        return 3 * self.tally.usual_size if self.allowance is None else self.allowance
+        return 3 * self.turn_totals.usual_size if self.allowance is None else self.allowance
 
     def _budget(self) -> float:
-        return self.slack * self.tally.size + self._allowance()
+        return self.slack * self.turn_totals.size + self._allowance()
 
     def grants(self) -> bool:
         """A period runs on across the task's resets."""
@@ -129,14 +129,14 @@ class ByTurns(Promise):
     def open_turn(self) -> bool:
         if self.turn is None or not self.period:
             self.turn, self.between_periods = Turn(bool(super().open_turn())), False
-            if self.period and not self.turn.granted and not self.tally.rested:
+            if self.period and not self.turn.granted and not self.turn_totals.rested:
                 self.controller.reset()  # what it remembers is from before the policy's periods
         return self.turn.granted
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
         turn, reward = self.turn, outcome.reward
         assert turn is not None
-        self.books.credit_plant(reward)
+        self.totals.credit_plant(reward)
         turn.steps += 1
         turn.earned += reward
         turn.size += abs(reward)
@@ -151,58 +151,65 @@ class ByTurns(Promise):
             self.turn = None
             return
         self._close(turn, is_whole=False)
-        if not turn.granted and self.tally.measured < FIRST:
+        if not turn.granted and self.turn_totals.measured < FIRST:
             self._cuts += 1
             if self._cuts == 2 * FIRST:
                 warnings.warn(NEVER_WHOLE.format(self._cuts), stacklevel=1)
 
     def _close(self, turn: Turn, is_whole: bool) -> None:
         self.turn, best = None, self.terms.best_return
-        measures = not turn.granted and self.tally.rested >= self.recovery
+        measures = not turn.granted and self.turn_totals.rested >= self.recovery
         if is_whole and measures and best is not None and turn.earned > best + ROUNDING * turn.size:
             reason = f"the controller earned {turn.earned:.9g}, above best_return, {best:g}"
-            self.books.withhold(f"{reason}. Give one that it cannot exceed", offer=False)
+            self.totals.withhold(f"{reason}. Give one that it cannot exceed", offer=False)
         self._book(turn, measures, is_whole)
         if is_whole:
-            self.tally.enter(turn, measures)
+            self.turn_totals.enter(turn, measures)
         elif turn.granted:
-            self.tally.rested = 0
+            self.turn_totals.rested = 0
 
     def certificate(self) -> ReturnCertificate:
-        tally, standing, saving, turn = self.tally, self._standing(), self._saving(), self.turn
-        settled = self.books.plant - (turn.earned if turn else 0.0)
-        debt = standing.loss - self.slack * tally.size - standing.last_allowance
+        turn_totals, standing, saving, turn = (
+            self.turn_totals,
+            self._standing(),
+            self._saving(),
+            self.turn,
+        )
+        settled = self.totals.plant - (turn.earned if turn else 0.0)
+        debt = standing.loss - self.slack * turn_totals.size - standing.last_allowance
         floor = settled + debt - standing.last_loss
         run = self._accounts(
-            allowance=self._allowance() if tally.measured else self.allowance,
+            allowance=self._allowance() if turn_totals.measured else self.allowance,
             twin_return=None,
             floor=floor if math.isfinite(floor) else -math.inf,
             last_loss=standing.last_loss,
             episode_ended=not (turn and turn.steps) if self.period else self.ended,
-            saving=saving.estimate if tally.measured else None,
+            saving=saving.estimate if turn_totals.measured else None,
             saving_error=saving.error,
             saving_sample=saving.sample,
-            controller_episodes=tally.measured,
-            controller_mean=tally.mean if tally.measured else None,
+            controller_episodes=turn_totals.measured,
+            controller_mean=turn_totals.mean if turn_totals.measured else None,
             controller_bound=standing.controller_bound,
-            policy_episodes=tally.others,
-            policy_mean=tally.others_total / tally.others if tally.others else None,
+            policy_episodes=turn_totals.others,
+            policy_mean=turn_totals.others_total / turn_totals.others
+            if turn_totals.others
+            else None,
             windfalls=standing.windfalls,
         )
-        return compared(run, tally.size + abs(tally.others_total) + abs(standing.loss))
+        return compared(run, turn_totals.size + abs(turn_totals.others_total) + abs(standing.loss))
 
     # The saved state.
 
     def sums(self) -> dict[str, object]:
         turn = self.turn and dataclasses.asdict(self.turn)
-        return {"tally": dataclasses.asdict(self.tally), "turn": turn}
+        return {"tally": dataclasses.asdict(self.turn_totals), "turn": turn}
 
     def restored(self, stored: Any) -> dict[str, object]:
         turn = None if stored["turn"] is None else records.rebuilt(Turn, stored["turn"])
         if turn and self.period:
             checks.whole("the period's steps", turn.steps, 0, self.period - 1)
         return {
-            "tally": records.rebuilt(Tally, stored["tally"]),
+            "turn_totals": records.rebuilt(TurnTotals, stored["tally"]),
             "turn": turn,
             "between_periods": bool(self.period) and turn is None,
         }

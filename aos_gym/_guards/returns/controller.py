@@ -58,6 +58,10 @@ class Predicting:
         action, self.memory = answer
         return action
 
+    def reset(self) -> None:
+        self.memory = None
+        reset_controller(self.agent)
+
     def _is_a_pair(self, answer: object) -> bool:
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             return False
@@ -107,9 +111,7 @@ class Trusted:
         return int(action) if self._choices else action
 
     def reset(self) -> None:
-        if self.predicting:
-            self.predicting.memory = None
-        reset_controller(self.target)
+        reset_controller(self.predicting or self.target)
 
     def fork(self) -> "Trusted":
         """One that goes on from here by itself."""

@@ -5,11 +5,11 @@ from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict, Unpack
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
-from aos_gym._guards.returns.books import ReturnBooks
 from aos_gym._guards.returns.certificate import ReturnCertificate, compared
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym._guards.returns.episodes import Outcome, Start
 from aos_gym._guards.returns.terms import PromiseTerms
+from aos_gym._guards.returns.totals import ReturnTotals
 from aos_gym._guards.returns.twin import Twins
 
 OTHER_ACTION = (
@@ -82,7 +82,7 @@ class Promise:
         self.slack = terms.slack
         self.allowance = terms.allowance  # None while it is the default, and that is not fixed
         self.seeds: list[int] | None = None  # the last that was given, and the resets since
-        self.books = ReturnBooks()
+        self.totals = ReturnTotals()
         self.running: Running | None = None
         self.ended = False  # whether the latest episode has come to its end
 
@@ -95,13 +95,13 @@ class Promise:
     def open_turn(self) -> bool | None:
         """Whether the policy has the coming episode or period. None if each step is decided."""
         granted = (not self.resting and self.grants()) if self.by_episode else None
-        self.books.episodes += 1
-        self.books.granted_episodes += bool(granted)
+        self.totals.episodes += 1
+        self.totals.granted_episodes += bool(granted)
         return granted
 
     def expected(self) -> Expected:
-        books, episodes = self.books, max(self.books.episodes, 1)
-        return Expected(books.twin / episodes, 0.0, books.twin_size / episodes)
+        totals, episodes = self.totals, max(self.totals.episodes, 1)
+        return Expected(totals.twin / episodes, 0.0, totals.twin_size / episodes)
 
     def cut_short(self) -> None:
         """End the episode that is running, if one is."""
@@ -133,29 +133,29 @@ class Promise:
 
     def certificate(self) -> ReturnCertificate:
         """Against the twin's return."""
-        books = self.books
-        floor = books.floor(self.slack, self.allowance or 0.0) - books.loss()
+        totals = self.totals
+        floor = totals.floor(self.slack, self.allowance or 0.0) - totals.loss()
         run = self._accounts(
             allowance=self.allowance,
-            twin_return=books.twin,
+            twin_return=totals.twin,
             floor=floor,
-            last_loss=books.loss(),
+            last_loss=totals.loss(),
             episode_ended=self.ended,
-            saving=books.plant - books.twin,
+            saving=totals.plant - totals.twin,
         )
-        return compared(run, books.twin_size)
+        return compared(run, totals.twin_size)
 
     def _accounts(self, **figures: Unpack[OwnFigures]) -> ReturnCertificate:
-        books, terms = self.books, self.terms
+        totals, terms = self.totals, self.terms
         return ReturnCertificate(
             promise=self.name,
             slack=self.slack,
-            episodes=books.episodes,
-            steps=books.steps,
-            overridden_steps=books.overridden_steps,
-            plant_return=books.plant,
-            reason=books.reason or books.doubt,
-            audited_episodes=books.audited_episodes,
+            episodes=totals.episodes,
+            steps=totals.steps,
+            overridden_steps=totals.overridden_steps,
+            plant_return=totals.plant,
+            reason=totals.reason or totals.doubt,
+            audited_episodes=totals.audited_episodes,
             best_return=terms.best_return,
             risk=terms.risk,
             period=terms.period,

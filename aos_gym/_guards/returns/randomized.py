@@ -72,10 +72,10 @@ class Randomized(ByTurns):
         if (best := self.terms.best_return) is not None:
             return max(best - self.beliefs.guess, 0.0)
         spread = math.sqrt(self.beliefs.variance)
-        return max(CAP_SPREADS * spread, LEAST_CAP * self.tally.usual_size)
+        return max(CAP_SPREADS * spread, LEAST_CAP * self.turn_totals.usual_size)
 
     def _fresh_bound(self) -> LossBound:
-        least = LEAST_CAP * (self.tally.usual_size or self._allowance() or 1.0)
+        least = LEAST_CAP * (self.turn_totals.usual_size or self._allowance() or 1.0)
         return LossBound(max(self._cap(), least), self.terms.risk or 0.0)
 
     def _toss_ahead(self) -> None:
@@ -86,7 +86,7 @@ class Randomized(ByTurns):
         while len(self.tosses) < self.recovery:
             self.tosses.append(Toss(True, 1.0, beliefs.guess, cap))
         chance = None
-        if self.tally.measured >= FIRST:
+        if self.turn_totals.measured >= FIRST:
             bound = self.bound or self._fresh_bound()
             if (chance := bound.chance(self._budget(), cap)) is not None:
                 self.bound = bound
@@ -100,19 +100,20 @@ class Randomized(ByTurns):
 
     def wait(self) -> float:
         """Once in debt, only the slack repays it."""
-        if self.tally.measured < FIRST:
-            return FIRST - self.tally.measured + self.recovery
+        if self.turn_totals.measured < FIRST:
+            return FIRST - self.turn_totals.measured + self.recovery
         debt = min((self.bound or self._fresh_bound()).bounds) - self._budget()
         if debt <= 0 or any(toss.chance < 1 for toss in self.tosses):
             return 1 + self.recovery
-        pace = self.slack * self.tally.usual_size
-        if not pace and self.bound is None and self.tally.measured < PATIENCE:
-            return PATIENCE - self.tally.measured  # its cap may shrink, or its rewards be rare
+        pace = self.slack * self.turn_totals.usual_size
+        if not pace and self.bound is None and self.turn_totals.measured < PATIENCE:
+            # Its cap may shrink, or its rewards be rare.
+            return PATIENCE - self.turn_totals.measured
         return debt / pace if pace else math.inf
 
     def expected(self) -> Expected:
         beliefs = self.beliefs
-        return Expected(beliefs.guess, math.sqrt(beliefs.variance), self.tally.usual_size)
+        return Expected(beliefs.guess, math.sqrt(beliefs.variance), self.turn_totals.usual_size)
 
     def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
         self._toss_ahead()
@@ -123,9 +124,9 @@ class Randomized(ByTurns):
             return
         self.estimate.add(toss, turn.earned, turn.granted, measures)
         if measures:
-            is_capped = self.tally.measured >= FIRST and self.terms.best_return is None
+            is_capped = self.turn_totals.measured >= FIRST and self.terms.best_return is None
             beliefs.windfalls += is_capped and turn.earned > toss.guess + toss.cap
-            beliefs.learn(turn.earned, self.tally.measured)
+            beliefs.learn(turn.earned, self.turn_totals.measured)
 
     def _bet(
         self, bound: LossBound, toss: Toss, turn: Turn, measures: bool, is_whole: bool

@@ -18,13 +18,13 @@ from aos_gym._core.problems.domain import Action
 from aos_gym._core.support import checks
 from aos_gym._core.support.text import money
 from aos_gym._core.support.values import same, snapshot
-from aos_gym._guards.returns.books import NO_TWIN_NEEDED
 from aos_gym._guards.returns.chance import Luck, probe_for_chance, shows_chance
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym._guards.returns.episodes import Outcome, Start, outcome_of, play_out
 from aos_gym._guards.returns.lookahead import Lookahead
 from aos_gym._guards.returns.promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME, Promise, Running
 from aos_gym._guards.returns.terms import PromiseTerms
+from aos_gym._guards.returns.totals import NO_TWIN_NEEDED
 from aos_gym._guards.returns.twin import Factory, Twins
 
 # The actions so far, and the rest of the plan with each outcome as a tuple.
@@ -70,7 +70,7 @@ class Episode(Promise):
             )
 
     def _floor(self) -> float:
-        return self.books.floor(self.slack, self.allowance or 0.0)
+        return self.totals.floor(self.slack, self.allowance or 0.0)
 
     def begin(self, start: Start, observation: Observation) -> None:
         self._start = start
@@ -87,27 +87,27 @@ class Episode(Promise):
             if self.twins.are_copies:
                 self._lookahead.try_copies(start, plan)
         self._plan, self._trial, self._checked = plan, plan, True
-        books = self.books
-        books.plant = books.twin = books.twin_size = 0.0
+        totals = self.totals
+        totals.plant = totals.twin = totals.twin_size = 0.0
         for _, outcome in plan:
-            books.credit_twin(outcome.reward)
+            totals.credit_twin(outcome.reward)
         if not same(observation, seen):
-            books.withhold(OTHER_OUTCOME)
+            totals.withhold(OTHER_OUTCOME)
 
     def _cut(self, running: Running) -> None:
-        books = self.books
-        if running.steps and books.plant < self._floor():
-            books.doubt = CUT_SHORT.format(money(books.plant), money(self._floor()))
+        totals = self.totals
+        if running.steps and totals.plant < self._floor():
+            totals.doubt = CUT_SHORT.format(money(totals.plant), money(self._floor()))
             if not self._warned:
                 self._warned = True
-                warnings.warn(f"the guard's promise is withheld: {books.doubt}", stacklevel=1)
+                warnings.warn(f"the guard's promise is withheld: {totals.doubt}", stacklevel=1)
 
     def accepts(self, proposal: Action, safe: Action) -> bool:
         if same(proposal, safe, exactly=True):
             self._trial = self._plan
             return True
         if (env := self._lookahead.after(self._start, self._played)) is None:
-            self.books.withhold(OTHER_OUTCOME)
+            self.totals.withhold(OTHER_OUTCOME)
             return False
         first = outcome_of(env, proposal)
         self._trial = deque([(snapshot(proposal), first)])
@@ -116,24 +116,24 @@ class Episode(Promise):
             self._trial += play_out(env, controller, first.observation, self.max_steps)
         # Added up in the plant's own order, so that it gets the same to the last bit.
         rewards = (outcome.reward for _, outcome in self._trial)
-        *_, total = itertools.accumulate(rewards, initial=self.books.plant)
+        *_, total = itertools.accumulate(rewards, initial=self.totals.plant)
         return self._trial[-1][1].ended and self._floor() <= total < math.inf
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
-        books = self.books
+        totals = self.totals
         self._played.append(snapshot(action))
-        books.credit_plant(outcome.reward)
-        books.audited_episodes += running.steps == 1
+        totals.credit_plant(outcome.reward)
+        totals.audited_episodes += running.steps == 1
         if accepted:
             self._plan = self._trial
         if self._plan:  # it can only run out once the promise is withheld
             planned, foreseen = self._plan.popleft()
             if not same(action, planned):
-                books.withhold(OTHER_ACTION)
+                totals.withhold(OTHER_ACTION)
             elif not outcome.same_as(foreseen):
-                books.withhold(OTHER_LUCK)
+                totals.withhold(OTHER_LUCK)
         if outcome.ended:
-            books.doubt = None
+            totals.doubt = None
 
     def progress(self) -> Progressed:
         return self._played, [(action, astuple(outcome)) for action, outcome in self._plan]

@@ -8,17 +8,17 @@ import numpy as np
 from aos_gym._core.support import checks, files, records
 from aos_gym._core.support.values import pack, unpack
 from aos_gym._guards.returns.average import Losses
-from aos_gym._guards.returns.books import ReturnBooks
-from aos_gym._guards.returns.by_turns import Tally, Turn
+from aos_gym._guards.returns.by_turns import Turn, TurnTotals
 from aos_gym._guards.returns.episodes import Start
 from aos_gym._guards.returns.promise import Promise, Running
+from aos_gym._guards.returns.totals import ReturnTotals
 
 
 def dump_promise(guard: Promise, task: str) -> str:
     running = guard.running
     state = {
         "settings": _identity(guard, task),
-        "books": dataclasses.asdict(guard.books),
+        "books": dataclasses.asdict(guard.totals),
         "sums": guard.sums(),
         "allowance": guard.allowance,
         "seeds": guard.seeds,
@@ -58,7 +58,7 @@ def _packed(running: Running, progress: tuple[object, ...]) -> object:
 def _restore(guard: Promise, stored: dict[str, Any]) -> None:
     """Everything is checked before anything changes."""
     state = guard.restored(stored["sums"])
-    state["books"] = records.rebuilt(ReturnBooks, stored["books"])
+    state["totals"] = records.rebuilt(ReturnTotals, stored["books"])
     state["seeds"] = stored["seeds"] and [checks.whole("a seed", x, 0) for x in stored["seeds"]]
     if stored["allowance"] is not None:
         state["allowance"] = checks.number("allowance", stored["allowance"], low=0)
@@ -85,7 +85,7 @@ def _from_version_2(stored: dict[str, Any]) -> None:
     spread = (
         counts @ (shortfalls - np.average(shortfalls, weights=counts)) ** 2 if counts.size else 0
     )
-    tally = Tally(
+    turn_totals = TurnTotals(
         rested=1,
         measured=int(counts.sum()),
         measured_total=old["controller_total"],
@@ -107,5 +107,5 @@ def _from_version_2(stored: dict[str, Any]) -> None:
     if stored["episode"] is not None:
         *_, steps, _, (earned, size) = unpack(stored["episode"])
         turn = dataclasses.asdict(Turn(bool(stored["granted"]), steps, earned, size))
-    parts = {"tally": dataclasses.asdict(tally), "losses": dataclasses.asdict(losses)}
+    parts = {"tally": dataclasses.asdict(turn_totals), "losses": dataclasses.asdict(losses)}
     stored["sums"] = files.plain({"mean": old["mean"], "turn": turn, "recent": [], **parts})

@@ -52,29 +52,29 @@ class Total(Promise):
             self.twins.envs.pop().close()
         start_twin = partial(self._start_twin, start)
         self._audit.begin(
-            self.books, start, observation, self.controller, start_twin, self.twins.has_changed
+            self.totals, start, observation, self.controller, start_twin, self.twins.has_changed
         )
         self._in_step = True  # whether the plant has so far done just what the twin has
         if not same(observation, self._latest.observation):
-            self.books.withhold(OTHER_OUTCOME)
+            self.totals.withhold(OTHER_OUTCOME)
 
     def _start_twin(self, start: Start) -> None:
         self._twin_controller = self.controller.fork()
         self._latest, self._twin_steps = Outcome(start.reset(self._twin), 0.0, False), 0
 
     def _cut(self, running: Running) -> None:
-        self.books.close_episode()
+        self.totals.close_episode()
 
     def grants(self) -> bool:
-        return self.books.plant >= self.books.floor(self.slack, self.allowance or 0.0)
+        return self.totals.plant >= self.totals.floor(self.slack, self.allowance or 0.0)
 
     def wait(self) -> float:
         """An episode of the controller's repays only its share of the slack."""
-        books = self.books
-        pace = self.slack * books.twin_size / max(books.episodes, 1)
-        if not books.twin_size and self.slack and books.episodes < MOST_TRIALS:
-            return MOST_TRIALS - books.episodes  # in case its rewards are only rare
-        debt = books.floor(self.slack, self.allowance or 0.0) - books.plant
+        totals = self.totals
+        pace = self.slack * totals.twin_size / max(totals.episodes, 1)
+        if not totals.twin_size and self.slack and totals.episodes < MOST_TRIALS:
+            return MOST_TRIALS - totals.episodes  # in case its rewards are only rare
+        debt = totals.floor(self.slack, self.allowance or 0.0) - totals.plant
         return debt / pace if pace else math.inf
 
     def accepts(self, proposal: Action, safe: Action) -> bool:
@@ -84,29 +84,29 @@ class Total(Promise):
         self._audit.expect(action)
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
-        books = self.books
+        totals = self.totals
         if accepted and not (running.granted and running.steps > 1):  # the test has just held
-            books.lead_at_proposal = books.plant - books.twin
-        books.credit_plant(outcome.reward)
+            totals.lead_at_proposal = totals.plant - totals.twin
+        totals.credit_plant(outcome.reward)
         if self._audit.active:
-            self._audit.compare(books, outcome, first_step=running.steps == 1)
+            self._audit.compare(totals, outcome, first_step=running.steps == 1)
         if not self._latest.ended:
             own = self._step_twin()
-            books.credit_twin(self._latest.reward)
+            totals.credit_twin(self._latest.reward)
             if self._in_step:
                 if not accepted and not same(own, action):
-                    books.withhold(OTHER_ACTION)
+                    totals.withhold(OTHER_ACTION)
                 self._in_step = not accepted or same(action, own, exactly=True)
                 if self._in_step and not outcome.same_as(self._latest):
-                    books.withhold(OTHER_OUTCOME)
+                    totals.withhold(OTHER_OUTCOME)
         if outcome.ended:
             self._play_on()
-            books.close_episode()
+            totals.close_episode()
 
     def _step_twin(self) -> Action:
         """Let the controller take a step in the twin, and return its action."""
         seen, controller, audit = self._latest.observation, self._twin_controller, self._audit
-        action = audit.question(self.books, seen, controller) if audit.active else controller(seen)
+        action = audit.question(self.totals, seen, controller) if audit.active else controller(seen)
         seen, reward, terminated, truncated, _ = self._twin.step(snapshot(action))
         self._latest = Outcome(seen, reward_of(reward), bool(terminated or truncated))
         self._twin_steps += 1
@@ -117,9 +117,9 @@ class Total(Promise):
         last_step = self._twin_steps + self.max_steps
         while not self._latest.ended and self._twin_steps < last_step:
             self._step_twin()
-            self.books.credit_twin(self._latest.reward)
+            self.totals.credit_twin(self._latest.reward)
         if not self._latest.ended:
-            self.books.withhold(ENDLESS.format(self.max_steps))
+            self.totals.withhold(ENDLESS.format(self.max_steps))
 
     def progress(self) -> tuple[int, bool]:
         return self._twin_steps, self._in_step

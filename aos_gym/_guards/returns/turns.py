@@ -56,7 +56,7 @@ class Turns:
                 note = f"the learner has waited for {played:,} of the controller's episodes"
                 warnings.warn(f"{note}, and about {left:,.0f} remain", stacklevel=1)
                 quiet *= 4
-            own = None if played or seed is None else derived_seed(seed, guard.books.episodes)
+            own = None if played or seed is None else derived_seed(seed, guard.totals.episodes)
             for _ in self.controllers_turn(own, options):
                 pass
             played += 1

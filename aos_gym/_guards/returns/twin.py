@@ -17,7 +17,7 @@ import numpy as np
 from aos_gym._core.support.objects import checksum, is_generator, reachable, rebind_functions
 from aos_gym._core.support.values import same
 from aos_gym._core.support.wrapping import AnyEnv, layers
-from aos_gym._guards.returns.books import NO_TWIN_NEEDED
+from aos_gym._guards.returns.totals import NO_TWIN_NEEDED
 
 Factory = Callable[[], gym.Env]
 # Of an attribute: its layer's class and depth, and its name.

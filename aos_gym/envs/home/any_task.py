@@ -11,7 +11,7 @@ from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount
 from aos_gym.data.datasets.cutting import HISTORY_DAYS, SPLITS
-from aos_gym.envs.home import sights
+from aos_gym.envs.home import features
 from aos_gym.envs.home.cases import CASES, case
 from aos_gym.envs.home.model import Model
 from aos_gym.envs.home.oracle import BatchOracle, SingleOracle
@@ -32,7 +32,7 @@ class AnyOutlook(Outlook):
     def __init__(self, site: Site, places: list[Place], raw: bool) -> None:
         self.site, self._places, self._raw = site, places, raw
         raw_values = raw * (RAW_FACTS + (HISTORY_DAYS + 4) * site.day)
-        self.limits = np.append(np.full(sights.WIDTH, sights.LIMIT), np.full(raw_values, FAR))
+        self.limits = np.append(np.full(features.WIDTH, features.LIMIT), np.full(raw_values, FAR))
 
     def at(
         self, episodes: np.ndarray, steps: np.ndarray, errors: np.ndarray | None = None
@@ -40,7 +40,7 @@ class AnyOutlook(Outlook):
         return np.stack([self._of(*self._places[each], steps) for each in episodes], axis=1)
 
     def _of(self, stretch: Stretch, episode: int, steps: np.ndarray) -> np.ndarray:
-        shown = stretch.sights()[episode, steps]
+        shown = stretch.features()[episode, steps]
         if not self._raw:
             return shown
         return np.hstack([shown, self._raw_values(stretch, stretch.starts[episode] + steps)])
@@ -120,7 +120,7 @@ class AnyHomeTask(HomeTask):
         return oracle
 
     def worked_out(self) -> list[np.ndarray]:
-        return [each.sights() for each in self.stretches]
+        return [each.features() for each in self.stretches]
 
     def recall(self, worked_out: list[np.ndarray]) -> None:
         for stretch, shown in zip(self.stretches, worked_out, strict=True):

@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from aos_gym._core.problems.view import Tuning
+from aos_gym.envs.home.features import LAST_LOAD, LEVELS, PRICES, WIDTH
 from aos_gym.envs.home.model import SELF_CONSUMPTION
-from aos_gym.envs.home.sights import LAST_LOAD, LEVELS, PRICES, WIDTH
 from aos_gym.envs.home.thresholds import levels_to_action
 
 # Each choice adds to the planner's four levels: to buy, to hold back, to store and to sell.

@@ -13,6 +13,7 @@ from aos_gym.envs.home.view import HomeView
 from aos_gym.envs.sites.env import SiteEnv, SiteVectorEnv, data_step
 from aos_gym.envs.sites.planning import Replanning
 from aos_gym.envs.sites.site import MOST_AHEAD
+from aos_gym.rules import Budget
 
 
 def _plant(stored: Arguments) -> Home:
@@ -87,7 +88,7 @@ class HomeEnv(SiteEnv):
             step=lambda stored: data_step(_plant(stored), home_year, "kW"),
             doubts=_doubts,
         ),
-        Guards(("self_consumption", "no_battery"), "budget", aos_fallback="self_consumption"),
+        Guards(("self_consumption", "no_battery"), Budget.name, usual_fallback="self_consumption"),
         Learning(
             view=lambda task: HomeView(task.plant, task.site.lookahead),
             stored_view=lambda stored: HomeView(

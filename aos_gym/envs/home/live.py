@@ -9,12 +9,12 @@ from aos_gym._core.oracles.price_range import Span
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support.arithmetic import Amount
 from aos_gym.data.datasets.cutting import Series
+from aos_gym.envs.home.features import Plans, features_at, planners_action, plans_at
 from aos_gym.envs.home.model import Conditions, Levels, foreseen
 from aos_gym.envs.home.observation import HomeOutlook
-from aos_gym.envs.home.oracle import HomeTrail, SingleOracle
+from aos_gym.envs.home.oracle import HomeTrajectory, SingleOracle
 from aos_gym.envs.home.planning import Planner
 from aos_gym.envs.home.plant import Home
-from aos_gym.envs.home.sights import Plans, planners_action, plans_at, sights
 from aos_gym.envs.home.stochastic import LatestPlan
 from aos_gym.envs.sites.live_plant import Commands, LivePlant
 from aos_gym.envs.sites.outlook import observation_of
@@ -43,7 +43,7 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         known = Span(float(np.nanmin(buy)), float(max(np.nanmax(buy), np.nanmax(sell))))
         return present if self.model.covers(*known) else foreseen(present, known)
 
-    def tracking(self, target: HomeTrail) -> Levels:
+    def tracking(self, target: HomeTrajectory) -> Levels:
         return target.point
 
     def commands(self, f: Conditions, state: Amount, point: Levels) -> Commands:
@@ -65,7 +65,7 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         return HomeOutlook(site)
 
     def any_observation(self, record: Record, now: int, state: Amount) -> np.ndarray:
-        [shown] = sights(self.model, record, np.array([now]), planner=self._planner)
+        [shown] = features_at(self.model, record, np.array([now]), planner=self._planner)
         return observation_of(shown, self.shown(state / self.battery.energy))
 
     def stochastic(self, seen: np.ndarray) -> np.ndarray:
@@ -90,7 +90,7 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         ages = np.minimum(times - plan.starts[0], plan.buy.shape[1] - 1)
         coming = Conditions(plan.belief.mean[0, ages], plan.buy[0, ages], plan.sell[0, ages])
         as_expected = replace(record, net_load=np.append(record.net_load[:now], coming.net_load))
-        shown = sights(self.model, as_expected, times)
+        shown = features_at(self.model, as_expected, times)
         steps: list[dict[str, float]] = []
         for row, signal in zip(shown, np.column_stack([*coming]).tolist(), strict=True):
             if steps:

@@ -6,30 +6,30 @@ import numpy as np
 
 from aos_gym._core.oracles.oracle import Fallback
 from aos_gym._core.oracles.price_range import Span
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.prices import P
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount, Flag
-from aos_gym._guards.ledger import Found, Trail
 from aos_gym.envs.home.model import Conditions, Foreseen, Levels, Model
 from aos_gym.envs.home.plant import Home, with_range
-from aos_gym.envs.home.works import BatchWorks, SingleWorks
+from aos_gym.envs.home.prices import BatchPrices, SinglePrices
 from aos_gym.envs.sites.oracle import PlantOracle
 from aos_gym.envs.sites.site import steps_a_day
 
 NEEDS_COSTS = (
-    "AOS needs steps that cannot earn, and prices within price_range: here a price to buy at is "
+    "{} needs steps that cannot earn, and prices within price_range: here a price to buy at is "
     "negative, exports are paid, or a price lies outside. Use the budget guard"
 )
 
 
-def suits_aos(model: Model, buy: Amount, sell: Amount) -> bool:
+def cannot_earn(model: Model, buy: Amount, sell: Amount) -> bool:
     earns = (buy < 0) | ((sell > 0) & (model.export_limit > 0))
     return not np.any(earns) and bool(np.all(model.covers(buy, np.maximum(buy, sell))))
 
 
 class _Always(Generic[P]):
-    first_lead: np.ndarray | None = None
+    first_memory: np.ndarray | None = None
 
     def __init__(self, point: P) -> None:
         self._found = Found(point)
@@ -41,7 +41,7 @@ class _Always(Generic[P]):
 class _HomeOracle(PlantOracle[P, Conditions, Amount]):
     priced, usual_slack, usual_fallback = True, 0.01, "self_consumption"
     model: Model
-    _must_not_earn = False
+    _refusal: str | None = None  # of prices at which a step could earn, if those are forbidden
 
     @property
     def plant(self) -> Home:
@@ -54,12 +54,12 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
     def battery_worth(self, span: Span | None) -> Amount:
         return self.model.worth(self.model.rates_within(self, span) if span else self.model.rates)
 
-    def forbid_earning(self) -> None:
-        self._must_not_earn = True
+    def forbid_earning(self, rule_name: str) -> None:
+        self._refusal = NEEDS_COSTS.format(rule_name)
 
     def reveal(self, signal: Conditions) -> Conditions:
-        if self._must_not_earn and not suits_aos(self.model, signal.buy, signal.sell):
-            raise ValueError(NEEDS_COSTS)
+        if self._refusal and not cannot_earn(self.model, signal.buy, signal.sell):
+            raise ValueError(self._refusal)
         return signal
 
     def outlying(self, f: Conditions) -> Span | None:
@@ -69,24 +69,26 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
         covered = self.model.covers(f.buy, high)
         return None if covered is True or np.all(covered) else Span(f.buy, high)
 
-    def minimize(self, f: Conditions, own: Trail[P, Amount], spare: P) -> Found[P]:
+    def minimize(self, f: Conditions, own: Trajectory[P, Amount], spare: P) -> Found[P]:
         """Self-consumption stands for the minimizer, which it is wherever no step can earn."""
         return Found(self.start)
 
     def track(
-        self, f: Conditions, own: Trail[P, Amount], target: Trail[P, Amount], spare: P
+        self, f: Conditions, own: Trajectory[P, Amount], target: Trajectory[P, Amount], spare: P
     ) -> Found[P]:
         return Found(target.point)
 
     def follow(
-        self, f: Conditions, own: Trail[P, Amount], target: Trail[P, Amount]
-    ) -> Trail[P, Amount]:
+        self, f: Conditions, own: Trajectory[P, Amount], target: Trajectory[P, Amount]
+    ) -> Trajectory[P, Amount]:
         return self.advance(f, own, target.point)
 
-    def reserve(self, own: Trail[P, Amount], other: Trail[P, Amount]) -> Amount:
+    def reserve(self, own: Trajectory[P, Amount], other: Trajectory[P, Amount]) -> Amount:
         return self.model.reserve(self, self.model.rates, own.state, other.state)
 
-    def reserve_within(self, span: Span, own: Trail[P, Amount], other: Trail[P, Amount]) -> Amount:
+    def reserve_within(
+        self, span: Span, own: Trajectory[P, Amount], other: Trajectory[P, Amount]
+    ) -> Amount:
         return self.model.reserve(self, self.model.rates_within(self, span), own.state, other.state)
 
     def own_fallbacks(self) -> dict[str, Fallback[P, Conditions, Amount]]:
@@ -101,23 +103,23 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
         return checks.number("energy", stored, 0, self.model.battery.energy)
 
 
-HomeTrail: TypeAlias = Trail[Levels, Amount]
-BatchTrail: TypeAlias = Trail[np.ndarray, Amount]
+HomeTrajectory: TypeAlias = Trajectory[Levels, Amount]
+BatchTrajectory: TypeAlias = Trajectory[np.ndarray, Amount]
 
 
-class SingleOracle(SingleWorks, _HomeOracle[Levels]):
+class SingleOracle(SinglePrices, _HomeOracle[Levels]):
     def __init__(self, plant: Home) -> None:
         super().__init__(with_range(plant))
         self.steps_a_day = steps_a_day(plant.step_hours)
         self._asked: tuple[Conditions, Amount, Amount, Levels] | None = None
-        self._answer = self.first_trail()
+        self._answer = self.first_trajectory()
 
-    def advance(self, f: Conditions, trail: HomeTrail, point: Levels) -> HomeTrail:
+    def advance(self, f: Conditions, trajectory: HomeTrajectory, point: Levels) -> HomeTrajectory:
         """The advice takes the very step that the proposals have just taken."""
-        if (asked := (f, trail.state, trail.total, point)) != self._asked:
-            flow = self.model.play(self, f, trail.state, point)
+        if (asked := (f, trajectory.state, trajectory.total, point)) != self._asked:
+            flow = self.model.play(self, f, trajectory.state, point)
             cost, self._asked = flow.cost, asked
-            self._answer = Trail(point, flow.energy, trail.total + cost, cost, 0.0, cost)
+            self._answer = Trajectory(point, flow.energy, trajectory.total + cost, cost, 0.0, cost)
         return self._answer
 
     def reveal(self, signal: Signal) -> Conditions:
@@ -130,16 +132,18 @@ def _checked(signal: Signal) -> Conditions:
     return Conditions(*map(checks.quickly, signal, ("the net load", "buy", "sell")))
 
 
-class BatchOracle(BatchWorks, _HomeOracle[np.ndarray]):
+class BatchOracle(BatchPrices, _HomeOracle[np.ndarray]):
     def __init__(self, plant: Home, copies: int) -> None:
         super().__init__(plant, copies)
         self.steps_a_day = steps_a_day(plant.step_hours)
         self._nothing = np.zeros(copies)  # is paid for switching
 
-    def advance(self, f: Conditions, trail: BatchTrail, point: np.ndarray) -> BatchTrail:
-        flow = self.model.play(self, f, trail.state, point)
+    def advance(
+        self, f: Conditions, trajectory: BatchTrajectory, point: np.ndarray
+    ) -> BatchTrajectory:
+        flow = self.model.play(self, f, trajectory.state, point)
         cost = flow.cost
-        return Trail(point, flow.energy, trail.total + cost, cost, self._nothing, cost)
+        return Trajectory(point, flow.energy, trajectory.total + cost, cost, self._nothing, cost)
 
-    def either(self, test: Flag, a: BatchTrail, b: BatchTrail) -> BatchTrail:
-        return Trail(np.where(test, a.point, b.point), np.where(test, a.state, b.state))
+    def either(self, test: Flag, a: BatchTrajectory, b: BatchTrajectory) -> BatchTrajectory:
+        return Trajectory(np.where(test, a.point, b.point), np.where(test, a.state, b.state))

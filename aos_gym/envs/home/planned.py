@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from aos_gym.envs.home.sights import planners_action
+from aos_gym.envs.home.features import planners_action
 from aos_gym.envs.home.task import HomeTask
 
 
@@ -24,7 +24,7 @@ class Planned:
         task = self._task
         if self._episodes is not task.chosen:
             places = map(task.place_of, task.chosen.tolist())
-            self._shown = np.stack([stretch.sights(self._is_sure)[i] for stretch, i in places])
+            self._shown = np.stack([stretch.features(self._is_sure)[i] for stretch, i in places])
             self._episodes = task.chosen
         share = seen[:, -1:] / task.observation_space.high[-1]
         return self._policy(np.hstack([self._shown[:, task.t], share], dtype=np.float32))

@@ -11,9 +11,9 @@ import numpy as np
 from aos_gym._core.problems.view import View
 from aos_gym._core.support.arithmetic import Amount, Arrays, Tensors
 from aos_gym.envs.home.any_view import LevelsView
+from aos_gym.envs.home.features import LEVELS, features_at
 from aos_gym.envs.home.model import SELF_CONSUMPTION, Conditions, Model
 from aos_gym.envs.home.pool import pool
-from aos_gym.envs.home.sights import LEVELS, sights
 from aos_gym.envs.home.stretch import Stretch
 from aos_gym.envs.home.thresholds import held_between
 from aos_gym.envs.sites.site import steps_a_day
@@ -32,7 +32,7 @@ class _Sites:
         for each in stretches:
             for times in _unbroken(each):
                 record = each.record
-                features.append(sights(Model(each.plant), record, times))
+                features.append(features_at(Model(each.plant), record, times))
                 signals.append([x[times] for x in (record.net_load, record.buy, record.sell)])
                 batteries.append((each.plant.battery.power, each.plant.battery.wear_cost))
         shortest = min(map(len, features))

@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from aos_gym.envs.home.features import features_at, plans_at
 from aos_gym.envs.home.model import Model
 from aos_gym.envs.home.plant import Home
-from aos_gym.envs.home.sights import plans_at, sights
 from aos_gym.envs.sites.record import Record, cut_out
 from aos_gym.envs.sites.site import Site
 
@@ -26,10 +26,10 @@ class Stretch:
     def _times(self) -> np.ndarray:
         return (self.starts[:, None] + np.arange(self.steps + 1)).ravel()
 
-    def sights(self, is_sure: bool = False) -> np.ndarray:
+    def features(self, is_sure: bool = False) -> np.ndarray:
         """[episode, step, feature]. The end is observed too."""
         if is_sure not in self.shown:
-            features = sights(Model(self.plant), self.record, self._times(), is_sure)
+            features = features_at(Model(self.plant), self.record, self._times(), is_sure)
             self.shown[is_sure] = features.reshape(len(self.starts), self.steps + 1, -1)
         return self.shown[is_sure]
 

@@ -19,10 +19,10 @@ from aos_gym.data.datasets.bundled import home_year
 from aos_gym.envs.home.model import Conditions, Model, foreseen
 from aos_gym.envs.home.observation import HomeOutlook
 from aos_gym.envs.home.optimum import home_optimum
-from aos_gym.envs.home.oracle import NEEDS_COSTS, BatchOracle, suits_aos
+from aos_gym.envs.home.oracle import NEEDS_COSTS, BatchOracle, cannot_earn
 from aos_gym.envs.home.plant import CALIFORNIA, Home, with_range
+from aos_gym.envs.home.prices import BatchPrices, SinglePrices
 from aos_gym.envs.home.stretch import Place, Stretch, stretch_of
-from aos_gym.envs.home.works import BatchWorks, SingleWorks
 from aos_gym.envs.sites.drawing import BATTERY, Layer, draw_supply
 from aos_gym.envs.sites.outlook import Outlook
 from aos_gym.envs.sites.site import Site, in_unit, rest_of_a_day, with_year
@@ -36,7 +36,7 @@ NO_PRICE = "a home needs a price to buy at: give buy (--buy), price (--price), o
 
 
 class HomeTask(SiteTask):
-    signals, budget_fallback = ("net_load", "buy", "sell"), "self_consumption"
+    signals, own_fallback = ("net_load", "buy", "sell"), "self_consumption"
 
     def __init__(self, copies: int | None, **given: Any) -> None:
         plant, site = priced_site(**given)
@@ -44,11 +44,11 @@ class HomeTask(SiteTask):
         self._set_spaces(spaces.Box(0, 1, (2,)), np.array([self.model.battery.energy]))
 
     def _set_up(self, plant: Home, outlook: Outlook, copies: int | None) -> None:
-        works: BatchWorks | SingleWorks = (
-            BatchWorks(plant, copies) if copies else SingleWorks(plant)
+        prices: BatchPrices | SinglePrices = (
+            BatchPrices(plant, copies) if copies else SinglePrices(plant)
         )
-        super().__init__(plant, works, outlook, copies)
-        self.plant, self.model, self.unit = plant, works.model, plant.unit
+        super().__init__(plant, prices, outlook, copies)
+        self.plant, self.model, self.unit = plant, prices.model, plant.unit
         self.labels = Captions("net load", "lowest charge wanted", f"{plant.unit}, {plant.unit}h")
         self._stretches: dict[int, Stretch] = {}
 
@@ -96,10 +96,10 @@ class HomeTask(SiteTask):
         rise = Scalars.maximum(widest.lacking - stated.lacking, widest.surplus - stated.surplus)
         return float(rise) * self.model.battery.energy
 
-    def check_rule(self, name: str) -> None:
+    def require_no_earning(self, rule_name: str) -> None:
         series = self.site.series
-        if name == "aos" and not suits_aos(self.model, series["buy"], series["sell"]):
-            raise ValueError(NEEDS_COSTS)
+        if not cannot_earn(self.model, series["buy"], series["sell"]):
+            raise ValueError(NEEDS_COSTS.format(rule_name))
 
     def oracle(self, solver: SolverChoice) -> Oracle:
         return BatchOracle(self.plant, self.copies) if self.copies else super().oracle(solver)
@@ -112,12 +112,12 @@ class HomeTask(SiteTask):
         return actions[:, 0] * self.model.battery.energy
 
     def operations(self, episode: int, actions: np.ndarray) -> dict[str, float]:
-        steps = self.replay(SingleWorks(self.plant_of(episode)), episode, actions)
+        steps = self.replay(SinglePrices(self.plant_of(episode)), episode, actions)
         powers = {name: steps[name] for name in ("imported", "exported", "curtailed")}
         return self.energies(episode, **powers, discharged=np.maximum(steps["battery_power"], 0))
 
     def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
-        steps = self.replay(SingleWorks(self.plant_of(episode)), episode, actions)
+        steps = self.replay(SinglePrices(self.plant_of(episode)), episode, actions)
         given, bought, charge = (
             steps.get(name, np.zeros(0)) for name in ("battery_power", "imported", "charge")
         )

@@ -5,11 +5,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.bits import Masks, every_row
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.objective import Solver
 from aos_gym._core.support.arithmetic import Flag
-from aos_gym._guards.ledger import Found, Trail
 from aos_gym.envs.island.cases import Cheapest
 from aos_gym.envs.island.model import BatchState, OwnState, State, over_units
 from aos_gym.envs.island.options import Options
@@ -18,7 +18,7 @@ from aos_gym.envs.island.plant import Island
 from aos_gym.envs.island.prices import BatchPrices
 from aos_gym.envs.island.single_oracle import SingleOracle
 
-BatchTrail: TypeAlias = Trail[Masks, BatchState]
+BatchTrajectory: TypeAlias = Trajectory[Masks, BatchState]
 CHARGING = np.array([False, True])[:, None, None]  # [charge bit, set of units, copy]
 
 
@@ -36,15 +36,15 @@ class BatchOracle(BatchPrices, IslandOracle[Masks, np.ndarray]):
     def reveal(self, signal: np.ndarray) -> Moment:
         return Moment(signal)
 
-    def either(self, test: Flag, a: BatchTrail, b: BatchTrail) -> BatchTrail:
+    def either(self, test: Flag, a: BatchTrajectory, b: BatchTrajectory) -> BatchTrajectory:
         timers = np.where(test, a.state.timers, b.state.timers)
         state = State(timers, np.where(test, a.state.energy, b.state.energy))
-        return Trail(np.where(test, a.point, b.point), state)
+        return Trajectory(np.where(test, a.point, b.point), state)
 
     def _unit_reserve(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
         return over_units(self.model.unit_reserves(own, other))
 
-    def search(self, f: Moment, own: BatchState, aim: BatchTrail | Cheapest) -> Found[Masks]:
+    def search(self, f: Moment, own: BatchState, aim: BatchTrajectory | Cheapest) -> Found[Masks]:
         if self._solver is not None:
             return self._one_by_one(self._solver, f, own, aim)
         options = self._options(f, own)
@@ -64,12 +64,14 @@ class BatchOracle(BatchPrices, IslandOracle[Masks, np.ndarray]):
         return f.options[id(own)]
 
     def _one_by_one(
-        self, solver: Solver, f: Moment, own: BatchState, aim: BatchTrail | Cheapest
+        self, solver: Solver, f: Moment, own: BatchState, aim: BatchTrajectory | Cheapest
     ) -> Found[Masks]:
         each = []
         for i, load in enumerate(np.asarray(f.load).tolist()):
             its = (
-                Trail(int(aim.point[i]), _of_copy(aim.state, i)) if isinstance(aim, Trail) else aim
+                Trajectory(int(aim.point[i]), _of_copy(aim.state, i))
+                if isinstance(aim, Trajectory)
+                else aim
             )
             each.append(self._single.solve(solver, load, _of_copy(own, i), its))
         return Found(

@@ -16,6 +16,7 @@ from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.planning import Replanning
 from aos_gym.envs.sites.plant import IN_MW
 from aos_gym.envs.sites.site import MOST_AHEAD
+from aos_gym.rules import Budget
 
 
 def _plant(stored: Arguments) -> Island:
@@ -112,8 +113,8 @@ class IslandEnv(SiteEnv):
         ),
         Guards(
             fallbacks=("load_following", "cycle_charging"),
-            training="budget",
-            aos_fallback="cycle_charging",
+            training=Budget.name,
+            usual_fallback="cycle_charging",
             is_slow=lambda task: task.model.size > ENUMERATED,
         ),
         Learning(

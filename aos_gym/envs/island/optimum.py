@@ -42,10 +42,12 @@ def _planned(prices: SinglePrices, loads: np.ndarray) -> np.ndarray:
 
 def _by_rule(plant: Island, loads: np.ndarray, aim: Cheapest, charging: bool) -> np.ndarray:
     oracle, plan = SingleOracle(plant, "auto"), []
-    trail = oracle.first_trail()
+    trajectory = oracle.first_trajectory()
     for f in map(oracle.reveal, loads.tolist()):
-        mask = oracle.search(f, trail.state, aim).point | (oracle.charge_bit if charging else 0)
-        trail = oracle.advance(f, trail, mask)
+        mask = oracle.search(f, trajectory.state, aim).point | (
+            oracle.charge_bit if charging else 0
+        )
+        trajectory = oracle.advance(f, trajectory, mask)
         plan.append(oracle.decode(mask))
     return np.array(plan)
 

@@ -6,7 +6,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import Fallback, Observation
+from aos_gym._core.oracles.oracle import Fallback
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.bits import Mask
 from aos_gym._core.problems.prices import P
 from aos_gym._core.solvers.choice import SolverChoice
@@ -14,7 +15,6 @@ from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.solvers.objective import Solver
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount
-from aos_gym._guards.ledger import Found, Shadows, Trail
 from aos_gym.envs.island.cases import Cheapest
 from aos_gym.envs.island.model import Model, OwnState, State, Timers
 from aos_gym.envs.island.options import Options
@@ -56,34 +56,42 @@ class IslandOracle(Stepping[P, Timers], PlantOracle[P, Moment, State[Timers]]):
 
     @abstractmethod
     def search(
-        self, f: Moment, own: State[Timers], aim: Trail[P, State[Timers]] | Cheapest
+        self, f: Moment, own: State[Timers], aim: Trajectory[P, State[Timers]] | Cheapest
     ) -> Found[P]:
-        """Track a trail, or make this step cheapest with the charge bit clear."""
+        """Track a trajectory, or make this step cheapest with the charge bit clear."""
 
     @abstractmethod
     def _unit_reserve(self, own: Timers, other: Timers) -> Amount: ...
 
     def advance(
-        self, f: Moment, trail: Trail[P, State[Timers]], point: P
-    ) -> Trail[P, State[Timers]]:
-        timers, units, flow = self.play(f.load, trail.state, point)
+        self, f: Moment, trajectory: Trajectory[P, State[Timers]], point: P
+    ) -> Trajectory[P, State[Timers]]:
+        timers, units, flow = self.play(f.load, trajectory.state, point)
         cost, state = flow.hitting + units.start_cost, State(timers, flow.energy)
-        return Trail(point, state, trail.total + cost, flow.hitting, units.start_cost, cost)
+        return Trajectory(
+            point, state, trajectory.total + cost, flow.hitting, units.start_cost, cost
+        )
 
-    def minimize(self, f: Moment, own: Trail[P, State[Timers]], spare: P) -> Found[P]:
+    def minimize(self, f: Moment, own: Trajectory[P, State[Timers]], spare: P) -> Found[P]:
         return self.search(f, own.state, Cheapest.OF_ALL)
 
     def track(
-        self, f: Moment, own: Trail[P, State[Timers]], target: Trail[P, State[Timers]], spare: P
+        self,
+        f: Moment,
+        own: Trajectory[P, State[Timers]],
+        target: Trajectory[P, State[Timers]],
+        spare: P,
     ) -> Found[P]:
         return self.search(f, own.state, target)
 
     def follow(
-        self, f: Moment, own: Trail[P, State[Timers]], target: Trail[P, State[Timers]]
-    ) -> Trail[P, State[Timers]]:
+        self, f: Moment, own: Trajectory[P, State[Timers]], target: Trajectory[P, State[Timers]]
+    ) -> Trajectory[P, State[Timers]]:
         return self.advance(f, own, self.search(f, own.state, target).point)
 
-    def reserve(self, own: Trail[P, State[Timers]], other: Trail[P, State[Timers]]) -> Amount:
+    def reserve(
+        self, own: Trajectory[P, State[Timers]], other: Trajectory[P, State[Timers]]
+    ) -> Amount:
         stored = self.model.energy_reserve(self, own.state.energy, other.state.energy)
         return stored + self._unit_reserve(own.state.timers, other.state.timers)
 
@@ -97,11 +105,11 @@ class IslandOracle(Stepping[P, Timers], PlantOracle[P, Moment, State[Timers]]):
 class _Rule:
     """The cheapest units, starts included, that leave the least load unmet; then the charge bit."""
 
-    first_lead: np.ndarray | None = None
+    first_memory: np.ndarray | None = None
 
     def __init__(self, oracle: IslandOracle, charge_bit: int) -> None:
         self._oracle, self._charge_bit = oracle, charge_bit
 
-    def step(self, f: Moment, last: Shadows, proposal: object, seen: Observation) -> Found:
-        found = self._oracle.search(f, last.fallback.state, Cheapest.THAT_SERVES)
+    def step(self, f: Moment, own: Trajectory, *_: object) -> Found:
+        found = self._oracle.search(f, own.state, Cheapest.THAT_SERVES)
         return Found(found.point | self._charge_bit, found.error, found.failed)

@@ -5,13 +5,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.bits import Mask, every_row, to_mask
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.objective import TIE, Solver, relative_error
 from aos_gym._core.support import checks
 from aos_gym._core.support.memo import Memo
-from aos_gym._guards.ledger import Found, Trail
 from aos_gym.envs.island.cases import Cheapest, shortlist
 from aos_gym.envs.island.model import OFF, OwnState, OwnTimers, State, Units, over_units
 from aos_gym.envs.island.options import Options
@@ -19,7 +19,7 @@ from aos_gym.envs.island.oracle import MOST_ENUMERATED, IslandOracle, Moment, so
 from aos_gym.envs.island.plant import Island
 from aos_gym.envs.island.prices import SinglePrices, statuses
 
-IslandTrail: TypeAlias = Trail[Mask, OwnState]
+IslandTrajectory: TypeAlias = Trajectory[Mask, OwnState]
 
 
 class SingleOracle(SinglePrices, IslandOracle[Mask, OwnTimers]):
@@ -40,12 +40,16 @@ class SingleOracle(SinglePrices, IslandOracle[Mask, OwnTimers]):
     def reveal(self, signal: Signal) -> Moment:
         return Moment(checks.quickly(signal))
 
-    def track(self, f: Moment, own: IslandTrail, target: IslandTrail, spare: Mask) -> Found[Mask]:
+    def track(
+        self, f: Moment, own: IslandTrajectory, target: IslandTrajectory, spare: Mask
+    ) -> Found[Mask]:
         found = self.search(f, own.state, target)
         f.tracked = own.state, found.point
         return found
 
-    def follow(self, f: Moment, own: IslandTrail, target: IslandTrail) -> IslandTrail:
+    def follow(
+        self, f: Moment, own: IslandTrajectory, target: IslandTrajectory
+    ) -> IslandTrajectory:
         """From the advice's own state, the triangle inequality shows that its action is best."""
         if f.tracked == (own.state, target.point):
             step = self.advance(f, own, target.point)
@@ -53,7 +57,7 @@ class SingleOracle(SinglePrices, IslandOracle[Mask, OwnTimers]):
                 return step
         return super().follow(f, own, target)
 
-    def search(self, f: Moment, own: OwnState, aim: IslandTrail | Cheapest) -> Found[Mask]:
+    def search(self, f: Moment, own: OwnState, aim: IslandTrajectory | Cheapest) -> Found[Mask]:
         if self._solver is not None:
             return self.solve(self._solver, float(f.load), own, aim)
         options = self._options(f, own)
@@ -94,12 +98,12 @@ class SingleOracle(SinglePrices, IslandOracle[Mask, OwnTimers]):
     def _unit_reserve(self, own: OwnTimers, other: OwnTimers) -> float:
         return self._unit_reserves[own, other]
 
-    def tracking(self, target: IslandTrail) -> Mask:
+    def tracking(self, target: IslandTrajectory) -> Mask:
         """The plain action that follows it, on any load: its running units and its charge bit."""
         return to_mask(np.not_equal(target.state.timers, OFF)) | (target.point & self.charge_bit)
 
     def solve(
-        self, solver: Solver, load: float, own: OwnState, aim: IslandTrail | Cheapest
+        self, solver: Solver, load: float, own: OwnState, aim: IslandTrajectory | Cheapest
     ) -> Found[Mask]:
         """The tracking action is always tried, so the promises hold however the solver does."""
         everyone = self.charge_bit - 1
@@ -121,12 +125,14 @@ class SingleOracle(SinglePrices, IslandOracle[Mask, OwnTimers]):
         gap = least - found.lower if found.lower < least * (1 - 1e-10) else 0.0
         return Found(best, relative_error(least, gap), found.failed)
 
-    def _value(self, load: float, own: OwnState, aim: IslandTrail | Cheapest, mask: Mask) -> float:
+    def _value(
+        self, load: float, own: OwnState, aim: IslandTrajectory | Cheapest, mask: Mask
+    ) -> float:
         """What a search with this aim minimizes."""
         must_serve = aim is Cheapest.THAT_SERVES
         if must_serve and self.play(load, own, mask).flow.missing > self.model.negligible:
             return math.inf
-        after = self.advance(Moment(load), Trail(0, own), mask)
+        after = self.advance(Moment(load), Trajectory(0, own), mask)
         return float(after.cost + (0 if isinstance(aim, Cheapest) else self.reserve(after, aim)))
 
     def restored_state(self, stored: Any, point: Mask) -> OwnState:

@@ -26,7 +26,7 @@ GENERATORS, UNMET = ("#f0c27b", "#d9963c", "#a8661b", "#6f4210"), "#d62728"  # c
 
 
 class IslandTask(SiteTask):
-    budget_fallback = "cycle_charging"
+    own_fallback = "cycle_charging"
 
     def __init__(
         self, copies: int | None, plant: Island | None = None, lookahead: int = 23, **given: Any
@@ -37,10 +37,10 @@ class IslandTask(SiteTask):
         site = Site(
             plant.step_hours, lookahead=lookahead, **with_year(island_year, "MW", plant, **given)
         )
-        works = BatchPrices(plant, copies) if copies else SinglePrices(plant)
-        super().__init__(plant, works, Outlook(site), copies)
+        prices = BatchPrices(plant, copies) if copies else SinglePrices(plant)
+        super().__init__(plant, prices, Outlook(site), copies)
         self.unit, self.labels = plant.unit, Captions("net load", "capacity wanted", plant.unit)
-        self.model = model = works.model
+        self.model = model = prices.model
         state = np.r_[model.battery.energy or 1, np.ones(model.size), model.lock + 1]
         self._set_spaces(spaces.MultiBinary(model.size + 1), highest_state=state)
 

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import Fallback, MetricOracle
+from aos_gym._core.oracles.oracle import Facts, Fallback, MetricOracle
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.bits import Masks
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.objective import TIE
 from aos_gym._core.support.arithmetic import Amount, Arrays, Flag
-from aos_gym._guards.ledger import Found, Trail
-from aos_gym._guards.settings import Facts
 from aos_gym.envs.microgrid.fleet import DispatchProblem
 from aos_gym.envs.microgrid.oracle import dispatch_oracle
 from aos_gym.envs.microgrid.prices import BatchPrices
@@ -77,10 +76,10 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
         return self._prices.differ(a, b)
 
     def either(
-        self, test: Flag, a: Trail[Masks, Masks], b: Trail[Masks, Masks]
-    ) -> Trail[Masks, Masks]:
+        self, test: Flag, a: Trajectory[Masks, Masks], b: Trajectory[Masks, Masks]
+    ) -> Trajectory[Masks, Masks]:
         masks = np.where(test, a.point, b.point)
-        return Trail(masks, state=masks)
+        return Trajectory(masks, state=masks)
 
     def minimizer(self, loads: Loads, previous: Masks, spare: Masks) -> Found[Masks]:
         places = loads.places
@@ -120,7 +119,7 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
         return Found(np.where(values.min(axis=0) < to_beat, best, proposal))
 
     def _fill(self, pair: int) -> None:
-        options = self._single.options[divmod(pair, 2**self._single.units)]
+        options = self._single.options[pair]
         assert options is not None  # a dense fleet has few enough
         if (more := len(options) - len(self._options)) > 0:
             rows = ((0, more), (0, 0))

@@ -5,11 +5,20 @@ be shared or dropped, and a resumed or parallel run decides as a serial one does
 """
 
 import functools
-from typing import NamedTuple
+import math
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import MEASURABLE, Fallback, MetricOracle, measure_alpha
+from aos_gym._core.oracles.oracle import (
+    MEASURABLE,
+    UNMEASURED,
+    Facts,
+    Fallback,
+    MetricOracle,
+    measure_alpha,
+)
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.bits import Mask, to_mask
 from aos_gym._core.problems.domain import Domain
 from aos_gym._core.problems.metrics import L1
@@ -19,9 +28,9 @@ from aos_gym._core.problems.structured import Hinge, Linear, StructuredCost
 from aos_gym._core.solvers.choice import TINY, SolverChoice, pick_solvers
 from aos_gym._core.solvers.cpsat import CoreSat, CpSat
 from aos_gym._core.solvers.objective import TIE, Goal, relative_error, solve
-from aos_gym._core.support.memo import Memo
-from aos_gym._guards.ledger import UNMEASURED, Found
-from aos_gym._guards.settings import Facts
+from aos_gym._core.support.arithmetic import Amount
+from aos_gym._core.support.memo import Intervals, Memo
+from aos_gym._core.support.values import blank
 from aos_gym.envs.microgrid.fleet import DispatchProblem, Fleet, cheapest, is_uniform
 from aos_gym.envs.microgrid.knapsack import Knapsack, finish, reduce
 from aos_gym.envs.microgrid.prices import SinglePrices
@@ -30,6 +39,11 @@ from aos_gym.envs.microgrid.work_function import WorkFunction
 # A larger fleet has so many minimizers that bracketing a load takes more solves than it saves, and
 # so many pairs of dispatches that a filter's options are not worth keeping.
 SMALL_UNITS = 16
+KEEPS_A_TIE = 1 - TIE  # a dispatch must cost less than this times the proposal to replace it
+
+
+Options: TypeAlias = tuple[tuple[Mask, float, float], ...]  # each with the fields of an `Option`
+FleetTrajectory: TypeAlias = Trajectory[Mask, Mask]
 
 
 class Solved(NamedTuple):
@@ -71,7 +85,11 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         self._switching = np.array(fleet.switching_cost)
         self._solved = Memo(self._solve_minimizer, 2**14)
         self._minimizers = Memo(self._minimizer, 2**16)
+        self._exact_minimizers: Intervals[Found[Mask]] = Intervals()
         self._alphas = Memo(self._alpha, 2**16)
+        self._exactly = Memo[Mask, Found[Mask]](Found, 2**14)  # one shared answer for each dispatch
+        # Many pairs of anchors have equal options. One copy of each stays in the processor's cache.
+        self._shared = Memo[Options, Options](tuple, 2**14)
         self.options = Memo(self._options, 2**14)
 
     def __reduce__(self) -> tuple[object, tuple[DispatchProblem, SolverChoice]]:
@@ -88,42 +106,77 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         return super().identity() | costs | {"penalty": self.penalty, "cost_numbers": None}
 
     def minimizer(self, load: float, previous: Mask, spare: Mask) -> Found[Mask]:
-        return self._minimizers[load]
+        return self._exact_minimizers.at(load) or self._minimizers[load]
 
     def alpha(self, load: float) -> float:
         return self._alphas[load]
 
+    # The next three do what `MetricOracle`'s do, with fewer calls, which are most of a step's time.
+
+    def advance(self, load: float, before: FleetTrajectory, mask: Mask) -> FleetTrajectory:
+        hitting, switching = self.fuel[mask], self.switching[mask ^ before.point]
+        if (unmet := load - self.supply[mask]) > 0.0:
+            hitting += self.penalty * unmet
+        after = blank(Trajectory)
+        after.point = after.state = mask
+        after.hitting, after.switching = hitting, switching
+        after.cost = cost = hitting + switching
+        after.total = before.total + cost
+        return after
+
+    def minimize(self, load: float, own: FleetTrajectory, spare: Mask) -> Found[Mask]:
+        return self._exact_minimizers.at(load) or self._minimizers[load]
+
+    def gap(self, a: FleetTrajectory, b: FleetTrajectory) -> float:
+        return self.switching[a.point ^ b.point]
+
     def filter(self, load: float, anchor: Mask, proposal: Mask, spare: Mask) -> Found[Mask]:
-        options = self.options[anchor, proposal] if self._lists_options else None
-        if options is not None and len(options) == 1 and options[0].mask == proposal:
-            return Found(proposal)
-        to_beat = (self.hitting(load, proposal) + self.distance(anchor, proposal)) * (1 - TIE)
+        target = self.advance(load, Trajectory(anchor, anchor), proposal)
+        return self.track(load, Trajectory(anchor, anchor), target, spare)
+
+    def track(
+        self, load: float, own: FleetTrajectory, target: FleetTrajectory, spare: Mask
+    ) -> Found[Mask]:
+        anchor, proposal = own.point, target.point
+        to_beat = (target.hitting + self.switching[anchor ^ proposal]) * KEEPS_A_TIE
+        options = self.options[anchor << self.units | proposal] if self._lists_options else None
         if options is None:
-            if self._shortcuts:
-                price = self._filter_prices(anchor, proposal)
-                mask, gap, failed = self._cover(price, load, by_solver=self._choice != "auto")
-            else:
-                mask, gap, failed = self._solve(load, (anchor, proposal), [proposal, anchor, spare])
-            value = self.hitting(load, mask) + self.distance(mask, anchor)
-            value += self.distance(mask, proposal)
-            return Found(
-                mask if value < to_beat else proposal, relative_error(float(value), gap), failed
-            )
-        best, penalty = proposal, self.penalty
+            return self._solve_filter(load, anchor, proposal, spare, to_beat)
+        best = proposal
         for mask, cost, supply in options:
+            if cost >= to_beat:  # and the options that follow cost even more
+                break
             if load > supply:
-                cost += penalty * (load - supply)
+                cost += self.penalty * (load - supply)
             if cost < to_beat:
                 best, to_beat = mask, cost
-        return Found(best)
+        return self._exactly[best]
+
+    def _solve_filter(
+        self, load: float, anchor: Mask, proposal: Mask, spare: Mask, to_beat: Amount
+    ) -> Found[Mask]:
+        if self._shortcuts:
+            price = self._filter_prices(anchor, proposal)
+            mask, gap, failed = self._cover(price, load, by_solver=self._choice != "auto")
+        else:
+            mask, gap, failed = self._solve(load, (anchor, proposal), [proposal, anchor, spare])
+        value = self.hitting(load, mask) + self.distance(mask, anchor)
+        value += self.distance(mask, proposal)
+        return Found(
+            mask if value < to_beat else proposal, relative_error(float(value), gap), failed
+        )
 
     def _filter_prices(self, a: Mask, b: Mask) -> np.ndarray:
         """What running each unit adds to a filter's objective, before the shortfall."""
         return self._fuel + 2 * self._switching * (1 - self.bits[a] - self.bits[b])
 
-    def _options(self, anchors: tuple[Mask, Mask]) -> list[Option] | None:
-        """The dispatches that may be best at some load; None if there are too many to list."""
-        (a, b), price = anchors, self._filter_prices(*anchors)
+    def _options(self, pair: int) -> Options | None:
+        """The dispatches that may be best at some load; None if there are too many to list.
+
+        `pair` holds the bits of both anchors. Plain tuples unpack quicker than an `Option` does.
+        """
+        a, b = divmod(pair, 2**self.units)
+        price = self._filter_prices(a, b)
         # A unit saves between nothing and penalty × capacity, so only some are in doubt.
         on = to_mask(price <= 0)
         free = np.flatnonzero((price > 0) & (price < self.penalty * self._capacity))
@@ -137,7 +190,7 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
                 Option(o.mask | 1 << unit, o.cost + cost, o.supply + supply) for o in options
             ]
             options = _undominated(options)
-        return options
+        return self._shared[tuple((mask, cost, supply) for mask, cost, supply in options)]
 
     def _minimizer(self, load: float) -> Found[Mask]:
         bracket = self._shortcuts and self.units <= SMALL_UNITS
@@ -150,7 +203,8 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
         The difference in cost between two dispatches is monotone in the load, so one that is best
         at both ends is best between them. Otherwise solve where the two ends cost the same.
         """
-        low, high = 0.0, float(self._capacity.sum())  # beyond these, differences are constant
+        capacity = float(self._capacity.sum())
+        low, high = 0.0, capacity  # beyond these, differences are constant
         while True:
             a, b = self._solved[low], self._solved[high]
             if a.failed or b.failed:
@@ -158,6 +212,9 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
             for mine, other, there in ((a, b, high), (b, a, low)):
                 best = self.hitting(there, other.mask)
                 if self.hitting(there, mine.mask) <= best * (1 + TIE):
+                    if a.gap == b.gap == 0:
+                        ends = low if low > 0 else -math.inf, high if high < capacity else math.inf
+                        self._exact_minimizers.add(*ends, self._exactly[mine.mask])
                     return Solved(mine.mask, max(a.gap, b.gap), failed=False)
             even = self.supply[a.mask] + (self.fuel[b.mask] - self.fuel[a.mask]) / self.penalty
             if not low < even < high:
@@ -205,15 +262,17 @@ class DispatchOracle(SinglePrices, MetricOracle[Mask, float]):
     def _alpha(self, load: float) -> float:
         if 2**self.units > MEASURABLE:
             return UNMEASURED
-        fuel, supply, switching = self._sums
+        fuel, supply, switching = _sums_of_every_mask(self.fleet)
         costs = fuel + self.penalty * np.maximum(load - supply, 0)
         return measure_alpha(costs, lambda best: switching[np.arange(len(costs)) ^ best])
 
-    @functools.cached_property
-    def _sums(self) -> list[np.ndarray]:
-        """The fuel, capacity and switching cost of every mask."""
-        points = self.problem.domain.codec.points
-        return [points @ values for values in (self._fuel, self._capacity, self._switching)]
+
+@functools.lru_cache(maxsize=4)
+def _sums_of_every_mask(fleet: Fleet) -> list[np.ndarray]:
+    """The fuel cost, the capacity and the switching cost."""
+    points = _bits_domain(len(fleet)).codec.points
+    values = fleet.fuel_cost, fleet.capacity, fleet.switching_cost
+    return [points @ np.array(each) for each in values]
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """A fleet's costs as look-ups on bit masks. Bit i is unit i."""
 
-from functools import partial
+from functools import lru_cache, partial
+from math import isfinite
 from typing import TYPE_CHECKING, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -16,15 +17,31 @@ from aos_gym.envs.microgrid.fleet import DispatchProblem
 M = TypeVar("M", Mask, Masks)
 A = TypeVar("A", float, np.ndarray)
 
-DENSE = 8  # up to this many units, a batch looks everything up in arrays
+DENSE = 8  # up to this many units, the sums of every mask are worked out at the start
 
 
 def _total(values: np.ndarray, mask: Mask) -> float:
     return float(values[to_bits(len(values), mask) != 0].sum())
 
 
+def _as_shown(units: int, mask: Mask) -> np.ndarray:
+    return to_bits(units, mask).astype(np.float32)
+
+
 class Lookup(Protocol[M, A]):  # type: ignore[misc]
     def __getitem__(self, masks: M, /) -> A: ...
+
+
+@lru_cache(maxsize=16)
+def _listed_sums(values: tuple[float, ...]) -> list[float]:
+    return [_total(np.array(values), mask) for mask in range(2 ** len(values))]
+
+
+def _sums_of(values: tuple[float, ...]) -> Lookup[Mask, float]:
+    """For each mask, the sum of its units' values. A list is the quickest to look up."""
+    if len(values) <= DENSE:
+        return _listed_sums(values)
+    return Memo(partial(_total, np.array(values)), 2**18 // len(values))
 
 
 class FleetPrices(Generic[M, A]):
@@ -65,14 +82,15 @@ class SinglePrices(SingleBits, FleetPrices[Mask, float]):
     def __init__(self, problem: DispatchProblem) -> None:
         super().__init__(problem.domain)
         self.problem, self.penalty, self.fleet = problem, problem.penalty, problem.fleet
-        self.units, self.origin, self.shown = len(self.fleet), self.start, self.bits.__getitem__
-        size = 2**18 // self.units
-        self.fuel = Memo(partial(_total, np.array(self.fleet.fuel_cost)), size)
-        self.supply = Memo(partial(_total, np.array(self.fleet.capacity)), size)
-        self.switching = Memo(partial(_total, np.array(self.fleet.switching_cost)), size)
+        self.units, self.origin = len(self.fleet), self.start
+        self.shown = Memo(partial(_as_shown, self.units), 2**18 // self.units).__getitem__
+        self.fuel = _sums_of(self.fleet.fuel_cost)
+        self.supply = _sums_of(self.fleet.capacity)
+        self.switching = _sums_of(self.fleet.switching_cost)
 
     def reveal(self, signal: Signal) -> float:
-        return checks.quickly(signal)
+        is_usual = type(signal) is float and isfinite(signal)
+        return signal if is_usual else checks.number("the net load", signal)
 
 
 class _Each:

@@ -23,7 +23,7 @@ from aos_gym.envs.sites.task import SiteTask
 
 class Dispatch(SiteTask):
     labels = Captions("net load", "dispatch", "MW")
-    budget_fallback = "work_function"
+    own_fallback = "work_function"
     problem: DispatchProblem
 
     def __init__(
@@ -43,10 +43,10 @@ class Dispatch(SiteTask):
         loads = bundled if net_load is None else net_load
         errors = forecast_noise, forecast_bias
         site = Site(None, loads, lookahead, "perfect", *errors, forecast_lasting=forecast_lasting)
-        works: BatchPrices | SinglePrices = (
+        prices: BatchPrices | SinglePrices = (
             BatchPrices(problem, copies) if copies else SinglePrices(problem)
         )
-        super().__init__(problem, works, Outlook(site), copies)
+        super().__init__(problem, prices, Outlook(site), copies)
         self.correctable = site.lookahead
         self.fleet, units = problem.fleet, len(problem.fleet)
         self._set_spaces(spaces.MultiBinary(units), highest_state=np.ones(units))

@@ -6,9 +6,9 @@ from typing import Generic
 import numpy as np
 
 from aos_gym._core.oracles.oracle import Observation
+from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.prices import F, P, Prices
 from aos_gym._core.support.arithmetic import Amount
-from aos_gym._guards.ledger import Found, Shadows
 from aos_gym.envs.microgrid.fleet import DispatchProblem, merit_order
 
 
@@ -28,14 +28,16 @@ class WorkFunction(Generic[P, F]):
         self._stop_at = -self._start_at
         self._floor = np.empty(len(fleet))  # of each unit's layer
         self._floor[order] = np.cumsum(self._capacity[order]) - self._capacity[order]
-        self.first_lead: np.ndarray | None = self._stop_at
+        self.first_memory: np.ndarray | None = self._stop_at
 
-    def step(self, f: F, last: Shadows[P, P], proposal: P, seen: Observation) -> Found[P]:
+    def step(
+        self, f: F, own: Trajectory[P, P], memory: np.ndarray | None, spare: P, seen: Observation
+    ) -> Found[P]:
         above_floor = np.subtract.outer(self._net_load(f), self._floor)
         layer = np.minimum(np.maximum(above_floor, 0), self._capacity)
-        assert last.falling_back.lead is not None
-        lead = last.falling_back.lead + self._penalty * layer - self._fuel
-        was_on = self._prices.decode(last.fallback.point) != 0
+        assert memory is not None
+        lead = memory + self._penalty * layer - self._fuel
+        was_on = self._prices.decode(own.point) != 0
         on = (lead >= self._start_at) | (was_on & (lead > self._stop_at))
         lead = np.minimum(np.maximum(lead, self._stop_at), self._start_at)
-        return Found(self._prices.encode(on.view(np.int8)), lead=lead)
+        return Found(self._prices.encode(on.view(np.int8)), memory=lead)

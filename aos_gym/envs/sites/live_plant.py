@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.prices import F, P, S
 from aos_gym._core.problems.problem import Signal
-from aos_gym._guards.ledger import Trail
 from aos_gym.data.datasets.cutting import Series
 from aos_gym.envs.sites.battery import Storage
 from aos_gym.envs.sites.outlook import Outlook
@@ -40,7 +40,7 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
         """Of a step. Any prices start with the present one, and run as far as they are known."""
         return load
 
-    def tracking(self, target: Trail[P, S], /) -> P:
+    def tracking(self, target: Trajectory[P, S], /) -> P:
         """The plain action that follows it, on any load."""
 
     def commands(self, f: F, state: S, point: P, /) -> Commands:

@@ -2,11 +2,10 @@
 
 from abc import abstractmethod
 
-from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.oracles.oracle import Facts, Oracle
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.problems.prices import F, P, S
 from aos_gym._core.support.arithmetic import Amount
-from aos_gym._guards.ledger import Trail
-from aos_gym._guards.settings import Facts
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.plant import Plant
 
@@ -19,10 +18,10 @@ class PlantOracle(Oracle[P, F, S]):
     @abstractmethod
     def plant(self) -> Plant: ...
 
-    def first_trail(self) -> Trail[P, S]:
-        return Trail(self.start, self.origin)
+    def first_trajectory(self) -> Trajectory[P, S]:
+        return Trajectory(self.start, self.origin)
 
-    def gap(self, a: Trail[P, S], b: Trail[P, S]) -> Amount:
+    def gap(self, a: Trajectory[P, S], b: Trajectory[P, S]) -> Amount:
         return self.maximum(self.reserve(a, b), self.reserve(b, a))
 
     def facts(self) -> Facts:

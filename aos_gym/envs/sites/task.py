@@ -11,13 +11,13 @@ from aos_gym._core.problems.prices import Actions, P, S
 from aos_gym._core.problems.problem import AnyProblem, Signal
 from aos_gym._core.support.arithmetic import Amount
 from aos_gym._core.task import Bill, Task
-from aos_gym.envs.sites.outlook import Outlook, observation_of
+from aos_gym.envs.sites.outlook import Outlook
 
 OUT_OF_SCALE = 100  # times the load, or a share of it
 BLOCK = 2**18  # values of observations that are worked out at once
 
 
-class Works(Actions[P], Protocol[P, S]):
+class PlantPrices(Actions[P], Protocol[P, S]):
     """How a plant works: one of it, or a batch."""
 
     origin: S
@@ -36,14 +36,14 @@ class SiteTask(Task[P, S]):
     """
 
     signals: ClassVar[tuple[str, ...]] = ("net_load",)  # the series that set a step's cost
-    prices: Works[P, S]
+    prices: PlantPrices[P, S]
     unit = "MW"
 
     def __init__(
-        self, problem: AnyProblem, works: Works[P, S], outlook: Outlook, copies: int | None
+        self, problem: AnyProblem, prices: PlantPrices[P, S], outlook: Outlook, copies: int | None
     ) -> None:
         site = outlook.site
-        super().__init__(problem, works, works.origin, *site.net_load.shape)
+        super().__init__(problem, prices, prices.origin, *site.net_load.shape)
         self.site, self.copies, self.forecast = site, copies, site.forecasts.kind
         self._outlook = outlook
 
@@ -79,12 +79,19 @@ class SiteTask(Task[P, S]):
     def observe(self, state: S) -> np.ndarray:
         if not 0 <= (row := self.t - self._first) < len(self._block):
             self._first, row, self._block = self.t, 0, self._outlook_from(self.t)
-        return observation_of(self._block[row], self.prices.shown(state))
+        observation = self._block[row].copy()
+        observation[self._state_columns] = self.prices.shown(state)
+        return observation
 
     def _outlook_from(self, first: int) -> np.ndarray:
+        """The observations of many steps, with the columns of the plant's state still empty."""
         count = max(BLOCK // (len(self.chosen) * self.observation_space.shape[0]), 1)
         steps = np.arange(first, min(first + count, self.steps + 1))
-        block = self._outlook.at(self.chosen, steps, self._errors)
+        outlook = self._outlook.at(self.chosen, steps, self._errors)
+        block = np.zeros((*outlook.shape[:2], *self.observation_space.shape), np.float32)
+        block[..., : outlook.shape[2]] = outlook
+        columns = slice(outlook.shape[2], None)
+        self._state_columns = (slice(None), columns) if self.copies else columns
         return block if self.copies else block[:, 0]
 
     def demand(self, episode: int) -> np.ndarray:
@@ -100,13 +107,15 @@ class SiteTask(Task[P, S]):
                 "--load-unit"
             )
 
-    def replay(self, works: Works, episode: int, actions: np.ndarray) -> dict[str, np.ndarray]:
+    def replay(
+        self, prices: PlantPrices, episode: int, actions: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """The items of each step's bill, and the `state` after it, as far as the actions go."""
         series = [self.site.series[name][episode].tolist() for name in self.signals]
-        state, bills = works.origin, []
+        state, bills = prices.origin, []
         for signal, action in zip(self._each_step(*series), actions, strict=False):
-            state, bill = works.bill(signal, state, works.encode(action))
-            bills.append({**bill, "state": works.shown(state)})
+            state, bill = prices.bill(signal, state, prices.encode(action))
+            bills.append({**bill, "state": prices.shown(state)})
         return (
             {name: np.array([bill[name] for bill in bills]) for name in bills[0]} if bills else {}
         )

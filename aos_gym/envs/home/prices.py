@@ -34,7 +34,7 @@ class _Billing(Arithmetic):
         }
 
 
-class SingleWorks(Scalars, _Billing):
+class SinglePrices(Scalars, _Billing):
     def __init__(self, plant: Home) -> None:
         self.model, self._codec = Model(plant), plant.domain.codec
         self.start = SELF_CONSUMPTION
@@ -58,7 +58,7 @@ class SingleWorks(Scalars, _Billing):
         return (float(energy),)
 
 
-class BatchWorks(Arrays, _Billing):
+class BatchPrices(Arrays, _Billing):
     """Points are [level, copy]."""
 
     def __init__(self, plant: Home, copies: int) -> None:

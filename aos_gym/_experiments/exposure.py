@@ -1,4 +1,4 @@
-"""What a budget guard puts at stake on a plant: what it saves, and the most that it can lose."""
+"""A plant's exposure under the budget guard: what it saves, and the most that it can lose."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,11 +11,18 @@ from aos_gym._core.task import Task
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import Engine
-from aos_gym._guards.rules import Budget
+from aos_gym.rules import Budget
 
 YEAR = 8_760  # hours
-MUCH_OF_A_LEAD = {"budget": 0.1, "aos": 0.25}  # AOS may take δ of the whole cost
+# The share of a policy's lead that a guard may take back before a note says so. The second is
+# larger, since other rules may take a share of the whole cost.
+MUCH_FOR_A_BUDGET, MUCH_FOR_OTHERS = 0.1, 0.25
 DWARFING = 0.5  # of the rule's cost
+
+
+def has_exposure(guarding: Guarding) -> bool:
+    """Whether this module applies: it is the budget guard, over one of the plant's own rules."""
+    return guarding.guard == Budget.name and guarding.fallback_policy is None
 
 
 class Replayed(NamedTuple):
@@ -41,23 +48,22 @@ def replay(
     envs = scenario.make_batch(len(allowances) * len(episodes), split, 0.0, 0.0)
     envs.reset(seed=0, options={"episode": list(episodes) * len(allowances)})
     task, rule = envs.task, Budget(guarding.slack or 0.0, 0.0, guarding.max_credit)
-    settings = guarding.advice_filter or "smooth", guarding.fallback or task.budget_fallback
-    engine = Engine(task.oracle(guarding.solver), rule, *settings, query_every=1, hold="proposal")
+    settings = guarding.advice_filter or "smooth", guarding.fallback or task.own_fallback
+    engine = Engine(task.oracle(guarding.solver), rule, *settings, copies=envs.num_envs)
     each = allowances.repeat(len(episodes))  # which the rule's arithmetic takes as well as a number
     vars(engine.rule).update({"allowance": each} | ({"max_credit": each} if capped else {}))
     costs = np.empty((3, len(each), task.steps))
     for task.t, actions in enumerate(proposals.swapaxes(0, 1)):
-        engine.keep(
-            ledger := engine.plan(task.signal, np.tile(actions, (len(allowances), 1)), None)
-        )
-        trails = ledger.executed.trail, ledger.shadows.proposal, ledger.shadows.fallback
-        costs[..., task.t] = [trail.cost for trail in trails]
+        state = engine.plan(task.signal, np.tile(actions, (len(allowances), 1)), None)
+        engine.keep(state)
+        trajectories = state.executed, state.proposal, state.fallback
+        costs[..., task.t] = [trajectory.cost for trajectory in trajectories]
     guarded, alone, rule_costs = costs.reshape(3, len(allowances), len(episodes), -1)
     return Replayed(guarded, alone[0], rule_costs[0])
 
 
 @dataclass(frozen=True)
-class Stakes:
+class Exposure:
     """Costs are of each step, as [episode, step]. Each episode has its own allowance.
 
     So are the `added` terms of the bound, as they stand after each step, under what they are for.
@@ -118,7 +124,7 @@ class Stakes:
 
 
 def price_terms(task: Task, episodes: int) -> dict[str, np.ndarray]:
-    """What prices can add to the bound in each of the first episodes, for `Stakes`."""
+    """What prices can add to the bound in each of the first episodes, for `Exposure`."""
     risks = np.array([task.price_risk(episode) for episode in range(episodes)])
     return {"prices outside price_range": np.repeat(risks[:, None], task.steps, axis=1)}
 
@@ -129,11 +135,12 @@ def share_of(value: float, whole: float) -> str:
 
 def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guarded: float) -> str:
     """What to say if a guard takes much of a policy's lead over its fallback. Costs are totals."""
-    lead, much = rule - alone, MUCH_OF_A_LEAD.get(guarding.guard, 1)
+    is_a_budget = guarding.guard == Budget.name
+    lead, much = rule - alone, MUCH_FOR_A_BUDGET if is_a_budget else MUCH_FOR_OTHERS
     if lead <= 0.002 * abs(rule) or guarded - alone <= much * lead:
         return ""
-    remedy = "Lower --delta"
-    if guarding.guard == "budget":
+    remedy = "Try other settings" if guarding.delta is None else "Lower --delta"
+    if is_a_budget:
         remedy = (
             "In some episodes it stakes more than the allowance, "
             f"{amount(guarding.allowance or 0)}, before that pays off. Raise --allowance"

@@ -1,4 +1,8 @@
-"""Adaptive Online Balanced Descent, for convex costs on a line.
+"""Adaptive Online Balanced Descent (AOBD): Algorithm 3 of https://arxiv.org/abs/2202.03519
+
+It is for convex costs on a line. From its last action, move toward the minimizer until the
+switching cost is β times the hitting cost. Do that for a small β and for a large one, and play the
+point between the two results that is nearest to the advice.
 
 The proof needs moves of any length, but an action's dtype has only so many numbers, and a move that
 is rounded either way can break a bound. So the rule runs on the true line, with costs interpolated
@@ -8,24 +12,37 @@ moves no more than the rule does, and what it pays beyond the rule is added to e
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
+from aos_gym import theory
 from aos_gym._core.oracles.oracle import MetricOracle
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.problems.domain import Point
 from aos_gym._core.problems.metrics import Weighted
 from aos_gym._core.problems.problem import AnyProblem, CentredProblem, Problem
 from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.search import ConvexLine, line_grid, nearest_value, next_value
-from aos_gym._core.support import checks
-from aos_gym._guards.ledger import Ledger, Ruling, Shadows
+from aos_gym._core.support import checks, records
+from aos_gym.rules.base import Claim, Formula
+from aos_gym.rules.corollaries import against_the_advice
+from aos_gym.rules.extended import ExtendedRule, FullStep
+from aos_gym.rules.run import Run
+
+
+class Descent(NamedTuple):
+    """The state of AOBD."""
+
+    convex: bool = True  # whether every cost so far was convex at the points checked
+    beyond: float = 0.0  # how far the rule stands beyond the action that was played
+    paid: float = 0.0  # the rule's own total on the true line
 
 
 @dataclass(frozen=True)
-class AOBD:
-    """Algorithm 3, with β between δ/(2 + δ) and 1/δ.
+class AOBD(ExtendedRule):
+    """Adaptive Online Balanced Descent (Algorithm 3), with β between δ/(2 + δ) and 1/δ.
 
     Args:
         delta: 0 < δ ≤ 2. The smaller, the more the advice is trusted.
@@ -34,67 +51,74 @@ class AOBD:
     delta: float = 0.5
 
     name: ClassVar[str] = "aobd"
+    deterministic: ClassVar[bool] = True
+    takes_options: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        delta = checks.number("delta", checks.positive("delta", self.delta), 0, 2)
-        object.__setattr__(self, "delta", delta)
+        self.require_positive("delta")
+        checks.number("delta", self.delta, 0, 2)
 
+    def start(self) -> Descent:
+        return Descent()
 
-@dataclass(slots=True)
-class Descent:
-    convex: bool = True  # whether every cost so far was convex at the points checked
-    beyond: float = 0.0  # how far the rule stands beyond the action played
-    paid: float = 0.0  # by the rule on the true line
+    def decide(self, state: Descent, step: FullStep) -> tuple[bool, Descent]:  # type: ignore[override]
+        oracle, f, last = cast(MetricOracle, step.oracle), step.f, step.own.point
+        start = Place(last.item(), state.beyond)
+        advice, minimizer = Place(step.advice.point.item()), Place(step.fallback.point.item())
+        line = _Line(f, start, _price_of_moving(oracle, last, [advice.action, minimizer.action]))
+
+        betas = self.delta / (2 + self.delta), 1 / self.delta
+        left, right = sorted((line.balance(minimizer, beta) for beta in betas), key=start.way_to)
+        place = left if advice.way_to(left) > 0 else right if advice.way_to(right) < 0 else advice
+        if line.cost(place) == math.inf:  # which happens only if the cost is not convex
+            place = minimizer
+
+        step.chosen = oracle.advance(f, step.own, np.array([place.action]))
+        convex = state.convex and _is_convex(f, [start.action, minimizer.action, place.action])
+        paid = state.paid + line.cost(place) + line.price * abs(start.way_to(place))
+        is_the_advice = bool(place.action == advice.action)
+        return is_the_advice, Descent(convex, float(place.beyond), float(paid))
+
+    def bounds(self, run: Run) -> dict[str, Claim]:
+        claims = against_the_advice(run, theory.aobd_consistency(self.delta))
+        claims["robustness"] = Formula(theory.aobd_robustness(self.delta), "optimum")
+        return claims if run.convex else dict.fromkeys(claims, "a hitting cost was not convex")
+
+    def solver_for(self, problem: AnyProblem, chosen: SolverChoice) -> SolverChoice:
+        domain = problem.domain
+        if not isinstance(problem, Problem) or domain.integer or len(domain.low) != 1:
+            raise ValueError(f"AOBD needs one continuous action, got {domain}. Use AOS")
+        if problem.max_cost_calls < math.inf:
+            raise ValueError("AOBD solves each step exactly, and takes no max_cost_calls")
+        if not isinstance(metric := problem.switching_cost, Weighted):
+            a, b = domain.codec.sample(np.random.default_rng(0), 40).reshape(2, 20, 1)
+            slopes = [metric(x, y) / abs(x - y)[0] for x, y in zip(a, b, strict=True) if x != y]
+            if not np.allclose(slopes, slopes[:1], rtol=1e-5, atol=0):
+                raise ValueError("AOBD needs a switching cost that is a multiple of |a − b|")
+        return "auto" if isinstance(problem, CentredProblem) else ConvexLine()
+
+    def figures(self, state: Descent, decided: Trajectory) -> dict[str, object]:
+        rounding = max(float(decided.total) - state.paid, 0.0)
+        # The solver on a line is exact only for convex costs, so its error is otherwise unknown.
+        unknown = {} if state.convex else dict.fromkeys(("filter_error", "fallback_error"))
+        return {"convex": state.convex, "rounding": rounding, **unknown}
+
+    def restored_state(self, stored: dict[str, Any]) -> Descent:
+        return records.rebuilt(Descent, stored, 0, {"beyond": -math.inf})
+
+    def migrate(self, version: int, stored: dict[str, Any]) -> None:
+        if version == 1:  # in which the rule always stood on the action that was played
+            stored["rule"] |= {"beyond": 0.0, "paid": stored["decided_cost"]}
 
 
 class Place(NamedTuple):
-    """A place on the true line: an action, and less than the way on to the next."""
+    """A place on the true line: an action, plus a part of the distance to the next action."""
 
     action: float
     beyond: float = 0.0
 
     def way_to(self, other: "Place") -> float:
         return (other.action - self.action) + (other.beyond - self.beyond)
-
-
-def line_solver(problem: AnyProblem) -> SolverChoice:
-    """Refuse a problem that is not on a line, and choose the solver for one that is."""
-    domain = problem.domain
-    if not isinstance(problem, Problem) or domain.integer or len(domain.low) != 1:
-        raise ValueError(f"AOBD needs one continuous action, got {domain}. Use AOS")
-    if problem.max_cost_calls < math.inf:
-        raise ValueError("AOBD solves each step exactly, and takes no max_cost_calls")
-    if not isinstance(metric := problem.switching_cost, Weighted):
-        a, b = domain.codec.sample(np.random.default_rng(0), 40).reshape(2, 20, 1)
-        slopes = [metric(x, y) / abs(x - y)[0] for x, y in zip(a, b, strict=True) if x != y]
-        if not np.allclose(slopes, slopes[:1], rtol=1e-5, atol=0):
-            raise ValueError("AOBD needs a switching cost that is a multiple of |a − b|")
-    return "auto" if isinstance(problem, CentredProblem) else ConvexLine()
-
-
-def descend(
-    rule: AOBD,
-    oracle: MetricOracle[Point, StepCost],
-    f: StepCost,
-    last: Ledger[Point, Point, Descent],
-    now: Shadows[Point, Point],
-) -> Ruling[Point, Point, Descent]:
-    own, state = last.decided.trail, last.decided.state
-    start = Place(own.point.item(), state.beyond)
-    advice, minimizer = Place(now.advice.point.item()), Place(now.fallback.point.item())
-    line = _Line(f, start, _price_of_moving(oracle, own.point, [advice.action, minimizer.action]))
-    betas = rule.delta / (2 + rule.delta), 1 / rule.delta
-    left, right = sorted((line.balance(minimizer, beta) for beta in betas), key=start.way_to)
-    place = left if advice.way_to(left) > 0 else right if advice.way_to(right) < 0 else advice
-    if line.cost(place) == math.inf:  # only where the cost is not convex
-        place = minimizer
-    state = Descent(
-        convex=state.convex and _is_convex(f, [start.action, minimizer.action, place.action]),
-        beyond=float(place.beyond),
-        paid=float(state.paid + line.cost(place) + line.price * abs(start.way_to(place))),
-    )
-    point = np.array([place.action])
-    return Ruling(state, oracle.advance(f, own, point), bool(place.action == advice.action))
 
 
 def _price_of_moving(

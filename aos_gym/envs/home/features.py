@@ -43,7 +43,7 @@ def horizon_of(hours: float) -> int:
     return max(round(HORIZON / hours), 2)
 
 
-def sights(
+def features_at(
     model: Model,
     record: Record,
     times: np.ndarray,

@@ -8,7 +8,7 @@ NO_TWIN_NEEDED = "promise='average' needs no twin, and nor does 'randomized'"
 
 
 @dataclass(slots=True)
-class ReturnBooks:
+class ReturnTotals:
     """Under the promise "episode" the rewards are of the current one, and else of all."""
 
     plant: float = 0.0  # G
