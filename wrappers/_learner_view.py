@@ -22,12 +22,12 @@ from aos_gym.wrappers._spec import RecordedWrapper
 def _plants_view(env: AnyEnv) -> View | None:
     if (task := own_task(env)) is None or not keeps_observations(env):
         return None
-    bare: Any = env.unwrapped  # one of ours, whose classes stand above the wrappers
+    bare: Any = env.unwrapped  # one of our environments, whose classes this layer may not import
     return bare.profile.learning.view(task)
 
 
 class _Viewing:
-    """What the single wrapper and the vector one share, on rows."""
+    """The code shared by the single wrapper and the vector one. Arrays have a row for each copy."""
 
     def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
         if (view := _plants_view(env)) is None:
@@ -72,11 +72,11 @@ class _Viewing:
 class LearnerView(RecordedWrapper):
     """What a learner should see of a guarded task. Put it outside the guard.
 
-    Round a `ReturnWrapper` with any promise but "episode", the learner gets only whole episodes of
+    Around a `ReturnWrapper` with any promise but "episode", the learner gets only whole episodes of
     its own, just as on the bare task. With a `period`, an unbroken stretch of its periods is an
-    episode, and ends by truncation. The controller's episodes, which pay for the
-    learner's losses, are played inside `reset`. Without this view learning goes wrong, since the
-    learner is taught by actions that it did not choose.
+    episode, and ends by truncation. The controller's episodes, which pay for the learner's losses,
+    are played inside `reset`. Without this view learning goes wrong, since the learner is taught by
+    actions that it did not choose.
 
     On one of our plants it also shows observations and actions in terms that are quick to learn. On
     a fleet, a choice changes how many units run in merit order, and loads are seen beside the
@@ -88,8 +88,8 @@ class LearnerView(RecordedWrapper):
         shape_reward: on a plant, scale the reward, and take out what the choice did not cause. To
             see what the plant pays, turn this off, or put a `Monitor` inside this wrapper.
         on_wait: called before each of the controller's episodes, with how many it has played in
-            this wait and roughly how many remain. Raise in it to stop. By default a long wait is
-            told of in a warning.
+            this wait and roughly how many remain. Raise an exception in it to stop. By default a
+            long wait gives a warning.
 
     >>> env = LearnerView(gym.make("aos_gym/Microgrid-v0"))
     >>> env.action_space

@@ -55,17 +55,19 @@ class ReturnWrapper(RecordedWrapper):
             episode ends at or above its own floor. That needs a deterministic task, and takes a
             trial episode for each step.
         twin: a function that makes another such task, where a copy would not be faithful.
-        max_steps: the most that the controller plays alone in one go; by default the task's time
-            limit, or 10,000 if that is more.
-        best_return: what no episode of the controller's can exceed; 0 where rewards are costs.
-            "average" needs it. "randomized" does not, and then counts the controller's windfalls
-            only up to a cap. The arguments that follow are for those two promises as well.
-        risk: the chance that the controller is ever underrated.
+        max_steps: the most steps that the controller plays alone in one go; by default the task's
+            time limit, or 10,000 if that is more.
+        best_return: a return that no episode of the controller's can exceed; 0 where rewards are
+            costs. "average" needs it. "randomized" does not, and without it counts the controller's
+            unusually high returns (windfalls) only up to a cap. The arguments that follow are for
+            those two promises as well.
+        risk: the probability that the guard ever underestimates the controller's return.
         period: for a plant that never stops, or has very long episodes: every so many steps count
             as an episode. The task is neither reset nor truncated for that.
         recovery: the periods or episodes that the controller needs to get over the policy's. They
-            are booked to the policy. By default 1 with a `period`, and 0 without.
-        seed: of the coin, to repeat an experiment. By default it cannot be foreseen.
+            count as the policy's. By default 1 with a `period`, and 0 without.
+        seed: the seed of the coin under "randomized", to repeat an experiment. By default the coin
+            cannot be predicted.
 
     >>> env = ReturnWrapper(gym.make("CartPole-v1"), lambda seen: int(seen[2] + seen[3] > 0))
     >>> observation, info = env.reset(seed=0)
@@ -148,8 +150,8 @@ class ReturnWrapper(RecordedWrapper):
         if running is None:
             raise no_episode(guard.ended)
         if isinstance(action, WHOLE) and int(action) in self._choices:
-            proposal = action  # which needs neither a copy nor the slower check
-        else:  # even while it would not be played
+            proposal = action  # a valid integer needs neither a copy nor the slower check
+        else:  # an invalid action is refused even while it would not be played
             check_action(self.action_space, proposal := snapshot(action), "action")
         executed, accepted, overridden = proposal, True, False
         if guard.between_periods:
@@ -176,7 +178,7 @@ class ReturnWrapper(RecordedWrapper):
             guard.advance(running, executed, accepted, outcome)
         except BaseException as error:
             guard.running = None
-            reason = f"the books could not keep up with the plant: {error!r}"
+            reason = f"the guard could not count the plant's step: {error!r}"
             totals.withhold(reason, offer=guard.twins is not None)
             raise
         entries: Info = {
@@ -207,7 +209,7 @@ class ReturnWrapper(RecordedWrapper):
         return self.guard.certificate()
 
     def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
-        """As in Gymnasium, and in the twins too."""
+        """Set an attribute as Gymnasium does, and set it in the twins too."""
         is_inside = not hasattr(self, name) and self.env.has_wrapper_attr(name)
         if is_inside and self.guard.twins:
             self.guard.twins.set_wrapper_attr(name, value)
@@ -240,6 +242,6 @@ class ReturnWrapper(RecordedWrapper):
 
 
 def step_limit(env: gym.Env) -> int:
-    """The task's time limit, or more: an episode that is longer is taken never to end."""
+    """The task's time limit, or `MAX_STEPS` if that is more. A longer episode counts as endless."""
     limits = [layer for layer in layers(env) if isinstance(layer, gym.wrappers.TimeLimit)]
     return max([MAX_STEPS, *(layer.get_wrapper_attr("_max_episode_steps") for layer in limits)])

@@ -1,4 +1,7 @@
-"""Test what the promise "average" assumes. Each test is repeated for ever, so its bar is high."""
+"""Statistical tests of what the promise "average" assumes.
+
+Each test is repeated for as long as the guard runs, so it demands very strong evidence.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,8 +12,9 @@ from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.support import checks
 from aos_gym._core.support.intervals import student
 
-KEPT, EVERY = 100, 10  # of the controller's returns; and how many pass between two tests
-SURE = 4.5  # standard errors
+# How many of the controller's returns are kept, and the fewest between two tests.
+KEPT, EVERY = 100, 10
+SURE = 4.5  # the standard errors by which an effect must stand out to count
 FEWEST_RESETS, MOST_RESETS = 6, 200
 
 STATE_IS_KEPT = (
@@ -29,11 +33,11 @@ DRIFTS = (
 
 
 class ResetWatch:
-    """Looks for an observed value that every reset leaves as it was, though it varies."""
+    """Looks for an observed value that varies over time, but that no reset ever changes."""
 
     def __init__(self) -> None:
         self._last: Observation = None
-        self._firsts: list[np.ndarray] = []  # of the values that are still in question
+        self._firsts: list[np.ndarray] = []  # each episode's first observation, as flat numbers
         self._kept: np.ndarray | None = None
         self._is_over = False
 
@@ -68,7 +72,10 @@ def _numbers_in(observation: Observation) -> Iterator[np.ndarray]:
 
 
 class RecentReturns:
-    """The controller's, each with whether it was the first measured after a policy's turn."""
+    """The controller's latest returns.
+
+    Each comes with a flag: whether it was the first to be measured after a turn of the policy's.
+    """
 
     def __init__(self, stored: Iterable[tuple[float, bool]] = ()) -> None:
         pairs = ((checks.number("a return", value), bool(after)) for value, after in stored)
@@ -78,7 +85,7 @@ class RecentReturns:
         return list(self._returns)
 
     def add(self, value: float, after_the_policy: bool, recovery: int) -> str | None:
-        """What is wrong, if that has become clear."""
+        """Record a return. If an assumption has clearly failed, return a message naming it."""
         self._returns.append((value, after_the_policy))
         self._untested += 1
         if self._untested < max(EVERY, len(self._returns) // 2):
@@ -92,7 +99,11 @@ class RecentReturns:
 
 
 def _is_clearly_lower(these: np.ndarray, those: np.ndarray) -> bool:
-    """Both by their own spreads and by a common one, so that no rare value can decide it."""
+    """Whether the mean of `these` is significantly below the mean of `those`.
+
+    The gap must be significant both by each sample's own variance and by the pooled variance, so
+    that no rare value can decide the test.
+    """
     if (fewest := min(len(these), len(those))) < 4:
         return False
     counts, spreads = np.array([[len(x), x.var(ddof=1)] for x in (these, those)]).T
@@ -106,7 +117,7 @@ def _is_clearly_lower(these: np.ndarray, those: np.ndarray) -> bool:
 
 
 def _drifts(values: np.ndarray) -> bool:
-    """Whether each return is much like the one before it, by their ranks."""
+    """Whether successive returns are correlated, by the autocorrelation of their ranks."""
     distinct, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     if len(values) - counts.max() < 15 or np.ptp(distinct) <= 1e-6 * np.abs(distinct).max():
         return False

@@ -1,4 +1,7 @@
-"""Check a twin whatever the policy does: another replays the plant's own actions."""
+"""Check that a twin behaves like the plant, whatever the policy does.
+
+A second twin, the *auditor*, replays the plant's own actions and must get the same outcomes.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,12 +21,17 @@ FIRST_AUDITS = 4  # of n episodes, this many and √n more are audited
 
 
 class Audit:
-    """The auditor is reset at every episode, since a task may count them, and stepped in few."""
+    """Compares the auditor with the plant.
+
+    The auditor is reset at every episode, since a task may count its episodes, but it is stepped
+    only in the few episodes that are audited.
+    """
 
     def __init__(self, plant: gym.Env, twin: gym.Env, auditor: gym.Env) -> None:
         self._plant, self._twin, self._auditor = plant, twin, auditor
-        self._handles: set[Place] | None = None  # attributes that no two twins share
-        self._apart: set[Place] = set()  # those in which plant and twin are known to differ
+        # Attributes that differ between any two twins, such as handles on a simulator.
+        self._handles: set[Place] | None = None
+        self._apart: set[Place] = set()  # attributes in which plant and twin are known to differ
         self.active = False
 
     def begin(
@@ -35,8 +43,8 @@ class Audit:
         start_twin: Callable[[], None],
         task_has_changed: bool,
     ) -> None:
-        """Reset the auditor as it stands in for the twin, and then the twin."""
-        if self._handles is not None:  # it has missed the steps of episodes that were not audited
+        """Give the auditor the twin's attributes, reset both, and decide whether to audit."""
+        if self._handles is not None:  # the auditor has missed the steps of unaudited episodes
             theirs = attributes(self._twin)
             for place in differing(theirs, attributes(self._auditor)) & theirs.keys():
                 if place not in self._handles:
@@ -57,13 +65,13 @@ class Audit:
             totals.withhold(OTHER_OUTCOME)
 
     def expect(self, action: Action) -> None:
-        """Step before the plant does, so that a twin which reads the plant is found out."""
+        """Step the auditor before the plant, which exposes a twin that reads the plant's state."""
         if self._expected:  # the plant refused the last action, which the auditor may have played
             self.active = False
             return
         try:
             self._expected = [outcome_of(self._auditor, action)]
-        except Exception:  # it is wrong, unless the plant raises as well
+        except Exception:  # the auditor is unfaithful, unless the plant raises as well
             self._expected = [None]
 
     def compare(self, totals: ReturnTotals, outcome: Outcome, first_step: bool) -> None:
@@ -73,7 +81,11 @@ class Audit:
             self.active = False
 
     def question(self, totals: ReturnTotals, seen: Observation, controller: Trusted) -> Action:
-        """The controller's action in the twin. Its last answer is asked for again, a step late."""
+        """Return the controller's action in the twin, and check that its answers repeat.
+
+        A copy of the controller is shown the previous step's observation, and must give the same
+        action as the controller did then.
+        """
         if self._heard and not same(self._echo(self._heard[0]), self._heard[1]):
             totals.withhold(OTHER_ACTION)
         shown, action = snapshot(seen), controller(seen)

@@ -18,10 +18,11 @@ from aos_gym._guards.returns.terms import PromiseTerms
 
 @dataclasses.dataclass(slots=True)
 class Losses:
-    """Of the policy's, beside the tally."""
+    """The policy's losses, as far as `TurnTotals` does not hold them."""
 
-    cut: float = 0.0  # in the turns that a reset cut short
-    # These are from its latest turn on, and the allowance is as it stood before that.
+    cut: float = 0.0  # the loss in all turns that a reset cut short
+    # The remaining fields count from the start of the policy's latest turn. `last_allowance` is the
+    # allowance as it stood before that turn.
     last_allowance: float = 0.0
     last_turns: int = 0
     last_total: float = 0.0
@@ -39,12 +40,16 @@ class Average(ByTurns):
         self._resets = ResetWatch() if terms.recovery is None else None
 
     def _bound(self) -> float:
-        """U. Once the controller has exceeded `best_return` it is no bound, and may lie too low."""
+        """The upper confidence bound on the controller's mean return (U in the proof).
+
+        Once the controller has exceeded `best_return`, U is not a valid bound and may lie too low.
+        The controller's observed mean is then used if it is higher.
+        """
         bound = self.mean.bound
         return bound if self.totals.reason is None else max(bound, self.turn_totals.mean)
 
     def _loss(self) -> float:
-        """Σ (U − return), over the turns that are booked to the policy."""
+        """The bound on the policy's loss: Σ (U − return), over the turns counted as its own."""
         return (
             self.turn_totals.others * self._bound()
             - self.turn_totals.others_total
@@ -58,7 +63,11 @@ class Average(ByTurns):
         return self.turn_totals.measured >= FIRST and self._debt() <= 0
 
     def wait(self) -> float:
-        """The slack repays a little each turn, and U nears the mean as 1/√turns."""
+        """Estimate how many turns the controller must play before the policy gets another.
+
+        The debt shrinks in two ways: the slack repays a little each turn, and the bound U
+        approaches the controller's mean as 1/√turns.
+        """
         played, debt = self.turn_totals.measured, self._debt()
         if played < FIRST:
             return FIRST - played
@@ -91,11 +100,12 @@ class Average(ByTurns):
             self.mean.add(turn.earned)
             after_the_policy = self.turn_totals.rested == self.recovery
             self._doubt(self.recent.add(turn.earned, after_the_policy, self.recovery))
-        else:  # to leave it out would be wrong wherever the good ones are those that get cut
+        # A cut turn counts as best_return: dropping it would bias the bound if good turns get cut.
+        else:
             self.mean.add(self.mean.best)
 
     def _book_to_the_policy(self, turn: Turn, is_whole: bool) -> None:
-        """A turn that is cut short counts with what it had earned, but gains no credit."""
+        """Charge a turn to the policy. A cut turn counts what it earned, but gains no credit."""
         if turn.granted:
             self.losses = Losses(self.losses.cut, last_allowance=self._allowance())
         losses = self.losses
@@ -108,7 +118,7 @@ class Average(ByTurns):
             losses.last_cut += loss
 
     def _doubt(self, doubt: str | None) -> None:
-        """The guard goes on as before, but nothing is promised."""
+        """Withhold the promise if an assumption has failed. The guard decides as before."""
         if doubt and self.totals.doubt is None:
             self.totals.doubt = doubt
             warnings.warn(f"the guard's promise is withheld: {doubt}", stacklevel=1)
@@ -119,7 +129,11 @@ class Average(ByTurns):
         return Standing(self._loss(), last_loss, losses.last_allowance, controller_bound=bound)
 
     def _saving(self) -> Saving:
-        """The controller's mean is unsure, and so is what it would have drawn in those turns."""
+        """Estimate the saving against the controller alone.
+
+        The error has two sources: the controller's mean is only estimated, and its returns in the
+        policy's turns would have scattered around that mean.
+        """
         turn_totals = self.turn_totals
         turns, measured = turn_totals.others, max(turn_totals.measured, 1)
         error = math.sqrt(turn_totals.variance * (turns + turns**2 / measured))

@@ -1,4 +1,7 @@
-"""What the promises with no twin share. A turn is an episode or a period, and has one player."""
+"""The code shared by the promises that need no twin, "average" and "randomized".
+
+A *turn* is an episode or a period. Either the policy or the controller plays the whole of it.
+"""
 
 import dataclasses
 import math
@@ -14,8 +17,8 @@ from aos_gym._guards.returns.episodes import Outcome
 from aos_gym._guards.returns.promise import Promise, Running
 from aos_gym._guards.returns.terms import PromiseTerms
 
-FIRST = 5  # turns, which are the controller's
-PATIENCE = 200  # of the controller's turns, before they are trusted to tell a hopeless debt
+FIRST = 5  # the controller always plays this many turns first
+PATIENCE = 200  # turns of the controller's that must be measured before a debt is declared hopeless
 NEVER_WHOLE = (
     "resets have cut the controller's episodes short {} times, and only whole ones count, so the "
     "policy is still waiting for its first. A TimeLimit belongs inside the guard"
@@ -24,7 +27,7 @@ NEVER_WHOLE = (
 
 @dataclasses.dataclass(slots=True)
 class Turn:
-    granted: bool  # whether it is the policy's
+    granted: bool  # whether the policy plays this turn
     steps: int = 0
     earned: float = 0.0
     size: float = 0.0  # Σ|reward|
@@ -32,16 +35,20 @@ class Turn:
 
 @dataclasses.dataclass(slots=True)
 class TurnTotals:
-    """Of whole turns. One *measures* the controller if it follows `recovery` of its own."""
+    """Running totals over the turns that were played to their end.
+
+    A turn *measures* the controller if the controller played both it and the `recovery` turns
+    before it.
+    """
 
     rested: int  # the controller's turns since the policy's last, or since long before the first
     measured: int = 0
     measured_total: float = 0.0
     measured_size: float = 0.0
     measured_spread: float = 0.0  # Σ(return − mean)²
-    others: int = 0  # which are booked to the policy, whoever played them
+    others: int = 0  # all other turns, which count as the policy's whoever played them
     others_total: float = 0.0
-    size: float = 0.0  # A
+    size: float = 0.0  # A in the proof: each turn adds `usual_size`
 
     @property
     def mean(self) -> float:
@@ -53,7 +60,7 @@ class TurnTotals:
 
     @property
     def usual_size(self) -> float:
-        """S."""
+        """The controller's mean Σ|reward| in a measured turn (S in the proof)."""
         return self.measured_size / max(self.measured, 1)
 
     def enter(self, turn: Turn, measures: bool) -> None:
@@ -71,23 +78,26 @@ class TurnTotals:
 
 
 class Standing(NamedTuple):
-    """A promise's own part of its certificate."""
+    """The figures of a certificate that "average" and "randomized" compute differently."""
 
     loss: float  # a bound on what the policy has lost to the controller
-    last_loss: float  # W: what it may have lost since the test last held
-    last_allowance: float  # as it stood then
+    last_loss: float  # W: what the policy may have lost since the budget test last passed
+    last_allowance: float  # the allowance when that test last passed
     controller_bound: float | None = None
     windfalls: int | None = None
 
 
 class Saving(NamedTuple):
     estimate: float
-    error: float  # the standard one
+    error: float  # the standard error of the estimate
     sample: float  # the effective number of measurements
 
 
 class ByTurns(Promise):
-    """A subclass books each turn, and says whether the policy has the next."""
+    """The base of the promises that give whole turns to the policy or to the controller.
+
+    A subclass records each turn's result, and decides whether the policy plays the next turn.
+    """
 
     by_episode = True
 
@@ -98,14 +108,17 @@ class ByTurns(Promise):
         self.turn: Turn | None = None
         self._cuts = 0
 
-    # What each promise states for itself.
+    # The methods that each promise implements.
 
     def _is_due(self) -> bool:
         """Whether the coming turn is the policy's."""
         raise NotImplementedError
 
     def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
-        """Before the tally has it. One that is not whole was cut by a reset, or is not finite."""
+        """Record a finished turn. This is called before the turn is added to `turn_totals`.
+
+        `is_whole` is false if a reset cut the turn short, or if its return is not finite.
+        """
         raise NotImplementedError
 
     def _standing(self) -> Standing:
@@ -123,14 +136,14 @@ class ByTurns(Promise):
         return self.slack * self.turn_totals.size + self._allowance()
 
     def grants(self) -> bool:
-        """A period runs on across the task's resets."""
+        """Whether the policy has the coming episode. A period keeps its player across resets."""
         return self.turn.granted if self.turn and self.period else self._is_due()
 
     def open_turn(self) -> bool:
         if self.turn is None or not self.period:
             self.turn, self.between_periods = Turn(bool(super().open_turn())), False
             if self.period and not self.turn.granted and not self.turn_totals.rested:
-                self.controller.reset()  # what it remembers is from before the policy's periods
+                self.controller.reset()  # its memory dates from before the policy's periods
         return self.turn.granted
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
@@ -147,7 +160,7 @@ class ByTurns(Promise):
     def _cut(self, running: Running) -> None:
         if self.period or (turn := self.turn) is None:
             return
-        if not turn.steps:  # which is no episode at all
+        if not turn.steps:  # a reset before the first step makes no episode
             self.turn = None
             return
         self._close(turn, is_whole=False)
@@ -202,6 +215,7 @@ class ByTurns(Promise):
 
     def sums(self) -> dict[str, object]:
         turn = self.turn and dataclasses.asdict(self.turn)
+        # "tally" is the released format's key for the turn totals.
         return {"tally": dataclasses.asdict(self.turn_totals), "turn": turn}
 
     def restored(self, stored: Any) -> dict[str, object]:
@@ -218,4 +232,4 @@ class ByTurns(Promise):
         return ()
 
     def resume(self, running: Running, progress: object) -> None:
-        """The turn is among its sums."""
+        """There is nothing to resume, because `restored` has already rebuilt the running turn."""

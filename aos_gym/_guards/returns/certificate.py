@@ -28,17 +28,18 @@ ASSUMED_OF_THE_BEST = "no {} of the controller's exceeds best_return, {:g}"
 class ReturnCertificate:
     """What a `ReturnWrapper` promises: at an episode's end, `plant_return` is at least `floor`.
 
-    Under "episode" the returns are of the current one. Otherwise they are of all episodes so far,
-    and the floor is lowered by `last_loss`. The counts are always of all episodes. If a condition
-    has failed, `reason` names it, and nothing is promised.
+    Under "episode" the returns are those of the current episode. Otherwise they are summed over all
+    episodes so far, and the floor is lowered by `last_loss`. The counts always cover all episodes.
+    If a condition has failed, `reason` names it, and nothing is promised.
 
-    Under "average" there is no twin. The floor takes the controller's episodes as they came, and
-    each of the policy's at `controller_bound`, which the controller's true mean exceeds with a
-    probability of at most `risk`. Under "randomized" it takes the policy's at a bound that fails
-    with that risk. With no `best_return`, that counts what the controller would have earned only up
-    to a cap above its usual return, and `windfalls` says how often it was seen to exceed that.
+    Under "average" there is no twin. The floor counts the controller's episodes at their actual
+    returns, and each of the policy's episodes at `controller_bound`, which the controller's true
+    mean exceeds with a probability of at most `risk`. Under "randomized" the floor counts the
+    policy's episodes at a bound that fails with that same risk. With no `best_return`, that bound
+    counts what the controller would have earned only up to a cap above its usual return, and
+    `windfalls` says how often the controller was seen to exceed the cap.
 
-    With a `period`, all that is said of episodes is of periods.
+    With a `period`, read "period" wherever this says "episode".
     """
 
     promise: str
@@ -46,16 +47,17 @@ class ReturnCertificate:
     allowance: float | None  # None until the controller's episodes have set the default
     episodes: int
     steps: int
-    overridden_steps: int  # at which something other than the proposal was played
+    overridden_steps: int  # steps at which something other than the proposal was played
     plant_return: float
-    twin_return: float | None  # the controller's, alone
+    twin_return: float | None  # what the controller earned alone, in the twin
     floor: float
     last_loss: float
     reason: str | None = None
-    audited_episodes: int = 0  # in which a twin replayed the plant's own actions
+    audited_episodes: int = 0  # episodes in which a twin replayed the plant's own actions
     episode_ended: bool = True  # whether the floor applies just now
-    # Only where there is no twin. The controller's episodes are those that measured it, and all
-    # others are the policy's. One that a reset cut short is in neither.
+    # The next fields are set only where there is no twin. The controller's episodes are those that
+    # measured it, and all others count as the policy's. An episode that a reset cut short counts
+    # for neither.
     controller_episodes: int | None = None
     controller_mean: float | None = None
     controller_bound: float | None = None
@@ -67,12 +69,12 @@ class ReturnCertificate:
     recovery: int = 0
     windfalls: int | None = None
     saving: float | None = None  # against the controller alone; with no twin, an estimate
-    saving_error: float = 0.0  # its standard error
-    saving_sample: float = 0.0  # the effective number of measurements behind that
+    saving_error: float = 0.0  # the standard error of `saving`
+    saving_sample: float = 0.0  # the effective number of measurements behind `saving`
 
     @property
     def saving_interval(self) -> tuple[float, float] | None:
-        """About 95%. It is an estimate, and no part of the promise."""
+        """An approximate 95% confidence interval for `saving`. It is no part of the promise."""
         if self.saving is None or self.saving_error == math.inf:
             return None
         reach = self.saving_error and self.saving_error * student(self.saving_sample - 1)
@@ -93,7 +95,11 @@ class ReturnCertificate:
 
     @property
     def looked_ahead(self) -> bool:
-        """If so, what the task fixed at its reset was foreseen, as on no real plant it could be."""
+        """Whether the guard tried actions in a twin before it played them.
+
+        If so, the guard foresaw whatever the task fixed at its reset, which is impossible on a real
+        plant.
+        """
         return self.promise == "episode"
 
     @property
@@ -172,7 +178,11 @@ def _turns(run: ReturnCertificate) -> dict[str, str]:
 
 
 def compared(run: ReturnCertificate, size: float) -> ReturnCertificate:
-    """Where an episode has ended, the floor must hold. The sums' `size` sets their rounding."""
+    """Check the plant's return against the floor, and mark the certificate broken if it is below.
+
+    The floor applies only where an episode has ended. `size` is the magnitude of the sums, which
+    sets the tolerance for rounding error.
+    """
     earned, floor = run.plant_return, run.floor
     rounding = ROUNDING * (size + abs(earned) + abs(floor))
     if run.reason or not run.episode_ended or earned >= floor - rounding:

@@ -1,4 +1,4 @@
-"""Find out whether a task is deterministic, and keep a trial from foreseeing its luck."""
+"""Find out whether a task is deterministic, and keep trials from foreseeing its random draws."""
 
 import contextlib
 import copy
@@ -28,13 +28,14 @@ class Luck:
 
     def __init__(self, twin: gym.Env, plant: gym.Env) -> None:
         self._twin, self._plant = twin, plant
-        self._barren: dict[int, object] = {}  # attributes that hold none, and may be large
+        # Attributes with no generator, which may be slow to search.
+        self._barren: dict[int, object] = {}
 
     def __reduce__(self) -> tuple[type, tuple[gym.Env, gym.Env]]:
         return Luck, (self._twin, self._plant)
 
     def reshuffle(self, seed: int) -> None:
-        """Reseed each in place, and change nothing else."""
+        """Reseed each of the twin's generators in place, and change nothing else."""
         parts = [*layers(self._twin), self._twin.unwrapped]
         if not self._barren:
             self._avoided = {id(part): part for part in [*parts, *reachable([self._plant])]}
@@ -82,15 +83,17 @@ def shows_chance(twin: gym.Env, luck: Luck, start: Start, actions: list[Action])
 
 
 def probe_for_chance(twin: gym.Env, luck: Luck, unused: gym.Env) -> str | None:
-    """Try random actions. To draw from a generator is no proof, as CliffWalking does that.
+    """Play random actions, and return why the task is not deterministic, or None if it seems so.
 
-    An `unused` twin tells a task that moves on at each reset from one that no seed fixes.
+    Outcomes are compared, because drawing from a generator does not prove that a task is random:
+    CliffWalking draws from one, and is deterministic. The `unused` twin distinguishes a task that
+    moves on at each reset from a task that no seed makes repeatable.
     """
     space = copy.deepcopy(twin.action_space)
     space.seed(0)
     twins_agree = True
     for start in (Start(seed, None) for seed in range(PROBES)):
-        with contextlib.suppress(Exception):  # it may refuse random actions, or need options
+        with contextlib.suppress(Exception):  # the task may refuse random actions, or need options
             actions = [space.sample() for _ in range(PROBE_STEPS)]
             first, again = (_outcomes(twin, start, actions) for _ in range(2))
             theirs = [_outcomes(unused, start, actions) for _ in range(3)]

@@ -8,15 +8,16 @@ import numpy as np
 
 from aos_gym._core.support import checks
 
-BETS = 0.99 * 2.0 ** -np.arange(8)[:, None]  # λ
+BETS = 0.99 * 2.0 ** -np.arange(8)[:, None]  # λ: the share of its wealth that each gambler bets
 DIGITS = 2**12  # shortfalls are rounded down to 12 bits, which is safe and bounds their number
-GROWTH = 1.1  # of the sample, between two updates
+GROWTH = 1.1  # the factor by which the sample must grow before the bound is updated
 
 
 class MeanBound:
-    """U, for independent draws that have one mean and do not exceed `best`.
+    """An upper confidence bound on the mean of independent draws (U in the proof).
 
-    The chance that `bound` is ever below that mean is at most `risk`.
+    The draws must share one mean and never exceed `best`. The chance that `bound` is ever below
+    that mean is at most `risk`.
 
     >>> mean = MeanBound(best=0, risk=0.05)
     >>> for _ in range(1000):
@@ -39,13 +40,13 @@ class MeanBound:
             self._updated_at = self.count
 
     def _ruled_out(self) -> float:
-        """The largest mean shortfall m against which the bets have won 1/risk."""
+        """The largest mean shortfall m that is ruled out: bets against it have grown to 1/risk."""
         shortfalls, counts = np.array(list(self._shortfalls.items())).T
         mean = float(shortfalls @ counts) / self.count
         if not mean:
             return 0.0
         gains, goal = BETS * (shortfalls / mean), math.log(len(BETS) / self.risk)
-        low, high = 0.0, 1.0  # as shares of the mean, where no bet can have won
+        low, high = 0.0, 1.0  # m as a share of the sample mean, at which no bet can have won
         for _ in range(20):
             middle = (low + high) / 2
             log_wealth = np.logaddexp.reduce(np.log(1 - BETS + gains / middle) @ counts)
@@ -57,7 +58,7 @@ class MeanBound:
         return {"bound": self.bound, "updated_at": self._updated_at, "shortfalls": shortfalls}
 
     def restored(self, stored: dict[str, Any]) -> "MeanBound":
-        """One with these settings, and the `state` that was stored."""
+        """Return a new `MeanBound` with this one's settings and the stored `state`."""
         other = MeanBound(self.best, self.risk)
         for shortfall, count in stored["shortfalls"]:
             shortfall = checks.number("a shortfall", shortfall, low=0)

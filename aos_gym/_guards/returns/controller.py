@@ -26,7 +26,7 @@ def quick_choices(space: gym.Space) -> range:
 
 
 def check_action(space: gym.Space, action: Action, name: str, any_shape: bool = False) -> None:
-    """Refuse what is no action. A task may clip its `Box`."""
+    """Raise if `action` is not valid in `space`. A `Box`'s bounds are left to the task to clip."""
     if isinstance(space, gym.spaces.Box):
         usual = type(action) is np.ndarray and action.dtype == space.dtype
         if usual and action.shape == space.shape and math.isfinite(sum(action.ravel().tolist())):
@@ -39,7 +39,7 @@ def check_action(space: gym.Space, action: Action, name: str, any_shape: bool = 
 
 
 class Predicting:
-    """An agent's `predict` as a function. It may return the action and a state, or the action."""
+    """Calls an agent's `predict`, which may return either (action, state) or the action alone."""
 
     def __init__(self, agent: Any, space: gym.Space | None = None) -> None:
         self.agent, self._space = agent, space
@@ -74,7 +74,10 @@ class Predicting:
 
 
 def is_agent(target: object) -> bool:
-    """A torch module, such as SB3's `model.policy`, is callable too, but takes only tensors."""
+    """Whether to call `target.predict`, and not `target` itself.
+
+    A torch module, such as SB3's `model.policy`, is callable too, but takes only tensors.
+    """
     return hasattr(target, "predict") and (not callable(target) or hasattr(target, "forward"))
 
 
@@ -92,7 +95,7 @@ class Trusted:
 
     @classmethod
     def unshared(cls, target: object, space: gym.Space) -> "Trusted":
-        """One that keeps state is copied if another guard has it, as in a vector of tasks."""
+        """Wrap `target`. A stateful one is copied if another guard uses it, as in a vector env."""
         if id(target) in _IN_USE:
             return cls(own_copy(target), space)
         trusted = _IN_USE[id(target)] = cls(target, space)
@@ -114,7 +117,7 @@ class Trusted:
         reset_controller(self.predicting or self.target)
 
     def fork(self) -> "Trusted":
-        """One that goes on from here by itself."""
+        """Return a copy that continues from the controller's present state, independently."""
         other = copy.copy(self)
         other.target = own_copy(self.target)
         if self.predicting:
@@ -123,4 +126,4 @@ class Trusted:
         return other
 
 
-_IN_USE = weakref.WeakValueDictionary[int, Trusted]()  # under the id of its target
+_IN_USE = weakref.WeakValueDictionary[int, Trusted]()  # keyed by the id of each one's target

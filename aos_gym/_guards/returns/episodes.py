@@ -17,7 +17,7 @@ from aos_gym._guards.returns.controller import Trusted
 
 
 class Start(NamedTuple):
-    """What begins an episode."""
+    """The seed and the options of the reset that begins an episode."""
 
     seed: int | None
     options: ResetOptions | None

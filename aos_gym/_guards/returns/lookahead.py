@@ -1,4 +1,4 @@
-"""A twin that stands where the plant does, for a trial to go on from."""
+"""Bring a twin to the plant's present state, so that a trial can continue from there."""
 
 import copy
 
@@ -19,14 +19,18 @@ class Lookahead:
 
     def __init__(self, twin: gym.Env, luck: Luck) -> None:
         self._twin, self._luck = twin, luck
-        self._copies_from = np.inf  # this step on
-        self._reached = 0  # steps of this episode that the twin has taken, and nothing else
+        self._copies_from = np.inf  # the step from which copying is quicker than replaying
+        # Steps of this episode that the twin has replayed, with no trial played after them.
+        self._reached = 0
 
     def forget(self) -> None:
         self._reached = 0
 
     def after(self, start: Start, played: list[Action]) -> gym.Env | None:
-        """With other luck from there on. None if the twin's episode ends sooner."""
+        """Return a twin that has played `played`, with its random generators then reseeded.
+
+        Returns None if the twin's episode ends before those actions are used up.
+        """
         done, self._reached = self._reached, 0
         if not done:
             start.reset(self._twin)
@@ -48,9 +52,12 @@ class Lookahead:
         return copy.deepcopy(twin, memo), [x for key, x in memo.items() if key != id(memo)]
 
     def try_copies(self, start: Start, plan: Plan) -> None:
-        """At each quarter of the plan, both a copy and its original must go on as foreseen."""
+        """Test whether copies made in mid-episode are faithful, and if so allow them.
+
+        At each quarter of the plan, both a copy and its original must continue as the plan says.
+        """
         twin, steps, size = self._twin, list(plan), np.inf
-        if isinstance(twin.unwrapped, gym.utils.EzPickle):  # whose copy starts anew
+        if isinstance(twin.unwrapped, gym.utils.EzPickle):  # a copy of such a task starts anew
             return
         start.reset(twin)
         for t, (action, foreseen) in enumerate(steps):

@@ -41,7 +41,7 @@ class Running:
 
 
 class Expected(NamedTuple):
-    """Of the controller in one turn, as far as the guard knows."""
+    """What the guard expects the controller to earn in one turn, from what it has seen."""
 
     mean: float
     spread: float
@@ -49,7 +49,7 @@ class Expected(NamedTuple):
 
 
 class OwnFigures(TypedDict):
-    """Those of a certificate that each promise works out for itself."""
+    """The fields of a certificate that each promise computes for itself."""
 
     allowance: float | None
     twin_return: float | None
@@ -81,16 +81,17 @@ class Promise:
         self.controller, self.terms, self.max_steps = controller, terms, max_steps
         self.slack = terms.slack
         self.allowance = terms.allowance  # None while it is the default, and that is not fixed
-        self.seeds: list[int] | None = None  # the last that was given, and the resets since
+        # The last seed that the user gave, and the resets since.
+        self.seeds: list[int] | None = None
         self.totals = ReturnTotals()
         self.running: Running | None = None
         self.ended = False  # whether the latest episode has come to its end
 
     def begin(self, start: Start, observation: Observation) -> None:
-        """The plant has been reset."""
+        """Called after the plant has been reset."""
 
     def end(self, running: Running) -> None:
-        """The plant's episode has come to its end."""
+        """Called when the plant's episode has come to its end."""
 
     def open_turn(self) -> bool | None:
         """Whether the policy has the coming episode or period. None if each step is decided."""
@@ -117,7 +118,7 @@ class Promise:
         raise NotImplementedError
 
     def wait(self) -> float:
-        """Roughly how many episodes the controller must play until it may."""
+        """Roughly how many episodes the controller must play before the policy gets another."""
         raise NotImplementedError
 
     def accepts(self, proposal: Action, safe: Action) -> bool:
@@ -125,14 +126,14 @@ class Promise:
         raise NotImplementedError
 
     def expect(self, action: Action) -> None:
-        """The plant is about to play this."""
+        """Called just before the plant plays `action`."""
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
-        """Enter a step that the plant has played: the proposal, or the controller's action."""
+        """Record a step that the plant has played: the proposal, or the controller's action."""
         raise NotImplementedError
 
     def certificate(self) -> ReturnCertificate:
-        """Against the twin's return."""
+        """The certificate, with the twin's return as the baseline."""
         totals = self.totals
         floor = totals.floor(self.slack, self.allowance or 0.0) - totals.loss()
         run = self._accounts(
@@ -164,11 +165,11 @@ class Promise:
         )
 
     def sums(self) -> dict[str, object] | None:
-        """For JSON, what it keeps beside the books."""
+        """The promise's own state, beyond its `totals`, in a form that JSON can store."""
         return None
 
     def restored(self, stored: Any) -> dict[str, object]:
-        """From `sums` as they were stored, checked values for its attributes."""
+        """Check what `sums` stored, and return the attributes' values by name."""
         return {}
 
     def progress(self) -> tuple[object, ...]:
@@ -176,5 +177,5 @@ class Promise:
         raise NotImplementedError
 
     def resume(self, running: Running, progress: Any) -> None:
-        """If this raises, nothing has changed."""
+        """Continue a saved episode from its `progress`. If this raises, nothing has changed."""
         raise NotImplementedError

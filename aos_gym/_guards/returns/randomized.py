@@ -18,13 +18,14 @@ from aos_gym._guards.returns.promise import Expected
 from aos_gym._guards.returns.saving import SavingEstimate
 from aos_gym._guards.returns.terms import PromiseTerms
 
-GUESS_WEIGHT, SPREAD_WEIGHT = 0.3, 0.2  # of the latest measurement
-CAP_SPREADS, LEAST_CAP = 3.0, 0.05  # σ; and of the controller's usual Σ|reward|
+GUESS_WEIGHT, SPREAD_WEIGHT = 0.3, 0.2  # the weights of the latest measurement in the moving means
+# The cap is this many σ, and at least this share of the controller's usual Σ|reward|.
+CAP_SPREADS, LEAST_CAP = 3.0, 0.05
 
 
 @dataclasses.dataclass(slots=True)
 class Coin:
-    """The guard's own. Neither the task's generator nor any other can move it."""
+    """The guard's own random coin, which neither the task's generator nor any other can affect."""
 
     key: str
     tosses: int = 0
@@ -37,18 +38,18 @@ class Coin:
 
 @dataclasses.dataclass(slots=True)
 class Beliefs:
-    """About the controller's coming return, and the policy's loss."""
+    """The guard's estimates of the controller's coming return, and of the policy's loss."""
 
-    guess: float = 0.0  # g
-    variance: float = 0.0  # σ², of its surprises
+    guess: float = 0.0  # g, a moving mean of the controller's measured returns
+    variance: float = 0.0  # σ², a moving mean of the squared errors of that guess
     windfalls: int = 0
     has_risked: bool = False  # whether any coin has shown tails
-    # As they stood when the test last held.
+    # The least loss bound and the allowance, as they stood when the budget test last passed.
     last_bound: float = 0.0
     last_allowance: float = 0.0
 
     def learn(self, earned: float, measured_before: int) -> None:
-        """The first few measurements count alike."""
+        """Update the guess and its variance. The first few measurements have equal weight."""
         surprise = earned - self.guess
         self.guess += max(GUESS_WEIGHT, 1 / (measured_before + 1)) * surprise
         if measured_before:
@@ -66,7 +67,7 @@ class Randomized(ByTurns):
         self.coin = Coin(secrets.token_hex(16) if seed is None else f"seed {seed}")
         self.beliefs, self.estimate = Beliefs(), SavingEstimate()
         self.bound: LossBound | None = None  # its stakes are set when they can first be afforded
-        self.tosses = deque[Toss]()  # from the running turn's on
+        self.tosses = deque[Toss]()  # the coins of the running turn and of those after it
 
     def _cap(self) -> float:
         if (best := self.terms.best_return) is not None:
@@ -99,7 +100,7 @@ class Randomized(ByTurns):
         return not any(toss.heads for toss in self.tosses)
 
     def wait(self) -> float:
-        """Once in debt, only the slack repays it."""
+        """Estimate the turns until the policy's next. A debt is repaid only by the slack."""
         if self.turn_totals.measured < FIRST:
             return FIRST - self.turn_totals.measured + self.recovery
         debt = min((self.bound or self._fresh_bound()).bounds) - self._budget()
@@ -107,7 +108,7 @@ class Randomized(ByTurns):
             return 1 + self.recovery
         pace = self.slack * self.turn_totals.usual_size
         if not pace and self.bound is None and self.turn_totals.measured < PATIENCE:
-            # Its cap may shrink, or its rewards be rare.
+            # There is still hope: the cap may shrink, or the controller's rewards may be rare.
             return PATIENCE - self.turn_totals.measured
         return debt / pace if pace else math.inf
 
@@ -131,7 +132,7 @@ class Randomized(ByTurns):
     def _bet(
         self, bound: LossBound, toss: Toss, turn: Turn, measures: bool, is_whole: bool
     ) -> None:
-        """Whatever is not known is taken at its worst."""
+        """Update the loss bound with a turn. A return that is not known is taken at its worst."""
         earned = turn.earned if math.isfinite(turn.earned) else -math.inf
         most = toss.guess + toss.cap
         if not toss.heads:

@@ -1,7 +1,8 @@
 """The promise "episode": the guard always holds a plan that ends at or above the floor.
 
-Trials run on other luck than the plant's. So chance cannot be foreseen, and shows when it acts.
-Each of the plant's steps is compared with its trial, so every episode is audited.
+A trial runs with other random seeds than the plant. So a trial cannot foresee random events, and
+any randomness shows up as a difference between the two. Each of the plant's steps is compared with
+its trial, so every episode is audited.
 """
 
 import itertools
@@ -41,7 +42,11 @@ CUT_SHORT = (
 
 
 class Episode(Promise):
-    """Fortified rollout."""
+    """Fortified rollout (Bertsekas): a proposal is played only if its trial ends above the floor.
+
+    A trial plays the proposal in a twin, and lets the controller finish the episode. Ending exactly
+    at the floor is enough.
+    """
 
     name = "episode"
     twins: Twins
@@ -114,7 +119,7 @@ class Episode(Promise):
         if not first.ended:
             controller = self.controller.fork()
             self._trial += play_out(env, controller, first.observation, self.max_steps)
-        # Added up in the plant's own order, so that it gets the same to the last bit.
+        # The rewards are added in the same order as the plant's, so the sums agree to the last bit.
         rewards = (outcome.reward for _, outcome in self._trial)
         *_, total = itertools.accumulate(rewards, initial=self.totals.plant)
         return self._trial[-1][1].ended and self._floor() <= total < math.inf
@@ -126,7 +131,7 @@ class Episode(Promise):
         totals.audited_episodes += running.steps == 1
         if accepted:
             self._plan = self._trial
-        if self._plan:  # it can only run out once the promise is withheld
+        if self._plan:  # the plan can only run out once the promise is withheld
             planned, foreseen = self._plan.popleft()
             if not same(action, planned):
                 totals.withhold(OTHER_ACTION)

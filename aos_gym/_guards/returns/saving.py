@@ -1,8 +1,8 @@
 """Estimate the saving against the controller, from the turns in which a coin measured it.
 
-Each turn on tails is set against a forecast of the controller's return. Each on heads corrects
-those forecasts, by its own error times the odds against heads. So the estimate has no bias however
-bad the forecasts are, and they only set its error.
+Each turn on tails is compared with a forecast of the controller's return. Each turn on heads
+corrects those forecasts, by its own forecast error times the odds against heads. So the estimate
+has no bias however bad the forecasts are: they affect only its standard error.
 """
 
 import math
@@ -16,15 +16,19 @@ WEIGHT = 0.3  # of the latest value in each moving mean
 
 @dataclass(slots=True)
 class SavingEstimate:
-    """The controller is seldom measured, so the forecast moves with the policy's own returns."""
+    """Running totals for the estimate of the saving.
+
+    The controller is seldom measured, so its forecast follows the policy's own returns: it is the
+    policy's usual return less the policy's usual lead.
+    """
 
     total: float = 0.0
     exposure: float = 0.0  # Σ over tails of 1/p: the variance, if each squared error were 1
-    weights: float = 0.0  # Σ over heads of (1 − p)/p², and the same of their squares
+    weights: float = 0.0  # Σ over heads of the weight (1 − p)/p²; the next field sums their squares
     squared_weights: float = 0.0
     weighted_errors: float = 0.0
     level: float | None = None  # the policy's usual return
-    lead: float | None = None  # its usual lead over the controller
+    lead: float | None = None  # the policy's usual lead over the controller
 
     def add(self, toss: Toss, earned: float, granted: bool, measures: bool) -> None:
         forecast = toss.guess if self.level is None or self.lead is None else self.level - self.lead
@@ -43,7 +47,7 @@ class SavingEstimate:
             self.level = _moved(self.level, earned)
             self.lead = self.level - toss.guess if self.lead is None else self.lead
         elif measures and self.level is not None and self.lead is not None:
-            # The news is shared between the two, since either may have changed.
+            # The forecast error is split between level and lead, since either may have changed.
             error = earned - forecast
             self.level, self.lead = self.level + WEIGHT * error / 2, self.lead - WEIGHT * error / 2
 

@@ -18,7 +18,7 @@ def dump_promise(guard: Promise, task: str) -> str:
     running = guard.running
     state = {
         "settings": _identity(guard, task),
-        "books": dataclasses.asdict(guard.totals),
+        "books": dataclasses.asdict(guard.totals),  # the released format's key for the totals
         "sums": guard.sums(),
         "allowance": guard.allowance,
         "seeds": guard.seeds,
@@ -30,7 +30,10 @@ def dump_promise(guard: Promise, task: str) -> str:
 
 
 def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
-    """If it is whole, and was saved under the same terms. Otherwise nothing changes."""
+    """Load a saved state, if it is undamaged and was saved with the same settings.
+
+    Otherwise this raises a `ValueError`, and the guard is unchanged.
+    """
     stored = files.loads(
         "return-state", text, "the guard state", [_from_version_1, _from_version_2]
     )
@@ -43,7 +46,7 @@ def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
 
 
 def _identity(guard: Promise, task: str) -> dict[str, object]:
-    """A setting that is absent counts as None."""
+    """The settings that a saved state must match. A setting that is absent counts as None."""
     return {**vars(guard.terms), "task": task}
 
 
@@ -78,7 +81,7 @@ def _from_version_1(stored: dict[str, Any]) -> None:
 
 
 def _from_version_2(stored: dict[str, Any]) -> None:
-    """It had only "average" among the promises by turns, and no recovery."""
+    """Upgrade a state of version 2, which had no "randomized" promise and no recovery."""
     if (old := stored["sums"]) is None:
         return
     shortfalls, counts = np.reshape(old["mean"]["shortfalls"], (-1, 2)).T

@@ -10,7 +10,10 @@ PROMISES = ("total", "episode", *BY_TURNS)
 
 @dataclass(frozen=True)
 class PromiseTerms:
-    """As `ReturnWrapper` takes them. The last four are only for the promises by turns."""
+    """The promise's arguments, as `ReturnWrapper` takes them.
+
+    The last four are only for the promises by turns, "average" and "randomized".
+    """
 
     promise: str
     slack: float
@@ -18,10 +21,11 @@ class PromiseTerms:
     best_return: float | None = None
     risk: float | None = None
     period: int | None = None
-    recovery: int | None = None  # None counts as 0, which is then checked
+    # None counts as 0, and "average" then tests that a reset leaves no state behind.
+    recovery: int | None = None
 
     def checked(self) -> "PromiseTerms":
-        """Without what has no meaning under this promise."""
+        """Return validated terms, without the settings that have no meaning for this promise."""
         terms = PromiseTerms(
             checks.choice("promise", self.promise, PROMISES),
             checks.number("slack", self.slack, low=0),

@@ -18,9 +18,10 @@ from aos_gym._guards.returns.promise import ENDLESS, OTHER_ACTION, OTHER_OUTCOME
 from aos_gym._guards.returns.terms import PromiseTerms
 from aos_gym._guards.returns.twin import Factory, Twins
 
-TRIALS, MOST_TRIALS = 5, 40  # episodes that set the default allowance; more while none is rewarded
+# Episodes that set the default allowance; more than TRIALS are played while none has a reward.
+TRIALS, MOST_TRIALS = 5, 40
 TRIAL_SEEDS = 2**31 - 1_000
-MOST_REPLAYED = 10**8  # steps of a saved episode
+MOST_REPLAYED = 10**8  # the most steps that are replayed to resume a saved episode
 
 
 class Total(Promise):
@@ -69,11 +70,11 @@ class Total(Promise):
         return self.totals.plant >= self.totals.floor(self.slack, self.allowance or 0.0)
 
     def wait(self) -> float:
-        """An episode of the controller's repays only its share of the slack."""
+        """Estimate the episodes until the debt is repaid. Each repays only its own slack."""
         totals = self.totals
         pace = self.slack * totals.twin_size / max(totals.episodes, 1)
         if not totals.twin_size and self.slack and totals.episodes < MOST_TRIALS:
-            return MOST_TRIALS - totals.episodes  # in case its rewards are only rare
+            return MOST_TRIALS - totals.episodes  # in case the controller's rewards are only rare
         debt = totals.floor(self.slack, self.allowance or 0.0) - totals.plant
         return debt / pace if pace else math.inf
 
@@ -85,7 +86,7 @@ class Total(Promise):
 
     def advance(self, running: Running, action: Action, accepted: bool, outcome: Outcome) -> None:
         totals = self.totals
-        if accepted and not (running.granted and running.steps > 1):  # the test has just held
+        if accepted and not (running.granted and running.steps > 1):  # the floor test just passed
             totals.lead_at_proposal = totals.plant - totals.twin
         totals.credit_plant(outcome.reward)
         if self._audit.active:

@@ -1,4 +1,4 @@
-"""The books of a guard on a task's own return."""
+"""The running totals of a guard on a task's own return."""
 
 import math
 import warnings
@@ -9,18 +9,18 @@ NO_TWIN_NEEDED = "promise='average' needs no twin, and nor does 'randomized'"
 
 @dataclass(slots=True)
 class ReturnTotals:
-    """Under the promise "episode" the rewards are of the current one, and else of all."""
+    """Rewards are summed over the current episode under "episode", and otherwise over all."""
 
-    plant: float = 0.0  # G
-    twin: float = 0.0  # F
+    plant: float = 0.0  # G, the sum of the plant's rewards
+    twin: float = 0.0  # F, the sum of the twin's rewards
     twin_size: float = 0.0  # A, the sum of the twin's |reward|
     lead_at_proposal: float | None = None  # G − F just before the last proposal that was accepted
     last_loss: float = 0.0  # W, once that proposal's episode has ended
-    episodes: int = 0  # that were begun
+    episodes: int = 0  # episodes that were begun
     steps: int = 0
     overridden_steps: int = 0
     audited_episodes: int = 0
-    granted_episodes: int = 0  # that were all the policy's
+    granted_episodes: int = 0  # episodes that were given to the policy as a whole
     reason: str | None = None  # the first condition that failed
     doubt: str | None = None  # a condition that has failed, until an episode comes to its end
 
@@ -51,7 +51,11 @@ class ReturnTotals:
         self.last_loss, self.lead_at_proposal = self.loss(), None
 
     def withhold(self, reason: str, offer: bool = True) -> None:
-        """`offer` the promise that needs no twin, unless that would fail just the same."""
+        """Record that the promise does not hold, and warn. Only the first reason is kept.
+
+        With `offer`, the message suggests the promises that need no twin. Pass False where those
+        would fail in the same way.
+        """
         if self.reason is None:
             self.reason = f"{reason}. {NO_TWIN_NEEDED}" if offer else reason
             warnings.warn(f"the guard's promise is withheld: {self.reason}", stacklevel=2)

@@ -15,7 +15,8 @@ from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym._guards.returns.promise import ENDLESS, Promise
 
-# It is given the episodes that the controller has played in this wait, and roughly how many remain.
+# A callback that gets the episodes that the controller has played in this wait, and roughly how
+# many remain.
 OnWait: TypeAlias = Callable[[int, float], object]
 HOPELESS = 1e6  # episodes
 QUIET_SECONDS = 10.0
@@ -26,20 +27,26 @@ NEVER_REPAID = (
 
 
 class Turns:
-    """`env` is a `ReturnWrapper`, or a wrapper round one, and `guard` is that one's inside."""
+    """Alternates the controller's turns and the learner's on one guarded plant.
+
+    `env` is a `ReturnWrapper`, or a wrapper around one, and `guard` is that `ReturnWrapper`'s
+    `Promise`.
+    """
 
     def __init__(self, env: gym.Env, guard: Promise, on_wait: OnWait | None = None) -> None:
         self._env, self._guard, self._on_wait = env, guard, on_wait
         guard.by_episode, self._period = True, guard.terms.period
-        self._shown: tuple[Observation, Info] | None = None  # by `env`, at its latest step or reset
+        # What `env` returned at its latest step or reset.
+        self._shown: tuple[Observation, Info] | None = None
         space = copy.deepcopy(env.action_space)  # so that the learner's own samples stay the same
         space.seed(0)
         self._unplayed = space.sample()
         self.controllers_actions = deque[Action](maxlen=10_000)  # the latest
 
     def reset(self, seed: int | None, options: ResetOptions | None) -> tuple[Observation, Info]:
-        """Begin the learner's episode. The seed is for that, and those before it get another.
+        """Let the controller play until the guard grants an episode, and begin that episode.
 
+        `seed` is for the learner's episode; the controller's episodes before it get another seed.
         With a period, the plant is reset only where its own episode has ended.
         """
         guard, played, began = self._guard, 0, time.monotonic()
@@ -65,13 +72,13 @@ class Turns:
     def ready(
         self, seed: int | None, options: ResetOptions | None = None
     ) -> tuple[Observation, Info]:
-        """What the plant shows, after a reset unless its period runs on."""
+        """Reset the plant, unless its periods are running on, and return what it shows."""
         if not (self._period and self._shown and self._guard.running):
             self._shown = self._env.reset(seed=seed, options=options)
         return self._shown
 
     def step(self, action: Action) -> Transition:
-        """An unbroken stretch of the learner's periods ends by truncation."""
+        """Play the learner's action. An unbroken stretch of its periods ends by truncation."""
         observation, reward, terminated, truncated, info = self._env.step(action)
         self._shown = observation, {}
         if self._guard.between_periods and not (terminated or truncated):
@@ -85,7 +92,10 @@ class Turns:
     def controllers_turn(
         self, seed: int | None, options: ResetOptions | None = None
     ) -> Iterator[tuple[Observation, float]]:
-        """Play one, whatever the books say, and yield what each step shows and earns."""
+        """Play one turn of the controller's, even if the policy is due one.
+
+        Yields each step's observation and reward.
+        """
         guard = self._guard
         guard.resting = True
         try:

@@ -20,7 +20,7 @@ from aos_gym._core.support.wrapping import AnyEnv, layers
 from aos_gym._guards.returns.totals import NO_TWIN_NEEDED
 
 Factory = Callable[[], gym.Env]
-# Of an attribute: its layer's class and depth, and its name.
+# Where an attribute is: its layer's class name and depth, and its own name.
 Place: TypeAlias = tuple[str, int, str]
 # These wrappers only check, record or show. A twin must not write the plant's logs and videos.
 BYSTANDERS = {
@@ -53,7 +53,7 @@ class Twins:
         self._at_rest: dict[Place, object] | None = attributes(plant)
         self._own_make, self._contents = factory is not None, contents(plant)
         self._restless: set[Place] = set()  # larger attributes that change as the task runs
-        self.has_changed = False  # whether one of the others has, before this episode
+        self.has_changed = False  # whether any other large attribute changed before this episode
         self._has_stirred = False
         if factory is None:
             self._catch_up(self._at_rest)
@@ -78,9 +78,11 @@ class Twins:
         return twin
 
     def _catch_up(self, wanted: dict[Place, object]) -> None:
-        """A twin from a spec, or from `EzPickle`, has only its constructor's arguments.
+        """Copy the plant's attributes into twins that lack their values.
 
-        What differs between two new twins, or is None in them, may be a handle on a simulator.
+        A twin made from a spec, or by `EzPickle`, has only its constructor's arguments. An
+        attribute that differs between two new twins, or is None in them, may be a handle on a
+        simulator, and is left alone.
         """
         handles = differing(attributes(self.envs[0]), attributes(self.envs[1]))
         for twin in self.envs:
@@ -90,23 +92,31 @@ class Twins:
                     assign(twin, place, wanted[place])
 
     def rest(self) -> None:
-        """The plant's episode has ended, so whatever changes from now on is its user's doing."""
+        """Note the plant's attributes at an episode's end: any later change is the user's."""
         self._at_rest = attributes(self.plant)
         self._note_changes_in_the_episode()
 
     def _changed_contents(self) -> tuple[set[Place], dict[Place, object]]:
-        """The larger attributes that have changed since this was last asked, and how they were."""
+        """The larger attributes that have changed since the last call, and the old checksums."""
         before, self._contents = self._contents, contents(self.plant)
         return {place for place, now in self._contents.items() if now != before.get(place)}, before
 
     def _note_changes_in_the_episode(self) -> None:
-        """These cannot be told from the task's own, so the first of each calls for an audit."""
+        """Note the larger attributes that changed during the episode.
+
+        The user's changes cannot be told from the task's own here, so the first change of each
+        attribute triggers an audit.
+        """
         changed, _ = self._changed_contents()
         self._has_stirred |= not changed <= self._restless
         self._restless |= changed
 
     def _follow_contents(self) -> bool:
-        """A twin of the user's own make keeps a part that already differed from the plant's."""
+        """Copy to the twins the larger attributes that changed. Return whether there were any.
+
+        A twin from the user's own factory keeps an attribute that already differed from the
+        plant's.
+        """
         changed, before = self._changed_contents()
         ours = _parts(self.plant)
         for twin in self.envs if changed else ():
@@ -115,12 +125,12 @@ class Twins:
             for place in changed:
                 if place[:2] in theirs and held.get(place) == before.get(place):
                     value = vars(ours[place[:2]])[place[2]]
-                    with suppress(Exception):  # it cannot be copied, and the audit will tell
+                    with suppress(Exception):  # if the value cannot be copied, the audit will tell
                         vars(theirs[place[:2]])[place[2]] = copy.deepcopy(value, memo)
         return bool(changed)
 
     def wake(self) -> None:
-        """Just before the plant's reset, repeat those changes in each twin."""
+        """Just before the plant's reset, repeat in each twin what the user has changed."""
         before, self._at_rest = self._at_rest, None
         if before is None:  # the episode was cut short
             self._note_changes_in_the_episode()
@@ -189,7 +199,7 @@ def assign(env: gym.Env, place: Place, value: object) -> None:
 
 
 def _copied(env: gym.Env) -> gym.Env | None:
-    """A copy without the bystanders, unless something in it leads back to the original."""
+    """Copy `env` without the `BYSTANDERS`. None if that fails, or the copy refers to `env`."""
     wrappers, memo = layers(env), dict[int, Any]()
     try:
         fill_functions = rebind_functions(env, memo)
@@ -226,7 +236,10 @@ def _from_spec(env: gym.Env) -> gym.Env:
 
 
 def _pointed_at_itself(twin: gym.Env, env: gym.Env) -> gym.Env:
-    """A spec hands its wrappers the very functions that read the original."""
+    """Rebind the functions in a twin's wrappers, so that they read the twin and not `env`.
+
+    A spec hands the new wrappers the very same function objects, which may read the original.
+    """
     parts, memo = _parts(twin), dict[int, object]()
     fill_functions = rebind_functions(env, memo)
     functions, stand_ins = dict(memo), iter(parts.values())
