@@ -28,16 +28,17 @@ class Dispatcher:
     Args:
         policy: a run folder, a shipped agent's name, "mpc", "stochastic", or your own function or
             agent.
-        state: the file that keeps the books. Only one dispatcher may use it at a time.
+        state: the file that keeps the dispatcher's state. Only one dispatcher may use it at a time.
         plant: an `Island` or a `Home`, its file, "island" or "home"; by default the run's.
         forecast: "typical" or "persistence", where a reading brings none; by default the run's.
-        fallback, slack, allowance: of the budget guard; by default the run's, if it was trained on
-            this plant, or else the plant's. A home's allowance is then one battery's worth at
-            recent prices. They are fixed once the state file exists.
+        fallback, slack, allowance: the budget guard's settings; by default the run's, if it was
+            trained on this plant, or else the plant's. A home's allowance is then one battery's
+            worth at recent prices. They are fixed once the state file exists.
         max_credit: as for `aos_gym.Budget`, but by default the allowance.
         timeout: the seconds that the policy has for a step.
-        dry_run: book what would have happened, and command nothing. Without it, the same state
-            file then begins new books with that history, and is kept as NAME.dry-run.json.
+        dry_run: count what would have happened, and command nothing. When the same state file is
+            later used without `dry_run`, the totals start anew, the load history carries over, and
+            the dry run's state is kept as NAME.dry-run.json.
         log: a file that gains a line at each step, for `aos-gym report`.
         history: the net load before the first reading: a meter's file or `Source`, or another
             state file. By default a run's own. It is read only while `state` does not exist.
@@ -81,11 +82,11 @@ class Dispatcher:
         self._operation.open(Path(state), None if log is None else Path(log), in_words)
 
     def step(self, reading: Mapping[str, object]) -> Answer:
-        """The answer to a reading. A bad one raises a `ValueError`, and changes nothing."""
+        """Answer a reading. A bad reading raises a `ValueError`, and changes nothing."""
         return self._operation.step(reading)
 
     def certificate(self) -> LiveCertificate:
-        """What has been booked so far, and the bound on it."""
+        """The costs that have been counted so far, and the bound on them."""
         if (state := self._operation.state) is None:
             raise ValueError("the dispatcher has had no reading yet")
         return state.guard.certificate(state.totals)

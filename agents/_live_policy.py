@@ -1,4 +1,4 @@
-"""A dispatcher's setting and its policy, from whatever names them."""
+"""Build a dispatcher's `Setting` and its policy from the names, files or objects given."""
 
 import os
 import warnings
@@ -30,7 +30,7 @@ from aos_gym.envs.sites.task import SiteTask
 from aos_gym.rules import Budget
 
 LivePolicy: TypeAlias = str | os.PathLike[str] | Agent | Controller | Imported
-NamedPlant: TypeAlias = Plant | str | os.PathLike[str] | None  # itself, its file, or its kind
+NamedPlant: TypeAlias = Plant | str | os.PathLike[str] | None  # a plant, its file, or its kind
 
 
 def name_of(policy: LivePolicy) -> str:
@@ -82,7 +82,7 @@ def setting_of(run: Run | None, named: NamedPlant, forecast: str | None, any_hom
 
 
 def _for_any_plant(run: Run | None, kind: Kind, plant: Plant | None) -> Setting:
-    """Such a policy is at home on every plant of its kind, and looks two days ahead."""
+    """The setting for a policy that suits every plant of its kind. It looks two days ahead."""
     if kind.any_env is None:
         raise ValueError(f"stochastic and anyhome are for a home, not an {kind.name}")
     plant = plant or (run and run.scenario.plant) or kind.usual
@@ -98,7 +98,11 @@ def _for_any_plant(run: Run | None, kind: Kind, plant: Plant | None) -> Setting:
 
 
 def _on_another_plant(run: Run, setting: Setting, trained_on: Plant) -> Setting:
-    """The agent looks as many hours ahead as it did, if it can. The plant's tariff comes first."""
+    """Adapt the setting to a plant that the agent was not trained on.
+
+    The agent looks as many hours ahead as in training, if it can. If the plant has its own tariff,
+    that replaces the run's prices.
+    """
     plant, agent = setting.plant, run.agent()
     hours = (1 + setting.lookahead) * trained_on.step_hours
     lookahead = min(max(round(hours / plant.step_hours) - 1, 0), MOST_AHEAD)
@@ -108,7 +112,10 @@ def _on_another_plant(run: Run, setting: Setting, trained_on: Plant) -> Setting:
 
 
 def _kind_and_plant(run: Run | None, named: NamedPlant) -> tuple[Kind, Plant | None]:
-    """No plant stands for the run's, or else the bundled one."""
+    """The plant's kind, and the plant if one was given.
+
+    None means the run's, or the bundled one.
+    """
     plant = None
     if named is None:
         kind = kind_in(run.scenario.env) if run else None
@@ -134,9 +141,11 @@ def _forecast(chosen: str | None, trained_on: str | None) -> str:
 
 
 def _trained_guard(run: Run, plant: Plant) -> Chosen:
-    """In a home, an allowance that nobody stated or fitted gives way to the moving one.
+    """The guard settings that a dispatcher takes over from a training run.
 
-    A guard with another rule, or with a policy as its fallback, gives way to the plant's own.
+    In a home, an allowance that was neither stated nor fitted is dropped, so that the moving
+    allowance applies. If the run's guard is not the budget guard, or has a policy as its fallback,
+    the plant's default guard applies.
     """
     own_rules = run.scenario.profile.guards.fallbacks
     if (guard := run.guarding).guard != Budget.name or guard.fallback not in own_rules:
@@ -148,7 +157,11 @@ def _trained_guard(run: Run, plant: Plant) -> Chosen:
 
 
 def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: float) -> Asker | str:
-    """One of the plant's rules stays its name: the guard works it out from the exact state."""
+    """What the dispatcher asks for proposals.
+
+    For one of the plant's rules this is just its name, because the guard computes the rule's action
+    from the exact state.
+    """
     if isinstance(policy, str) and policy in profile_of(setting.kind.env).guards.fallbacks:
         return policy
     if isinstance(policy, Imported):
@@ -157,7 +170,10 @@ def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: fl
 
 
 def foresight_of(policy: LivePolicy, run: Run | None, setting: Setting) -> Controller:
-    """A policy of the user's own may keep state, so it is not asked what it would do later."""
+    """The function that makes the plan for the coming hours.
+
+    A user's own policy is refused: it may keep state, so it cannot be asked about future steps.
+    """
     if not setting.any_plant or not (run or policy == "stochastic"):
         raise ValueError("a plan needs any_home, stochastic, or a run on anyhome as the policy")
     return _function_for(run.agent() if run else policy, setting)

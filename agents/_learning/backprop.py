@@ -17,7 +17,10 @@ WIDTH, WINDOWS, RATE, DECAY = 64, 256, 1e-2, 1.0
 
 
 class _Torch:
-    """The model is typed for NumPy, whose operators a tensor has too."""
+    """The array operations that the plant's model needs, for torch tensors.
+
+    The model's type hints name NumPy arrays, but a tensor has the same operators.
+    """
 
     @staticmethod
     def array(values: np.ndarray) -> Any:
@@ -37,7 +40,10 @@ class _Torch:
 
 
 class Backprop(InSimulation):
-    """A step is one window of a few days. The network starts at the planner, and no plant runs."""
+    """Gradient descent on the bill. One training step is one window of a few days.
+
+    The network starts by acting as the planner does, and no plant runs during training.
+    """
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         if (practice := scenario.profile.learning.practice(scenario.make("fit").task)) is None:
@@ -68,7 +74,10 @@ class Backprop(InSimulation):
             self.steps += WINDOWS
 
     def kept(self, curve: list[Row]) -> Row:
-        """The latest, as its rate has fallen to nothing. The few validation sites are too noisy."""
+        """Keep the latest agent, since the learning rate has decayed to almost zero by then.
+
+        The validation sites are too few, and so too noisy, to choose by.
+        """
         return curve[-1]
 
     def _modules(self) -> Iterable[nn.Module]:

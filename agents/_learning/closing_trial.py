@@ -18,8 +18,9 @@ if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._learning.from_controller import FromController
 
 FEWEST_ROUNDS, MOST_ROUNDS = 10, 1_000
-MOST_ATTEMPTS = 100  # at the fewest rounds, where the guard breaks the agent's stretches
-SHARE = 0.5  # of the learner's steps, which the trial may take
+# Attempts to reach FEWEST_ROUNDS, since the guard may interrupt the agent's turns.
+MOST_ATTEMPTS = 100
+SHARE = 0.5  # the trial may take this share of the learner's steps
 UNSEEN = 3  # n rounds may well miss a loss that strikes once in n/3
 
 
@@ -27,20 +28,22 @@ UNSEEN = 3  # n rounds may well miss a loss that strikes once in n/3
 class Summary:
     """How training on a task went. Print it.
 
-    The first five figures are of training. The others are of a trial after it, in which the agent
-    and the controller took turns, through the guard and on the same seeds.
-    With a `period`, all that is said of episodes is of periods.
+    The first five figures describe training. The others describe a trial after it, in which the
+    agent and the controller took turns, through the guard and on the same seeds. With a `period`,
+    read "period" wherever this says "episode".
     """
 
     episodes: int
     learner_episodes: int
     plant_return: float
-    controller_return: float  # the twin's; or with none, the controller's mean for each episode
+    # The twin's return; or with no twin, an estimate from the controller's measured episodes.
+    controller_return: float
     price: float  # the plant's steps for each of the learner's
-    trial_episodes: int  # of each
+    trial_episodes: int  # played by the agent, and as many by the controller
     agent_mean: float | None
     controller_mean: float | None
-    interval: tuple[float, float] | None  # 95%, of the agent's lead, with room for rare losses
+    # A 95% confidence interval for the agent's lead, widened for rare losses.
+    interval: tuple[float, float] | None
     certificate: ReturnCertificate
 
     @property
@@ -73,21 +76,24 @@ class Summary:
 
 
 class Round(NamedTuple):
-    """Returns, of turns in the order of play. The first and third are `recovery` turns long."""
+    """The returns of one round of the trial, in the order of play.
 
-    settling: list[float]  # the agent's, on what the controller has left
+    `settling` and `recovering` are each `recovery` turns long.
+    """
+
+    settling: list[float]  # the agent's turns, from the state that the controller left
     agent: list[float]
-    recovering: list[float]  # the controller's, on what the agent has left
+    recovering: list[float]  # the controller's turns, from the state that the agent left
     controller: list[float]
 
     @property
     def lead(self) -> float:
-        """Of a turn, once each has the plant to itself."""
+        """The agent's mean lead in a turn, once neither feels the other's after-effects."""
         return float(np.mean(self.agent) - np.mean(self.controller))
 
     @property
     def lead_in_all(self) -> float:
-        """Of each of the agent's turns, with the controller's recovery charged to it."""
+        """The lead per turn of the agent's, with its settling and the recovery charged to it."""
         booked = np.subtract(
             [*self.settling, *self.agent, *self.recovering], np.mean(self.controller)
         )
@@ -95,7 +101,7 @@ class Round(NamedTuple):
 
 
 def sum_up(learner: "FromController", tried: bool) -> Summary:
-    """The agent is `tried` unless training was interrupted."""
+    """Summarize training, after a trial if `tried`. That is false if training was interrupted."""
     guard = learner.plant.guard
     if not guard.terms.period:
         guard.cut_short()
@@ -122,9 +128,10 @@ def sum_up(learner: "FromController", tried: bool) -> Summary:
 
 
 def lead_interval(rounds: list[Round], worst_loss: float) -> tuple[float, float]:
-    """Student's, with its lower end at the less favourable of the two leads.
+    """Student's t interval for the agent's lead, made cautious at its lower end.
 
-    That end is then lowered by a loss that the trial may have missed, as large as the worst seen.
+    The lower end comes from the less favourable of `lead` and `lead_in_all`. It is then lowered
+    further for a rare loss that the trial may have missed, as large as the worst loss seen.
     """
     leads, leads_in_all = np.array([(each.lead, each.lead_in_all) for each in rounds]).T
     low, high = student_interval(leads)
@@ -154,13 +161,13 @@ def _trial(learner: "FromController") -> list[Round]:
                 continue
             safe = controllers(seeds)
             rounds.append(Round(own[:recovery], own[recovery:], safe[:recovery], safe[recovery:]))
-            # So that the rounds cannot keep time with the days of a week.
+            # A random extra turn keeps the rounds from falling into step with the days of the week.
             controllers(seeds[: rng.integers(2) * bool(recovery)])
     return rounds
 
 
 def _agents_turns(plant: TrainingPlant, agent: Residual, seeds: list[int]) -> list[float] | None:
-    """One for each seed, in an unbroken stretch. None if the guard breaks it."""
+    """The agent's return for each seed, in consecutive turns. None if the guard interrupts them."""
     guard, returns = plant.guard, list[float]()
     for seed in seeds:
         if returns and not guard.grants():

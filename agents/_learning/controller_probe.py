@@ -10,16 +10,21 @@ from aos_gym._core.support.values import pack, snapshot, unpack
 from aos_gym._guards.returns.controller import Trusted
 
 OTHER_CONTROLLER = (
-    "this is not the controller that the run was begun with: {}. The guard's accounts and the "
+    "this is not the controller that the run was begun with: {}. The guard's totals and the "
     "agent are that one's. Resume with it, or begin a new run"
 )
 MOST_STEPS, MOST_BYTES = 1_000, 400_000
-Shown: TypeAlias = list[list[Observation]]  # the first steps of some of its turns
+# The first observations of some of the controller's turns.
+Shown: TypeAlias = list[list[Observation]]
 
 
 def probe_of(controller: Trusted, turns: Shown) -> object:
-    """For JSON. None if the controller acts by chance, or what it sees cannot be stored."""
-    with contextlib.suppress(Exception):  # it is the user's code, on observations that it has seen
+    """Record the controller's actions on these observations, in a form that JSON can store.
+
+    Returns None if the controller acts at random, or if its observations cannot be stored.
+    """
+    # The controller is the user's code, and may raise anything.
+    with contextlib.suppress(Exception):
         steps = min(MOST_STEPS, MOST_BYTES // len(str(pack(turns[0][0])))) // len(turns)
         shown = [turn[: max(steps, 1)] for turn in turns]
         actions = _actions(controller, shown)
@@ -43,5 +48,5 @@ def _actions(controller: Trusted, shown: Shown) -> list[np.ndarray]:
 
 
 def _agree(ours: list[np.ndarray], theirs: list[np.ndarray]) -> bool:
-    """But for rounding, which differs between processors."""
+    """Whether the actions are equal up to rounding, which differs between processors."""
     return np.allclose(ours, theirs, rtol=1e-4, atol=1e-5 * np.abs(ours).max())

@@ -1,4 +1,4 @@
-"""PPO on anyone's task: it starts at the controller, and has only episodes that a guard grants."""
+"""PPO on any task. The learner starts at the controller, and plays only the episodes granted."""
 
 import contextlib
 import dataclasses
@@ -30,13 +30,13 @@ from aos_gym.agents._stored.residual import Beside, Nudges, Residual
 from aos_gym.agents._stored.run_folder import Recipe, Row
 from aos_gym.wrappers._return import ReturnWrapper
 
-RATE = 2e-3  # at first
+RATE = 2e-3  # the initial learning rate
 # The controller's first turns set the scale of each observed value.
 FEWEST_TURNS, MOST_TURNS, ENOUGH_STEPS = 5, 40, 1_000
 
 
 class _Lessons(gym.Env):
-    """The learner's own episodes, in its own terms."""
+    """The environment that PPO sees: only the learner's episodes, with its features and actions."""
 
     def __init__(self, learner: "FromController") -> None:
         self._learner, departures = learner, learner.beside.departures
@@ -46,7 +46,7 @@ class _Lessons(gym.Env):
 
     def _shown(self, seen: Observation, terminal: bool = False) -> np.ndarray:
         learner = self._learner
-        if not terminal:  # where a controller need have no answer
+        if not terminal:  # a controller may have no action for a terminal observation
             self._safe = learner.plant.guard.controller(seen)
         return learner.beside.features(seen, self._safe, learner.shift, learner.scale)
 
@@ -72,9 +72,13 @@ class _Lessons(gym.Env):
 
 
 class FromController(Learner):
-    """It keeps its latest agent, since a plant has no validation episodes that cost nothing."""
+    """Trains PPO through a `ReturnWrapper`, starting from the guard's controller.
 
-    # Mean returns of a turn since the row before, but the controller's is of all so far.
+    It keeps its latest agent, since a real plant offers no free validation episodes to choose by.
+    """
+
+    # The returns are means per turn since the previous row, except for the controller's, which is
+    # over all turns so far.
     columns = ("plant_steps", "plant_return", "learner_return", "controller_return")
 
     def __init__(
@@ -85,9 +89,9 @@ class FromController(Learner):
         self.beside = Beside(guarded.observation_space, guarded.action_space)
         self.shift, self.scale = np.zeros(self.beside.width), np.ones(self.beside.width)
         self.probe: object = None
-        self.worst_loss = 0.0  # of a turn, in the second half of training
-        self._returns: list[float] = []  # of its turns since the last review
-        self._spread = 0.0  # of the controller's first returns
+        self.worst_loss = 0.0  # the largest loss in one turn, in the second half of training
+        self._returns: list[float] = []  # of the learner's turns since the last review
+        self._spread = 0.0  # the standard deviation of the controller's first returns
         self._search: ReachSearch | None = None
         self._reviewed = self._sums()
         lessons: gym.Env = _Lessons(self)
@@ -116,7 +120,7 @@ class FromController(Learner):
             _pull_logits(self.model.policy, torch.tensor(self.beside.departures.pull))
 
     def begin(self) -> None:
-        """Watch the controller."""
+        """Watch the controller's first turns, to scale the observations and the actions."""
         turns, shown, returns = self.plant.turns, list[list[Observation]](), []
         while len(shown) < (MOST_TURNS if sum(map(len, shown)) < ENOUGH_STEPS else FEWEST_TURNS):
             played = turns.controllers_turn(None if shown else self.recipe.seed)
@@ -172,7 +176,7 @@ class FromController(Learner):
         }
 
     def controllers_mean(self) -> float:
-        """Over all turns so far, had it played them."""
+        """The mean return per turn that the controller would have earned in all turns so far."""
         run = self.plant.guard.certificate()
         if run.promise == "average":
             return run.controller_mean or 0.0
@@ -209,7 +213,7 @@ class FromController(Learner):
         return super().notes() | own | {"search": search}
 
     def recall(self, notes: dict[str, Any]) -> None:
-        """A released checkpoint has none of these."""
+        """Restore the `notes`. A checkpoint from an earlier release may lack this class's own."""
         super().recall(notes)
         self.probe, self._spread = notes.get("probe"), notes.get("spread", 0.0)
         self.worst_loss = notes.get("worst_loss", 0.0)
@@ -225,7 +229,10 @@ class FromController(Learner):
 
 
 def _pull_logits(policy: ActorCriticPolicy, pull: torch.Tensor) -> None:
-    """Add the pull to the logits of the controller's choice, whose flags end the features."""
+    """Add the bonus `pull` to the logit of the action that the controller would choose.
+
+    The last features are a one-hot encoding of that action.
+    """
     flags: dict[str, torch.Tensor] = {}
     policy.mlp_extractor.policy_net.register_forward_pre_hook(
         lambda _, features: flags.update(latest=features[0][:, -len(pull) :])

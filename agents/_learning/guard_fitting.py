@@ -12,9 +12,11 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._baselines.rules import rule_costs
 from aos_gym.agents._stored.run_folder import Recipe
 
-KEPT = 0.95  # of the agent's saving
-TOO_SMALL = 0.005  # of the rule's cost: a saving that says nothing of the allowance that it needs
-SHARES = np.r_[0, np.geomspace(1 / 100, 30, 60)]  # of the usual allowance, that are tried
+KEPT = 0.95  # the share of the agent's saving that the fitted allowance must keep
+# A saving below this share of the rule's cost says nothing about the allowance needed.
+TOO_SMALL = 0.005
+# The multiples of the usual allowance that are tried.
+SHARES = np.r_[0, np.geomspace(1 / 100, 30, 60)]
 
 
 def is_fitted_on(scenario: Scenario, guarding: Guarding) -> bool:
@@ -24,7 +26,7 @@ def is_fitted_on(scenario: Scenario, guarding: Guarding) -> bool:
 
 
 def cheaper_rule(scenario: Scenario) -> str:
-    """A tie goes to the plant's usual one."""
+    """The plant's rule with the lowest validation cost. A tie goes to its usual fallback."""
     env = scenario.make("validation")
     names = sorted(scenario.profile.guards.fallbacks, key=env.task.own_fallback.__ne__)
     return min(names, key=lambda name: sum(rule_costs(scenario, name, "validation", env.episodes)))
@@ -32,15 +34,16 @@ def cheaper_rule(scenario: Scenario) -> str:
 
 class Fit(NamedTuple):
     exposure: Exposure
-    alone: float  # the agent's total cost
+    alone: float  # the agent's total cost with no guard
     is_fitted: bool
 
 
 def fit(scenario: Scenario, recipe: Recipe, guarding: Guarding, agent: Agent) -> Fit:
-    """With the smallest allowance that keeps most of the saving, if the recipe leaves that open.
+    """Try the guard on the validation episodes, and fit its allowance if the recipe allows that.
 
-    It must do so also as its own `max_credit`, which is how a dispatcher uses it. An agent that
-    saves nothing gets none. One whose saving is tiny keeps the usual allowance.
+    The fitted allowance is the smallest that keeps most of the agent's saving. It must keep that
+    saving also when it serves as `max_credit`, which is how a dispatcher uses it. An agent that
+    saves nothing gets an allowance of 0. An agent whose saving is tiny keeps the usual allowance.
     """
     episodes = range(scenario.make("validation").episodes)
     traces = play(

@@ -19,7 +19,8 @@ from aos_gym.envs.sites.task import SiteTask
 
 WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
 ROUNDS_KEPT = 8
-ENTROPY = 0.1  # a bonus that falls to nothing; without it, a choice that is dropped early stays so
+# An entropy bonus that decays to zero; without it, a choice dropped early is never tried again.
+ENTROPY = 0.1
 LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
 
 
@@ -29,7 +30,10 @@ class Examples(NamedTuple):
 
 
 class Imitation(InSimulation):
-    """A step is one example: an observation, and what the optimum does there. No plant runs."""
+    """Supervised learning from the hindsight optimum. No plant runs during training.
+
+    One training step is one example: an observation, and what the optimum does there.
+    """
 
     def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
         if scenario.make("fit").task.adaptive:
@@ -50,8 +54,9 @@ class Imitation(InSimulation):
         self._rounds: list[list[torch.Tensor]] = []
 
     def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
-        """Every episode's observations, through fresh forecast errors."""
-        # Two ranges hardly ever draw one error without the other, so rounds take turns at that.
+        """The observations of every "fit" episode as `agent` plays it, with new forecast errors."""
+        # Drawing noise and bias from their ranges hardly ever gives one without the other, so the
+        # rounds cycle through both, noise alone, bias alone, and the least of each.
         noise, bias, turn = self.recipe.noise, self.recipe.bias, self._round % 4
         traces = play(
             scenario,
@@ -80,8 +85,9 @@ class Imitation(InSimulation):
     def _coached(self, view: View) -> Examples:
         """Examples along the network's own path, with what each choice costs in hindsight.
 
-        Copying teaches a network with poor forecasts to repeat its last dispatch, since on the
-        optimum's path that is nearly always right. This corrects its own mistakes instead.
+        Copying the optimum teaches a network with poor forecasts to repeat its last dispatch, since
+        on the optimum's path that is nearly always right. Examples from the network's own path
+        correct its own mistakes instead.
         """
         # Stretching and shifting each episode keeps the network from learning it by heart.
         rng = np.random.default_rng([self.recipe.seed, self.steps])

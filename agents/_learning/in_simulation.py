@@ -18,14 +18,15 @@ NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
 
 
 def mean_cost(costs: np.ndarray) -> float:
-    """A step. It is added up in the order of play, as an evaluation's costs are."""
+    """The mean cost of a step. Costs are added in the order of play, as in an evaluation."""
     return sum(sum(episode) for draw in costs.tolist() for episode in draw) / costs.size
 
 
 class InSimulation(Learner):
     """Learns from the "fit" episodes, and keeps the agent that is best on the validation ones."""
 
-    # Means a step: of the plant and the proposals since the row before, and of the agent alone.
+    # Mean costs per step: of the plant and of the proposals since the previous row, and of the
+    # agent alone on the validation episodes.
     columns = ("paid", "proposed", "validation")
     totals = ("steps", "paid", "proposed")
 
@@ -41,11 +42,11 @@ class InSimulation(Learner):
         self.adapter = adapter_for(recipe.algorithm, self.env, self.view)
         if self.view is None:
             self._scale_by_random_play()
-        else:  # which does its own scaling
+        else:  # a view does its own scaling
             features = self.view.features(np.zeros((1, self.view.width))).shape[1]
             self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
-        self.paid = self.proposed = 0.0  # by the plant while learning; zero if it never ran
-        self._latest = np.zeros(3)  # the steps since the last review, and those two costs
+        self.paid = self.proposed = 0.0  # total costs while learning; zero if no plant ran
+        self._latest = np.zeros(3)  # the steps, `paid` and `proposed` since the last review
 
     def _scale_by_random_play(self) -> None:
         episodes = np.linspace(0, self.env.episodes - 1, 16).astype(int).tolist()
@@ -57,7 +58,7 @@ class InSimulation(Learner):
         self.reward_scale = random_cost / 4 or 1.0
 
     def count(self, steps: int, paid: float, proposed: float) -> None:
-        """Enter steps that the plant has played."""
+        """Add steps that the plant has played, and their costs, to the totals."""
         self.steps, self.paid = self.steps + steps, self.paid + paid
         self.proposed += proposed
         self._latest += steps, paid, proposed
@@ -79,7 +80,7 @@ class InSimulation(Learner):
         return f"validation cost {row['validation']:.4g} a step"
 
     def validation_costs(self, player: Player) -> np.ndarray:
-        """[draw of the forecasts' errors, episode, step]"""
+        """The player's costs, indexed by [draw of the forecast errors, episode, step]."""
         scenario, recipe = self.scenario, self.recipe
         episodes = list(range(scenario.make("validation").episodes))
         draws = NOISY_REPEATS if any([*recipe.noise, *recipe.bias]) else 1
@@ -89,7 +90,7 @@ class InSimulation(Learner):
         return np.reshape([trace.steps.costs for trace in traces], (draws, len(episodes), -1))
 
     def rival(self) -> tuple[str, np.ndarray]:
-        """The guard's fallback, or with none the plant's own rule, and its validation costs."""
+        """The name and validation costs of the guard's fallback, or else of the plant's rule."""
         name, solver = self.guarding.fallback or self.env.task.own_fallback, self.guarding.solver
         if (policy := self.guarding.fallback_policy) is not None:
 

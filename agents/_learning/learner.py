@@ -15,7 +15,7 @@ Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
 
 
 class Learner:
-    columns: ClassVar[tuple[str, ...]]  # of the curve, after "steps"
+    columns: ClassVar[tuple[str, ...]]  # the learning curve's columns, after "steps"
     totals: ClassVar[tuple[str, ...]] = ("steps",)  # the attributes that a checkpoint keeps
 
     def __init__(self, recipe: Recipe) -> None:
@@ -32,7 +32,7 @@ class Learner:
         raise NotImplementedError
 
     def review(self) -> Row:
-        """The curve's figures since the last review."""
+        """The learning curve's next row, which covers the steps since the last review."""
         raise NotImplementedError
 
     def kept(self, curve: list[Row]) -> Row:
@@ -40,7 +40,7 @@ class Learner:
         raise NotImplementedError
 
     def describe(self, row: Row) -> str:
-        """In a few words, beside the progress bar."""
+        """Describe a row of the curve in a few words, to show beside the progress bar."""
         raise NotImplementedError
 
     def network(self) -> Network | Residual:
@@ -51,11 +51,11 @@ class Learner:
         raise NotImplementedError
 
     def _parts(self) -> dict[str, Part]:
-        """All that has a `state_dict` to keep."""
+        """The modules and optimizers whose `state_dict` a checkpoint keeps, by name."""
         raise NotImplementedError
 
     def _remaining(self) -> float:
-        """The share of the steps, by which rates fall."""
+        """The share of the training steps that remains, which scales the rates that decay."""
         return max(1 - self.steps / self.recipe.steps, 0.01)
 
     def _layers(self) -> Layers:
@@ -69,7 +69,7 @@ class Learner:
         return layers
 
     def notes(self) -> dict[str, object]:
-        """For JSON, what a checkpoint keeps beside the arrays."""
+        """What a checkpoint keeps beside the arrays, in a form that JSON can store."""
         return {name: getattr(self, name) for name in self.totals}
 
     def recall(self, notes: dict[str, Any]) -> None:

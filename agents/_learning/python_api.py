@@ -31,11 +31,12 @@ def train(
 
     Args:
         env: a `ReturnWrapper` with any promise but "episode". Other wrappers go inside it.
-        steps: the learner's own. The plant plays the controller's episodes besides.
+        steps: how many steps the learner plays. The plant plays the controller's episodes besides.
         out: a run folder to write, which `load(out, controller=...)` opens.
-        resume: go on with the run in `out`, and with its guard's books, up to `steps`.
-        deviation: on a `Box`, how far it first strays from the controller, as a share of the
-            half-range. By default it starts at 0.005, and doubles up to 0.3 while losses stay mild.
+        resume: go on with the run in `out`, and with its guard's totals, up to `steps`.
+        deviation: on a `Box`, how far the learner first strays from the controller, as a share of
+            the half-range. By default the share starts at 0.005, and doubles up to 0.3 while losses
+            stay mild.
     """
     from aos_gym.agents._learning.from_controller import FromController
     from aos_gym.agents._learning.stages import Training

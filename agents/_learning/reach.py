@@ -4,21 +4,26 @@ from dataclasses import dataclass
 
 from aos_gym._guards.returns.promise import Expected
 
-DEVIATION = 0.3  # of the half-range, at the full reach
+DEVIATION = 0.3  # the exploration noise at the full reach, as a share of the half-range
 FIRST, SHORTEST = 2.0**-6, 2.0**-12
 FEWEST_TURNS, FEWEST_STEPS = 3, 100  # at each reach, before it is doubled
-# A turn's loss, in times what the slack repays in one. The price is about that, plus 1.
+# Thresholds on a turn's loss, in multiples of what the slack repays in one turn. The plant's steps
+# for each of the learner's (the price) are about that multiple plus 1.
 MILD, HEAVY = 2.0, 8.0
 LEAST_SLACK = 0.01
 
 
 @dataclass
 class ReachSearch:
-    """It doubles while losses are mild, and halves whenever they are heavy, beyond chance."""
+    """Searches for the *reach*: the factor that scales the learner's changes to the action.
+
+    The reach doubles while losses are mild, and halves whenever they are heavier than chance can
+    explain.
+    """
 
     reach: float = FIRST
     is_growing: bool = True  # until the full reach, or the first loss that is not mild
-    # At this reach.
+    # The remaining fields count from when this reach was set.
     turns: int = 0
     steps: int = 0
     loss: float = 0.0

@@ -30,7 +30,7 @@ _OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buff
 
 class Setup(NamedTuple):
     copies: int  # of the environment
-    rate: float  # of learning, at first
+    rate: float  # the initial learning rate
     settings: dict[str, object]  # for Stable-Baselines3
 
 

@@ -45,7 +45,10 @@ def _learner(run: Run, steps: int, guarded: ReturnWrapper | None) -> Learner:
 
 
 class Training:
-    """Keeps an agent, and a checkpoint of the latest. `guarded` is the plant, on anyone's task."""
+    """A training run, which saves the agent to keep and a checkpoint of the latest learner.
+
+    `guarded` is the guarded plant when training on a user's own task, and otherwise None.
+    """
 
     def __init__(
         self, run: Run, resume: bool = False, guarded: ReturnWrapper | None = None
@@ -71,7 +74,7 @@ class Training:
             self.learner.begin()
 
     def require_controller(self, name: str) -> None:
-        """Where its actions could not be compared with the run's, its name must be the same."""
+        """Require the run's controller by name, where its actions could not be compared."""
         was_probed = isinstance(self.learner, FromController) and self.learner.probe is not None
         if not was_probed and (before := self.run.controllers_name()) not in (None, name):
             raise ValueError(OTHER_CONTROLLER.format(f"that was {before}"))

@@ -1,4 +1,7 @@
-"""The guarded plant as training uses it. Its books are saved each second, whoever is playing."""
+"""The guarded plant as training uses it.
+
+The guard's state is saved every second, whether the learner or the controller is playing.
+"""
 
 import math
 import time
@@ -18,7 +21,7 @@ SAVE_SECONDS = 1.0
 
 
 class Stopped(Exception):
-    """The user has asked for it, while the learner was waiting."""
+    """The user asked to stop while the learner was waiting for an episode."""
 
 
 class _Saving(gym.Wrapper):
@@ -29,7 +32,8 @@ class _Saving(gym.Wrapper):
     def step(self, action: Action) -> Transition:
         transition = self._guarded.step(action)
         if time.monotonic() > self._due:
-            with suppress(ValueError):  # an observation that cannot be stored waits for the end
+            # If an observation cannot be stored, saving waits for the episode's end.
+            with suppress(ValueError):
                 self.save()
         return transition
 
@@ -39,7 +43,10 @@ class _Saving(gym.Wrapper):
 
 
 class TrainingPlant:
-    """Nothing is saved before the first `save`, when the run's folder exists."""
+    """Hands the learner its episodes, and saves the guard's state.
+
+    Nothing is written before the first call of `save`, by which time the run's folder exists.
+    """
 
     def __init__(self, guarded: ReturnWrapper, state_file: Path) -> None:
         self.guard, self._saving = guarded.guard, _Saving(guarded, state_file)
@@ -48,7 +55,7 @@ class TrainingPlant:
         self.waiting = 0.0  # roughly the controller's turns until the learner's next
 
     def save(self) -> None:
-        """An episode that cannot be stored as it stands is ended first."""
+        """Save the guard's state. An episode that cannot be stored midway is ended first."""
         try:
             self._saving.save()
         except ValueError:
@@ -69,7 +76,7 @@ class TrainingPlant:
         self._check()
 
     def next_episode(self, seed: int | None) -> Observation:
-        """Wait for the guard to grant one, and return its first observation."""
+        """Wait for the guard to grant an episode, and return its first observation."""
         self._check()
         seen, self.waiting = self.turns.reset(seed, None)[0], 0.0
         return seen

@@ -14,7 +14,7 @@ class SB3VecEnv(VecEnv):
     """Lets Stable-Baselines3 train on a batched, and perhaps guarded, environment.
 
     Args:
-        envs: made with `autoreset_mode="SameStep"`, as Stable-Baselines3 resets.
+        envs: made with `autoreset_mode="SameStep"`, which is how Stable-Baselines3 resets.
         infos: whether each step's `info` is split into a dict for each environment. That is slow,
             and learning does not need it. An episode's last step is always split.
 
