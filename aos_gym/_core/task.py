@@ -23,7 +23,7 @@ Bill: TypeAlias = dict[str, Amount]  # a step's `hitting_cost`, `switching_cost`
 
 
 class Captions(NamedTuple):
-    """For a drawing of an episode."""
+    """The labels in a drawing of an episode."""
 
     demand: str = "minimizer"
     level: str = "action"
@@ -36,31 +36,32 @@ def no_episode(ended: bool) -> ResetNeeded:
 
 
 class Task(Generic[P, S]):
-    """Episodes of a problem, played by one copy or by a batch in step.
+    """Episodes of a problem, played by one copy or by a batch of copies in lockstep.
 
     An observation is some features of the step, followed by the state that the last action left.
     """
 
-    observation_space: spaces.Box  # of one copy, as is the next
+    observation_space: spaces.Box  # both spaces are those of a single copy
     action_space: spaces.Space
     labels = Captions()
     own_fallback = "minimizer"  # the best of the plant's own rules, which the budget guard uses
     adaptive = False  # whether later costs, and so the optimum, depend on what has been played
-    correctable = 0  # forecasts that `CorrectForecasts` may correct. They follow the first value
-    forecast: str | None = None  # the kind that its observations hold
+    # How many forecasts `CorrectForecasts` may correct. They follow the observation's first value.
+    correctable = 0
+    forecast: str | None = None  # the kind of forecast that the observations hold
 
     def __init__(
         self, problem: AnyProblem, prices: Actions[P], origin: S, episodes: int, steps: int
     ) -> None:
         self.problem, self.prices, self.episodes, self.steps = problem, prices, episodes, steps
         self.t, self.previous, self.state, self.origin = -1, prices.start, origin, origin
-        # A guard may set this, so that the next observation shows it in place of the real state.
+        # A guard may set `shown`, which the next observation then shows in place of the real state.
         self.shown: S | None = None
-        # A guard checks itself against these: all steps ever played, and the last step's costs.
+        # A guard checks its totals against all steps ever played, and the last step's costs.
         self.steps_played = 0
         self.bill: Bill = {}
 
-    # What each task states for itself.
+    # The methods that each task implements.
 
     def prepare(self, episodes: Sequence[int], rngs: Sequence[np.random.Generator]) -> None:
         """Lay out an episode for each copy."""
@@ -68,11 +69,11 @@ class Task(Generic[P, S]):
 
     @property
     def signal(self) -> Signal:
-        """What reveals the hitting cost of the coming step."""
+        """The signal that reveals the hitting cost of the coming step."""
         raise NotImplementedError
 
     def observe(self, state: S) -> np.ndarray:
-        """The coming step, as seen from this state."""
+        """The observation of the coming step, with the plant in this state."""
         raise NotImplementedError
 
     def move(self, point: P) -> tuple[S, Bill]:
@@ -83,7 +84,7 @@ class Task(Generic[P, S]):
         raise NotImplementedError
 
     def demand(self, episode: int) -> np.ndarray:
-        """The line that the episode's actions chase."""
+        """The series that the episode's actions should follow, such as the net load."""
         raise NotImplementedError
 
     def level(self, actions: np.ndarray) -> np.ndarray:
@@ -91,7 +92,7 @@ class Task(Generic[P, S]):
         return actions.reshape(len(actions), -1)[:, 0]
 
     def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
-        """The episode, as far as these actions have played it."""
+        """Draw the episode, as far as these actions have played it."""
         axes = figure.subplots()
         axes.plot(self.demand(episode), color="0.4", linewidth=1, label=self.labels.demand)
         levels = self.level(actions) if len(actions) else actions
@@ -100,7 +101,7 @@ class Task(Generic[P, S]):
         axes.legend(loc="upper right")
 
     def operations(self, episode: int, actions: np.ndarray) -> dict[str, float]:
-        """What an operator asks about an episode, as sums."""
+        """The figures that a plant's operator wants to know, each summed over the episode."""
         return {}
 
     def price_risk(self, episode: int) -> float:
@@ -108,11 +109,11 @@ class Task(Generic[P, S]):
         return 0.0
 
     def worked_out(self) -> list[np.ndarray]:
-        """What is slow to prepare, and the same for every policy."""
+        """Arrays that are slow to compute, and are the same for every policy."""
         return []
 
     def recall(self, worked_out: list[np.ndarray]) -> None:
-        """Take that from another process."""
+        """Adopt the arrays that `worked_out` returned in another process."""
 
     def require_no_earning(self, rule_name: str) -> None:
         """Refuse this rule if a step of these episodes could earn, or a price leaves its range."""
@@ -141,7 +142,7 @@ class Task(Generic[P, S]):
 
 
 class MetricTask(Task[P, P], Generic[P, F]):
-    """Of a smoothed problem, whose state is the last action."""
+    """The task of a smoothed problem, whose state is simply the last action."""
 
     problem: Problem
     prices: Prices[P, F]

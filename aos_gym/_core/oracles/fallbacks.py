@@ -52,7 +52,7 @@ class Minimizer(Generic[P, F, S]):
 
 
 class Controlled(Minimizer[P, F, S]):
-    """The user's controller, whose forbidden actions give way to the minimizer."""
+    """The user's controller. Where its action is forbidden, the minimizer is played instead."""
 
     def __init__(self, oracle: Oracle[P, F, S], controller: Controller) -> None:
         self.oracle, self.controller = oracle, controller

@@ -40,7 +40,8 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
         self._solvers = pick_solvers(problem, solver)
         self._under_masks = functools.partial(pick_solvers, problem, solver, masked=True)
         self._enumerates = isinstance(self._solvers.for_minimizers, Enumeration)
-        # Enumeration is chosen only within the limit. Otherwise the two searches share it.
+        # Enumeration is chosen only if it fits `max_cost_calls`. Otherwise the searches for the
+        # minimizer and for the filter get half of the spare calls each.
         spare_calls = problem.max_cost_calls - RESERVED_CALLS
         self._calls = math.inf if self._enumerates else np.floor(spare_calls / 2)
         self._kink_weights, metric = None, problem.switching_cost
@@ -50,7 +51,7 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
     def reveal(self, signal: Signal) -> StepCost:
         f = StepCost(self.problem, signal)
         if self._enumerates and isinstance(self.problem.hitting_cost, BatchedCost):
-            f.table()  # in one call, from which all else is looked up
+            f.table()  # one call prices every action, and later costs are looked up
         return f
 
     def minimizer(self, f: StepCost, previous: Point, spare: Point) -> Found[Point]:

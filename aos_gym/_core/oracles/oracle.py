@@ -18,9 +18,10 @@ from aos_gym._core.problems.problem import CentredProblem, Problem, Signal, SumO
 from aos_gym._core.problems.structured import StructuredCost
 from aos_gym._core.support.arithmetic import Amount, Flag
 
-Observation: TypeAlias = Any  # of any task
+Observation: TypeAlias = Any  # an observation of any task
 MEASURABLE = 1024  # α is measured on domains with no more actions than this
-UNMEASURED = -1.0  # in place of α; below every real value, so that a running minimum keeps it
+# Stands for an unknown α; it is below every real value, so a running minimum keeps it.
+UNMEASURED = -1.0
 
 
 class Facts(TypedDict, total=False):
@@ -39,7 +40,11 @@ class Fallback(Protocol[P, F, S]):  # type: ignore[misc]
     def step(
         self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation, /
     ) -> Found[P]:
-        """Its next action. `memory` is what it returned last, and `spare` is a last resort."""
+        """The fallback's next action.
+
+        `memory` is the `Found.memory` that it returned last, and `spare` is an action to play as a
+        last resort.
+        """
 
 
 class Oracle(Actions[P], Protocol[P, F, S]):
@@ -71,11 +76,11 @@ class Oracle(Actions[P], Protocol[P, F, S]):
 
     @abstractmethod
     def reserve(self, own: Trajectory[P, S], other: Trajectory[P, S], /) -> Amount:
-        """R: the most that it can cost, beyond what the other pays, to follow it from here on."""
+        """The reserve R: the most that following `other` can cost `own`, beyond what it pays."""
 
     @abstractmethod
     def gap(self, a: Trajectory[P, S], b: Trajectory[P, S], /) -> Amount:
-        """The larger of the two reserves between them."""
+        """The larger of the reserves from a to b and from b to a."""
 
     @abstractmethod
     def track(self, f: F, own: Trajectory[P, S], target: Trajectory[P, S], spare: P, /) -> Found[P]:
@@ -100,7 +105,7 @@ class Oracle(Actions[P], Protocol[P, F, S]):
     def reserve_within(
         self, span: Span, own: Trajectory[P, S], other: Trajectory[P, S], /
     ) -> Amount:
-        """R, with the stated range widened to cover this span."""
+        """The reserve R, with the stated range of prices widened to cover this span."""
         return self.reserve(own, other)
 
     def battery_worth(self, span: Span | None, /) -> Amount:
@@ -108,7 +113,7 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         return 0.0
 
     def forbid_earning(self, rule_name: str) -> None:
-        """From now on, refuse prices that could make a cost negative, or that leave their range."""
+        """Refuse any later prices that could make a cost negative, or that leave their range."""
         return None
 
     def own_fallbacks(self) -> Mapping[str, Fallback[P, F, S]]:
@@ -123,11 +128,11 @@ class Oracle(Actions[P], Protocol[P, F, S]):
         """All that must match for a saved state to mean the same. Functions cannot be compared."""
 
     def stored_state(self, state: S, /) -> object:
-        """For JSON, whatever a state holds beyond the last action."""
+        """Whatever a state holds beyond the last action, in a form that JSON can store."""
         return None
 
     def restored_state(self, stored: object, point: P, /) -> S:
-        """From `stored_state`, by way of JSON, and the last action."""
+        """Rebuild a state from the last action and from what `stored_state` returned."""
         raise TypeError("the state of a batch cannot be restored")
 
 
@@ -176,7 +181,7 @@ class DistanceOracle(Prices[P, F], Oracle[P, F, S], Protocol[P, F, S]):
 
 
 class MetricOracle(DistanceOracle[P, F, P], Protocol[P, F]):
-    """The usual kind, whose state is simply the last action's point."""
+    """The usual kind of oracle, whose state is simply the last action's point."""
 
     def first_trajectory(self) -> Trajectory[P, P]:
         return Trajectory(self.start, self.start)

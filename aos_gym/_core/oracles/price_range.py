@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeAlias
 
 from aos_gym._core.support.arithmetic import Amount, Arithmetic
 
-DAYS = 7  # whole ones, before today
+DAYS = 7  # the whole days before today that are remembered
 
 
 class Span(NamedTuple):
     low: Amount  # the lowest price to buy at
-    high: Amount  # the highest of any
+    high: Amount  # the highest price, whether to buy or to sell at
 
 
 class Day(NamedTuple):
@@ -29,7 +29,10 @@ def joined(use: Arithmetic, a: Span, b: Span) -> Span:
 
 
 def remembered(use: Arithmetic, days: Outliers, today: int, span: Span | None) -> Outliers:
-    """With the span of a step's prices, if those lie outside."""
+    """Drop the days that are too old, and add `span` to today's.
+
+    `span` is that of a step's prices if they lie outside the stated range, and otherwise None.
+    """
     days = tuple(day for day in days if day.number >= today - DAYS)
     if span is None:
         return days

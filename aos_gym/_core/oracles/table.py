@@ -131,7 +131,7 @@ class TableOracle(Scalars, DistanceOracle[int, Costs, Point]):
 
 
 def _best(values: list[float], known: tuple[int, ...]) -> int:
-    """The first of the known rows wins a tie."""
+    """The row with the least value. The first of the known rows wins a tie."""
     best = known[0]
     for row in (*known, values.index(min(values))):
         if values[row] < values[best] * (1 - TIE):

@@ -10,7 +10,7 @@ from aos_gym._core.support.arithmetic import Arrays, Scalars
 from aos_gym._core.support.memo import Memo
 
 Mask: TypeAlias = int
-Masks: TypeAlias = np.ndarray  # of Python ints, where there are too many bits for int64
+Masks: TypeAlias = np.ndarray  # holds Python ints where there are too many bits for int64
 
 TABULATED = 10  # up to this many bits, a batch looks up each mask's bits
 EXACT_IN_FLOAT = 52
@@ -32,7 +32,7 @@ def every_row(width: int) -> np.ndarray:
 
 
 class SingleBits(Scalars):
-    """The half of a plant's prices that handles one action."""
+    """Converts one action between bits and a mask. A plant's prices add the costs to this."""
 
     def __init__(self, domain: Domain) -> None:
         self._codec, width = domain.codec, len(domain.low)
@@ -63,7 +63,7 @@ class SingleBits(Scalars):
 
 
 class BatchBits(Arrays):
-    """The same for an action of each copy."""
+    """Converts a batch of actions, one for each copy, between bits and masks."""
 
     def __init__(self, domain: Domain, copies: int) -> None:
         self._one, width = SingleBits(domain), len(domain.low)

@@ -4,19 +4,19 @@ import numpy as np
 
 
 class Corrector:
-    """For one episode of each of several copies, which is the first axis of every array."""
+    """Corrects the forecasts in one episode of each copy. Every array's first axis is the copy."""
 
     def __init__(self, copies: int, lookahead: int) -> None:
         self._seen = 0  # observations so far
         self._leads = np.arange(1, lookahead + 1)
-        self._totals = np.zeros((copies, lookahead))  # of all forecasts of each coming step
+        self._totals = np.zeros((copies, lookahead))  # the sum of all forecasts of each coming step
         self._said = np.zeros((copies, lookahead, lookahead))  # [copy, steps ago − 1, lead − 1]
         # Sums over the pooled forecasts that have come due, for each lead.
         self._errors, self._squares = np.zeros((2, copies, lookahead))
         self._products, self._changes, self._load, self._error = np.zeros((4, copies))
 
     def corrected(self, loads: np.ndarray) -> np.ndarray:
-        """From the present load and its forecasts, the better forecasts."""
+        """Return the corrected forecasts, given the present load and the raw forecasts."""
         load, forecasts = loads[:, 0].astype(float), loads[:, 1:]
         if self._seen:
             self._check(load)
@@ -25,7 +25,7 @@ class Corrector:
         return self._smoothed(pooled) if self._seen > 1 else pooled
 
     def _check(self, load: np.ndarray) -> None:
-        """Enter the errors of all that was said about this step."""
+        """Record the errors of all earlier forecasts of this step."""
         errors = (self._said.diagonal(axis1=1, axis2=2) - load[:, None]) * (
             self._leads <= self._seen
         )
@@ -42,14 +42,15 @@ class Corrector:
         return pooled
 
     def _smoothed(self, pooled: np.ndarray) -> np.ndarray:
-        """The likeliest loads, if they walk at random from the present one."""
+        """The most likely coming loads, if the load is a random walk from its present value."""
         leads, due = self._leads, np.maximum(self._seen - self._leads, 0)
         bias = self._errors.sum(axis=1, keepdims=True) / due.sum()
         squares = np.maximum(self._squares - 2 * bias * self._errors + due * bias**2, 0)
         overall = squares.sum(axis=1, keepdims=True) / due.sum()
         deviations = np.sqrt((squares + overall) / (due + 1))
 
-        # How much of one step's error the next has too. The latest error then foretells the coming.
+        # `lasts` is the autocorrelation of the errors, by which the latest error predicts the
+        # coming ones.
         pairs = max(self._seen - 2, 0)
         shared = self._products[:, None] - pairs * bias**2
         lasts = np.clip(shared / (squares[:, :1] + 3 * overall + 1e-12), 0, 0.95) * (pairs > 3)

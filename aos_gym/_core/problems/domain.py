@@ -51,7 +51,7 @@ class Domain:
 
 
 class Codec:
-    """Between a domain's actions and its points."""
+    """Converts between a domain's actions and its points."""
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain

@@ -12,9 +12,9 @@ from aos_gym._core.support import checks
 
 
 class ActionMask:
-    """From a task's mask, which has a flag for each value of each coordinate in turn.
+    """The allowed actions, from a task's mask: a flag for each value of each coordinate in turn.
 
-    Those may come in one array, as for sb3-contrib, or nested, as for Gymnasium's `sample`.
+    The flags may come in one array, as for sb3-contrib, or nested, as for Gymnasium's `sample`.
     """
 
     def __init__(self, mask: object, domain: Domain) -> None:
@@ -37,7 +37,7 @@ class ActionMask:
             raise ValueError(f"the action mask allows no action: {mask!r:.80}")
 
     def allows(self, points: np.ndarray) -> np.ndarray:
-        """Of one point, or of each row of points."""
+        """Whether the mask allows a point, or each row of points."""
         return self._flags[(points + self._offsets).astype(int)].all(axis=-1)
 
     def nearest(self, point: Point) -> Point:

@@ -9,7 +9,7 @@ from aos_gym._core.problems.domain import Action, Codec, Domain, Point
 
 
 class NestedDomain(Domain):
-    """A point is the parts' points in a row, in the parts' order."""
+    """A dict or tuple of domains. A point is the parts' points, concatenated in order."""
 
     def __init__(self, parts: Mapping[str, Domain] | tuple[Domain, ...]) -> None:
         self.is_tuple = isinstance(parts, tuple)

@@ -1,4 +1,4 @@
-"""What a step costs. An environment and its guard ask the same prices, so their books agree."""
+"""What a step costs. An environment and its guard use the same prices, so their totals agree."""
 
 from typing import Protocol, TypeVar
 
@@ -29,7 +29,7 @@ class Actions(Arithmetic, Protocol[P]):
 
 
 class Prices(Actions[P], Protocol[P, F]):
-    """Of a smoothed problem, where a step's cost depends on its action and the last alone."""
+    """The prices of a smoothed problem, where only this action and the last affect the cost."""
 
     def reveal(self, signal: Signal, /) -> F:
         """Check a signal, and turn it into the step's hitting cost."""

@@ -78,10 +78,10 @@ AnyProblem: TypeAlias = Problem | StatefulProblem
 class CentredCost:
     """A hitting cost of our own, whose signal is its minimizer."""
 
-    convex = False  # whether that is known
+    convex = False  # whether the cost is known to be convex
 
     def on_points(self, points: np.ndarray, centre: Point) -> np.ndarray:
-        """Of each row."""
+        """The cost of each row of points."""
         raise NotImplementedError
 
     def __call__(self, signal: Action, action: Action) -> Amount:
@@ -96,7 +96,10 @@ class CentredCost:
 
 
 class CentredProblem(Problem):
-    """Its costs are known to be α-polyhedral. Under L1, filters and the optimum are exact."""
+    """A problem whose hitting cost is a `CentredCost`, and is known to be α-polyhedral.
+
+    Under L1, its filters and its optimum are computed exactly.
+    """
 
     hitting_cost: CentredCost
 

@@ -13,7 +13,10 @@ from aos_gym._core.support import checks
 
 
 class StepCost:
-    """A user's function is asked about each point at most once, and never about a masked one."""
+    """One step's hitting cost, with a cache.
+
+    A user's function is asked about each point at most once, and never about a masked point.
+    """
 
     def __init__(self, problem: Problem, signal: Signal) -> None:
         self.problem, self._codec = problem, problem.domain.codec
@@ -22,8 +25,8 @@ class StepCost:
         if isinstance(signal, Masked):
             signal, self.mask = signal
         self.signal = signal
-        self.calls = 0  # of the user's function
-        self.centre: Point | None = None  # the minimizer, if the signal is that
+        self.calls = 0  # how often the user's function has been called
+        self.centre: Point | None = None  # the minimizer, in problems whose signal is the minimizer
         self.terms: Terms | None = None
         if isinstance(problem, CentredProblem):
             self.centre = self._codec.encode(signal, "the trusted action")

@@ -65,7 +65,8 @@ class Terms:
     linear: np.ndarray
     constant: float
     hinges: np.ndarray  # rows of (coefficients..., offset)
-    weights: np.ndarray  # of the hinges; folded in, they would spoil a hinge's exact zero
+    # The hinges' weights, kept apart since folding them in would spoil a hinge's exact zero.
+    weights: np.ndarray
     charges: np.ndarray
     constraints: np.ndarray  # rows of (coefficients..., low, high)
 

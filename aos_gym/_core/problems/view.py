@@ -8,11 +8,11 @@ from aos_gym._core.support.arithmetic import Tensors
 
 
 class Tuning(NamedTuple):
-    """What suits reinforcement learning through a view."""
+    """The hyperparameters that suit reinforcement learning through a view."""
 
     discount: float
     gae_lambda: float
-    entropy: float  # the first bonus, which falls to nothing
+    entropy: float  # the initial entropy bonus, which decays to zero
     ppo_copies: int = 64  # of the environment
     ppo_rate: float = 3e-3
 
@@ -27,16 +27,16 @@ class View(Protocol):
 
     @property
     def settings(self) -> dict[str, object]:
-        """For JSON."""
+        """The settings from which the view can be made again, in a form that JSON can store."""
 
     def features(self, seen: np.ndarray) -> np.ndarray:
-        """Rows of numbers, mostly between −3 and 3."""
+        """The learner's features for each row, mostly between −3 and 3."""
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
         """The environment's action for each row's choice."""
 
     def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """Scaled, and with less of what the choice did not cause."""
+        """The rewards, scaled, and with part of what the choice did not cause taken out."""
 
     def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
@@ -50,13 +50,13 @@ class Windows(Protocol):
         """[step, window, feature]. No action changes them."""
 
     def loss(self, use: Tensors, outputs: np.ndarray) -> np.ndarray:
-        """Of each window, for outputs[step, window, output]."""
+        """The loss of each window, given outputs[step, window, output]."""
 
 
 class Practice(Protocol):
     """All that a network needs in order to learn by differentiating its bill."""
 
-    view: View  # whose choices are the outputs themselves
-    reach: np.ndarray  # of each output, either way
+    view: View  # a view whose choices are the network's outputs themselves
+    reach: np.ndarray  # the largest absolute value of each output
 
     def draw(self, rng: np.random.Generator, count: int) -> Windows: ...

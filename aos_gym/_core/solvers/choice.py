@@ -33,7 +33,7 @@ def check_solver(solver: object) -> None:
 
 
 def pick_solvers(problem: Problem, choice: SolverChoice, masked: bool = False) -> Solvers:
-    """Refuses at once what the solvers could not do."""
+    """Choose the solvers for a problem, and raise at once if they could not solve it."""
     domain = problem.domain
     modelled = domain.integer and isinstance(problem.hitting_cost, StructuredCost)
     solver: Solver
@@ -74,5 +74,5 @@ def _for_a_function(problem: Problem, masked: bool) -> Solver:
     if batched or problem.max_cost_calls < math.inf or (centred and masked):
         return Evolution()
     if domain.integer:
-        return Enumeration()  # which refuses, and says what else can be done
+        return Enumeration()  # it is refused, with a message about the alternatives
     return Evolution() if domain.codec.whole.any() else LocalSearch()

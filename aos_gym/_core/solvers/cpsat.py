@@ -14,7 +14,7 @@ from aos_gym._core.support import checks
 if TYPE_CHECKING:  # OR-Tools is loaded only when it is needed
     from ortools.sat.python.cp_model_helper import SatParameters
 
-PRECISE = 1e-5  # rounding may be this share of the best value, before we solve again
+PRECISE = 1e-5  # if the rounding error exceeds this share of the best value, we solve again
 REFINEMENTS = 4
 IMPRECISE = (
     "this cost's terms span too many orders of magnitude for CP-SAT's whole numbers, so an action "
@@ -24,9 +24,9 @@ IMPRECISE = (
 
 class Attempt(NamedTuple):
     point: Point | None
-    value: float  # the point's true one
+    value: float  # the point's true value, without rounding
     bound: float
-    error: float  # of the model
+    error: float  # the integer model's largest rounding error
     finished: bool
 
 
@@ -46,7 +46,10 @@ class CpSat:
         checks.number("work_limit", self.work_limit, low=0)
 
     def minimize(self, objective: Objective) -> Solution:
-        """Solve in small numbers; and while rounding matters, in large ones on a narrower box."""
+        """Solve with small integers first, and refine the answer while rounding error matters.
+
+        Each refinement uses large integers, on a narrower box of actions.
+        """
         goal = objective.goal
         box = Box(goal.domain.low, goal.domain.high)
         attempts, ceiling = [self._attempt(goal, box, math.inf, wide=False)], math.inf
@@ -77,7 +80,8 @@ class CpSat:
         if wide:  # without a presolve, the search would creep toward the optimum: so bisect
             solver.parameters.cp_model_presolve = False
             solver.parameters.binary_search_num_conflicts = 20
-        # To prove a wide model finer than it was rounded can take for ever, and tells nothing.
+        # Proving a wide model's optimum to a finer gap than its rounding error can take for ever,
+        # and tells nothing.
         solver.parameters.absolute_gap_limit = gap = model.rounded if wide else 0.0
         status = solver.solve(model.model)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
@@ -99,7 +103,7 @@ class CpSat:
 
 
 class CoreSat(CpSat):
-    """For the core of a knapsack, where plain branching is twice as quick as any cutting."""
+    """CP-SAT for the core of a knapsack, where plain branching is twice as quick as cuts."""
 
     def _tune(self, parameters: "SatParameters") -> None:
         super()._tune(parameters)

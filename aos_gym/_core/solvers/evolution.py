@@ -1,4 +1,4 @@
-"""A search for mixed, batched or rationed costs. It proves no bound."""
+"""A search for mixed actions, batched costs, or a limit on cost calls. It proves no bound."""
 
 import math
 import zlib
@@ -12,10 +12,10 @@ BATCH = 96  # points in a generation, where one call prices them all
 
 
 class Evolution:
-    """Differential evolution, from a population round the known points.
+    """Differential evolution, starting from a population around the known points.
 
     A step's best action is mostly near the last one, so the search goes on from step to step.
-    (SciPy's spends longer on each generation than a quick cost does.)
+    SciPy's version is not used, as it spends longer on each generation than a quick cost does.
     """
 
     def minimize(self, objective: Objective) -> Solution:
@@ -47,7 +47,7 @@ def _effort(goal: Goal) -> tuple[int, int]:
 
 
 def _generator(goal: Goal) -> np.random.Generator:
-    """Seeded by the question, so that it is new at each step, and the same in any unit of money."""
+    """A generator seeded by the goal: new at each step, but the same in any unit of money."""
     digits = np.frexp(np.nan_to_num(goal.known_values, posinf=0))[0]
     return np.random.default_rng(zlib.crc32(np.r_[digits, np.ravel(goal.known)].tobytes()))
 

@@ -17,7 +17,10 @@ class Enumeration:
 
 
 def best_kink(f: StepCost, weights: list[float], anchor: Point, proposal: Point) -> Point:
-    """The filter of a `CentredProblem` under L1: each coordinate is best at one of three places."""
+    """Solve the filter of a `CentredProblem` under L1 exactly.
+
+    Each coordinate is best at one of three places: the centre, the anchor or the proposal.
+    """
     assert f.centre is not None
     along, best = f.problem.hitting_cost.along, []  # type: ignore[attr-defined]
     least = of_anchor = of_proposal = 0.0

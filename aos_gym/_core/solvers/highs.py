@@ -1,4 +1,4 @@
-"""Bound a mixed-integer program with HiGHS, in any unit of money, and in silence."""
+"""Bound a mixed-integer program with HiGHS, in any unit of money and without its output."""
 
 import contextlib
 import ctypes
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 KNOWN_COST = 1e6
 LARGEST_COST = 1e12  # a dearer variable is made this cheap, which keeps the bound true
 BRANCHED_VARIABLES = 20_000  # beyond this, callers ask only for the linear relaxation
-MOST_WORK = 30_000  # nodes times steps, of a program that is solved to the end
+MOST_WORK = 30_000  # the limit on nodes times steps in `solve_program`
 # The search for good solutions takes nine tenths of a root node's time, and hardly moves its bound.
 NO_SEARCH = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 _ONE_AT_A_TIME = threading.Lock()
@@ -29,7 +29,10 @@ if TYPE_CHECKING:  # SciPy is loaded only when it is needed
 
 
 class Variable(NamedTuple):
-    """It has a value for each step, from 0 up. Each field is one number, or one a step."""
+    """A variable with a non-negative value at each step.
+
+    Each field is one number, or one a step.
+    """
 
     cost: ArrayLike
     limit: ArrayLike
@@ -45,7 +48,7 @@ class Sum(NamedTuple):
 
 
 class Bounded(NamedTuple):
-    values: np.ndarray | None  # of the variables in the best solution found
+    values: np.ndarray | None  # the variables' values in the best solution found
     lower: float
 
 
@@ -59,7 +62,7 @@ def bound_program(
 ) -> Bounded:
     """Solve the root node. The limit counts nodes, not seconds, so every run agrees.
 
-    `known_cost` is that of any solution.
+    `known_cost` is the cost of any feasible solution, and sets the scale.
     """
     from scipy.optimize import milp
 
@@ -112,7 +115,10 @@ def solve_program(
 
 @contextlib.contextmanager
 def _without_debugging_lines() -> Iterator[None]:
-    """HiGHS prints some from C, whatever its options. All other output is passed on afterwards."""
+    """Drop the debugging lines that HiGHS prints from C, whatever its options say.
+
+    All other output is passed on afterwards.
+    """
     with _ONE_AT_A_TIME, tempfile.TemporaryFile() as caught:
         try:
             real = os.dup(1)

@@ -1,4 +1,4 @@
-"""A goal in CP-SAT's whole numbers, with an honest account of what was rounded.
+"""A goal in CP-SAT's whole numbers, with a bound on the error that rounding causes.
 
 The model depends only on the ratios between costs, so the unit of money changes no answer.
 """
@@ -18,8 +18,8 @@ from aos_gym._core.solvers.objective import Goal
 # CP-SAT's presolve is reliable while sums stay below 2³¹. Its search is exact in 64 bits, and
 # reports bounds as floats, which hold whole numbers up to 2⁵³.
 SMALL_SUM, WIDE_SUM = 2.0**30, 2.0**52
-# It may walk through a variable's values one by one, unchecked by its work limit. So a wide model
-# has large coefficients, but no variable of ours with more values than this.
+# CP-SAT may walk through a variable's values one by one, unchecked by its work limit. So a wide
+# model has large coefficients, but no variable of ours with more values than this.
 PEAK_LEVELS = 2.0**22
 
 if TYPE_CHECKING:  # OR-Tools is loaded only when it is needed
@@ -27,7 +27,7 @@ if TYPE_CHECKING:  # OR-Tools is loaded only when it is needed
 
 
 class Charge(NamedTuple):
-    """Paid unless the chosen coordinates all have these values."""
+    """A fixed cost that is paid unless the chosen coordinates all have these values."""
 
     amount: float
     coordinates: np.ndarray
@@ -37,8 +37,9 @@ class Charge(NamedTuple):
 class BoxCost:
     """A goal's value on a box, in steps y from the box's low corner.
 
-    It is `constant` + `linear`·y + the charges + for each peak the largest of 0 and its rows of
-    (slopes..., offset). What is constant or linear all over the box is folded into those two.
+    The value is `constant` + `linear`·y + the charges + the peaks. A *peak* is the largest of 0 and
+    some affine functions, each held as a row (slopes..., offset). Whatever is constant or linear
+    over the whole box is folded into `constant` and `linear`.
     """
 
     def __init__(self, goal: Goal, box: Box) -> None:
@@ -132,7 +133,7 @@ def whole_scale(values: np.ndarray, most: float) -> float | None:
 
 
 class IntegerModel:
-    """Of the points in a box that cost at most `ceiling`.
+    """The CP-SAT model of a goal, over the points in a box that cost at most `ceiling`.
 
     Rounded constraints are loosened, which keeps a bound true, unless `strict`.
     """
@@ -168,14 +169,18 @@ class IntegerModel:
         return self.rounded / self._scale + self._cost.noise
 
     def value(self, objective: float) -> float:
-        """From the model's units to money."""
+        """Convert an objective value from the model's units to money."""
         return objective / self._scale + self._cost.constant
 
     def point(self, steps: list[int]) -> Point:
         return self._cost.box.low + steps
 
     def _whole(self, values: np.ndarray, reach: np.ndarray) -> np.ndarray:
-        """Scale and round a row, or several of which one counts, for variables up to `reach`."""
+        """Scale and round coefficients, and add the worst error to `rounded`.
+
+        `values` is one row, or several of which only one counts at a time. `reach` holds each
+        variable's largest value.
+        """
         scaled = values * self._scale
         self.rounded += float(np.max(np.abs(scaled - scaled.round()) @ reach))
         return scaled.round().astype(np.int64)

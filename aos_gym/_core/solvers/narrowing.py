@@ -11,7 +11,7 @@ from aos_gym._core.problems.metrics import AnyChange, Weighted
 from aos_gym._core.problems.structured import TOLERANCE
 from aos_gym._core.solvers.objective import Goal
 
-NOISE = 2.0**-50  # of a float64 sum, relative to the size of its terms
+NOISE = 2.0**-50  # the rounding error of a float64 sum, relative to the size of its terms
 ROUNDS = 8
 
 
@@ -50,7 +50,11 @@ def _by_constraints(goal: Goal, box: Box) -> Box:
 
 
 def _by_cost(goal: Goal, box: Box, ceiling: float) -> Box:
-    """No term can exceed its least by more than the ceiling exceeds the sum of all the leasts."""
+    """Narrow the box by the cost ceiling.
+
+    No term can exceed its own minimum by more than the ceiling exceeds the sum of all terms'
+    minima.
+    """
     terms, metric = goal.terms, goal.metric
     slopes, offsets = terms.hinges[:, :-1], terms.hinges[:, -1]
     levels = box.least(slopes) + offsets
@@ -78,7 +82,7 @@ def _by_cost(goal: Goal, box: Box, ceiling: float) -> Box:
 
 
 def _within(box: Box, rows: np.ndarray, rooms: np.ndarray) -> Box:
-    """The part of the box in which each row·x is at most its room above its least."""
+    """The part of the box in which each row·x exceeds its minimum by at most that row's room."""
     rooms = rooms[:, None]
     up = _steps(rooms, np.maximum(rows, 0)).min(axis=0, initial=np.inf)
     down = _steps(rooms, np.maximum(-rows, 0)).min(axis=0, initial=np.inf)
@@ -87,6 +91,6 @@ def _within(box: Box, rows: np.ndarray, rooms: np.ndarray) -> Box:
 
 
 def _steps(room: np.ndarray, slope: np.ndarray) -> np.ndarray:
-    """How many whole steps up a slope fit into a room."""
+    """How many whole steps can be taken up `slope` before the rise exceeds `room`."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(slope > 0, np.floor(np.maximum(room, 0) / slope * (1 + NOISE)), np.inf)

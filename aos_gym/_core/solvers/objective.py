@@ -46,7 +46,7 @@ class Goal:
 
     @property
     def terms(self) -> Terms:
-        """Of a structured cost."""
+        """The cost's terms. Only a `StructuredCost` has them."""
         assert self.cost.terms is not None
         return self.cost.terms
 

@@ -15,7 +15,8 @@ from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.solvers.choice import pick_solvers
 from aos_gym._core.solvers.objective import Goal, solve
 
-MAX_STATES = 2_048  # of a shortest path, whose distances take this many squared
+# The most states of a shortest-path search, whose table of distances has this size squared.
+MAX_STATES = 2_048
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Optimum:
 
 
 class Plan(NamedTuple):
-    """A step a row, with a lower bound on the cost of any plan, or None if this one is best."""
+    """Actions, one row a step, and a lower bound on any plan's cost (None if these are best)."""
 
     steps: np.ndarray
     lower: float | None = None
@@ -59,7 +60,10 @@ def shortest_path(hitting: np.ndarray, distances: np.ndarray, from_start: np.nda
 
 
 def hindsight_optimum(problem: Problem, signals: Sequence[Signal]) -> Optimum:
-    """Exact on small finite domains and for centred costs under L1; otherwise two bounds."""
+    """The optimum is exact on small finite domains, and for centred costs under L1.
+
+    Otherwise the result is the best sequence that was found, with a lower bound.
+    """
     domain, metric = problem.domain, problem.switching_cost
     costs = [StepCost(problem, signal) for signal in signals]
     start = domain.codec.encode(problem.initial_action)
@@ -85,7 +89,10 @@ def _among(problem: Problem, start: Point, points: np.ndarray, hitting: ArrayLik
 
 
 def _along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> Plan:
-    """Each coordinate is concave between the centres' values, so an optimum visits only those."""
+    """The exact optimum of a `CentredProblem` under L1, one coordinate at a time.
+
+    A coordinate's cost is concave between the centres' values, so an optimum visits only those.
+    """
     centres = np.array([problem.domain.codec.encode(f.signal) for f in costs])
     path = centres.copy()
     for i, axis in enumerate(np.eye(centres.shape[1], dtype=bool)):

@@ -10,9 +10,9 @@ from aos_gym._core.solvers.objective import Goal, Objective, Solution
 
 
 class LocalSearch:
-    """From the best of the candidates and a fixed sample, by Nelder-Mead. It proves no bound.
+    """Nelder-Mead, started at the best of the candidates and a fixed sample. It proves no bound.
 
-    On a bounded line, golden sections are several times quicker.
+    On a bounded line it uses golden-section search instead, which is several times quicker.
     """
 
     def minimize(self, objective: Objective) -> Solution:
@@ -70,13 +70,13 @@ class ConvexLine:
 
 
 def nearest_value(domain: Domain, x: float) -> float:
-    """Of those that a continuous, one-dimensional domain holds."""
+    """The number nearest to x that a continuous, one-dimensional domain can represent."""
     (low,), (high,) = domain.codec.ends
     return float(domain.dtype.type(low if x < low else high if x > high else x))
 
 
 def next_value(domain: Domain, x: float, side: float) -> float:
-    """The next of those to one side of x; x at the domain's end."""
+    """The domain's next representable number from x toward `side`; x itself at the end."""
     number = domain.dtype.type
     return nearest_value(domain, float(np.nextafter(number(x), number(side))))
 
@@ -93,7 +93,7 @@ def line_grid(domain: Domain, seeds: list[float]) -> np.ndarray:
 
 
 def _golden(goal: Goal, grid: list[float], i: int, tolerance: float) -> float:
-    """Narrow a bracket round a grid's best point. Unlike SciPy's, it copes with infinite values."""
+    """Golden-section search near the grid's point i. Unlike SciPy's, it copes with infinities."""
     # A neighbour that is one rounding error away would not bracket the minimum.
     low, best, high = grid[max(i - 2, 0)], grid[i], grid[min(i + 2, len(grid) - 1)]
     least = goal.value(np.array([best]))

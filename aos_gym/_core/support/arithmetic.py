@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Arithmetic(Protocol):
-    """All that may not be written with Python's own `if`, `max` and `min`."""
+    """The operations that shared code must use in place of Python's `if`, `max` and `min`."""
 
     def where(self, test: Flag, a: T, b: T, /) -> T: ...
 
@@ -47,4 +47,4 @@ class Tensors(Arithmetic, Protocol):
     """Arithmetic that can be differentiated."""
 
     def array(self, values: np.ndarray, /) -> np.ndarray:
-        """As one of its own, which takes NumPy's operators and indexing."""
+        """Convert to a tensor, which supports NumPy's operators and indexing."""

@@ -7,7 +7,7 @@ from typing import SupportsFloat
 
 import numpy as np
 
-MAX_MW = 1e7  # of any load or unit; several times the world's
+MAX_MW = 1e7  # the limit on any load or generator; several times the world's demand
 
 
 def number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
@@ -34,14 +34,14 @@ def _shown(value: object) -> str:
 
 
 def stored_number(name: str, value: object) -> float:
-    """From our JSON, where infinity is a text."""
+    """Check a number from our JSON, where infinity is stored as text."""
     if isinstance(value, str) and value in ("inf", "-inf"):
         return float(value)
     return number(name, value)
 
 
 def quickly(value: object, name: str = "the net load") -> float:
-    """`number`, for a plant's signal. A plain float, as our environments give, is quick."""
+    """Check a plant's signal as `number` does, with a fast path for a plain float."""
     return value if type(value) is float and math.isfinite(value) else number(name, value)
 
 

@@ -34,7 +34,7 @@ Migration: TypeAlias = Callable[[dict[str, Any]], None]  # changes a file's cont
 
 
 def rename(source: Path, target: Path) -> None:
-    """It is tried again for a second, since on Windows a virus scanner may be holding a file."""
+    """Rename a file, retrying for a second, since on Windows a virus scanner may hold it."""
     for pause in RETRY_SECONDS:
         try:
             return os.replace(source, target)
@@ -75,7 +75,7 @@ def dumps(kind: str, content: Mapping[str, object]) -> str:
 
 
 def parse_json(text: str | bytes) -> Any:
-    """Refuses what no later step could cope with: endless nesting, and numbers of endless size."""
+    """Parse JSON, but refuse very deep nesting and huge integers, which would fail later."""
 
     def whole(digits: str) -> int:
         if len(digits) > MOST_DIGITS:

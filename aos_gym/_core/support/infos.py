@@ -12,7 +12,7 @@ Info: TypeAlias = dict[str, Any]
 ResetOptions: TypeAlias = dict[str, Any]
 # Gymnasium's five: the observation, the reward, terminated, truncated and the info.
 Transition: TypeAlias = tuple[Any, Any, Any, Any, Info]
-Seeds: TypeAlias = int | Sequence[int | None] | None  # of a batch
+Seeds: TypeAlias = int | Sequence[int | None] | None  # the seeds of a batch
 
 
 def with_masks(info: Info) -> Info:

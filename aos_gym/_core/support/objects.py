@@ -1,4 +1,4 @@
-"""What an object holds, at any depth, and functions that are rebuilt to follow its copy."""
+"""Walk through all that an object holds, and rebuild its functions to refer to its copy."""
 
 import copy
 import dis
@@ -22,7 +22,7 @@ _GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomStat
 
 
 def is_generator(thing: object) -> bool:
-    """Of random numbers. Torch's is known by its method, as we do not import torch."""
+    """Whether this is a random generator. Torch's is known by a method, to avoid importing it."""
     return isinstance(thing, _GENERATORS) or hasattr(type(thing), "manual_seed")
 
 
@@ -48,7 +48,7 @@ def reachable(
 
 
 def checksum(thing: object, depth: int = 4) -> object:
-    """Of all that it holds. What cannot be pickled is taken apart, as far as `depth` allows."""
+    """A checksum of all that `thing` holds. What cannot be pickled is split, down to `depth`."""
     buffers: list[pickle.PickleBuffer] = []  # large arrays, which are not copied
     try:
         pickled = pickle.dumps(thing, protocol=5, buffer_callback=buffers.append)
@@ -68,7 +68,10 @@ def _held_by(function: types.FunctionType) -> list[object]:
 
 
 def _globals_of(function: types.FunctionType) -> dict[str, object]:
-    """Those that it reads, but for other modules' functions, which lead through whole libraries."""
+    """The global variables that a function reads.
+
+    Other modules' functions are left out, since following them leads through whole libraries.
+    """
     names, codes, scope = set(), [function.__code__], function.__globals__
     for code in codes:
         codes += [each for each in code.co_consts if isinstance(each, types.CodeType)]

@@ -17,10 +17,11 @@ def rebuilt(
     lowest_of: Mapping[str, float] | None = None,
     **ready: object,
 ) -> R:
-    """Each field is checked against its annotation, but for those that are given `ready`.
+    """Build a `kind` from `stored`, checking each field against its annotation.
 
-    Whole numbers are counts. Other numbers are at least `lowest`, or what `lowest_of` has for their
-    field, and may be infinite. Other keys in `stored` are ignored.
+    Fields that are given in `ready` are taken unchecked. Integers are counts, so at least 0. Other
+    numbers are at least `lowest`, or what `lowest_of` has for their field, and may be infinite.
+    Other keys in `stored` are ignored.
     """
     annotations, values = typing.get_type_hints(kind), dict(ready)
     for name in (name for name in annotations if name not in ready):

@@ -31,12 +31,12 @@ def printable(text: str) -> str:
 
 
 def money(amount: float) -> str:
-    """Three decimals, unless they would show next to nothing."""
+    """Format money with three decimals, or with four significant digits if it is below 0.1."""
     return f"{amount:.4g}" if 0 < abs(amount) < 0.1 else f"{amount:,.3f}"
 
 
 def amount(value: float, *beside: float) -> str:
-    """Of money: whole, or with cents where the sums that it stands beside are small."""
+    """Format money in whole units, or with cents if the sums `beside` it are small."""
     return f"{value:z,.{2 if max(map(abs, beside or [value])) < 2000 else 0}f}"
 
 

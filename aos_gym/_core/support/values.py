@@ -50,7 +50,7 @@ def same(a: Any, b: Any, exactly: bool = False) -> bool:
 
 
 def pack(value: Any) -> object:
-    """For JSON, so that `unpack` gives the same to the last bit."""
+    """Encode a value for JSON, so that `unpack` restores it to the last bit."""
     if value is None or isinstance(value, int | str):
         return value
     if isinstance(value, Mapping):

@@ -28,7 +28,7 @@ def time_zone(timezone: str) -> zoneinfo.ZoneInfo:
 
 
 def is_changing(wall: datetime) -> bool:
-    """Whether this time is skipped, or shown twice, under one of those rules."""
+    """Whether this time is skipped, or shown twice, under one of the `CLOCK_RULES`."""
     with contextlib.suppress(zoneinfo.ZoneInfoNotFoundError):  # this system has no data on zones
         zones = map(zoneinfo.ZoneInfo, CLOCK_RULES)
         return any(zone.utcoffset(wall) != zone.utcoffset(wall.replace(fold=1)) for zone in zones)
