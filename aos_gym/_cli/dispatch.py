@@ -43,7 +43,7 @@ examples:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
     add("run", nargs="?", type=Path, help="a run folder; its plant and its guard are used too")
-    add("--state", type=Path, required=True, metavar="FILE", help="where the books are kept")
+    add("--state", type=Path, required=True, metavar="FILE", help="where the state is kept")
     text = "a run folder, a shipped agent, mpc, stochastic, a rule, or module:callable"
     add("--policy", help=f"{text} (default, in a home: any_home)")
     add("--env", help="island, home or anyhome: what a policy sees, and the default plant")
@@ -55,7 +55,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         add(data_flags.flag(f"history_{name}"), **options).help = argparse.SUPPRESS
     add("--reading", metavar="JSON", help="answer this one, and read nothing from standard input")
     add("--plan", action="store_true", help="add the next 24 hours' plan to each answer")
-    add("--dry-run", action="store_true", help="book what would have happened; command nothing")
+    add("--dry-run", action="store_true", help="count what would have happened; command nothing")
     add("--log", type=Path, metavar="FILE", help="add a line at each step, for `aos-gym report`")
     add("--timeout", type=float, metavar="SECONDS", help="for the policy's answer (default: 10)")
     add = parser.add_argument_group(
@@ -91,7 +91,7 @@ def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
 
 
 def _history(flags: argparse.Namespace) -> NamedHistory:
-    """The reader is loaded only if it is needed."""
+    """The history that the flags name. The file reader is imported only if it is needed."""
     options = data_flags.file_options(flags, "history_")
     if options and not flags.history:
         raise ValueError(f"{data_flags.flag(f'history_{next(iter(options))}')} needs --history")
@@ -101,7 +101,7 @@ def _history(flags: argparse.Namespace) -> NamedHistory:
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:
-    """One that is too long is cut, and the rest of it is dropped."""
+    """The stream's non-blank lines. A line that is too long is cut, and its rest is dropped."""
     while line := stream.readline(LONGEST_LINE):
         rest = line
         while rest and not rest.endswith(b"\n"):

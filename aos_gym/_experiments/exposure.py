@@ -14,10 +14,10 @@ from aos_gym._guards.engine import Engine
 from aos_gym.rules import Budget
 
 YEAR = 8_760  # hours
-# The share of a policy's lead that a guard may take back before a note says so. The second is
-# larger, since other rules may take a share of the whole cost.
+# The share of a policy's lead that a guard may take back before a note says so. The share for other
+# rules is larger, since they may take a share of the whole cost.
 MUCH_FOR_A_BUDGET, MUCH_FOR_OTHERS = 0.1, 0.25
-DWARFING = 0.5  # of the rule's cost
+DWARFING = 0.5  # an allowance above this share of the rule's cost in an episode gets a note
 
 
 def has_exposure(guarding: Guarding) -> bool:
@@ -27,8 +27,8 @@ def has_exposure(guarding: Guarding) -> bool:
 
 class Replayed(NamedTuple):
     guarded: np.ndarray  # each step's cost, as [allowance, episode, step]
-    alone: np.ndarray  # [episode, step], as is the next
-    rule: np.ndarray
+    alone: np.ndarray  # the unguarded proposals' costs, as [episode, step]
+    rule: np.ndarray  # the fallback rule's costs, as [episode, step]
 
 
 def replay(
@@ -50,7 +50,7 @@ def replay(
     task, rule = envs.task, Budget(guarding.slack or 0.0, 0.0, guarding.max_credit)
     settings = guarding.advice_filter or "smooth", guarding.fallback or task.own_fallback
     engine = Engine(task.oracle(guarding.solver), rule, *settings, copies=envs.num_envs)
-    each = allowances.repeat(len(episodes))  # which the rule's arithmetic takes as well as a number
+    each = allowances.repeat(len(episodes))  # the rule's arithmetic also takes an array
     vars(engine.rule).update({"allowance": each} | ({"max_credit": each} if capped else {}))
     costs = np.empty((3, len(each), task.steps))
     for task.t, actions in enumerate(proposals.swapaxes(0, 1)):
@@ -64,9 +64,11 @@ def replay(
 
 @dataclass(frozen=True)
 class Exposure:
-    """Costs are of each step, as [episode, step]. Each episode has its own allowance.
+    """The costs of a guarded policy and of its fallback rule, and the bound between them.
 
-    So are the `added` terms of the bound, as they stand after each step, under what they are for.
+    `guarded` and `rule` hold each step's cost, as [episode, step]. Each episode has its own
+    allowance. `added` maps the cause of each further term of the bound to that term's value after
+    each step, also as [episode, step].
     """
 
     guarding: Guarding
@@ -77,7 +79,7 @@ class Exposure:
 
     @property
     def floor(self) -> np.ndarray:
-        """Under the saving so far, with the episodes laid end to end."""
+        """The lower bound on the saving so far at each step, with episodes laid end to end."""
         at_risk = (self.guarding.slack or 0.0) * np.abs(self.rule)
         at_risk[:, 0] += self.guarding.allowance or 0.0
         for term in self.added.values():
@@ -92,7 +94,7 @@ class Exposure:
         return f"{verb} {share_of(abs(saved), rule)} against {self.guarding.fallback}"
 
     def worst_case(self, span: str) -> str:
-        """Every term of the bound, and their sum over this `span`."""
+        """A sentence that names every term of the bound, and their sum over this `span`."""
         guarding, each = self.guarding, " an episode" if len(self.rule) > 1 else ""
         size = float(np.abs(self.rule).sum())
         pays = "pays and earns" if (self.rule < 0).any() else "pays"
@@ -107,7 +109,7 @@ class Exposure:
         return f"Whatever it does, it can lose at most {', plus '.join(terms)}: {total} {span}."
 
     def in_a_year(self) -> str:
-        """Of one unbroken run, which has the allowance and each added term once."""
+        """A sentence on the worst loss in a year, with the allowance and each added term once."""
         guarding, size = self.guarding, float(np.abs(self.rule).mean()) * YEAR / self.step_hours
         once = (guarding.allowance or 0.0) + sum(float(x.max()) for x in self.added.values())
         most = amount((guarding.slack or 0.0) * size + once, size)
@@ -142,7 +144,7 @@ def taken_back(policy: str, guarding: Guarding, rule: float, alone: float, guard
     remedy = "Try other settings" if guarding.delta is None else "Lower --delta"
     if is_a_budget:
         remedy = (
-            "In some episodes it stakes more than the allowance, "
+            "In some episodes it risks more than the allowance, "
             f"{amount(guarding.allowance or 0)}, before that pays off. Raise --allowance"
         )
     return (

@@ -26,7 +26,10 @@ def answer_to(
     notes: Iterable[str],
     dry_run: bool,
 ) -> Answer:
-    """It stands `until` the step ends. `reason` says why the proposal is not played, if so."""
+    """The answer to a reading, which is valid `until` the step ends.
+
+    `reason` says why the proposal is not played, and is None if it is played.
+    """
     plant, own, run = guard.plant, totals.own, guard.certificate(totals)
     commands = {
         "action": plant.decode(own.point),

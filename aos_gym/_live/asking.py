@@ -17,13 +17,13 @@ class Proposal(NamedTuple, Generic[P]):
 
 
 class NoProposal(Exception):
-    """Its text says why."""
+    """The policy gave no proposal. The exception's message says why."""
 
 
 class Asker:
     """Asks in a thread of its own, so that a policy which hangs can be left behind."""
 
-    grace = 0.0  # seconds, for a policy that is stopped by other means
+    grace = 0.0  # extra seconds to wait, where a late policy is stopped by other means
 
     def __init__(self, policy: Callable[[np.ndarray], Action], timeout: float) -> None:
         self._policy, self.timeout = policy, checks.positive("timeout", timeout)

@@ -1,4 +1,4 @@
-"""What a dispatcher has booked, and the bound on that."""
+"""The costs that a dispatcher has counted, and the bound on them."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ MUCH_DRIFT = 0.1
 
 @dataclass(frozen=True)
 class LiveCertificate:
-    """Of the steps that are settled. Both sides are priced by the plant file.
+    """The costs of the settled steps. The plant file prices both the plant and the fallback.
 
     `cost` is at most `bound`: the fallback's cost + slack·Σ|its costs| + allowance + `unforeseen`
     + `overrun`.
@@ -21,7 +21,7 @@ class LiveCertificate:
     allowance: float  # if it moves with the prices, the largest so far
     max_credit: float | None
     steps: int
-    missed_steps: int  # that had no reading, and are not in the books
+    missed_steps: int  # steps that had no reading, and are not in the totals
     overridden_steps: int
     cost: float
     fallback_cost: float
@@ -29,7 +29,7 @@ class LiveCertificate:
     overrun: float  # the most that a misjudged load has taken a step beyond the budget
     bound: float
     credit: float  # what the policy may still put at risk
-    drift: float  # of the battery from its model, as a share of its throughput
+    drift: float  # the battery's drift from its model, as a share of its throughput
     debt: float = 0.0  # the part of `unforeseen` that is from prices: at most one battery
 
     @property
@@ -46,7 +46,7 @@ class LiveCertificate:
         if self.drift > MUCH_DRIFT:
             doubts.append(
                 f"the battery drifts from the plant file by {self.drift:.0%} of its throughput, so "
-                "the books are not the true cost. Check its energy and efficiencies"
+                "the totals are not the true cost. Check its energy and efficiencies"
             )
         if self.debt:
             doubts.append(
@@ -66,7 +66,7 @@ class LiveCertificate:
             f"{money(self.overrun)} overrun: {'holds' if self.holds else BROKEN}",
             "credit left": money(self.credit),
             "overridden": f"{self.overridden_steps:,} steps",
-            "not booked": f"{self.missed_steps:,} steps, which had no reading",
+            "not in the totals": f"{self.missed_steps:,} steps, which had no reading",
             "battery drift": f"{self.drift:.1%} of its throughput",
         }
         title = (

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from aos_gym._core.support.zones import is_changing, time_zone
 
-EARLY = timedelta(seconds=30)  # a reading that comes no sooner before a step belongs to that step
-LATE = 0.25  # of a step, after which a reading's command no longer stands for the whole of it
+EARLY = timedelta(seconds=30)  # a reading at most this long before a step belongs to that step
+# The share of a step after which a reading's command no longer stands for the whole step.
+LATE = 0.25
 HOUR, DAY, LONGEST_PAUSE = timedelta(hours=1), timedelta(days=1), timedelta(days=300)
 
 
@@ -15,21 +16,28 @@ def early_for(step: timedelta) -> timedelta:
 
 
 def start_of(time: datetime, step: timedelta) -> datetime:
-    """Of the step that a reading at this time belongs to."""
+    """The start of the step that a reading at this time belongs to."""
     time += early_for(step)
     midnight = time.replace(hour=0, minute=0, second=0, microsecond=0)
     return midnight + (time - midnight) // step * step
 
 
 def steps_between(earlier: datetime, later: datetime, step: timedelta) -> int:
-    """Of two starts. The day's last step may be short, as may one in which the clocks change."""
+    """The number of steps between two steps' starts.
+
+    The day's last step may be short, as may a step in which the clocks change.
+    """
     steps = round((later - earlier) / step)
     is_another = later > earlier and later.replace(tzinfo=None) != earlier.replace(tzinfo=None)
     return max(steps, 1) if is_another else steps
 
 
 def in_zone(time: datetime, zone: str, after: datetime | None) -> datetime:
-    """With the site's offset. Of two times that look alike, the first unless that is past."""
+    """The time with the site's offset from UTC.
+
+    A local time that occurs twice, as when the clocks go back, is taken as its first occurrence
+    unless that is already past, judging by `after`.
+    """
     local = (
         time.astimezone(time_zone(zone)) if time.tzinfo else time.replace(tzinfo=time_zone(zone))
     )
@@ -92,5 +100,5 @@ class Clock(NamedTuple):
         return start_of(self.begun + step, step)
 
     def hours(self) -> float:
-        """The step's start, since 1970 on the site's own clock."""
+        """The step's start, in hours since 1970 on the site's own clock."""
         return (self.begun.replace(tzinfo=None) - datetime(1970, 1, 1)) / HOUR

@@ -26,7 +26,7 @@ def switches(name: str, given: object) -> list[bool]:
 
 
 def time_of(name: str, given: object) -> datetime:
-    """With a fixed offset, or none."""
+    """Parse a time. The result has a fixed offset from UTC, or no time zone."""
     text = given.isoformat() if isinstance(given, datetime) else given
     try:
         time = datetime.fromisoformat(text if isinstance(text, str) else "")

@@ -26,7 +26,11 @@ from aos_gym.rules.budget import (
 
 @dataclass(frozen=True)
 class LiveTotals(Generic[P, S]):
-    """The trajectories stand before the running step, and their points are what it plays."""
+    """The live guard's running totals.
+
+    The trajectories' states and costs are those before the running step, and their points are the
+    actions of the running step.
+    """
 
     own: Trajectory[P, S]
     fallback: Trajectory[P, S]
@@ -37,16 +41,16 @@ class LiveTotals(Generic[P, S]):
     overrun: float = 0.0
     drifted: float = 0.0  # Σ|measured − modelled charge|
     throughput: float = 0.0  # Σ|modelled change of charge|
-    steps: int = 0  # that are settled
+    steps: int = 0  # the steps that are settled
     missed_steps: int = 0
     overridden_steps: int = 0
 
 
 class LiveGuard(Generic[P, F, S]):
-    """Its methods return new books, and change nothing.
+    """The budget guard of a dispatcher. Its methods return new totals, and change nothing.
 
-    With no `allowance` that is one battery's worth, at the range of prices as it stands. With no
-    `max_credit` that is the allowance.
+    If `allowance` is None, it is one battery's worth at the present range of prices. If
+    `max_credit` is None, it equals the allowance.
     """
 
     def __init__(
@@ -89,9 +93,9 @@ class LiveGuard(Generic[P, F, S]):
     def settled(
         self, totals: LiveTotals[P, S], expected: Signal, measured: Signal
     ) -> LiveTotals[P, S]:
-        """Play both chosen actions again, on the load that was measured.
+        """Settle the running step: replay the plant's and the fallback's actions on the real load.
 
-        An overrun is only what that load has cost beyond the expected one.
+        Only what the measured load has cost beyond the expected load counts as an overrun.
         """
         plant, overrun = self.plant, totals.overrun
         budget_totals, own, fallback = self._played(totals, measured)
@@ -129,7 +133,7 @@ class LiveGuard(Generic[P, F, S]):
         missed: int = 0,
         on_time: bool = True,
     ) -> LiveTotals[P, S]:
-        """The fallback's battery suffers what the plant's does.
+        """Adopt the measured state. The fallback's battery is shifted as much as the plant's.
 
         Only a step whose readings came `on_time` shows how the battery drifts from its model.
         """
@@ -153,14 +157,17 @@ class LiveGuard(Generic[P, F, S]):
         )
 
     def by_rule(self, name: str, signal: Signal, trajectory: Trajectory[P, S]) -> P:
-        """What a fallback would play from there."""
+        """The action that the named rule would play from this trajectory's state."""
         rule, f = fallback_for(self.plant, name), self.plant.reveal(signal)
         return rule.step(f, trajectory, None, trajectory.point, None).point
 
     def decided(
         self, totals: LiveTotals[P, S], signal: Signal, proposal: P | None
     ) -> LiveTotals[P, S]:
-        """On the present load. With no proposal, the plant tracks. A step may be decided anew."""
+        """Choose the running step's action, on the present load. A step may be decided anew.
+
+        With no proposal, or one that exceeds the budget, the plant tracks the fallback.
+        """
         plant, f = self.plant, self.plant.reveal(signal)
         budget_totals = with_prices(plant, totals.budget_totals, f, totals.steps)
         rule = self._rule(budget_totals)

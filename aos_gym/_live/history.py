@@ -13,14 +13,14 @@ ENOUGH_DAYS = 3
 
 
 class History(NamedTuple):
-    hours: np.ndarray  # of each step, since 1970 on the site's clock
+    hours: np.ndarray  # each step's time, in hours since 1970 on the site's clock
     net_load: np.ndarray
 
     def before(self, hour: float, step_hours: float) -> np.ndarray:
-        """The four weeks and a day before this hour, with NaN where nothing is known.
+        """The loads of the four weeks and a day before this hour, with NaN where nothing is known.
 
-        Older loads stand in for them: the same season's if there are any, or else the latest.
-        They are moved by whole weeks, so that the weekdays agree.
+        If the history ends earlier, older loads stand in: those of the same season if there are
+        any, or else the latest. They are shifted by whole weeks, so that the weekdays agree.
         """
         age = hour - float(self.hours.max())
         years = range(0, int(hour - self.hours.min()) + 1, YEAR)
@@ -39,7 +39,7 @@ class History(NamedTuple):
 
 
 def history_of(hours: np.ndarray, net_load: np.ndarray) -> History | None:
-    """None if it has no dates, or no loads."""
+    """A `History` of the known loads. None if the hours have no dates, or no load is known."""
     known = ~np.isnan(net_load.ravel())
     if not known.any() or hours.min() < DATED:
         return None
@@ -47,7 +47,7 @@ def history_of(hours: np.ndarray, net_load: np.ndarray) -> History | None:
 
 
 def lack_of_history(net_load: np.ndarray, step_hours: float) -> str | None:
-    """`net_load` ends with the running step."""
+    """A note for the user if too few loads are known. `net_load` ends with the running step."""
     if (days := step_hours * (np.isfinite(net_load).sum() - 1) / 24) >= ENOUGH_DAYS:
         return None
     return (

@@ -29,10 +29,14 @@ class Journal:
         except Timeout:
             raise ValueError(f"another dispatcher is using {state}") from None
         for partial in self.state.parent.glob(f".{glob.escape(self.state.name)}.*.partial"):
-            partial.unlink()  # of a process that was killed
+            partial.unlink()  # left behind by a process that was killed
 
     def commit(self, state: State, entry: Entry) -> None:
-        """The log goes first. An entry whose state was never written is replaced by the next."""
+        """Write the log's entry, and then the state.
+
+        If a crash comes between the two, the next entry for that step replaces this one when the
+        log is read.
+        """
         if not self._lock.is_locked:
             raise ValueError("the dispatcher is closed")
         if self.log:
@@ -51,13 +55,17 @@ class Journal:
 
 
 def _append(log: Path, state: State, entry: Entry) -> None:
-    """Whole or not at all, and after a line of terms unless the log ends with these books."""
+    """Append an entry to the log, whole or not at all.
+
+    A header line with the terms goes first, unless the log's last line is from this same run.
+    """
     with log.open("a+b", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         head, tail = _read_at(file, 0), _read_at(file, max(size - LONGEST_LINE, 0))
         lines = [entry_line(entry), ""]
         is_ours = run_name_of(tail.rstrip(b"\n").rpartition(b"\n")[2]) == state.name
-        # Version 1, whose books have no name, did not mend a first line that a full disk had torn.
+        # A run from version 1 has no name, and its log may begin with a header that a full disk
+        # tore. Such a log gets a new header.
         if not is_ours or not (state.name or is_header(head.partition(b"\n")[0])):
             lines.insert(0, header_line(state.name, state.terms))
         if tail and not tail.endswith(b"\n"):  # a crash has torn the line before
@@ -79,7 +87,7 @@ def _read_at(file: io.FileIO, place: int) -> bytes:
 
 
 def _sync_folder(path: Path) -> None:
-    """So that a file's new name survives a power cut too. Some file systems cannot do it."""
+    """Flush a folder, so that a rename survives a power cut. Some file systems cannot do it."""
     if os.name == "posix":
         folder = os.open(path, os.O_RDONLY)
         with suppress(OSError):

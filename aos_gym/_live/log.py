@@ -1,6 +1,7 @@
 """A dispatcher's log: a line with its terms, and then one for each step.
 
-Each line names its books, so that a log which several runs have written to can be told apart.
+Each line names its run, so that several runs which wrote to one log can be told apart. The released
+format has that name under the key "books".
 """
 
 import json
@@ -17,13 +18,13 @@ from aos_gym._live.terms import Terms
 
 class Entry(TypedDict):
     books: str  # the name of the run, under the key that the stored format has for it
-    step: int  # how many were settled before it
-    hour: float  # at which it began, since 1970 on the site's clock
+    step: int  # how many steps were settled before this one
+    hour: float  # when the step began, in hours since 1970 on the site's clock
     policy: str
     forecast: str
     proposal: Action
     action: Action
-    settled: Signal  # of the step before it, as that was booked; None if no step was settled
+    settled: Signal  # the previous step's signal, as it was settled; None if no step was settled
     answer: Answer
 
 
@@ -44,7 +45,7 @@ def entry_line(entry: Entry) -> str:
 
 
 def run_name_of(line: bytes) -> str | None:
-    """None if a crash has torn the line. Version 1 named no books."""
+    """The name of the line's run: empty in version 1, and None if a crash has torn the line."""
     try:
         return str(files.parse_json(line).get("books", ""))
     except (AttributeError, ValueError):
@@ -62,7 +63,10 @@ class _Run:
     restarts: int = 0
 
     def add(self, entry: Entry) -> None:
-        """It replaces one for the same step. In version 1, only a lower step shows a new run."""
+        """Add an entry, which replaces any earlier entry for the same step.
+
+        In a log of version 1, the only sign of a new run is a lower step number.
+        """
         step = int(entry["step"])
         self.restarts += bool(self.entries) and step < self.entries[-1]["step"]
         while self.entries and self.entries[-1]["step"] >= step:
@@ -73,7 +77,7 @@ class _Run:
 
 
 def read_log(path: Path) -> Log:
-    """Lines that a crash has torn are left out."""
+    """Read the latest run in a log. Lines that a crash has torn are left out."""
     runs: dict[str, _Run] = {}
     latest = _Run()
     with path.open("rb") as lines:

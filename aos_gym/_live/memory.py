@@ -12,10 +12,11 @@ from aos_gym.envs.sites.site import Site, steps_a_day
 
 
 class Memory(NamedTuple):
-    """Each series ends with the step that is running. NaN stands where nothing is known.
+    """Recent series, each of which ends with the running step. NaN stands where nothing is known.
 
-    Only "foretold" starts with that step. It holds the user's earliest forecast of each coming one,
-    and "forecast" the same of the past, so that a forecast is judged by how right it was early on.
+    The exception is "foretold", which starts with the running step, and holds the user's earliest
+    forecast of each coming step. "forecast" holds the earliest forecast of each past step, so that
+    a forecast is judged by how right it was early on.
     """
 
     series: Series
@@ -23,15 +24,16 @@ class Memory(NamedTuple):
 
     @property
     def day(self) -> int:
-        """In steps."""
+        """The number of steps in a day."""
         return steps_a_day(self.step_hours)
 
     def moved(
         self, steps: int, reading: Reading, prices: Series, forecast: np.ndarray | None
     ) -> "Memory":
-        """The loads of four weeks and a day are kept, and the prices of two days.
+        """The memory `steps` later, with this reading added.
 
-        With no steps, the running one's values are replaced.
+        The loads of four weeks and a day are kept, and the prices of two days. If `steps` is 0, the
+        running step's values are replaced.
         """
         loads = self._with("net_load", steps, reading.net_load, days=HISTORY_DAYS + 1)
         if reading.past_net_load is not None and steps:
@@ -50,7 +52,7 @@ class Memory(NamedTuple):
     def record(
         self, prices: Series, forecast: np.ndarray | None, hour: float
     ) -> tuple[Record, int]:
-        """All that is known of the past and the coming two days, and the present's step in that."""
+        """A `Record` of the past and the coming two days, and the present step's index in it."""
         now, ahead = len(self.series["net_load"]) - 1, 2 * self.day
 
         def whole(name: str, coming: np.ndarray | None) -> np.ndarray:
@@ -79,18 +81,18 @@ class Memory(NamedTuple):
 
     @property
     def load(self) -> float:
-        """On which the running step was decided."""
+        """The net load on which the running step was decided."""
         return float(self.series["net_load"][-1])
 
     @property
     def prices(self) -> Series:
-        """The running step's."""
+        """The running step's prices."""
         return {name: self.series[name][-1:] for name in PRICES if name in self.series}
 
     def site(self, prices: Series, hour: float, lookahead: int, forecast: str) -> tuple[Site, int]:
-        """One episode round the present, and the present's step in it.
+        """A `Site` with one episode around the present, and the present step's index in it.
 
-        The coming loads are only placeholders. A price that is not known is as a day before.
+        The coming loads are only placeholders. An unknown price is taken from a day before.
         """
         loads = self.series["net_load"]
         recent = _filled(loads[-1 - 2 * self.day :])
@@ -109,7 +111,7 @@ class Memory(NamedTuple):
         return site, now
 
     def _prices_ahead(self, name: str, known: np.ndarray, lookahead: int) -> list[float]:
-        """From the present on."""
+        """The prices of the present step and of `lookahead` more, with the unknown filled in."""
         prices = _filled(self.series[name]).tolist()
         for price in np.append(known[1:], np.full(1 + lookahead - len(known), np.nan)).tolist():
             a_day_before = prices[-self.day if len(prices) >= self.day else -1]
@@ -126,6 +128,6 @@ def _first_known(*series: np.ndarray | None, length: int) -> np.ndarray:
 
 
 def _filled(values: np.ndarray) -> np.ndarray:
-    """From the first that is known, and interpolated between those."""
+    """The values from the first known one on, with the gaps interpolated."""
     known = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(known[0], len(values)), known, values[known])

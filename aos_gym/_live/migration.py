@@ -8,6 +8,7 @@ from aos_gym._live.clock import DAY, start_of
 
 
 def from_version_1(stored: dict[str, Any]) -> None:
+    # "books" and "purse" are the released format's keys for the live totals and the budget's.
     terms, totals, answer = stored["terms"], stored["books"], stored["answer"]
     step = timedelta(hours=terms["plant"]["step_hours"])
     totals["purse"] |= {"outliers": _running_prices(stored, step), "debt": 0.0}
@@ -15,7 +16,7 @@ def from_version_1(stored: dict[str, Any]) -> None:
     totals["following"] = answer["following"] == "advice"
     totals["overriding"] = False
 
-    # Its steps were counted from the first reading.
+    # Version 1 counted its steps from the first reading, and not from midnight.
     latest, begun = map(datetime.fromisoformat, stored["clock"][:2])
     begun = begun.astimezone(latest.tzinfo) if latest.tzinfo else begun
     if begun != start_of(begun, step):
@@ -25,7 +26,10 @@ def from_version_1(stored: dict[str, Any]) -> None:
 
 
 def _running_prices(stored: dict[str, Any], step: timedelta) -> list[object]:
-    """They may lie outside the range, and their step is still to be settled."""
+    """The running step's prices, as the outliers of the budget's totals.
+
+    They may lie outside the stated range, and their step is still to be settled.
+    """
     series = unpack(stored["memory"])
     if "buy" not in series:
         return []
@@ -35,7 +39,7 @@ def _running_prices(stored: dict[str, Any], step: timedelta) -> list[object]:
 
 
 def _possible_pauses(totals: dict[str, Any], begun: datetime, step: timedelta) -> list[object]:
-    """It may be stuck on a wrong date. All its missed steps are then taken to be that one pause."""
+    """Treat all missed steps as one pause, since the state may be stuck on a wrong date."""
     if totals["missed_steps"] * step < DAY:
         return []
     before = (begun - (totals["missed_steps"] + 1) * step).isoformat()

@@ -29,19 +29,19 @@ from aos_gym.data.datasets.cutting import Series
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.outlook import observation_of
 
-FAR_LOAD = 10  # times the largest that is known, beyond which a reading is refused
+FAR_LOAD = 10  # a load beyond this many times the largest known is refused
 ANEW = "Begin a new state file. Its --history may be this one"
 OVER_BUDGET = "the proposal would go beyond the budget"
-WRONG_DATE = "an earlier reading had a wrong date. The clock has gone back, and the books are kept"
-LATE = "this reading came {:,.3g} minutes into its step, which is booked as if it had come on time"
+WRONG_DATE = "an earlier reading had a wrong date. The clock has gone back, and the totals are kept"
+LATE = "this reading came {:,.3g} minutes into its step, which is counted as if it had come on time"
 NEW_PRICE = (
-    "{} has changed within the step, which is booked at {:g}. Give prices with their times, or "
+    "{} has changed within the step, which is counted at {:g}. Give prices with their times, or "
     "shorten step_hours"
 )
 
 
 class Operation:
-    """The inside of a `Dispatcher`. Its `policy` is asked, or else names a rule of the plant."""
+    """The inside of a `Dispatcher`. `policy` is an `Asker`, or the name of a plant's rule."""
 
     def __init__(
         self, setting: Setting, chosen: Chosen, dry_run: bool, policy: Asker | str, name: str
@@ -56,7 +56,10 @@ class Operation:
         self._follows_a_dry_run = False
 
     def open(self, path: Path, log: Path | None, plant_in_words: str) -> None:
-        """A state file that exists keeps its terms. A dry run's gives way to new books."""
+        """Open the state file. An existing file keeps the terms that it was begun with.
+
+        A real run on a dry run's file starts with new totals, and takes over only its history.
+        """
         self._journal = Journal(path, log)
         try:
             state = State.open(path) if path.exists() else None
@@ -88,7 +91,7 @@ class Operation:
             raise ValueError(f"{path} was begun with other settings: {changed}. {ANEW}")
 
     def step(self, given: Mapping[str, object]) -> Answer:
-        """Nothing changes until the journal has the new state."""
+        """Answer a reading. Nothing changes until the journal has stored the new state."""
         setting, guard, before = self._setting, self._guard, self.state
         reading = self._checked(given)
         place = before.place_of(reading) if before else self._first_place(reading)
@@ -173,7 +176,7 @@ class Operation:
         return Place(clock, 0, Memory(loads, hours), memory_steps=1, missed_steps=0, pauses=())
 
     def _changed_prices(self, before: State, reading: Reading) -> dict[str, float]:
-        """Those that the running step is booked at, where a later reading in it has others."""
+        """The running step's counted prices, for those that a later reading in it contradicts."""
         changed = {}
         for name, [booked] in before.memory.prices.items():
             given = reading.ahead(name, before.clock.begun, self._step, 1)
@@ -191,7 +194,7 @@ class Operation:
         yield from reading.doubts(self._step)
 
     def _settled(self, reading: Reading, place: Place) -> tuple[LiveTotals, Signal]:
-        """The books at the measured state, and the signal of the step that was settled, if one."""
+        """The totals at the measured state, and the signal of the step just settled, if any."""
         guard, before, signal = self._guard, self.state, None
         if before is None:
             return guard.opened(reading.charge.stored, reading.running), None
@@ -203,7 +206,8 @@ class Operation:
             totals = guard.settled(totals, expected, signal)
 
         energy, running = guard.plant.energy(totals.own.state), None
-        if not self._terms.dry_run:  # in which the real plant has not done what the books say
+        # In a dry run the real plant has not obeyed, so its measured state is ignored.
+        if not self._terms.dry_run:
             energy, running = reading.charge.beside(energy), reading.running
         is_late = before.clock.is_late(self._step) or place.clock.is_late(self._step)
         on_time = place.steps == 1 and not is_late and not place.is_corrected
@@ -218,7 +222,7 @@ class Operation:
         forecast: np.ndarray | None,
         clock: Clock,
     ) -> np.ndarray:
-        """Just what the environment would show, in the real state."""
+        """The very observation that the environment would show in the plant's real state."""
         plant, lookahead = self._guard.plant, self._setting.lookahead
         if self._setting.any_plant:
             record, now = memory.record(prices, forecast, clock.hours())

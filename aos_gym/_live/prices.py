@@ -13,14 +13,14 @@ from aos_gym.data.datasets.cutting import Series
 from aos_gym.envs.sites.plant import IN_MW
 from aos_gym.envs.sites.tariff import prices_at
 
-FAR = 300  # times the largest known price, beyond which one must be in another unit
-LOW = 50.0  # for a MWh. Lower prices say nothing of the unit, since markets pass through 0
+FAR = 300  # a price beyond this many times the largest known must be in another unit
+LOW = 50.0  # a price per MWh. Lower prices say nothing of the unit, since markets pass through 0
 
 
 def prices_from(setting: Setting, reading: Reading, clock: Clock) -> Series:
-    """From now on, as far as they are known: the reading's, the run's, or the tariff's.
+    """The present and coming prices: the reading's, or else the run's, or else the tariff's.
 
-    NaN stands for a later one that is not known.
+    They run as far as they are known. NaN stands for a later price that is not known.
     """
     plant, count = setting.plant, 1 + setting.lookahead
     if not plant.priced:
@@ -38,7 +38,7 @@ def prices_from(setting: Setting, reading: Reading, clock: Clock) -> Series:
 def _completed(
     name: str, given: np.ndarray | None, usual: np.ndarray | None, clock: Clock
 ) -> np.ndarray:
-    """The present price is booked, so it is never guessed."""
+    """Fill in `given` from `usual`. The present price enters the totals, so is never guessed."""
     if given is None:
         if usual is None and name == "buy":
             raise ValueError("the reading lacks buy, and the plant has no tariff")
@@ -53,7 +53,11 @@ def _completed(
 
 
 def unit_doubts(prices: Series, terms: Terms, memory: Memory, unit: str) -> Iterator[str]:
-    """A far price is refused where a stated range or a whole day shows it up, and else noted."""
+    """Check for prices that are so large that they may be in another unit.
+
+    Such a price is refused if a stated range or a whole day of prices contradicts it. Otherwise it
+    is accepted with a note.
+    """
     recent = [memory.series[name] for name in memory.prices]
     known = np.concatenate([terms.price_range or NO_RANGE, *recent])
     most = FAR * max(float(np.nanmax(np.abs(known))), LOW * IN_MW[unit])

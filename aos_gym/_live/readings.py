@@ -17,7 +17,7 @@ from aos_gym.envs.sites.tariff import NO_MARKET
 PRICES = ("buy", "sell")
 KEYS = {"time", "net_load", "past_net_load", "stored", "state_of_charge"}
 KEYS |= {"running", "forecast", "price", *PRICES}
-BEYOND_FULL = 0.02  # of the battery, that a meter may show beyond its ends
+BEYOND_FULL = 0.02  # the share of the battery by which a meter may read beyond full or empty
 LONGEST_LIST = timedelta(days=2)  # markets publish no further, so a longer one may have other steps
 
 
@@ -26,7 +26,7 @@ class Charge(NamedTuple):
     resolution: float  # 0, or a per cent of the battery if the meter may have rounded to that
 
     def beside(self, modelled: float) -> float:
-        """A rounded reading that agrees with the model confirms it."""
+        """The charge to use: the modelled one if the reading, within its rounding, agrees."""
         return modelled if abs(self.stored - modelled) <= self.resolution else self.stored
 
 
@@ -36,8 +36,8 @@ class Reading(NamedTuple):
     past_net_load: float | None
     charge: Charge
     running: list[bool] | None
-    series: dict[str, Coming]  # those of the prices and the forecast that it has
-    unused: list[str]  # keys
+    series: dict[str, Coming]  # whichever of the prices and the forecast the reading has
+    unused: list[str]  # the reading's unknown keys
 
     def digest(self) -> str:
         return hashlib.sha256(repr(files.plain(self)).encode()).hexdigest()[:16]
@@ -62,7 +62,7 @@ class Reading(NamedTuple):
 
 
 def checked(given: object, plant: Plant, most_load: float) -> Reading:
-    """A field that is null counts as left out."""
+    """Check a reading, and parse it. A field that is null counts as left out."""
     battery, unit = Storage(plant.battery, plant.step_hours), plant.unit
     if not isinstance(given, Mapping):
         raise ValueError(f"a reading must be an object with time and net_load, got {given!r:.80}")

@@ -25,14 +25,14 @@ from aos_gym.rules import Budget
 
 @dataclass(frozen=True)
 class State:
-    name: str  # of these books, which tells their lines in a log from any others'
+    name: str  # the run's name, which tells its lines in a log from those of other runs
     terms: Terms
-    guard: LiveGuard  # which follows from those
+    guard: LiveGuard  # built from the terms
     totals: LiveTotals
     clock: Clock
     memory: Memory
     pauses: tuple[Pause, ...]
-    reading: str  # a digest of the latest
+    reading: str  # a digest of the latest reading
     answer: Answer
 
     def place_of(self, reading: Reading) -> Place:
@@ -57,7 +57,7 @@ class State:
         content = {
             "name": self.name,
             "terms": self.terms.stored(),
-            "books": _stored_totals(self.guard.plant, self.totals),
+            "books": _stored_totals(self.guard.plant, self.totals),  # the released format's key
             "clock": _stored_clock(self.clock),
             "memory": pack(self.memory.series),
             "pauses": [_stored_pause(pause) for pause in self.pauses],
@@ -126,6 +126,7 @@ def _stored_totals(plant: LivePlant, totals: LiveTotals) -> dict[str, object]:
 
     trajectories = {"own": stored(totals.own), "fallback": stored(totals.fallback)}
     others = {name: value for name, value in vars(totals).items() if name != "budget_totals"}
+    # "purse" is the released format's key for the budget's totals.
     return others | trajectories | {"purse": totals.budget_totals._asdict()}
 
 

@@ -1,4 +1,4 @@
-"""What a dispatcher is set up with, and the terms that its books are opened under."""
+"""What a dispatcher is set up with, and the terms that its state file is begun with."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ from aos_gym.envs.sites.live_plant import LivePlant
 from aos_gym.envs.sites.plant import Plant
 from aos_gym.rules import Budget
 
-NO_RANGE = (0.0, 0.0)  # which leaves a guard with only the prices that it has met
+NO_RANGE = (0.0, 0.0)  # with this range, a guard reckons only with the prices that it has met
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Chosen:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def over(self, other: "Chosen") -> "Chosen":
-        """These, and the other's where these are not chosen."""
+        """These settings, with those of `other` wherever these are None."""
         return Chosen(
             other.fallback if self.fallback is None else self.fallback,
             other.slack if self.slack is None else self.slack,
@@ -48,19 +48,20 @@ class Setting:
     lookahead: int
     forecast: str  # "typical" or "persistence"
     fixed_prices: dict[str, float] = field(default_factory=dict)  # `buy`, `sell`, or both
-    price_range: tuple[float, float] | None = None  # of the user's own data
-    peak: float = 0.0  # of the user's own net load
+    price_range: tuple[float, float] | None = None  # the range of prices in the user's own data
+    peak: float = 0.0  # the largest absolute net load in the user's own data
     trained: Chosen = Chosen()  # the run's guard, as far as that fits this plant
-    any_plant: bool = False  # whether the policy is shown the plant in the terms that fit any
-    history: Callable[[], History | None] = lambda: None  # it is asked only for new books
+    # Whether the policy gets the observations that suit any plant of the kind.
+    any_plant: bool = False
+    history: Callable[[], History | None] = lambda: None  # called only for a new state file
     foresight: Callable[[np.ndarray], Action] | None = None  # the policy, if its plan is wanted
-    doubts: tuple[str, ...] = ()  # for every answer
+    doubts: tuple[str, ...] = ()  # notes that are added to every answer
 
     def live_plant(self) -> LivePlant:
         return self.kind.live(self.plant.within(self.stated_range() or NO_RANGE))
 
     def stated_range(self) -> tuple[float, float] | None:
-        """The plant file's, the data's, or the tariff's."""
+        """The range of prices: the plant file's, or else the data's, or else the tariff's."""
         if (stated := self.plant.price_range or self.price_range) or not self.plant.rates:
             return stated
         buy, sell = zip(*((rate.buy, rate.sell) for rate in self.plant.rates), strict=True)
@@ -69,7 +70,7 @@ class Setting:
 
 @dataclass(frozen=True)
 class Terms:
-    """What the books were opened under. It holds for as long as they do, whoever the agent is."""
+    """The settings that a state file was begun with. They hold for its life, under any agent."""
 
     env: str
     plant: dict[str, object]  # as in its file

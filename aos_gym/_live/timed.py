@@ -24,13 +24,17 @@ class Period(NamedTuple):
 
 
 class Timed(NamedTuple):
-    """A value with no end lasts until the next; and the last, as long as the one before it."""
+    """Values with times.
+
+    A value with no end lasts until the next begins. The last such value lasts as long as the one
+    before it.
+    """
 
     name: str
     periods: list[Period]
 
     def by_steps(self, begun: datetime, step: timedelta, count: int) -> np.ndarray:
-        """The mean over the time of each step that is covered, or NaN."""
+        """Each step's time-weighted mean over the part of it that is covered; NaN if none is."""
         starts, ends, values = self._in_steps(begun, step)
         wanted = (ends > 0) & (starts < count) & ~np.isnan(values)
         edges = np.arange(count + 1.0)
@@ -65,7 +69,7 @@ Coming: TypeAlias = np.ndarray | Timed  # an array has a value for each step, or
 
 
 def coming(name: str, given: object) -> Coming | None:
-    """None if nothing in it is known."""
+    """Parse a reading's prices or forecast. Returns None if no value in it is known."""
     if isinstance(given, Mapping):
         periods = [_period(name, {"start": key, "value": value}) for key, value in given.items()]
         return _timed(name, periods)
@@ -87,7 +91,7 @@ def _value(name: str, given: object) -> float:
 
 
 def _timed(name: str, periods: Sequence[Period]) -> Timed | None:
-    """Only times with no zone may come twice, as they do when the clocks go back."""
+    """Check periods for conflicts. Only zoneless times may come twice, as when clocks go back."""
     seen: dict[datetime, float] = {}
     for start, _, value in (each for each in periods if not np.isnan(each.value)):
         if seen.setdefault(start, value) != value and start.tzinfo:

@@ -14,11 +14,11 @@ from aos_gym.data.datasets.cutting import Series
 from aos_gym.rules.catalog import DEFAULT
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
-Arguments: TypeAlias = dict[str, Any]  # of an environment, from flags or JSON. It checks them
+# An environment's arguments, from flags or JSON. The environment checks them.
+Arguments: TypeAlias = dict[str, Any]
 Planner: TypeAlias = Callable[[np.ndarray], np.ndarray]  # from rows of observations to actions
-OwnTask = TypeVar(
-    "OwnTask", bound=Task, contravariant=True
-)  # of the environment whose profile it is
+# The task class of the environment that a profile belongs to.
+OwnTask = TypeVar("OwnTask", bound=Task, contravariant=True)
 
 
 def _nothing(*_: object) -> None:
@@ -27,34 +27,36 @@ def _nothing(*_: object) -> None:
 
 class DataStep(NamedTuple):
     hours: float
-    episode_steps: int  # by default
-    bundled: Series | None  # uncut, if it has this step
+    episode_steps: int  # the default length of an episode
+    bundled: Series | None  # the bundled series, uncut, if they have this step
     unit: str  # of power
     timezone: str | None = None  # the site's
-    has_a_tariff: bool = False  # whose price depends on the site's clock
+    # Whether the plant has a tariff whose price depends on the site's clock.
+    has_a_tariff: bool = False
 
 
 @dataclass(frozen=True)
 class Inputs(Generic[OwnTask]):
-    """For whoever makes the environment from flags and files. Stored arguments are as in JSON."""
+    """How to make the environment from flags and files. Stored arguments are as in JSON."""
 
     splits: bool = True  # whether it takes a `split`, or has just one episode
     forecasts: bool = False  # whether it takes `forecast_noise` and `forecast_bias`
     looks_ahead: bool = True  # whether it takes a `lookahead`
     files: tuple[str, ...] = ()  # the flags that name files which it can use
-    series: tuple[str, ...] = ("net_load",)  # those that tell one's data from another's
-    arguments: Callable[[Arguments], Arguments] = dict  # from those, and the whole series
-    # The stored arguments that a table of generators sets: given the others, its path, the step of
-    # the data, and the reader's options.
+    series: tuple[str, ...] = ("net_load",)  # the series that tell one data set from another
+    # Builds the environment's arguments from the stored ones and the whole series.
+    arguments: Callable[[Arguments], Arguments] = dict
+    # Returns the stored arguments that a table of generators sets. It is given the other arguments,
+    # the table's path, the step of the data, and the reader's options.
     with_fleet: Callable[[Arguments, str, str | None, Arguments], Arguments | None] = _nothing
-    step: Callable[[Arguments], DataStep | None] = _nothing  # if the plant has its own
-    # Settings that run, but are unlikely to mean what the user wants.
+    step: Callable[[Arguments], DataStep | None] = _nothing  # the plant's own step, if it has one
+    # Returns warnings about settings that run, but are unlikely to mean what the user wants.
     doubts: Callable[[OwnTask], Iterable[str] | None] = _nothing
 
 
 @dataclass(frozen=True)
 class Guards(Generic[OwnTask]):
-    """For whoever chooses a guard on the command line."""
+    """What the command line needs to know to choose a guard for the environment."""
 
     fallbacks: tuple[str, ...] = ("minimizer",)  # each is a baseline policy too
     training: str = DEFAULT.name  # the rule to train under. If it has an allowance, that is fitted
@@ -64,31 +66,35 @@ class Guards(Generic[OwnTask]):
 
 @dataclass(frozen=True)
 class Learning(Generic[OwnTask]):
-    """For a learner."""
+    """What a learner needs to know about the environment."""
 
-    view: Callable[[OwnTask], View | None] = _nothing  # how it sees the task, if not as it is
+    # How a learner sees the task, if not through its raw observations.
+    view: Callable[[OwnTask], View | None] = _nothing
     # Replaces `view` in new runs when `view` would look less than a day ahead.
     whole_day_view: Callable[[OwnTask], View | None] = _nothing
-    stored_view: Callable[[Arguments], View | None] = _nothing  # from that view's settings
+    stored_view: Callable[[Arguments], View | None] = _nothing  # rebuilds a view from its settings
     practice: Callable[[OwnTask], Practice | None] = _nothing  # if its bill can be differentiated
-    steps: dict[str, int] = field(default_factory=dict)  # for algorithms that need fewer here
+    # Default training steps, for the algorithms that need fewer here.
+    steps: dict[str, int] = field(default_factory=dict)
     # The actions that DQN and SAC chose from, in runs that were begun without a view.
     menu: Callable[[OwnTask], np.ndarray | None] = _nothing
 
 
 @dataclass(frozen=True)
 class Benchmark(Generic[OwnTask]):
-    """For an evaluation."""
+    """What an evaluation needs to know about the environment."""
 
     baselines: tuple[str, ...] = ("always_off", "random")
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
     # Plays a policy for any plant of its kind; by default the planner `stochastic`.
     planned: Callable[[OwnTask, Planner | None], Planner | None] = _nothing
-    remarks: Callable[[OwnTask], Iterable[str] | None] = _nothing  # on that planner
+    # Notes on that planner, for the report.
+    remarks: Callable[[OwnTask], Iterable[str] | None] = _nothing
     is_prepared: bool = False  # whether its task has anything `worked_out`
     plans_once: bool = False  # whether MPC is so slow that its proposals are kept for each guard
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
-    traits: Callable[[OwnTask], Hashable] = _nothing  # what must be as it was in their training
+    # What must match the task that the shipped agents were trained on.
+    traits: Callable[[OwnTask], Hashable] = _nothing
     shipped_for: str = ""  # those traits, in words
     # From the task's `operations`, summed over all episodes: a heading and a text for each column.
     operator_table: Callable[[OwnTask, dict[str, float]], dict[str, str] | None] = _nothing
@@ -105,20 +111,20 @@ class Profile(Generic[OwnTask]):
 
 
 class Profiled:
-    """Each of our environments, single or batched."""
+    """The base of each of our environments, single or batched."""
 
     profile: ClassVar[Profile] = Profile()
     task: Task
 
 
 def our_ids() -> list[str]:
-    """The default comes first."""
+    """The ids of our environments, with the default first."""
     ids = (env_id for env_id in gym.registry if env_id.startswith("aos_gym/"))
     return sorted(ids, key=lambda env_id: (env_id != DEFAULT_ENV, env_id))
 
 
 def short_name(env_id: str) -> str:
-    """As on the command line."""
+    """The environment's name on the command line."""
     return gym.spec(env_id).name.lower()
 
 

@@ -72,7 +72,7 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
 
 
 def _scenario(terms: Terms, entries: list[Entry]) -> Scenario:
-    """One episode, of the loads and prices that were settled."""
+    """A scenario with one episode, made of the loads and prices that were settled."""
     signals = np.array([np.atleast_1d(entry["settled"]) for entry in entries[1:]], float)
     series = dict(zip(("net_load", "buy", "sell"), signals.T[:, None], strict=False))
     return Scenario(terms.env, {"plant": plain(terms.built_plant()), "lookahead": 0}, series)
@@ -81,7 +81,10 @@ def _scenario(terms: Terms, entries: list[Entry]) -> Scenario:
 def _headline(
     terms: Terms, scenario: Scenario, entries: list[Entry], run: LiveCertificate
 ) -> Headline:
-    """The saving is that of the books. Only the other allowances are tried on the model."""
+    """The report's headline. The saving comes from the dispatcher's logged totals.
+
+    Only the results under other allowances come from replaying the proposals on the model.
+    """
 
     def booked(name: str) -> np.ndarray:
         return np.array([[entry["answer"]["certificate"][name] for entry in entries]], float)
@@ -101,7 +104,7 @@ def _headline(
         "faults and unforeseen prices": booked("unforeseen")[:, 1:],
         "a misjudged load": booked("overrun")[:, 1:],
     }
-    if (first := entries[0]["answer"]["certificate"])["steps"]:  # the log began after the books
+    if (first := entries[0]["answer"]["certificate"])["steps"]:  # the log began in mid-run
         left = max(first["bound"] - first["cost"] - first["allowance"], 0.0)
         added["what was left of the bound before this log"] = np.full((1, len(entries) - 1), left)
     costs = np.diff(booked("cost")), np.diff(booked("fallback_cost"))
@@ -121,5 +124,5 @@ def _headline(
     ]
     doubts = run.doubts
     if run.missed_steps:
-        doubts.append(f"{run.missed_steps:,} steps had no reading, and are not booked")
+        doubts.append(f"{run.missed_steps:,} steps had no reading, and are not in the totals")
     return Headline(terms.fallback, sentences, doubts, drawn(exposure, by_allowance))

@@ -56,7 +56,7 @@ def test_a_price_that_changes_within_a_step_is_noted(dispatcher):
     live = dispatcher(plant="home")
     first = live.step(reading(13, buy=0.1))
     later = live.step(reading(13.5, buy=0.4))
-    assert "buy has changed within the step, which is booked at 0.1" in later["notes"][0]
+    assert "buy has changed within the step, which is counted at 0.1" in later["notes"][0]
     assert later | {"notes": []} == first
 
 

@@ -16,9 +16,10 @@ from aos_gym.envs.home.thresholds import levels_to_action
 from aos_gym.envs.sites.record import Record, cut_out
 from aos_gym.envs.sites.site import steps_a_day
 
-HORIZON = 36  # hours, of a plan
-AHEAD, BEHIND = np.array([2, 4, 8, 14, 22]), np.array([1, 3, 8, 24, 48])  # hours, to sum up over
-LIMIT = 10.0  # of any feature
+HORIZON = 36  # the length of a plan, in hours
+# The spans that features sum up, in hours.
+AHEAD, BEHIND = np.array([2, 4, 8, 14, 22]), np.array([1, 3, 8, 24, 48])
+LIMIT = 10.0  # every feature is clipped to this size
 AT_ONCE = 2**21  # past steps of all the plans that are fitted in one go
 # Where some features stand in an observation. The charge is its last value.
 LEVELS, SLOPES, LAST_LOAD, PRICES = slice(0, 4), slice(4, 8), 11, slice(29, 31)
@@ -26,16 +27,16 @@ WIDTH = 43  # without the charge
 
 
 class Plans(NamedTuple):
-    """A plan is made at midnight, and when prices are published."""
+    """The inputs of several plans. A plan is made at midnight, and when prices are published."""
 
     starts: np.ndarray
     belief: Belief
-    buy: np.ndarray  # [plan, step], as is the next
+    buy: np.ndarray  # both prices are [plan, step]
     sell: np.ndarray
 
 
 def planners_action(seen: np.ndarray) -> np.ndarray:
-    """For rows of observations."""
+    """The planner's action for each row of observations."""
     return levels_to_action(seen[:, LEVELS].T, seen[:, -1]).T.astype(np.float32)
 
 
@@ -50,7 +51,10 @@ def features_at(
     is_sure: bool = False,
     planner: Callable[..., np.ndarray] = plan_levels,
 ) -> np.ndarray:
-    """[time, feature]. A planner that `is_sure` takes the usual day for certain: that is MPC."""
+    """The features at each of `times`, as [time, feature].
+
+    With `is_sure` the planner takes the usual day's load for certain, which makes it MPC.
+    """
     news = record.latest_news(times)
     starts = np.unique(news)
     size = max(AT_ONCE // (HISTORY_DAYS * steps_a_day(model.hours)), 1)
@@ -68,7 +72,10 @@ def features_at(
 def plans_at(
     model: Model, record: Record, starts: np.ndarray, times: np.ndarray, hints: bool = True
 ) -> Plans:
-    """Each with the prices that are known at one of `times`, which lies within it."""
+    """The plans that begin at `starts`.
+
+    Each has the prices that are known at its entry in `times`, a step that lies within that plan.
+    """
     day, ahead = steps_a_day(model.hours), horizon_of(model.hours)
     past = HISTORY_DAYS * day
     loads = cut_out(record.net_load, starts - past, past).reshape(len(starts), -1, day)
@@ -84,7 +91,11 @@ def plans_at(
 def _prices(
     series: np.ndarray, starts: np.ndarray, known: np.ndarray, day: int, ahead: int
 ) -> np.ndarray:
-    """One that is not known is as a day before, or else as the nearest before or after it."""
+    """Each plan's prices, as [plan, step].
+
+    An unknown price is taken from a day before, or else from the nearest known price before it, or
+    failing that after it.
+    """
     prices = cut_out(series, starts - day, day + ahead)
     prices[np.arange(-day, ahead) >= known[:, None]] = np.nan
     for first in range(day, day + ahead, day):
@@ -97,7 +108,10 @@ def _prices(
 
 
 class _Moments:
-    """Steps, each within one of the plans. Each group of features is [moment, feature]."""
+    """Computes the features of some steps (*moments*), each of which lies within one plan.
+
+    Each group of features is [moment, feature].
+    """
 
     def __init__(
         self, model: Model, record: Record, plans: Plans, plan: np.ndarray, times: np.ndarray
@@ -106,7 +120,8 @@ class _Moments:
         self._plan, self._age = plan, times - plans.starts[plan]
         self._size = model.battery.energy
 
-        # The excess runs on through each plan. Only what lies before a moment is read for it.
+        # The load's excess over its expected value runs on through each plan. A moment's features
+        # read only the part before that moment.
         belief, self._past = plans.belief, self._steps(BEHIND)[-1]
         since = cut_out(record.net_load, plans.starts, belief.mean.shape[1]) - belief.mean
         self._excess = np.hstack([belief.excess[:, -self._past :], np.nan_to_num(since)])
@@ -116,12 +131,12 @@ class _Moments:
         return np.maximum(np.round(hours / self._model.hours).astype(int), 1)
 
     def _coming(self, by_plan: np.ndarray) -> np.ndarray:
-        """[moment, step ahead], from the present one on."""
+        """Each moment's values from its own step on, as [moment, step ahead]."""
         steps = self._age[:, None] + np.arange(self._steps(AHEAD)[-1])
         return by_plan[self._plan[:, None], np.minimum(steps, by_plan.shape[1] - 1)]
 
     def _extremes(self, coming: np.ndarray) -> np.ndarray:
-        """The highest within each span, and then the lowest."""
+        """The highest value within each span of `AHEAD`, and then the lowest."""
         ends = self._steps(AHEAD) - 1
         return np.hstack([f.accumulate(coming, axis=1)[:, ends] for f in (np.maximum, np.minimum)])
 
@@ -130,7 +145,7 @@ class _Moments:
         return np.hstack([*groups, self._prices()]).clip(-LIMIT, LIMIT)
 
     def _levels(self, levels: np.ndarray) -> np.ndarray:
-        """At the present z, and their change for one deviation more of it."""
+        """The planner's levels at the present z, and their change per standard deviation of z."""
         own = levels[self._plan, self._age]
         zs = ZS if own.shape[-1] > 1 else np.zeros(1)
         z = self._z / self._plans.belief.usual_z[self._plan]
@@ -149,7 +164,11 @@ class _Moments:
         return np.column_stack([np.sin(angles), np.cos(angles), knows_tomorrow])
 
     def _past_loads(self) -> np.ndarray:
-        """In batteries: the last load for an hour, the excess over each span, and z's spread."""
+        """Features of past loads, in units of the battery's capacity.
+
+        They are an hour of the last load, the excess load over each span of `BEHIND`, and the usual
+        spread of z.
+        """
         now, hours = self._past + self._age, self._model.hours
         sums = np.pad(self._excess, ((0, 0), (1, 0))).cumsum(axis=1)[self._plan]
         rows = np.arange(len(now))[:, None]
@@ -159,13 +178,20 @@ class _Moments:
         return np.arcsinh(np.hstack([4 * last, 2 * excess, 8 * spread]) / self._size)
 
     def _coming_loads(self) -> np.ndarray:
-        """In batteries: the extremes of the mean load's running sum, and an hour at full power."""
+        """Features of coming loads, in units of the battery's capacity.
+
+        They are the extremes of the expected load's running sum, and an hour at full power.
+        """
         drawn = self._model.hours * self._coming(self._plans.belief.mean).cumsum(axis=1)
         power = np.full((len(drawn), 1), min(self._model.battery.power, 2 * self._size))
         return np.arcsinh(np.hstack([self._extremes(drawn), power]) / self._size)
 
     def _prices(self) -> np.ndarray:
-        """Beside the mean price ahead: both now, the best to sell at, wear, and the changes."""
+        """Features of prices, relative to the mean absolute price to buy at in the hours ahead.
+
+        They are the present prices to buy and sell at, the best coming price to sell at, the wear
+        cost, and the extreme changes of the price to buy at.
+        """
         buy, sell = self._coming(self._plans.buy), self._coming(self._plans.sell)
         wear = np.full(len(buy), self._model.battery.wear_cost)
         present = np.column_stack([buy[:, 0], sell[:, 0], sell.max(axis=1), 4 * wear])

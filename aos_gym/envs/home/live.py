@@ -47,7 +47,10 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         return target.point
 
     def commands(self, f: Conditions, state: Amount, point: Levels) -> Commands:
-        """The books curtail what could only be sold at a loss, so the inverter must too."""
+        """The inverter's commands.
+
+        The model curtails power that could only be sold at a loss, so the inverter must too.
+        """
         (lowest, highest), curtail = point, bool(f.sell < 0)
         return {
             "lowest_percent": self._percent(lowest),
@@ -58,7 +61,7 @@ class LiveHome(SingleOracle, LivePlant[Levels, Conditions, Amount]):
         }
 
     def _percent(self, level: float) -> float:
-        """Of the whole battery, as inverters take it."""
+        """A level as a percentage of the whole battery, which is how inverters take it."""
         return 100 * (self.battery.floor + level * self.battery.energy) / self.plant.battery.energy
 
     def outlook(self, site: Site) -> HomeOutlook:

@@ -1,4 +1,4 @@
-"""A guard's oracle for a home. To track another is to play its action, so nothing is searched."""
+"""A guard's oracle for a home. Tracking a target means playing its action, with no search."""
 
 from typing import Generic, TypeAlias
 
@@ -41,7 +41,8 @@ class _Always(Generic[P]):
 class _HomeOracle(PlantOracle[P, Conditions, Amount]):
     priced, usual_slack, usual_fallback = True, 0.01, "self_consumption"
     model: Model
-    _refusal: str | None = None  # of prices at which a step could earn, if those are forbidden
+    # The error for prices at which a step could earn, if those are forbidden.
+    _refusal: str | None = None
 
     @property
     def plant(self) -> Home:
@@ -70,7 +71,7 @@ class _HomeOracle(PlantOracle[P, Conditions, Amount]):
         return None if covered is True or np.all(covered) else Span(f.buy, high)
 
     def minimize(self, f: Conditions, own: Trajectory[P, Amount], spare: P) -> Found[P]:
-        """Self-consumption stands for the minimizer, which it is wherever no step can earn."""
+        """Self-consumption stands in for the minimizer. It is the minimizer if no step can earn."""
         return Found(self.start)
 
     def track(
@@ -115,7 +116,7 @@ class SingleOracle(SinglePrices, _HomeOracle[Levels]):
         self._answer = self.first_trajectory()
 
     def advance(self, f: Conditions, trajectory: HomeTrajectory, point: Levels) -> HomeTrajectory:
-        """The advice takes the very step that the proposals have just taken."""
+        """Play a step. The last answer is cached, as the advice repeats the proposals' step."""
         if (asked := (f, trajectory.state, trajectory.total, point)) != self._asked:
             flow = self.model.play(self, f, trajectory.state, point)
             cost, self._asked = flow.cost, asked
@@ -136,7 +137,7 @@ class BatchOracle(BatchPrices, _HomeOracle[np.ndarray]):
     def __init__(self, plant: Home, copies: int) -> None:
         super().__init__(plant, copies)
         self.steps_a_day = steps_a_day(plant.step_hours)
-        self._nothing = np.zeros(copies)  # is paid for switching
+        self._nothing = np.zeros(copies)  # the switching cost, which is always zero
 
     def advance(
         self, f: Conditions, trajectory: BatchTrajectory, point: np.ndarray

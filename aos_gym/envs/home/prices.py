@@ -1,4 +1,4 @@
-"""A home's step for an action: of one home, or of a batch."""
+"""What an action costs in a home's step, for one home or for a batch."""
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class SinglePrices(Scalars, _Billing):
 
 
 class BatchPrices(Arrays, _Billing):
-    """Points are [level, copy]."""
+    """The prices of a batch of homes. Points are arrays of [level, copy]."""
 
     def __init__(self, plant: Home, copies: int) -> None:
         self.model, self._codec = Model(plant), Domain(np.zeros((copies, 2)), 1, np.float32).codec

@@ -1,4 +1,4 @@
-"""Episodes of one home, cut from its record. What they show is worked out once."""
+"""Episodes of one home, cut from its record. Their features are computed only once."""
 
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -16,9 +16,9 @@ from aos_gym.envs.sites.site import Site
 class Stretch:
     plant: Home
     record: Record
-    starts: np.ndarray  # of its episodes
+    starts: np.ndarray  # the step of the record at which each episode starts
     steps: int
-    shown: dict[bool, np.ndarray] = field(default_factory=dict)  # under `is_sure`
+    shown: dict[bool, np.ndarray] = field(default_factory=dict)  # the cached features, by `is_sure`
 
     def episodes_of(self, series: np.ndarray) -> np.ndarray:
         return cut_out(series, self.starts, self.steps)
@@ -27,14 +27,14 @@ class Stretch:
         return (self.starts[:, None] + np.arange(self.steps + 1)).ravel()
 
     def features(self, is_sure: bool = False) -> np.ndarray:
-        """[episode, step, feature]. The end is observed too."""
+        """The features as [episode, step, feature], including those after the last step."""
         if is_sure not in self.shown:
             features = features_at(Model(self.plant), self.record, self._times(), is_sure)
             self.shown[is_sure] = features.reshape(len(self.starts), self.steps + 1, -1)
         return self.shown[is_sure]
 
     def trust(self) -> float:
-        """The mean weight of the user's forecast, in some of its plans."""
+        """The mean weight that the planner gives the user's forecast, over a sample of plans."""
         times = self._times()[:: max(self.steps // 8, 1)]
         plans = plans_at(Model(self.plant), self.record, self.record.latest_news(times), times)
         return float(plans.belief.trust.mean())
@@ -44,7 +44,7 @@ Place: TypeAlias = tuple[Stretch, int]  # an episode: its stretch, and its numbe
 
 
 def stretch_of(plant: Home, site: Site, episode: int) -> Stretch:
-    """One of a site's episodes, after its history."""
+    """A stretch that holds one of a site's episodes, preceded by that episode's history."""
     steps, nothing = site.net_load.shape[1], np.zeros((episode + 1, 0))
     before = site.pasts.get("net_load", nothing)[episode]
 
@@ -53,7 +53,7 @@ def stretch_of(plant: Home, site: Site, episode: int) -> Stretch:
         series = np.concatenate([np.full(len(before), np.nan), past, site.series[name][episode]])
         return series[-len(before) - steps :]
 
-    # A forecast whose errors are drawn anew for each observation is no series.
+    # A forecast whose errors are drawn anew for each observation cannot be stored as a series.
     source = {"own": "forecast", "perfect": "net_load"}.get(site.forecasts.kind)
     record = Record(
         plant.step_hours,

@@ -10,7 +10,7 @@ from aos_gym.envs.sites.fields import MAX_COST, MAX_HOURS, built, optional, sett
 
 @dataclass(frozen=True)
 class Battery:
-    """Storage. It is in its plant's unit: MW and MWh, or kW and kWh.
+    """A battery. Its figures are in its plant's unit: MW and MWh, or kW and kWh.
 
     Args:
         energy: what it can hold.

@@ -29,7 +29,11 @@ def draw_supply(
     layers: list[Layer],
     charge: np.ndarray,
 ) -> None:
-    """What lies above the line is stored, spilled or sold. Sun and wind need the whole load."""
+    """Draw the supply as stacked layers under the load's line, and the battery's charge below.
+
+    Supply above the line is stored, spilled or sold. Sun and wind are drawn only if the site has
+    the whole load, and not just the net load.
+    """
     site = task.site
     net_load, steps = site.net_load[episode], len(charge)
     hours = battery.hours * np.arange(len(net_load) + 1)

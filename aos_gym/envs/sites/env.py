@@ -16,7 +16,7 @@ from aos_gym.envs.sites.task import SiteTask
 
 
 def data_step(plant: Plant, year: Callable[[], Series], unit: str) -> DataStep:
-    """For the profile of a plant whose bundled year is in this unit."""
+    """The `DataStep` for a plant's profile. `unit` is that of the bundled `year`."""
     hours = plant.step_hours
     bundled = in_unit(year(), unit, plant.unit) if hours == 1 else None
     week = max(round(WEEK / hours), 1)

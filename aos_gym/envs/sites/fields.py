@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from aos_gym._core.support import checks
 
 MAX_COST, MAX_HOURS = 1e12, 8_784
-SMALLEST, SMALLEST_COST = 1e-15, 1e-100  # but for 0
+SMALLEST, SMALLEST_COST = 1e-15, 1e-100  # the smallest values allowed, other than 0
 T = TypeVar("T")
 
 
@@ -49,9 +49,10 @@ def built(
     is_strict: bool = True,
     **parts: Callable[[object], object],
 ) -> T:
-    """From a table that has not been checked. `parts` build the fields that are tables too.
+    """Build a `kind` from a table that has not been checked.
 
-    If it `is_strict` a file must state every cost, since one that is left out would silently be 0.
+    `parts` build the fields that are tables too. With `is_strict`, a file must state every cost,
+    since a cost that is left out would silently be 0.
     """
     assert dataclasses.is_dataclass(kind)
     fields = dataclasses.fields(kind)

@@ -20,12 +20,12 @@ IN_WORDS = {
     "own": "your own forecasts",
     "planned": "the planner's forecasts, from the last four weeks' loads",
 }
-LASTS = 0.9  # the share of a lasting error that the next step's has too
-KINDS = ("perfect", "persistence", "typical")  # that need no series of the user's
+LASTS = 0.9  # the correlation between the lasting errors of two successive steps
+KINDS = ("perfect", "persistence", "typical")  # the kinds that need no series from the user
 
 
 def in_words(kind: str, noise: Range, bias: Range, lasting: float = 0.0) -> str:
-    """To stand beside any saving."""
+    """Describe the forecasts and their errors, in words to put beside any saving."""
     sizes = {
         "noise": np.unique(noise),
         "a bias": np.unique(bias),
@@ -40,7 +40,7 @@ def in_words(kind: str, noise: Range, bias: Range, lasting: float = 0.0) -> str:
 
 
 class ForecastErrors:
-    """Gaussian noise on each forecast, a bias, and lasting errors. It is false if there are none.
+    """Gaussian noise on each forecast, a bias, and lasting errors. Falsy if all are zero.
 
     A lasting error belongs to the step that it is about, so each forecast of that step repeats it.
     """
@@ -73,7 +73,7 @@ def _ends(name: str, value: Range, least: float) -> tuple[float, float]:
 
 
 class Forecasts:
-    """Each kind is a series of what is expected at each step, which runs on past the episode.
+    """Forecasts of any kind, held as each step's expected net load, on past the episode's end.
 
     `known` is the user's own forecast; or for a typical one, the net load before each episode.
     """
@@ -91,7 +91,10 @@ class Forecasts:
             self.expected = extended(net_load if known is None else known, lookahead)
 
     def at(self, episodes: np.ndarray, now: np.ndarray) -> np.ndarray:
-        """[step, copy, ahead]: the net load and its forecasts. It stands in for unknown ones."""
+        """The net load and its forecasts, as [step, copy, ahead].
+
+        The present net load stands in for any forecast that is not known.
+        """
         present = self._load[episodes, now]
         loads = windows(self.expected, episodes, now, 1 + self._ahead.max(initial=0))
         if self._from_the_past:
@@ -101,7 +104,10 @@ class Forecasts:
         return loads
 
     def surprises(self, spans: list[int]) -> np.ndarray:
-        """[episode, step, span]: the net load's mean excess over its forecast, in so many steps."""
+        """The net load's mean excess over its forecast, as [episode, step, span].
+
+        Each mean is over the latest `span` steps.
+        """
         steps = self._load.shape[1]
         excess = np.nan_to_num(self._load - self.expected[:, :steps]).astype(float)
         sums = np.pad(excess, ((0, 0), (max(spans), 0))).cumsum(axis=1)
@@ -110,7 +116,7 @@ class Forecasts:
 
 
 def extended(series: np.ndarray, steps: int) -> np.ndarray:
-    """Past its end, each episode repeats its last value."""
+    """Pad each episode past its end by repeating its last value."""
     return np.pad(series.astype(np.float32), ((0, 0), (0, steps + 1)), mode="edge")
 
 

@@ -12,10 +12,11 @@ OwnPlant = TypeVar("OwnPlant", bound=Plant)
 class Kind(NamedTuple, Generic[OwnPlant]):
     name: str  # as on the command line
     env: str  # its environment's id
-    usual: OwnPlant  # the bundled one
-    build: Callable[[object], OwnPlant]  # from nested tables, which it checks
+    usual: OwnPlant  # the bundled plant
+    build: Callable[[object], OwnPlant]  # builds a plant from nested tables, and checks them
     live: Callable[[OwnPlant], LivePlant]
-    any_env: str | None = None  # that shows any plant of the kind in the same terms
+    # The id of the environment that shows any plant of the kind in the same terms.
+    any_env: str | None = None
 
 
 PLANT_KINDS: dict[str, Kind] = {}

@@ -34,27 +34,30 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
     def energy(self, state: S, /) -> float: ...
 
     def measured(self, state: S, energy: float, waited: int, running: list[bool] | None, /) -> S:
-        """The state after so many more steps than the model knows of."""
+        """The state with the measured `energy` and `running` units.
+
+        `waited` is the number of steps that have passed without the model knowing of them.
+        """
 
     def signal(self, load: float, prices: Series, /) -> Signal:
-        """Of a step. Any prices start with the present one, and run as far as they are known."""
+        """A step's signal. `prices` start at the present, and run as far as they are known."""
         return load
 
     def tracking(self, target: Trajectory[P, S], /) -> P:
-        """The plain action that follows it, on any load."""
+        """The plain action that follows `target`, and is safe on any load."""
 
     def commands(self, f: F, state: S, point: P, /) -> Commands:
         """An action as a person or an inverter needs it."""
 
     def outlook(self, site: Site, /) -> Outlook:
-        """As in its environment."""
+        """The site's `Outlook`, just as the plant's environment builds it."""
 
     def any_observation(self, record: Record, now: int, state: S, /) -> np.ndarray:
-        """As in the environment that shows any plant of its kind in the same terms."""
+        """The observation, in the environment that shows any plant of its kind alike."""
         raise TypeError("this kind of plant has no such environment")
 
     def stochastic(self, seen: np.ndarray, /) -> Action:
-        """That planner's action, on such an observation."""
+        """The action of the planner `stochastic`, on an observation from `any_observation`."""
         raise TypeError("this kind of plant has no such planner")
 
     def expected(
@@ -66,15 +69,15 @@ class LivePlant(Oracle[P, F, S], Protocol[P, F, S]):
         policy: Callable[[np.ndarray], Action],
         /,
     ) -> list[dict[str, float]]:
-        """Each step of the next day, if the load were as expected. The first plays this point."""
+        """Each step of the next day, if the load were as expected. The first plays `point`."""
         raise TypeError("this kind of plant has no such planner")
 
     def trust(self, record: Record, now: int, /) -> float:
-        """The weight that it gives to the user's forecast."""
+        """The weight that the planner gives to the user's forecast."""
         return 0.0
 
     def shown(self, state: S, /) -> ArrayLike:
         """The numbers with which an observation ends."""
 
     def planner(self, lookahead: int, /) -> GridPlanner:
-        """For MPC."""
+        """The planner that MPC uses."""

@@ -18,7 +18,7 @@ class Outlook:
 
     def __init__(self, site: Site, added: int = 0) -> None:
         self.site, self._clock = site, None
-        self.limits = np.full(1 + site.lookahead + added, FAR)  # of each value's size
+        self.limits = np.full(1 + site.lookahead + added, FAR)  # on each value's absolute size
         if (clock := site.series.get("clock")) is not None:
             hours = np.hstack([clock, clock[:, -1:] + site.step_hours]) % 24
             angles = 2 * np.pi * hours / 24
@@ -28,7 +28,7 @@ class Outlook:
     def at(
         self, episodes: np.ndarray, steps: np.ndarray, errors: np.ndarray | None = None
     ) -> np.ndarray:
-        """[step, copy, value]. Each copy has an episode, and the `errors` of its forecasts."""
+        """The outlook as [step, copy, value]. Each copy has its episode and forecast `errors`."""
         times = steps[:, None]
         now = np.minimum(times, self.site.net_load.shape[1] - 1)  # the end is observed too
         loads = self.site.forecasts.at(episodes, now)
@@ -40,7 +40,7 @@ class Outlook:
         return np.concatenate(parts, axis=-1) if len(parts) > 1 else loads
 
     def _added(self, episodes: np.ndarray, now: np.ndarray) -> list[np.ndarray]:
-        """Each [step, copy, value]."""
+        """The values that a kind of plant adds, as arrays of [step, copy, value]."""
         return []
 
 

@@ -20,8 +20,8 @@ class Moves(NamedTuple):
     """What each move costs, and between which two of the next step's values it ends."""
 
     cost: np.ndarray
-    below: np.ndarray  # a place in the flattened values
-    share: np.ndarray  # of the way to the next level
+    below: np.ndarray  # the index of the level below, in the flattened values
+    share: np.ndarray  # how far the move ends from that level toward the next
 
     def at(self, step: int) -> "Moves":
         return Moves(self.cost[step], self.below[step], self.share[step])
@@ -33,9 +33,10 @@ class Moves(NamedTuple):
 
 
 class GridPlanner(Generic[S]):
-    """A value is the least cost from some step on. Its last axes are the copy and the level.
+    """Backward dynamic programming over the battery's charge levels.
 
-    Signals are [step, …, copy].
+    A *value* is the least cost from some step on. In arrays of values, the last two axes are the
+    copy and the level. Signals are [step, …, copy].
     """
 
     levels: ClassVar[int]
@@ -64,7 +65,7 @@ class GridPlanner(Generic[S]):
         raise NotImplementedError
 
     def values(self, signals: np.ndarray, first: int | None = None) -> list[np.ndarray]:
-        """After each step, or after only the `first` few."""
+        """The values after each step, or after only the `first` few steps."""
         count = len(signals) if first is None else first
         latest_first = deque([self.last(signals.shape[-1])], maxlen=count)
         end, steps = len(signals), 1
@@ -77,20 +78,20 @@ class GridPlanner(Generic[S]):
         return list(reversed(latest_first))
 
     def first_step(self, seen: np.ndarray) -> np.ndarray:
-        """Of the plan over all that each row of observations shows."""
+        """For each row of observations, the first action of the best plan over its forecasts."""
         signals, state = self.read(seen)
         [after] = self.values(signals, first=1)
         return self.best(after, signals[0], state)
 
     def _moves_to(self, cost: Amount, rows: np.ndarray, energy: Amount) -> Moves:
-        """`rows` are of the values, and count all their axes but the last together."""
+        """Moves that end at `energy`. `rows` index the values' leading axes, flattened."""
         place = np.multiply(energy, (self.levels - 1) / (self._energy or 1))
         below = np.minimum(place.astype(int), self.levels - 2)
         return Moves(np.asarray(cost), rows * self.levels + below, place - below)
 
 
 class Replanning:
-    """MPC in an episode. Over a day of short steps, it works the values out once an hour."""
+    """MPC in an episode. With a day of short steps ahead, it replans only once an hour."""
 
     def __init__(self, task: SiteTask, planner: GridPlanner) -> None:
         self._task, self._planner = task, planner

@@ -20,7 +20,7 @@ class Record:
     is_market: bool = True  # whether prices are published day by day, or else all known
 
     def _hours(self, times: np.ndarray) -> np.ndarray:
-        """Of the day. The clock runs on past the record's end."""
+        """The hour of the day at each of these steps. The clock runs on past the record's end."""
         within = np.minimum(times, len(self.clock) - 1)
         return (self.clock[within] + (times - within) * self.step_hours + 1e-6) % 24
 
@@ -28,13 +28,13 @@ class Record:
         return 2 * np.pi * (self._hours(times) - 1e-6) / 24
 
     def latest_news(self, times: np.ndarray) -> np.ndarray:
-        """For each of these steps, the first since the latest midnight or publication."""
+        """For each of these steps, the first step since the latest midnight or price release."""
         hours = self._hours(times)
         since = hours - PUBLISHED * (hours >= PUBLISHED)
         return times - (since // self.step_hours).astype(int)
 
     def priced_until(self, times: np.ndarray) -> np.ndarray:
-        """For each of these steps, the first whose price is not known at it."""
+        """For each of these steps, the first step whose price is not yet known then."""
         known = np.flatnonzero(~np.isnan(self.buy))
         last = np.full(len(times), known[-1] + 1)
         if not self.is_market:
@@ -45,7 +45,7 @@ class Record:
 
 
 def cut_out(series: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
-    """[start, step], with NaN beyond the series' ends."""
+    """Windows of the series from each start, as [start, step], with NaN beyond its ends."""
     places = starts[:, None] + np.arange(length)
     inside = (places >= 0) & (places < len(series))
     return np.where(inside, series[np.clip(places, 0, len(series) - 1)], np.nan)

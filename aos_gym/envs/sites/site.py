@@ -12,7 +12,7 @@ from aos_gym.data.datasets.cutting import SPLITS, WEEK, Series, cut_all, split_o
 from aos_gym.envs.sites.forecasts import KINDS, ForecastErrors, Forecasts, Range
 from aos_gym.envs.sites.plant import IN_MW, Plant
 
-if TYPE_CHECKING:  # which we do not load for arrays
+if TYPE_CHECKING:  # pandas is not imported for plain arrays
     import pandas as pd
 
 MOST_AHEAD = 1440  # a day of minutes
@@ -23,14 +23,14 @@ def steps_a_day(step_hours: float) -> int:
 
 
 def rest_of_a_day(step_hours: float) -> int:
-    """As a look-ahead."""
+    """The look-ahead, in steps, that covers a day together with the present step."""
     return min(steps_a_day(step_hours) - 1, MOST_AHEAD)
 
 
 class Site:
-    """Each series is read-only, and has a row for each episode. The arguments are an environment's.
+    """A site's series, each of which is read-only and has a row for each episode.
 
-    A plant with no `step_hours` knows no time of day.
+    The arguments are those of an environment. A plant with no `step_hours` knows no time of day.
     """
 
     def __init__(
@@ -78,7 +78,7 @@ class Site:
         self.forecasts = Forecasts(self.net_load, kind, self.lookahead, self.day, known)
 
     def add(self, name: str, values: ArrayLike, anywhere: bool = False) -> np.ndarray:
-        """A series beside the net load. If it fits `anywhere`, a number or one row will do."""
+        """Add a series beside the net load. With `anywhere`, a number or one row will do."""
         shape = self.net_load.shape
         if self._times is not None and _times(values) is not None:
             values = _at(self._times, name, values)
@@ -101,7 +101,10 @@ class Site:
 def with_year(
     year: Callable[[], Series], unit: str, plant: Plant, split: str = "train", **given: Any
 ) -> dict[str, Any]:
-    """An environment's settings, with the weeks of a bundled year in this unit if need be."""
+    """An environment's settings. Without a `net_load`, they get the bundled year's weeks.
+
+    `unit` is that of the bundled `year`, which is converted to the plant's unit.
+    """
     checks.choice("split", split, SPLITS)
     given = {name: value for name, value in given.items() if value is not None}
     if "net_load" in given:
@@ -141,7 +144,7 @@ def _episodes(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _history(values: ArrayLike, episodes: int) -> np.ndarray:
-    """NaN stands where nothing is known."""
+    """Check the values before each episode. NaN stands where nothing is known."""
     history = np.atleast_2d(checks.numbers("history", values))
     if history.ndim != 2 or len(history) != episodes or np.isinf(history).any():
         raise ValueError(

@@ -22,7 +22,11 @@ NO_MARKET = "a market's price needs its tax and fees: add a [market] to the plan
 
 @dataclass(frozen=True)
 class Rate:
-    """`hours` are as "16:00-21:00", and may pass midnight. What is left out does not narrow it."""
+    """A tariff's prices, and when they apply.
+
+    `hours` are written as "16:00-21:00", and may pass midnight. If `hours`, `days` or `months` is
+    left out, it does not restrict when the rate applies.
+    """
 
     buy: float
     sell: float
@@ -40,7 +44,7 @@ class Rate:
         self.applies(np.array([2.0 * DATED]))
 
     def applies(self, clock: np.ndarray) -> np.ndarray:
-        """At each hour since 1970."""
+        """Whether the rate applies at each time of `clock`, in hours since 1970."""
         applies = np.ones(clock.shape, bool)
         if self.hours is not None:
             time = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*"
@@ -100,7 +104,7 @@ def tariff_from(given: object) -> tuple[Rate, ...]:
 
 
 def prices_at(tariff: Sequence[Rate], clock: np.ndarray) -> dict[str, np.ndarray]:
-    """Where several rates apply, the last one counts."""
+    """The prices at each time of `clock`. Where several rates apply, the last one counts."""
     chosen = np.max([i * rate.applies(clock) for i, rate in enumerate(tariff)], axis=0)
     return {
         name: np.array([getattr(r, name) for r in tariff], float)[chosen]

@@ -13,12 +13,12 @@ from aos_gym._core.support.arithmetic import Amount
 from aos_gym._core.task import Bill, Task
 from aos_gym.envs.sites.outlook import Outlook
 
-OUT_OF_SCALE = 100  # times the load, or a share of it
+OUT_OF_SCALE = 100  # a power this many times above or below the mean load gets a warning
 BLOCK = 2**18  # values of observations that are worked out at once
 
 
 class PlantPrices(Actions[P], Protocol[P, S]):
-    """How a plant works: one of it, or a batch."""
+    """What a plant's step costs and where it leads, for one plant or for a batch."""
 
     origin: S
 
@@ -30,9 +30,10 @@ class PlantPrices(Actions[P], Protocol[P, S]):
 
 
 class SiteTask(Task[P, S]):
-    """A subclass takes the `copies` of a batch, or None, and then an environment's settings.
+    """The task of a plant on a site.
 
-    An observation is the outlook, which no action changes, and then the plant's state.
+    A subclass takes the `copies` of a batch, or None, and then an environment's settings. An
+    observation is the outlook, which no action changes, and then the plant's state.
     """
 
     signals: ClassVar[tuple[str, ...]] = ("net_load",)  # the series that set a step's cost
@@ -98,7 +99,7 @@ class SiteTask(Task[P, S]):
         return self.site.net_load[episode]
 
     def power_doubts(self, what: str, power: float) -> Iterator[str]:
-        """`power` is about what the plant should have for its mean load."""
+        """Warn if `power`, which should be near the mean load, suggests kW and MW are mixed up."""
         load = np.abs(self.site.net_load).mean()
         if power and load and not 1 / OUT_OF_SCALE < power / load < OUT_OF_SCALE:
             yield (
