@@ -37,6 +37,8 @@ class Imported(NamedTuple):
                 raise ValueError(f"cannot make {self.spec}: {error!r}") from None
         if isinstance(target, type) or not (callable(target) or hasattr(target, "predict")):
             hint = f". To make an instance, write {self.spec}()" if isinstance(target, type) else ""
+            if call.positional:
+                hint = ". Give a function of the observation its other arguments by name"
             raise ValueError(
                 f"{self.spec} is neither a function of the observation nor an agent with "
                 f"predict{hint}"
@@ -49,17 +51,13 @@ class Imported(NamedTuple):
 
 
 def _with_arguments(function: Any, call: Call) -> object:
-    """Call a class or a factory. A function that also needs the observation gets it later."""
+    """Call a class or a factory. A function that still lacks its first argument is the policy."""
     signature = inspect.signature(function)
     try:
         signature.bind(*call.positional, **call.keywords)
     except TypeError:
-        if isinstance(function, type):
+        if isinstance(function, type) or call.positional:
             raise
-        signature.bind("the observation", *call.positional, **call.keywords)
-        return functools.partial(_act, function, call)
+        signature.bind("the observation", **call.keywords)
+        return functools.partial(function, **call.keywords)
     return function(*call.positional, **call.keywords)
-
-
-def _act(function: Any, call: Call, observation: object) -> object:
-    return function(observation, *call.positional, **call.keywords)

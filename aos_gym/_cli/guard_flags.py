@@ -6,9 +6,11 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from aos_gym._cli.data_flags import ONE, SEVERAL, flag
+from aos_gym._cli.policy_flags import statistics_of
 from aos_gym._core.support import checks
 from aos_gym._core.support.calls import Call
 from aos_gym._core.support.user_code import UserCode
@@ -119,7 +121,8 @@ def guardings(
                 checks.positive(name, value)
             checks.number(name, value, low=0)
     fallback = flags.fallback or (fitted_to and fitted_to.fallback)
-    policy = fallback_policy(fallback, scenario) if fallback else None
+    statistics = statistics_of(flags) if hasattr(flags, "vec_normalize") else {}
+    policy = fallback_policy(fallback, scenario, statistics.get(fallback)) if fallback else None
     env, chosen = scenario.make("test"), []
     for choice in guards:
         if choice.kind is None:
@@ -153,14 +156,16 @@ def _usual_arguments(kind: type[Rule], scenario: Scenario) -> dict[str, object]:
     return default_arguments(kind) | kind.usual_settings(task.problem, task.oracle("auto"))
 
 
-def fallback_policy(name: str, scenario: Scenario) -> policies.Policy | None:
+def fallback_policy(
+    name: str, scenario: Scenario, statistics: Path | None = None
+) -> policies.Policy | None:
     """None for one of a plant's own rules, which a guard works out from the exact state."""
     if name in policies.FALLBACKS:
         return None
     try:
         if name in SHIPPED_NAMES and (reason := policies.shipped_misfit(name, scenario)):
             raise ValueError(f"the shipped agents such as {name} do not fit: {reason}")
-        policy = policies.resolve(name, scenario, None, None)
+        policy = policies.resolve(name, scenario, statistics, None)
     except ValueError as error:
         raise ValueError(f"--fallback: {error}") from None
     if not policy.clock or (not policy.foreign and scenario.arguments.get("raw")):

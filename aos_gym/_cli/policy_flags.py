@@ -12,12 +12,13 @@ from aos_gym.evaluation.policies import AnyScenario, Policy
 
 def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
     """For each .zip that has them, the file of its normalization statistics."""
-    zips = [spec for spec in flags.policy or () if spec.endswith(".zip")]
+    specs = [*(flags.policy or ()), flags.fallback or ""]
+    zips = [spec for spec in specs if spec.endswith(".zip")]
     files = flags.vec_normalize
     if files and len(files) != len(zips):
         raise ValueError(
-            f"--vec-normalize takes a file, or `none`, for each .zip in --policy: got {len(files)} "
-            f"for {len(zips)}"
+            f"--vec-normalize takes a file, or `none`, for each .zip in --policy and --fallback: "
+            f"got {len(files)} for {len(zips)}"
         )
     return {
         spec: Path(file) for spec, file in zip(zips, files or (), strict=False) if file != "none"

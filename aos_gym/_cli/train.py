@@ -208,7 +208,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
     training = Training(chosen, flags.resume, guarded)
     if flags.resume and guarded:
-        training.require_controller(flags.fallback)
+        training.require_controller(flags.fallback.partition("(")[0])
     with _stop_requests() as requests:
         chosen.update() if flags.resume else chosen.create(flags.command_line)
         guard = "" if recipe.algorithm in WITHOUT_A_PLANT else f", guard {recipe.guarding}"

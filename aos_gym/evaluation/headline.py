@@ -50,6 +50,7 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
             pair[0].policy.name != sweep.star,
             pair[0].policy.kind in BLIND,
             not has_exposure(pair[0].guarding),
+            pair[0].guarding.fallback_policy is None,
             operator.total(pair[1]),
         ),
     )
@@ -67,9 +68,9 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
         did = f"{'saved' if saved >= 0 else 'LOST'} {share_of(abs(saved), theirs)} against {rule}"
         sentences = [f"{who} {did}, {where}"]
         if cell.guarding.fallback_policy is not None:
-            sentences.append("The certificates below have the guard's bounds.")
+            sentences.append("The report's certificates have the guard's bounds.")
         elif not has_exposure(cell.guarding):
-            sentences.append("Only the budget guard bounds what it can lose.")
+            sentences.append("The budget guard would put a floor under that saving.")
         return Headline(rule, sentences, doubts)
     exposure, by_allowance = tried(scenario, unpack(result["proposals"]), cell.guarding)
     sentences = [

@@ -1,6 +1,8 @@
 """The spec that a release stored makes the same environment today."""
 
 import json
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -24,3 +26,13 @@ def test_a_stored_spec_makes_an_environment_that_plays_as_it_did(title):
     env = make(EnvSpec.from_json(STORED[title]["spec"]))
     expected = STORED[SUPERSEDED.get(title, title)]["rewards"]
     assert np.array(specs.rewards(env)) == pytest.approx(np.array(expected))
+
+
+def test_new_specs_name_public_paths():
+    assert not [title for title, env in specs.environments() if "._" in env.spec.to_json()]
+
+
+def test_an_old_spec_loads_before_the_package_is_imported():
+    code = "import sys, gymnasium as g; g.make(g.envs.registration.EnvSpec.from_json(sys.argv[1]))"
+    spec = STORED["50d28de: Microgrid, AOSWrapper"]["spec"]
+    assert subprocess.run([sys.executable, "-c", code, spec]).returncode == 0

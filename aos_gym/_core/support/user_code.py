@@ -2,13 +2,16 @@
 
 import hashlib
 import sys
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from aos_gym._core.support.calls import imported
 
 
-class UserCode(NamedTuple):
+@dataclass(frozen=True)
+class UserCode:
     """It holds only names, so that a worker process can import the object again."""
 
     path: str  # module:name
@@ -29,9 +32,9 @@ class UserCode(NamedTuple):
         self.extend_path()
         return imported(self.path)
 
-    @property
+    @cached_property
     def checksum(self) -> str:
-        """Of the module's file alone; empty if it has none."""
+        """The checksum of the module's own file when first asked for; empty if it has no file."""
         self.load()
         file = Path(getattr(sys.modules[self.path.partition(":")[0]], "__file__", None) or "")
         return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
