@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from released.record import MODULES as PUBLIC
 
 import aos_gym
 from aos_gym._cli import _parser
@@ -30,7 +31,7 @@ def test_code_runs_commands_parse_and_links_lead_somewhere(page, tmp_path, monke
         r"^ *(?:aos-gym|python) (.*)", "".join(re.findall(r"```sh\n(.*?)```", text, re.S)), re.M
     ):
         _parser().parse_args(shlex.split(command.replace(".py", "", 1), comments=True))
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", text):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text):
         assert (page.parent / target).exists()
         if anchor:
             assert (
@@ -75,12 +76,38 @@ def test_the_manual_goes_from_a_meters_file_and_a_markets_to_the_saving(cli):
     assert costs["any_home"] < costs["self_consumption"] < costs["no_battery"]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_the_table_of_rules_matches_its_command(cli, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    text = (ROOT / "docs" / "rules.md").read_text("utf-8")
+    cli(
+        *shlex.split(re.search("aos-gym (.*own_rule:Lead.*)", text)[1]), "--jobs", 1, "--out", "out"
+    )
+    ratios = pd.read_csv("out/summary.csv").ratio.to_numpy().reshape(3, -1).T
+    rows = re.findall(r" \| (\d+\.\d{3})" * 3 + r" \|$", text, re.M)
+    assert np.array(rows, float) == pytest.approx(ratios, abs=2e-3)
+
+
+def test_the_manual_quotes_the_code_as_it_is(capsys, monkeypatch):
+    def read(path):
+        return (ROOT / path).read_text("utf-8")
+
+    quoted = re.findall(r"^\| .* \| `(.* = .*)` \|$", read("docs/aos.md"), re.M)
+    assert len(quoted) == 7 and all(line in read("aos_gym/rules/aos.py") for line in quoted)
+    source = read("examples/own_rule.py")
+    assert source[source.index("@dataclass") : source.index("\n\nif __")] in read("docs/rules.md")
+    assert len(source.splitlines()) < 40
+    assert re.search("lead +at most", example("own_rule", capsys, monkeypatch, "__main__"))
+
+
 def test_the_api_page_names_the_whole_public_interface():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     listed = dict(re.findall(r"^::: (\S+)\n(?: +options: {members: \[([^]]*))?", text, re.M))
-    public = [name for name in ["aos_gym", *MODULES] if "._" not in name and name != "aos_gym.envs"]
-    names = {f"{m}.{name}" for m in public for name in importlib.import_module(m).__all__}
-    assert names - set(MODULES) - {"aos_gym.__version__"} == listed.keys()
+    public = [importlib.import_module(f"aos_gym{suffix}") for suffix in PUBLIC]
+    names = {f"{module.__name__}.{name}" for module in public for name in module.__all__}
+    aliases = {f"aos_gym.{name}" for name in ("AOS", "Budget", "AOBD")}
+    assert names - set(MODULES) - aliases - {"aos_gym.__version__"} == listed.keys()
     for name, members in listed.items():
         owner = pkgutil.resolve_name(name)
         known = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}
@@ -92,9 +119,9 @@ def test_docstrings():
     assert sum(r.attempted for r in results) > 20 and not any(r.failed for r in results)
 
 
-def example(name, capsys, monkeypatch):
+def example(name, capsys, monkeypatch, run_name=None):
     monkeypatch.syspath_prepend(ROOT / "examples")
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name=run_name)
     return capsys.readouterr().out
 
 

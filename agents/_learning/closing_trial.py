@@ -94,10 +94,10 @@ class Round(NamedTuple):
     @property
     def lead_in_all(self) -> float:
         """The lead per turn of the agent's, with its settling and the recovery charged to it."""
-        booked = np.subtract(
+        counted = np.subtract(
             [*self.settling, *self.agent, *self.recovering], np.mean(self.controller)
         )
-        return float(booked.sum() / (len(self.settling) + len(self.agent)))
+        return float(counted.sum() / (len(self.settling) + len(self.agent)))
 
 
 def sum_up(learner: "FromController", tried: bool) -> Summary:

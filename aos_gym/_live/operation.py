@@ -178,10 +178,10 @@ class Operation:
     def _changed_prices(self, before: State, reading: Reading) -> dict[str, float]:
         """The running step's counted prices, for those that a later reading in it contradicts."""
         changed = {}
-        for name, [booked] in before.memory.prices.items():
+        for name, [counted] in before.memory.prices.items():
             given = reading.ahead(name, before.clock.begun, self._step, 1)
-            if given is not None and abs(given[0] - booked) > 1e-9 * abs(booked):
-                changed[name] = float(booked)
+            if given is not None and abs(given[0] - counted) > 1e-9 * abs(counted):
+                changed[name] = float(counted)
         return changed
 
     def _doubts(self, reading: Reading, place: Place, prices: Series) -> Iterator[str]:

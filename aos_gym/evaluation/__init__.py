@@ -1,1 +1,1 @@
-"""Sweeps over policies and guards, and their report."""
+"""Sweeps over policies and guards, and their report. `aos-gym evaluate` is the way in."""

@@ -86,7 +86,7 @@ def _headline(
     Only the results under other allowances come from replaying the proposals on the model.
     """
 
-    def booked(name: str) -> np.ndarray:
+    def counted(name: str) -> np.ndarray:
         return np.array([[entry["answer"]["certificate"][name] for entry in entries]], float)
 
     guarding = Guarding(
@@ -101,13 +101,13 @@ def _headline(
         scenario, np.array([[e["proposal"] for e in entries[:-1]]]), guarding
     )
     added = {
-        "faults and unforeseen prices": booked("unforeseen")[:, 1:],
-        "a misjudged load": booked("overrun")[:, 1:],
+        "faults and unforeseen prices": counted("unforeseen")[:, 1:],
+        "a misjudged load": counted("overrun")[:, 1:],
     }
     if (first := entries[0]["answer"]["certificate"])["steps"]:  # the log began in mid-run
         left = max(first["bound"] - first["cost"] - first["allowance"], 0.0)
         added["what was left of the bound before this log"] = np.full((1, len(entries) - 1), left)
-    costs = np.diff(booked("cost")), np.diff(booked("fallback_cost"))
+    costs = np.diff(counted("cost")), np.diff(counted("fallback_cost"))
     exposure = Exposure(guarding, *costs, modelled.step_hours, added)
     who, forecasts = (
         " and ".join(dict.fromkeys(names))

@@ -49,8 +49,8 @@ def microgrid() -> None:
         return guarded(trained[:1], solver=Fresh(shortcuts=False))()
 
     compare("bare step; CartPole", replay(gym.make(MICROGRID), random), cartpole(), "≥1.0")
-    compare("AOS step, trained agent; CartPole", guarded(trained), cartpole(), "≥0.4")
-    compare("AOS step, random proposals; CartPole", guarded(random), cartpole(), "≥0.55")
+    compare("AOS step, trained agent; CartPole", guarded(trained), cartpole(), "≥0.7")
+    compare("AOS step, random proposals; CartPole", guarded(random), cartpole(), "≥0.7")
     compare("AOS step, trained agent; a CP-SAT model each time", guarded(trained), unaided, "≥100")
     compare(
         "AOS step of 1,024, random proposals; 1,024 CartPoles",

@@ -155,7 +155,7 @@ def test_a_hopeless_debt_stops_training_and_keeps_the_books(cli, tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
-def test_an_interrupted_run_resumes_with_its_books(cli, tmp_path, how):
+def test_an_interrupted_run_resumes_with_its_totals(cli, tmp_path, how):
     command = [sys.executable, ROOT / "train.py", *TASK, "--best-return", "0", "--out", "run"]
     with subprocess.Popen(
         [*command, "--steps", "25000"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True

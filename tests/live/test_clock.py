@@ -79,7 +79,7 @@ def test_polling_on_the_night_that_clocks_go_back_counts_each_hour_once(dispatch
 
 
 @pytest.mark.parametrize(
-    ("hours", "booked"),
+    ("hours", "counted"),
     [
         ([0, 1, 2, 4000, 4, 5], (5, 0)),  # in place of a true one
         ([0, 1, 2, 4000, 3, 4, 5], (5, 0)),  # beside it
@@ -90,12 +90,12 @@ def test_polling_on_the_night_that_clocks_go_back_counts_each_hour_once(dispatch
         ([4000, 0, 1, 2], (2, 0)),
     ],
 )
-def test_it_recovers_from_a_wrong_date_and_keeps_its_books(dispatcher, hours, booked):
+def test_it_recovers_from_a_wrong_date_and_keeps_its_totals(dispatcher, hours, counted):
     notes = set()
     for hour in hours:
         with dispatcher("self_consumption", plant=PLANT) as live:
             notes.update(live.step(reading(hour, **EMPTY))["notes"])
-    assert counts(live) == booked and live.certificate().cost <= 0.1 * booked[0] + 0.41
+    assert counts(live) == counted and live.certificate().cost <= 0.1 * counted[0] + 0.41
     assert sum("had a wrong date" in note for note in notes) == 1
 
 

@@ -54,7 +54,7 @@ def test_the_true_bill_stays_within_the_certificate(dispatcher, seed):
     bill = usual_bill = usual_size = 0.0  # of the steps that had a reading
     past = None
     for t in range(steps):
-        if seed % 2 and t % 50 > 45:  # the inverter keeps to its own rule, and nothing is booked
+        if seed % 2 and t % 50 > 45:  # the inverter keeps to its own rule, and nothing is counted
             real.play(SELF_CONSUMPTION, loads[t], buy[t], max(sell[t], 0))
             continue
         if rng.random() < 0.05:

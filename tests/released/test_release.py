@@ -40,7 +40,8 @@ def test_every_documented_member_is_there(release):
     for name, members in recorded(release, "documented").items():
         owner = pkgutil.resolve_name(name)
         assert {*dir(owner), *getattr(owner, "__dataclass_fields__", ())} >= set(members), name
-        assert set(today[name]) >= set(members), name
+        [listed] = [today[each] for each in today if pkgutil.resolve_name(each) is owner]
+        assert set(listed) >= set(members), name
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ def test_a_homes_results_are_kept_and_reported_again(cli, stored, monkeypatch):
     pd.testing.assert_frame_equal(after[before.columns], before)
 
 
-def test_a_run_from_a_controller_goes_on_with_its_books(cli, stored, mine):
+def test_a_run_from_a_controller_goes_on_with_its_totals(cli, stored, mine):
     mine(BALANCE)
     run = stored / "task-run"
     cli("train", "--resume", "--out", run, "--steps", 2048, "--fallback", "mine:balance")

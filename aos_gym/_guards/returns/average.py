@@ -93,9 +93,9 @@ class Average(ByTurns):
         if self._resets:
             self._resets.before(running.observation)
 
-    def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
+    def _count(self, turn: Turn, measures: bool, is_whole: bool) -> None:
         if not measures:
-            self._book_to_the_policy(turn, is_whole)
+            self._count_as_the_policys(turn, is_whole)
         elif is_whole:
             self.mean.add(turn.earned)
             after_the_policy = self.turn_totals.rested == self.recovery
@@ -104,7 +104,7 @@ class Average(ByTurns):
         else:
             self.mean.add(self.mean.best)
 
-    def _book_to_the_policy(self, turn: Turn, is_whole: bool) -> None:
+    def _count_as_the_policys(self, turn: Turn, is_whole: bool) -> None:
         """Charge a turn to the policy. A cut turn counts what it earned, but gains no credit."""
         if turn.granted:
             self.losses = Losses(self.losses.cut, last_allowance=self._allowance())

@@ -114,7 +114,7 @@ class ByTurns(Promise):
         """Whether the coming turn is the policy's."""
         raise NotImplementedError
 
-    def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
+    def _count(self, turn: Turn, measures: bool, is_whole: bool) -> None:
         """Record a finished turn. This is called before the turn is added to `turn_totals`.
 
         `is_whole` is false if a reset cut the turn short, or if its return is not finite.
@@ -175,7 +175,7 @@ class ByTurns(Promise):
         if is_whole and measures and best is not None and turn.earned > best + ROUNDING * turn.size:
             reason = f"the controller earned {turn.earned:.9g}, above best_return, {best:g}"
             self.totals.withhold(f"{reason}. Give one that it cannot exceed", offer=False)
-        self._book(turn, measures, is_whole)
+        self._count(turn, measures, is_whole)
         if is_whole:
             self.turn_totals.enter(turn, measures)
         elif turn.granted:
@@ -191,7 +191,7 @@ class ByTurns(Promise):
         settled = self.totals.plant - (turn.earned if turn else 0.0)
         debt = standing.loss - self.slack * turn_totals.size - standing.last_allowance
         floor = settled + debt - standing.last_loss
-        run = self._accounts(
+        run = self._certificate_with(
             allowance=self._allowance() if turn_totals.measured else self.allowance,
             twin_return=None,
             floor=floor if math.isfinite(floor) else -math.inf,

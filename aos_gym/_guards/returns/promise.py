@@ -136,7 +136,7 @@ class Promise:
         """The certificate, with the twin's return as the baseline."""
         totals = self.totals
         floor = totals.floor(self.slack, self.allowance or 0.0) - totals.loss()
-        run = self._accounts(
+        run = self._certificate_with(
             allowance=self.allowance,
             twin_return=totals.twin,
             floor=floor,
@@ -146,7 +146,7 @@ class Promise:
         )
         return compared(run, totals.twin_size)
 
-    def _accounts(self, **figures: Unpack[OwnFigures]) -> ReturnCertificate:
+    def _certificate_with(self, **figures: Unpack[OwnFigures]) -> ReturnCertificate:
         totals, terms = self.totals, self.terms
         return ReturnCertificate(
             promise=self.name,

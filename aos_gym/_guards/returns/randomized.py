@@ -116,7 +116,7 @@ class Randomized(ByTurns):
         beliefs = self.beliefs
         return Expected(beliefs.guess, math.sqrt(beliefs.variance), self.turn_totals.usual_size)
 
-    def _book(self, turn: Turn, measures: bool, is_whole: bool) -> None:
+    def _count(self, turn: Turn, measures: bool, is_whole: bool) -> None:
         self._toss_ahead()
         toss, beliefs = self.tosses.popleft(), self.beliefs
         if self.bound:
