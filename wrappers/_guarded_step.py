@@ -12,7 +12,7 @@ from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount, Flag
-from aos_gym._core.support.infos import Info, Seeds, Transition
+from aos_gym._core.support.infos import Info, Seeds, Transition, with_room_for
 from aos_gym._core.support.values import snapshot
 from aos_gym._core.support.wrapping import layers
 from aos_gym._core.task import Task, no_episode
@@ -164,21 +164,21 @@ class Guarded:
             if steps != 1:
                 raise self._mismatch(f"played {steps} steps for the guard's one")
             paid, counted = bill["hitting_cost"] + bill["switching_cost"], state.executed.cost
-            if np.any(paid != counted) if engine.copies else paid != counted:
+            if np.not_equal(paid, counted).any() if engine.copies else paid != counted:
                 charged, expected = f"{np.sum(paid):.9g}", f"{np.sum(counted):.9g}"
                 raise self._mismatch(f"charged {charged} where the guard expected {expected}")
         engine.keep(state)
 
         if self._rewards_proposal:
             reward = -self._proposal_cost(state)
-        entries = {
-            "hitting_cost": state.executed.hitting,
-            "switching_cost": state.executed.switching,
-            "proposal_cost": state.proposal.cost,
-            "proposed_action": oracle.decode(state.proposal.point),
-            "executed_action": executed,
-            "overridden": state.overridden_steps > last.overridden_steps,
-        }
+        # One plant's entries go straight into a copy of its info. A batch's need masks first.
+        entries = {} if engine.copies else with_room_for(self._our_entries, info)
+        entries["hitting_cost"] = state.executed.hitting
+        entries["switching_cost"] = state.executed.switching
+        entries["proposal_cost"] = state.proposal.cost
+        entries["proposed_action"] = oracle.decode(state.proposal.point)
+        entries["executed_action"] = executed
+        entries["overridden"] = state.overridden_steps > last.overridden_steps
         ended = truncated[0] if engine.copies else terminated or truncated  # copies end together
         if ended:
             self._running = False

@@ -17,7 +17,7 @@ from aos_gym._core.problems.problem import HittingCost, Signal
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support.arithmetic import Flag
 from aos_gym._core.support.calls import settings_of
-from aos_gym._core.support.infos import Info, ResetOptions, Transition, add_entries
+from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.values import snapshot
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard, as_rule
@@ -169,7 +169,7 @@ class GuardWrapper(Guarded, RecordedWrapper):
             entries["certificate"] = self.certificate()
         elif self._uses_masks:
             self._note_mask(info)
-        return add_entries(info, entries, self._our_entries)
+        return entries
 
     def _extend(self, observation: Observation, extra: np.ndarray) -> np.ndarray:
         flat = np.asarray(gym.spaces.flatten(self.env.observation_space, observation))

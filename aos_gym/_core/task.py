@@ -137,7 +137,9 @@ class Task(Generic[P, S]):
             raise no_episode(ended=self.t > 0)
         point = self.prices.encode(action)
         self.state, self.bill = self.move(point)
-        self.t, self.previous, self.steps_played = self.t + 1, point, self.steps_played + 1
+        self.previous = point
+        self.t += 1
+        self.steps_played += 1
         return self.observe(self.state if shown is None else shown), self.bill
 
 

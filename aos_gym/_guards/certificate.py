@@ -13,6 +13,7 @@ from aos_gym._core.support import checks, files
 from aos_gym._core.support.arithmetic import Amount, Count, Flag
 from aos_gym._core.support.calls import settings_of
 from aos_gym._core.support.text import money, printable
+from aos_gym._core.support.values import blank
 from aos_gym._guards.bounds import Bound, bounds_of
 from aos_gym._guards.engine import Engine
 from aos_gym.rules.base import Rule, where
@@ -169,9 +170,14 @@ def certify(engine: Engine) -> list[Certificate]:
     if state.expectation is not None:
         figures["expected_cost"] = state.expectation.total
     columns = [_for_each(value, engine.copies or 1) for value in figures.values()]
-    rows = (dict(zip(figures, row, strict=True)) for row in zip(*columns, strict=True))
-    origin = Origin(engine.rule, engine.play_is_seen)
-    return [Certificate(settings.copy(), state.steps, origin=origin, **row) for row in rows]
+    shared = {each.name: each.default for each in dataclasses.fields(Certificate)}
+    shared |= {"steps": state.steps, "origin": Origin(engine.rule, engine.play_is_seen)}
+    certificates = [blank(Certificate) for _ in columns[0]]
+    for certificate, row in zip(certificates, zip(*columns, strict=True), strict=True):
+        # A frozen dataclass's constructor would take a fifth of a large batch's time.
+        vars(certificate).update(shared, settings=settings.copy())
+        vars(certificate).update(zip(figures, row, strict=True))
+    return certificates
 
 
 def _for_each(value: object, copies: int) -> list[Any]:

@@ -1,7 +1,7 @@
 """One guarded step, for every rule and every oracle: plan it, and then keep it."""
 
 import math
-from collections.abc import Callable, Set
+from collections.abc import Callable
 from typing import Any, Generic
 
 import numpy as np
@@ -14,12 +14,12 @@ from aos_gym._core.problems.prices import F, P, S
 from aos_gym._core.problems.problem import Signal
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount, Flag
-from aos_gym._core.support.calls import settings_of
 from aos_gym._core.support.infos import Seeds
 from aos_gym._core.support.values import blank
 from aos_gym._guards.checked_rule import extended
 from aos_gym._guards.draws import Draws, Expectation
 from aos_gym._guards.muting import MuteAlarm
+from aos_gym._guards.settings import stored_settings
 from aos_gym._guards.state import GuardState, Measures
 from aos_gym.rules.base import Rule
 from aos_gym.rules.catalog import is_built_in
@@ -45,9 +45,8 @@ class Engine(Generic[P, F, S]):
         self.rule = rule.fitted_to(oracle) if isinstance(rule, ExtendedRule) else rule
         self.extended_rule = extended(self.rule, copies)
         # Our own rules are tested, so their answers need no checks at each step.
-        self._decide: Callable[..., Any] = (
-            self.rule if is_built_in(rule) else self.extended_rule
-        ).decide
+        deciding = self.rule if is_built_in(rule) else self.extended_rule
+        self._decide: Callable[..., Any] = deciding.decide
         if not self.extended_rule.allows_earning:
             oracle.forbid_earning(type(rule).__name__)
         self.draws = Draws(copies)
@@ -72,7 +71,7 @@ class Engine(Generic[P, F, S]):
             **oracle.facts(),
         }
         taken = {"guard", *options, *Facts.__annotations__, *oracle.identity()}
-        own = _stored_settings(self.rule, taken)
+        own = stored_settings(self.rule, taken)
         self.settings: dict[str, Any] = {"guard": rule.name, **own, **options}
         self._alarm = MuteAlarm(
             "If the policy is any good, the declared costs hide that: lower alpha, or pass "
@@ -226,27 +225,3 @@ class Engine(Generic[P, F, S]):
             lipschitz=lipschitz,
             uncounted_steps=last.uncounted_steps,
         )
-
-
-def _stored_settings(rule: Rule, taken: Set[str]) -> dict[str, object]:
-    """The rule's settings as JSON can hold them. One whose name is taken gets a prefix."""
-    return {
-        f"rule_{name}" if name in taken else name: _storable(value)
-        for name, value in settings_of(rule).items()
-        if value is not None
-    }
-
-
-def _storable(value: object) -> object:
-    """A function, or any other object that cannot be compared with a file, is only named."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [_storable(item) for item in value]
-    if isinstance(value, dict):
-        return {str(key): _storable(item) for key, item in value.items()}
-    if isinstance(value, Rule):
-        return {"name": value.name, "settings": _storable(settings_of(value))}
-    if isinstance(value, int | float | str | None):
-        return value if value == value else "nan"
-    return getattr(value, "__name__", type(value).__name__)

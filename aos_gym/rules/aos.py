@@ -31,13 +31,16 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from aos_gym import theory
-from aos_gym.rules.base import Claim, Flag, Formula, Number, Rule, Step, where
+from aos_gym.rules.base import Claim, Flag, Formula, Number, Rule, State, Step, where
 from aos_gym.rules.corollaries import against_the_advice, over_the_work_function
 from aos_gym.rules.run import Run
 
 
 class Stage(NamedTuple):
-    """The state of AOS after step t: its mode, and the running totals of the current stage."""
+    """The state of AOS after step t: its mode, and the running totals of the current stage.
+
+    `decide` passes these five values on as a plain tuple, which is quicker to make.
+    """
 
     following: Flag = True  # whether it is in mode 1, following the advice
     advice: Number = 0.0  # Adv[T..t]
@@ -68,7 +71,7 @@ class AOS(Rule):
     def start(self) -> Stage:
         return Stage()
 
-    def decide(self, state: Stage, step: Step) -> tuple[Flag, Stage]:
+    def decide(self, state: State, step: Step) -> tuple[Flag, State]:
         """Work out the next state in either mode, and take that of the current one."""
         was_following, advice_before, advice_since, fallback_since, gap_on_leaving = state
         advice = advice_before + step.advice_cost
@@ -88,8 +91,9 @@ class AOS(Rule):
         advice = where(returns, step.advice_cost, advice)
         after_mode_2 = returns, advice, advice_since, fallback_since, gap_on_leaving
 
-        stage = Stage._make(where(was_following, after_mode_1, after_mode_2))
-        return stage.following, stage
+        state = where(was_following, after_mode_1, after_mode_2)
+        following = state[0]
+        return following, state
 
     def bounds(self, run: Run) -> dict[str, Claim]:
         """Three bounds for good advice (consistency), and up to three for any (robustness)."""

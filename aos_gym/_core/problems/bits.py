@@ -14,7 +14,6 @@ Masks: TypeAlias = np.ndarray  # holds Python ints where there are too many bits
 
 TABULATED = 10  # up to this many bits, a batch looks up each mask's bits
 EXACT_IN_FLOAT = 52
-_INT8 = np.dtype(np.int8)
 
 
 def to_mask(bits: np.ndarray) -> Mask:
@@ -39,18 +38,12 @@ class SingleBits(Scalars):
         self.start = 0
         self.bits = Memo(partial(to_bits, width), 2**18 // width)
         self._masks = Memo(self._checked_mask, 2**18 // width)
-        self._masks_of_bytes = Memo(self._mask_of_bytes, 2**18 // width)
-
-    def _mask_of_bytes(self, data: bytes) -> Mask:
-        return self._checked_mask(np.frombuffer(data, np.int8))
 
     def _checked_mask(self, action: Action, name: str = "action") -> Mask:
         return to_mask(self._codec.encode(action, name))
 
     def encode(self, action: Action, name: str = "action") -> Mask:
         try:
-            if action.dtype is _INT8 and action.ndim == 1:  # the action space's own type
-                return self._masks_of_bytes[action.tobytes()]
             return self._masks[tuple(action.tolist())]
         except (AttributeError, TypeError, ValueError):  # not an array, or not a good one
             return self._checked_mask(action, name)

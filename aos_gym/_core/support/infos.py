@@ -22,9 +22,16 @@ def with_masks(info: Info) -> Info:
 
 
 def add_entries(info: Info, ours: Info, names: Set[str]) -> Info:
-    """A copy of a task's info, with ours. Its own entries of these `names` become `task_...`."""
+    """A copy of a task's info, with our entries added. `names` is as for `with_room_for`."""
     if not info or names.isdisjoint(info):
         return info | ours
+    return with_room_for(names, info) | ours
+
+
+def with_room_for(names: Set[str], info: Info) -> Info:
+    """A copy of a task's info, in which its own entries of these names have become `task_...`."""
+    if names.isdisjoint(info):
+        return info.copy()
     merged = dict(info)
     for name in names & info.keys():
         moved = f"task_{name}"
@@ -33,7 +40,7 @@ def add_entries(info: Info, ours: Info, names: Set[str]) -> Info:
         merged[moved] = merged.pop(name)
         if f"_{name}" in merged:  # its mask, in a batch
             merged[f"_{moved}"] = merged.pop(f"_{name}")
-    return merged | ours
+    return merged
 
 
 def info_to_json(info: Info) -> str:
