@@ -23,13 +23,10 @@ class Imported(NamedTuple):
         imported.target()
         return imported
 
-    @property
-    def code(self) -> UserCode:
-        return UserCode(Call.parse(self.spec).name, self.folder)
-
     def target(self) -> Any:
         """A function of the observation, or an agent with `predict`."""
-        target, call = self.code.load(), Call.parse(self.spec)
+        call = Call.parse(self.spec)
+        target = UserCode(call.name, self.folder).load()
         if call.has_brackets:
             try:
                 target = _with_arguments(target, call)

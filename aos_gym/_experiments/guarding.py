@@ -109,7 +109,7 @@ class Guarding:
                 f'"{self.as_flag}"'
             )
         if self.rule_code is not None:
-            self.rule_code.extend_path()
+            self.rule_code.load()
         return built(rule_class(self.guard), self.arguments)
 
     @property

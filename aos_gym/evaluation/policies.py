@@ -14,6 +14,7 @@ from aos_gym._core.oracles.fallbacks import Controller, reset_controller
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
 from aos_gym._core.support.calls import Call
+from aos_gym._core.support.user_code import UserCode
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
@@ -259,4 +260,4 @@ def _from_zip(path: Path, statistics: Path | None, scenario: AnyScenario) -> Pol
 
 def from_module(spec: str) -> Policy:
     imported = Imported.here(spec)
-    return Policy(spec, "callable", imported.code.checksum, imported)
+    return Policy(spec, "callable", UserCode.here(Call.parse(spec).name).checksum or "", imported)

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.slow
 SWEEP = (
     *("--policy", "minimizer", "random", "imitation", "--episodes", "2"),
     *("--forecast-noise", "0", "2", "--forecast-bias", "0", "-1", "--seed", "0", "1"),
-    *("--guard", "none", "aos", "weights", "mine:Lead(margin=24)"),
+    *("--guard", "none", "aos", "weights", "own_rule:Lead(margin=24)"),
 )
 
 
@@ -62,10 +63,10 @@ def test_bad_forecasts(cli):
     assert (biased["robust"] < biased["mpc"].clip(upper=1.17)).all()
 
 
-def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, mine, tmp_path, request):
+def test_serial_parallel_dask_and_resumed_runs_are_identical(cli, tmp_path, request):
     from distributed import LocalCluster
 
-    mine((ROOT / "examples" / "own_rule.py").read_text("utf-8"))
+    shutil.copy(ROOT / "examples" / "own_rule.py", tmp_path)
     cli("evaluate", *SWEEP, "--jobs", 1, "--out", "serial")
     request.getfixturevalue("no_pictures")
     cli("evaluate", *SWEEP, "--jobs", 2, "--out", "parallel")

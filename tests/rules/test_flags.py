@@ -1,6 +1,7 @@
 """Both commands take any rule, and any policy as its fallback."""
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import microgrid, play
 
+from aos_gym._core.support.user_code import UserCode
 from aos_gym.evaluation.suites import PAPER, SUITES
 from aos_gym.wrappers import GuardWrapper
 
@@ -163,21 +165,22 @@ def test_a_mistake_gets_its_cause(cli, flags, cause):
 
 @pytest.mark.slow
 def test_a_suite_takes_any_rule_in_worker_processes(cli, monkeypatch):
+    shutil.copy("mine.py", "suited.py")  # workers outlive a test, and keep what they have imported
     small = PAPER._replace(cases=PAPER.cases[:1], baselines=("minimizer", "random"))
     monkeypatch.setitem(SUITES, "paper", small)
     guards = (
         "--guard",
         "budget",
         "weights",
-        "mine:Lead(margin=24)",
+        "suited:Lead(margin=24)",
         "--fallback",
-        "mine:units(count=2)",
+        "suited:units(count=2)",
     )
     texts = [cli("evaluate", "--suite", "paper", *guards, "--jobs", n, "--out", n) for n in (1, 2)]
     assert "budget guard" in texts[0]
     serial, parallel = (pd.read_csv(f"{n}/scores.csv") for n in (1, 2))
     pd.testing.assert_frame_equal(serial, parallel)
-    labels = {"alone", "guarded", "weights rate=0.05 trust=0.9", "mine:Lead margin=24"}
+    labels = {"alone", "guarded", "weights rate=0.05 trust=0.9", "suited:Lead margin=24"}
     assert set(serial.guard) == labels
 
 
@@ -201,3 +204,11 @@ def test_a_run_keeps_its_rule_and_fallback_as_labels(cli):
     cli("train", "--resume", "--out", "other", "--steps", 3000)
     assert "weights rate=0.2" in cli(*EVALUATE, "other", "--policy", "random", "--overwrite")
     assert set(results().query("guard == 'weights'").fallback) == {"run"}
+
+
+def test_a_worker_that_has_an_older_version_of_a_rule_says_so(cli):
+    code = UserCode.here("mine:Lead")
+    Path("mine.py").write_text("# The file changes, and this process keeps what it has imported.")
+    assert code.load().margin == 48
+    with pytest.raises(ValueError, match="restart a cluster's workers"):
+        code._replace(checksum="that of the new file").load()

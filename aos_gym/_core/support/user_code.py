@@ -2,39 +2,47 @@
 
 import hashlib
 import sys
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from aos_gym._core.support.calls import imported
 
+# The checksum of each module's file, as it was when this process first loaded the module.
+_CHECKSUMS = WeakKeyDictionary[ModuleType, str]()
 
-@dataclass(frozen=True)
-class UserCode:
-    """It holds only names, so that a worker process can import the object again."""
+
+class UserCode(NamedTuple):
+    """It holds only texts, so that a worker process can import the object again."""
 
     path: str  # module:name
     folder: str  # in which to look for the module
+    checksum: str | None = None  # of the module's own file; empty if it has none
 
     @classmethod
     def here(cls, path: str) -> "UserCode":
         """From the working folder. It is imported at once, so that a mistake shows now."""
         code = cls(path, str(Path.cwd()))
         code.load()
-        return code
-
-    def extend_path(self) -> None:
-        if self.folder not in sys.path:
-            sys.path.append(self.folder)
+        return code._replace(checksum=code._loaded_checksum())
 
     def load(self) -> Any:
-        self.extend_path()
-        return imported(self.path)
+        if self.folder not in sys.path:
+            sys.path.append(self.folder)
+        found = imported(self.path)
+        if self.checksum not in (None, self._loaded_checksum()):
+            raise ValueError(
+                f"a worker has another version of {self.path} than this command. Leave the file "
+                "as it is while a command runs, and restart a cluster's workers after a change"
+            )
+        return found
 
-    @cached_property
-    def checksum(self) -> str:
-        """The checksum of the module's own file when first asked for; empty if it has no file."""
-        self.load()
-        file = Path(getattr(sys.modules[self.path.partition(":")[0]], "__file__", None) or "")
-        return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+    def _loaded_checksum(self) -> str:
+        module = sys.modules[self.path.partition(":")[0]]
+        if module not in _CHECKSUMS:
+            file = Path(getattr(module, "__file__", None) or "")
+            _CHECKSUMS[module] = (
+                hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+            )
+        return _CHECKSUMS[module]
