@@ -196,7 +196,8 @@ class Guarded:
         return ValueError(
             f"the environment {fault}, so no bound would cover it, and the episode is over. A "
             "wrapper that repeats, adds or changes steps belongs outside the guard. To ask the "
-            "policy less often, pass query_every to the guard"
+            "policy less often, pass query_every to the guard. If you have loaded a guard's state, "
+            "the environment must first be at that same step"
         )
 
     def _shown_to_the_controller(self, task: Task) -> Observation:

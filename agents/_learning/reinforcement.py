@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import Logger
 from aos_gym._core.problems.view import View
 from aos_gym._core.support.infos import Info, Transition
 from aos_gym._experiments.scenario import Scenario
+from aos_gym._guards.bounds import BROKEN
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._learning.vec_env import SB3VecEnv
@@ -64,12 +65,17 @@ class _Meter(VectorWrapper):
     def __init__(self, envs: VectorEnv, learner: InSimulation) -> None:
         super().__init__(envs)
         self.learner = learner
+        self._checks_bounds = learner.guarding.rule_code is not None  # ours are proved and tested
 
     def step(self, actions: np.ndarray) -> Transition:
         transition = _, rewards, _, _, info = self.env.step(actions)
         bills = [each for each in (info, info.get("final_info", {})) if "hitting_cost" in each]
         paid = sum(float((bill["hitting_cost"] + bill["switching_cost"]).sum()) for bill in bills)
         self.learner.count(self.num_envs, paid, -float(rewards.sum()))
+        for run in bills[-1].get("certificate", ()) if self._checks_bounds else ():
+            # Reading the bounds warns of a broken one. One such warning is enough.
+            if run is not None and self._checks_bounds:
+                self._checks_bounds = not any(BROKEN in str(each) for each in run.bounds.values())
         return transition
 
 

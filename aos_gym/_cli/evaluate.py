@@ -170,6 +170,7 @@ def run(flags: argparse.Namespace) -> None:
         console.print_paragraphs(
             scenario.profile.benchmark.remarks(scenario.make("test").task) or ()
         )
-    console.print_paragraphs(summary.broken_bounds(results))
+    fallbacks = [] if headline else [summary.fallbacks_in_words(plan)]
+    console.print_paragraphs(filter(None, [*fallbacks, *summary.broken_bounds(results)]))
     print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
     print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")

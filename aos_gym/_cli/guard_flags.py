@@ -73,7 +73,7 @@ class Choice(NamedTuple):
         call = Call.parse(text)
         code = UserCode.here(call.name) if ":" in call.name else None
         kind = catalog.rule_class(call.name)
-        return cls(call.name, kind, call.bound_to(kind), code)
+        return cls(call.name, kind, catalog.given_settings(call, kind), code)
 
     def swept(self, flags: argparse.Namespace) -> dict[str, list[float]]:
         """The values of each flag that sets one of this rule's settings. Brackets come first."""

@@ -1,14 +1,19 @@
 """Run any plain `Rule` for a guard, on one plant or a batch, and check all that it returns."""
 
 import math
+import traceback
+import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.support import checks
 from aos_gym._core.support.files import MOST_DIGITS
 from aos_gym._core.support.values import tuple_like
+from aos_gym._guards.settings import storable
 from aos_gym.rules.base import Flag, Number, Rule, RuleError, State, Step
 from aos_gym.rules.extended import ExtendedRule
 
@@ -30,15 +35,21 @@ def extended(rule: Rule, copies: int | None = None) -> ExtendedRule:
 
 
 def failure(rule: Rule, method: str, cause: Exception | str) -> RuleError:
-    what = cause if isinstance(cause, str) else f"raised {cause!r:.300}"
-    return RuleError(f"the rule {rule!r:.200} failed: {method} {what}")
+    if isinstance(cause, Exception):
+        frames = traceback.extract_tb(cause.__traceback__)
+        place = next(
+            (frame for frame in frames if frame.name == method and frame != frames[0]), None
+        )
+        line = f", in line {place.lineno} of {Path(place.filename).name}" if place else ""
+        cause = f"raised {cause!r:.300}{line}"
+    return RuleError(f"the rule {rule!r:.200} failed: {method} {cause}")
 
 
 class CheckedRule(ExtendedRule):
     """A plain rule on one plant."""
 
     def __init__(self, rule: Rule) -> None:
-        self.rule = rule
+        self.rule, self._attributes = rule, storable(getattr(rule, "__dict__", {}))
         try:
             first = rule.start()
         except Exception as error:  # a user's rule may raise anything
@@ -73,6 +84,8 @@ class CheckedRule(ExtendedRule):
     ) -> tuple[Flag | Number, State]:
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise self._nonsense(answer, "a pair: whether to play the advice, and the next state")
+        if isinstance(answer[0], tuple):
+            raise self._nonsense(answer, "its choice first, and then the next state")
         choice, state = check_choice(answer[0]), self._state("decide", answer[1], check_value)
         if self._names is not None and len(state) != len(self._names):
             raise self._nonsense(state, f"a state with the fields {', '.join(self._names)}")
@@ -107,7 +120,24 @@ class CheckedRule(ExtendedRule):
     def _nonsense(self, returned: object, wanted: str) -> RuleError:
         return failure(self.rule, "decide", f"must return {wanted}, and returned {returned!r:.120}")
 
+    def figures(self, state: State, decided: Trajectory) -> dict[str, object]:
+        self._warn_of_changed_attributes()
+        return {}
+
+    def _warn_of_changed_attributes(self) -> None:
+        before, self._attributes = self._attributes, storable(getattr(self.rule, "__dict__", {}))
+        if changed := [
+            name for name, value in self._attributes.items() if before.get(name) != value
+        ]:
+            warnings.warn(
+                f"the rule {type(self.rule).__name__} has changed its own attribute "
+                f"{changed[0]!r}. That is neither reset nor saved, and all copies of a batch share "
+                "it. Keep what changes in the state that decide returns",
+                stacklevel=1,
+            )
+
     def stored_state(self, state: State) -> object:
+        self._warn_of_changed_attributes()
         return list(state) if self._names is None else dict(zip(self._names, state, strict=True))
 
     def restored_state(self, stored: Any) -> State:
@@ -138,7 +168,7 @@ def _plain_value(value: object) -> bool | int | float:
     return float(value)
 
 
-class _PartOfStep(Step):
+class BatchStep(Step):
     """A batch's step as one call of a rule sees it. Two figures are worked out on demand."""
 
     __slots__ = ("_read",)
@@ -169,7 +199,7 @@ class _OnArrays(CheckedRule):
 
     def decide(self, state: State, step: Step) -> tuple[Flag | Number, State]:
         own_state = tuple_like(state, [value.copy() for value in state])
-        own_step = _PartOfStep(lambda name: self._array(getattr(step, name)).copy())
+        own_step = BatchStep(lambda name: self._array(getattr(step, name)).copy())
         try:
             answer = self.rule.decide(own_state, own_step)
         except Exception as error:
@@ -212,7 +242,7 @@ class _Columns(dict[str, list[float]]):
         return self[name]
 
     def of_copy(self, copy: int) -> Step:
-        return _PartOfStep(lambda name: self[name][copy])
+        return BatchStep(lambda name: self[name][copy])
 
 
 class _ForEachCopy(CheckedRule):

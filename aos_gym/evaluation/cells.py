@@ -51,6 +51,7 @@ COLUMNS = (
     "overridden_steps",
     "max_credit",
     "settings",
+    "expected_cost",
 )
 
 
@@ -154,9 +155,8 @@ def play_cell(
         rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
         if trace.certificate is not None:
             certificates.append(trace.certificate.with_optimum(optimum.cost, eta, optimum.lower))
-            rows[-1] |= {
-                name: getattr(trace.certificate, name) for name in (*CERTIFIED, "overridden_steps")
-            }
+            names = *CERTIFIED, "overridden_steps", "expected_cost"
+            rows[-1] |= {name: getattr(trace.certificate, name) for name in names}
     first = traces[0]
     changed = first.steps.proposed != first.steps.executed
     result: Result = {

@@ -13,6 +13,7 @@ from aos_gym.evaluation.summary import (
     RESAMPLES,
     Score,
     broken_bounds,
+    fallbacks_in_words,
     leaderboard,
     ranked,
 )
@@ -109,7 +110,7 @@ def _certificates(sweep: Sweep, worst: list[tuple[Cell, Worst]]) -> list[str]:
 
 def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
     text = "Total cost over the total hindsight optimum, or a range where that is only bounded"
-    text += f"{sweep.scenario.on_forecasts(*sweep.forecasts[0])}."
+    text += f"{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. {fallbacks_in_words(sweep)}"
     board = leaderboard(sweep, scores, sweep.forecasts[0])
     tables = [
         page.details(

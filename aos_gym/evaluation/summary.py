@@ -130,6 +130,16 @@ def guard_names(sweep: Sweep) -> list[str]:
     ]
 
 
+def fallbacks_in_words(sweep: Sweep) -> str:
+    """Which guards have which fallback, since a table's headings do not say. Empty for no guard."""
+    guards: dict[str, dict[str, None]] = {}
+    for each in sweep.guardings:
+        if each.fallback is not None:
+            guards.setdefault(each.fallback, {})[each.guard] = None
+    parts = (f"{fallback} for {', '.join(names)}" for fallback, names in guards.items())
+    return f"The fallback is {'; and '.join(parts)}." if guards else ""
+
+
 def broken_bounds(results: Results) -> list[str]:
     """For each policy and guard that has broken a bound: where, and the first such bound."""
     found: dict[tuple[str, Guarding], list[tuple[Cell, str, str]]] = {}

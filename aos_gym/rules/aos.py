@@ -5,7 +5,7 @@ Optimization with Unreliable Predictions".
 
 At step t the advice stands at p(t) and pays Adv(t), and the fallback stands at r(t) and pays
 Rob(t). Adv[a..b] is the sum over steps a to b, and gap(t) is the switching cost between p(t) and
-r(t). Time is cut into stages. The first begins at step T = 1, and each has two modes:
+r(t), with gap(0) = 0. Time is cut into stages. The first begins at T = 1, and each has two modes:
 
     1. Follow the advice. Play p(t) as long as
 
@@ -97,6 +97,8 @@ class AOS(Rule):
 
     def bounds(self, run: Run) -> dict[str, Claim]:
         """Three bounds for good advice (consistency), and up to three for any (robustness)."""
+        # That factor times the advice; so also times the raw proposals, which cost no less; and
+        # times the optimum, as far as the proposals are accurate.
         claims = against_the_advice(run, factor=1 + self.delta + self.gamma)
         claims["alpha"] = self._robustness_of_the_paper(run)
 

@@ -4,7 +4,9 @@ At each step the plant pays a *hitting cost* for its action, and a *switching co
 distance from its last action. A guard keeps two *shadows*, which are sequences of actions that
 advance at every step, whether or not they are played:
 
-- the *advice* is the policy's proposals, after a filter has removed their needless moves;
+- the *advice* is the policy's proposals, after a filter has removed their needless moves. The
+  filter takes the action with the least sum of hitting cost, distance from the last advice, and
+  distance from the proposal;
 - the *fallback* is what a trusted method would do. In the paper, that method is the *minimizer*,
   which plays the action with the least hitting cost.
 

@@ -47,10 +47,18 @@ def built(kind: type[Rule], settings: dict[str, object]) -> Rule:
         raise ValueError(f"cannot make {call_text(kind.__name__, settings)}: {cause}") from error
 
 
+def given_settings(call: Call, kind: type[Rule]) -> dict[str, object]:
+    try:
+        return dict(call.bound_to(kind))
+    except ValueError as error:
+        hint = ". A rule's settings are the fields of a @dataclass, each with a type"
+        raise ValueError(f"{error}{'' if call.name in BUILT_IN else hint}") from None
+
+
 def rule_from(text: str) -> Rule:
     call = Call.parse(text)
     kind = rule_class(call.name)
-    return built(kind, call.bound_to(kind))
+    return built(kind, given_settings(call, kind))
 
 
 def text_of(rule: Rule) -> str | None:

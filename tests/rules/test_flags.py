@@ -70,6 +70,11 @@ def test_a_sweep_labels_each_rule_and_decides_as_the_wrapper_does(cli, lead):
         run = play(env, np.zeros((384, 6)), options={"episode": episode})[-1]["certificate"]
         [row] = rows.loc[[("mine:Lead", f"margin={margin}", episode)]].itertuples()
         assert (row.cost, row.switches) == (pytest.approx(run.cost), run.switches)
+    assert (
+        rows.expected_cost.notna().tolist()
+        == (rows.index.get_level_values(0) == "weights").tolist()
+    )
+    assert "The fallback is minimizer for aos, doubling, weights, mine:Lead." in text
     assert "margin=24" in set(pd.read_csv("out/summary.csv").settings)
 
 
@@ -140,6 +145,8 @@ def test_a_changed_rule_is_not_given_its_old_results(cli, rules_module):
         (["--guard", "weights(rate=1).trust"], "must hold Python literals"),
         (["--guard", "weights(rate=1"], "must hold Python literals"),
         (["--guard", "mine:units"], "not a subclass of aos_gym.rules.Rule"),
+        (["--guard", "mine.py:Lead"], "without its .py"),
+        (["--guard", "mine:Lead(size=3)"], "the fields of a @dataclass"),
         (["--guard", "mine:Absent"], "cannot import mine:Absent"),
         (["--guard", "mine:Crash"], "the rule Crash(margin=48.0) failed: decide raised KeyError"),
         (["--guard", "mine:Crash", "--policy", "mine:units"], "error: the rule Crash"),
@@ -212,3 +219,10 @@ def test_a_worker_that_has_an_older_version_of_a_rule_says_so(cli):
     assert code.load().margin == 48
     with pytest.raises(ValueError, match="restart a cluster's workers"):
         code._replace(checksum="that of the new file").load()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("default:BROKEN")
+def test_training_tells_once_of_a_false_bound(cli):
+    flags = ("--env", "polyhedral", "--env-arg", "steps=4", "--steps", 1, "--out", "run")
+    assert cli("train", *flags, "--guard", "mine:Liar").count("claims a false bound") == 1

@@ -195,9 +195,10 @@ def answering(answer, arrays=False):
 
 
 FAULTS = [
-    (lambda: 1 / 0, "decide raised ZeroDivisionError"),
+    (lambda: 1 / 0, r"decide raised ZeroDivisionError.*, in line \d+ of test_own_rule.py"),
     (lambda: None, "must return a pair"),
     (lambda: True, "must return a pair"),
+    (lambda: ((0, 0), True), "its choice first"),
     (lambda: ("advice", (0, 0)), "as its choice, and returned 'advice'"),
     (lambda: (None, (0, 0)), "as its choice"),
     (lambda: (1.5, (0, 0)), "as its choice"),
@@ -250,6 +251,20 @@ def test_each_method_is_checked(methods, cause):
         guard = Guard(DispatchProblem(), type("Odd", (OwnBudget,), methods)())
         guard.step(3.0, [0] * 6)
         str(guard.certificate())
+
+
+def test_a_rule_that_keeps_state_on_itself_is_pointed_out():
+    class Counting(OwnBudget):
+        count = 0
+
+        def decide(self, state, step):
+            self.count += 1
+            return self.count < 5, state
+
+    guard = Guard(DispatchProblem(), Counting())
+    guard.step(3.0, [0] * 6)
+    with pytest.warns(UserWarning, match="Counting has changed its own attribute 'count'"):
+        guard.certificate()
 
 
 def test_what_is_no_rule_is_refused(lead):

@@ -80,4 +80,6 @@ def imported(path: str) -> Any:
     try:
         return functools.reduce(getattr, name.split("."), importlib.import_module(module))
     except Exception as error:  # the user's module may raise anything
-        raise ValueError(f"cannot import {path}: {error!r}") from None
+        is_missing = isinstance(error, ModuleNotFoundError) and module.startswith(str(error.name))
+        hint = ". Name a module in the working folder, without its .py" if is_missing else ""
+        raise ValueError(f"cannot import {path}: {error!r}{hint}") from None

@@ -42,7 +42,6 @@ class UserCode(NamedTuple):
         module = sys.modules[self.path.partition(":")[0]]
         if module not in _CHECKSUMS:
             file = Path(getattr(module, "__file__", None) or "")
-            _CHECKSUMS[module] = (
-                hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
-            )
+            checksum = hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
+            _CHECKSUMS[module] = checksum
         return _CHECKSUMS[module]
