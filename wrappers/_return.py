@@ -16,6 +16,7 @@ from aos_gym._core.task import no_episode
 from aos_gym._guards.muting import MuteAlarm
 from aos_gym._guards.returns.average import Average
 from aos_gym._guards.returns.certificate import ReturnCertificate
+from aos_gym._guards.returns.context import Context
 from aos_gym._guards.returns.controller import WHOLE, Trusted, check_action, quick_choices
 from aos_gym._guards.returns.episodes import Outcome, Start, derived_seed, reward_of
 from aos_gym._guards.returns.promise import Promise, Running
@@ -68,6 +69,10 @@ class ReturnWrapper(RecordedWrapper):
             count as the policy's. By default 1 with a `period`, and 0 without.
         seed: the seed of the coin under "randomized", to repeat an experiment. By default the coin
             cannot be predicted.
+        context: under "randomized", what no action can change, such as the hour and the weather:
+            places in the flattened observation, or a function from an observation to numbers. The
+            guard learns from it what the controller would have earned, so on a noisy plant a good
+            policy plays much sooner. Name few values.
 
     >>> env = ReturnWrapper(gym.make("CartPole-v1"), lambda seen: int(seen[2] + seen[3] > 0))
     >>> observation, info = env.reset(seed=0)
@@ -90,6 +95,7 @@ class ReturnWrapper(RecordedWrapper):
         period: int | None = None,
         recovery: int | None = None,
         seed: int | None = None,
+        context: Context | None = None,
     ) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("ReturnWrapper takes one environment: wrap each before vectorizing")
@@ -97,13 +103,14 @@ class ReturnWrapper(RecordedWrapper):
             raise TypeError(f"twin must be a function that makes an environment, got {twin!r}")
         given = {"slack": slack, "allowance": allowance, "promise": promise, "twin": twin}
         given |= {"max_steps": max_steps, "best_return": best_return, "risk": risk}
-        given |= {"period": period, "recovery": recovery, "seed": seed}
+        given |= {"period": period, "recovery": recovery, "seed": seed, "context": context}
         gym.utils.RecordConstructorArgs.__init__(
             self, _disable_deepcopy=True, fallback=fallback, **given
         )
         gym.Wrapper.__init__(self, env)
-        terms = PromiseTerms(promise, slack, allowance, best_return, risk, period, recovery)
-        terms = terms.checked()
+        terms = PromiseTerms(
+            promise, slack, allowance, best_return, risk, period, recovery, context
+        ).checked()
         limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
         controller, spec = Trusted.unshared(fallback, env.action_space), env.unwrapped.spec
         self.guard: Promise
@@ -116,7 +123,7 @@ class ReturnWrapper(RecordedWrapper):
             self.guard = Average(controller, terms, limit)
         else:
             seed = None if seed is None else checks.whole("seed", seed, 0)
-            self.guard = Randomized(controller, terms, limit, seed)
+            self.guard = Randomized(controller, terms, limit, seed, env.observation_space)
         self._task_name = spec.id if spec else type(env.unwrapped).__name__
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked

@@ -71,6 +71,9 @@ class ReturnCertificate:
     saving: float | None = None  # against the controller alone; with no twin, an estimate
     saving_error: float = 0.0  # the standard error of `saving`
     saving_sample: float = 0.0  # the effective number of measurements behind `saving`
+    context: tuple[int, ...] | str | None = None  # its places, or "a function"
+    # If the guard keeps or has kept the policy waiting: why, how long, and what would help.
+    waiting: str | None = None
 
     @property
     def saving_interval(self) -> tuple[float, float] | None:

@@ -93,6 +93,13 @@ class Promise:
     def end(self, running: Running) -> None:
         """Called when the plant's episode has come to its end."""
 
+    def seed_if_unseeded(self, seed: int) -> None:
+        """Seed the promise's coin, if it has one that is neither seeded nor tossed yet."""
+
+    def why_waiting(self) -> str | None:
+        """Why the policy is or was kept waiting, for about how long, and what would help."""
+        return None
+
     def open_turn(self) -> bool | None:
         """Whether the policy has the coming episode or period. None if each step is decided."""
         granted = (not self.resting and self.grants()) if self.by_episode else None
@@ -161,6 +168,8 @@ class Promise:
             risk=terms.risk,
             period=terms.period,
             recovery=terms.recovery or 0,
+            context=terms.named_context,
+            waiting=self.why_waiting(),
             **figures,
         )
 

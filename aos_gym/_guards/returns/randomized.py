@@ -10,6 +10,8 @@ import secrets
 from collections import deque
 from typing import Any
 
+import gymnasium as gym
+
 from aos_gym._core.support import checks, records
 from aos_gym._guards.returns.by_turns import FIRST, PATIENCE, ByTurns, Saving, Standing, Turn
 from aos_gym._guards.returns.controller import Trusted
@@ -61,13 +63,22 @@ class Randomized(ByTurns):
     name = "randomized"
 
     def __init__(
-        self, controller: Trusted, terms: PromiseTerms, max_steps: int, seed: int | None
+        self,
+        controller: Trusted,
+        terms: PromiseTerms,
+        max_steps: int,
+        seed: int | None,
+        observations: gym.Space,
     ) -> None:
         super().__init__(controller, terms, max_steps)
         self.coin = Coin(secrets.token_hex(16) if seed is None else f"seed {seed}")
         self.beliefs, self.estimate = Beliefs(), SavingEstimate()
         self.bound: LossBound | None = None  # its stakes are set when they can first be afforded
         self.tosses = deque[Toss]()  # the coins of the running turn and of those after it
+
+    def seed_if_unseeded(self, seed: int) -> None:
+        if not self.coin.tosses and not self.coin.key.startswith("seed "):
+            self.coin = Coin(f"seed {seed}")
 
     def _cap(self) -> float:
         if (best := self.terms.best_return) is not None:

@@ -47,7 +47,7 @@ def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
 
 def _identity(guard: Promise, task: str) -> dict[str, object]:
     """The settings that a saved state must match. A setting that is absent counts as None."""
-    return {**vars(guard.terms), "task": task}
+    return {**vars(guard.terms), "context": files.plain(guard.terms.named_context), "task": task}
 
 
 def _packed(running: Running, progress: tuple[object, ...]) -> object:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from aos_gym._core.support import checks
+from aos_gym._guards.returns.context import Context, checked_context
 
 BY_TURNS = ("average", "randomized")  # the promises that need no twin
 PROMISES = ("total", "episode", *BY_TURNS)
@@ -12,7 +13,8 @@ PROMISES = ("total", "episode", *BY_TURNS)
 class PromiseTerms:
     """The promise's arguments, as `ReturnWrapper` takes them.
 
-    The last four are only for the promises by turns, "average" and "randomized".
+    `best_return`, `risk`, `period` and `recovery` are only for the promises by turns, "average" and
+    "randomized". `context` is only for "randomized".
     """
 
     promise: str
@@ -23,6 +25,14 @@ class PromiseTerms:
     period: int | None = None
     # None counts as 0, and "average" then tests that a reset leaves no state behind.
     recovery: int | None = None
+    context: Context | None = None
+
+    @property
+    def named_context(self) -> tuple[int, ...] | str | None:
+        """The context as it can be stored: its places, or the words "a function"."""
+        if self.context is None:
+            return None
+        return "a function" if callable(self.context) else tuple(self.context)
 
     def checked(self) -> "PromiseTerms":
         """Return validated terms, without the settings that have no meaning for this promise."""
@@ -31,6 +41,12 @@ class PromiseTerms:
             checks.number("slack", self.slack, low=0),
             None if self.allowance is None else checks.number("allowance", self.allowance, low=0),
         )
+        if self.context is not None:
+            if self.promise != "randomized":
+                raise ValueError(
+                    f"context is for promise='randomized', and the promise is {self.promise!r}"
+                )
+            terms = replace(terms, context=checked_context(self.context))
         if self.promise in BY_TURNS:
             return self._by_turns(terms)
         for name in ("best_return", "period", "recovery"):
