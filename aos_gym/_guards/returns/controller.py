@@ -49,10 +49,17 @@ class Predicting:
             self._options: dict[str, object] = {"deterministic": True}
         except (TypeError, ValueError):
             self._options = {}
+        try:
+            self.takes_masks = "action_masks" in inspect.signature(agent.predict).parameters
+        except (TypeError, ValueError):
+            self.takes_masks = False
 
-    def __call__(self, seen: Observation) -> Action:
-        recurrent = {} if self.memory is None else {"state": self.memory}
-        answer = self.agent.predict(seen, **self._options, **recurrent)
+    def __call__(self, seen: Observation, mask: np.ndarray | None = None) -> Action:
+        """The agent's action. It is given the task's `mask` if it takes `action_masks`."""
+        extras: dict[str, object] = {} if self.memory is None else {"state": self.memory}
+        if mask is not None and self.takes_masks:
+            extras["action_masks"] = mask.copy()  # an agent may edit it
+        answer = self.agent.predict(seen, **self._options, **extras)
         if not self._is_a_pair(answer):
             return answer
         action, self.memory = answer
@@ -92,6 +99,7 @@ class Trusted:
             )
         self.target, self._space, self._choices = target, space, quick_choices(space)
         self.predicting = Predicting(target, space) if is_agent(target) else None
+        self.takes_masks = self.predicting is not None and self.predicting.takes_masks
 
     @classmethod
     def unshared(cls, target: object, space: gym.Space) -> "Trusted":
@@ -101,8 +109,8 @@ class Trusted:
         trusted = _IN_USE[id(target)] = cls(target, space)
         return trusted
 
-    def __call__(self, seen: Observation) -> Action:
-        action = self.predicting(seen) if self.predicting else self.target(seen)
+    def __call__(self, seen: Observation, mask: np.ndarray | None = None) -> Action:
+        action = self.predicting(seen, mask) if self.predicting else self.target(seen)
         if isinstance(action, WHOLE) and int(action) in self._choices:
             return action
         if type(action) is tuple and len(action) == 2 and action[1] is None:
