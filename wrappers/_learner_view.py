@@ -17,6 +17,7 @@ from aos_gym._guards.returns.turns import OnWait, Turns
 from aos_gym.wrappers._declare import keeps_observations, own_task
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._spec import RecordedWrapper
+from aos_gym.wrappers._stretches import Stretches
 
 
 def _plants_view(env: AnyEnv) -> View | None:
@@ -73,10 +74,13 @@ class LearnerView(RecordedWrapper):
     """What a learner should see of a guarded task. Put it outside the guard.
 
     Around a `ReturnWrapper` with any promise but "episode", the learner gets only whole episodes of
-    its own, just as on the bare task. With a `period`, an unbroken stretch of its periods is an
-    episode, and ends by truncation. The controller's episodes, which pay for the learner's losses,
-    are played inside `reset`. Without this view learning goes wrong, since the learner is taught by
-    actions that it did not choose.
+    its own, just as on the bare task. The controller's episodes, which pay for the learner's
+    losses, are played inside `reset`. Without this view learning goes wrong, since the learner is
+    taught by actions that it did not choose.
+
+    With a `period`, an unbroken stretch of the learner's periods is an episode, and ends by
+    truncation. A bad policy's stretches are short, so their returns do not rank policies. The plant
+    runs on from one stretch to the next; a seed or options reset it only in the middle of one.
 
     On one of our plants it also shows observations and actions in terms that are quick to learn. On
     a fleet, a choice changes how many units run in merit order, and loads are seen beside the
@@ -111,7 +115,9 @@ class LearnerView(RecordedWrapper):
         gym.Wrapper.__init__(self, env)
         guards = [each.guard for each in layers(env) if isinstance(each, ReturnWrapper)]
         takes_turns = bool(guards) and guards[0].name != "episode"
-        self._turns = Turns(env, guards[0], on_wait) if takes_turns else None
+        self._turns: Turns | Stretches | None = None
+        if takes_turns:
+            self._turns = (Stretches if guards[0].terms.period else Turns)(env, guards[0], on_wait)
         self._viewing = None
         if not takes_turns or _plants_view(env):
             self._viewing = viewing = _Viewing(env, continuous, shape_reward)

@@ -27,6 +27,7 @@ from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
 from aos_gym._guards.returns.total import Total
 from aos_gym._guards.returns.twin import Factory
 from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES
+from aos_gym.wrappers._reported_action import reporter
 from aos_gym.wrappers._spec import RecordedWrapper
 
 MAX_STEPS = 10_000
@@ -42,7 +43,7 @@ class ReturnWrapper(RecordedWrapper):
     Args:
         env: any task, with any spaces. Put its `TimeLimit` inside the guard.
         fallback: the controller: `observation -> action`, or an agent with `predict`. If it keeps
-            state, give it a `reset()`.
+            state, give it a `reset()`. If its `predict` takes `action_masks`, it gets the task's.
         slack: the share of A that may be lost.
         allowance: in units of reward. By default three of the controller's episodes, but 0 under
             "episode".
@@ -101,8 +102,8 @@ class ReturnWrapper(RecordedWrapper):
             raise TypeError("ReturnWrapper takes one environment: wrap each before vectorizing")
         if twin is not None and not callable(twin):
             raise TypeError(f"twin must be a function that makes an environment, got {twin!r}")
-        given = {"slack": slack, "allowance": allowance, "promise": promise, "twin": twin}
-        given |= {"max_steps": max_steps, "best_return": best_return, "risk": risk}
+        given: dict[str, object] = {"slack": slack, "allowance": allowance, "promise": promise}
+        given |= {"twin": twin, "max_steps": max_steps, "best_return": best_return, "risk": risk}
         given |= {"period": period, "recovery": recovery, "seed": seed, "context": context}
         gym.utils.RecordConstructorArgs.__init__(
             self, _disable_deepcopy=True, fallback=fallback, **given
@@ -128,6 +129,7 @@ class ReturnWrapper(RecordedWrapper):
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked
         self._choices = quick_choices(env.action_space)
+        self._masks, self._as_reported = controller.mask_reader(env), reporter(env.action_space)
 
     def reset(
         self, *, seed: int | None = None, options: ResetOptions | None = None
@@ -147,7 +149,8 @@ class ReturnWrapper(RecordedWrapper):
         guard.seeds, self._safe, guard.ended = seeds, [], False
         guard.controller.reset()
         guard.begin(start, observation)
-        guard.running = Running(start, snapshot(observation), granted=guard.open_turn())
+        mask = self._masks(info) if self._masks else None
+        guard.running = Running(start, snapshot(observation), granted=guard.open_turn(), mask=mask)
         return observation, info
 
     def step(self, action: Action) -> Transition:
@@ -165,7 +168,7 @@ class ReturnWrapper(RecordedWrapper):
             running.granted = guard.open_turn()
         if guard.resting or not running.granted:
             if not self._safe:  # a step that is rejected must not have the controller asked twice
-                self._safe = [guard.controller(running.observation)]
+                self._safe = [guard.controller(running.observation, running.mask)]
             if running.granted is not None or not guard.accepts(proposal, self._safe[0]):
                 executed, accepted = self._safe[0], False
                 overridden = guard.resting or not same(proposal, executed)
@@ -181,13 +184,17 @@ class ReturnWrapper(RecordedWrapper):
             totals.overridden_steps + overridden,
         )
         try:
-            outcome = Outcome(running.observation, reward_of(reward), ended)
+            if self._masks:
+                running.mask = None if ended else self._masks(info)
+            outcome = Outcome(running.observation, reward_of(reward), ended, running.mask)
             guard.advance(running, executed, accepted, outcome)
         except BaseException as error:
             guard.running = None
             reason = f"the guard could not count the plant's step: {error!r}"
             totals.withhold(reason, offer=guard.twins is not None)
             raise
+        if self._as_reported:
+            proposal, executed = self._as_reported(proposal), self._as_reported(executed)
         entries: Info = {
             "proposed_action": proposal,
             "executed_action": executed,
@@ -223,8 +230,9 @@ class ReturnWrapper(RecordedWrapper):
         return super().set_wrapper_attr(name, value, force=force)
 
     def close(self) -> None:
-        for twin in self.guard.twins.envs if self.guard.twins else ():
-            twin.close()
+        if twins := self.guard.twins:
+            for twin in twins.envs:
+                twins.close(twin)
         super().close()
 
     def to_json(self) -> str:
@@ -238,6 +246,8 @@ class ReturnWrapper(RecordedWrapper):
         """
         load_promise(self.guard, self._task_name, text)
         self._safe = []
+        if self._masks and (running := self.guard.running) and running.mask is None:
+            running.mask = self._masks({})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `to_json` to a file, whole or not at all."""

@@ -7,12 +7,14 @@ import math
 from collections.abc import Callable
 
 import gymnasium as gym
+import numpy as np
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support.values import same, snapshot
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym._guards.returns.episodes import Outcome, Start, outcome_of
+from aos_gym._guards.returns.masks import MaskReader
 from aos_gym._guards.returns.promise import OTHER_ACTION, OTHER_OUTCOME
 from aos_gym._guards.returns.totals import ReturnTotals
 from aos_gym._guards.returns.twin import Place, assign, attributes, differing
@@ -27,8 +29,11 @@ class Audit:
     only in the few episodes that are audited.
     """
 
-    def __init__(self, plant: gym.Env, twin: gym.Env, auditor: gym.Env) -> None:
+    def __init__(
+        self, plant: gym.Env, twin: gym.Env, auditor: gym.Env, masks: MaskReader | None
+    ) -> None:
         self._plant, self._twin, self._auditor = plant, twin, auditor
+        self._masks = masks  # the auditor's
         # Attributes that differ between any two twins, such as handles on a simulator.
         self._handles: set[Place] | None = None
         self._apart: set[Place] = set()  # attributes in which plant and twin are known to differ
@@ -60,7 +65,7 @@ class Audit:
         self.active = (due or bool(changed) or task_has_changed) and totals.reason is None
         self._expected: list[Outcome | None] = []
         self._echo = controller.fork() if self.active else controller
-        self._heard: tuple[Observation, Action] | None = None
+        self._heard: tuple[Observation, np.ndarray | None, Action] | None = None
         if self.active and not same(seen, observation):
             totals.withhold(OTHER_OUTCOME)
 
@@ -70,24 +75,27 @@ class Audit:
             self.active = False
             return
         try:
-            self._expected = [outcome_of(self._auditor, action)]
+            self._expected = [outcome_of(self._auditor, action, self._masks)]
         except Exception:  # the auditor is unfaithful, unless the plant raises as well
             self._expected = [None]
 
     def compare(self, totals: ReturnTotals, outcome: Outcome, first_step: bool) -> None:
         totals.audited_episodes += first_step
-        if (expected := self._expected.pop()) is None or not outcome.same_as(expected):
+        expected = self._expected.pop()
+        if not (expected and outcome.same_as(expected) and same(outcome.mask, expected.mask)):
             totals.withhold(OTHER_OUTCOME)
             self.active = False
 
-    def question(self, totals: ReturnTotals, seen: Observation, controller: Trusted) -> Action:
+    def question(self, totals: ReturnTotals, latest: Outcome, controller: Trusted) -> Action:
         """Return the controller's action in the twin, and check that its answers repeat.
 
         A copy of the controller is shown the previous step's observation, and must give the same
         action as the controller did then.
         """
-        if self._heard and not same(self._echo(self._heard[0]), self._heard[1]):
-            totals.withhold(OTHER_ACTION)
-        shown, action = snapshot(seen), controller(seen)
-        self._heard = shown, snapshot(action)
+        if self._heard:
+            shown, mask, answer = self._heard
+            if not same(self._echo(shown, mask), answer):
+                totals.withhold(OTHER_ACTION)
+        shown, action = snapshot(latest.observation), controller(latest.observation, latest.mask)
+        self._heard = shown, latest.mask, snapshot(action)
         return action

@@ -14,6 +14,7 @@ from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.spaces import domain_of
 from aos_gym._core.support import checks
+from aos_gym._guards.returns.masks import MaskReader
 
 WHOLE = (int, np.integer)
 
@@ -112,7 +113,7 @@ class Trusted:
     def __call__(self, seen: Observation, mask: np.ndarray | None = None) -> Action:
         action = self.predicting(seen, mask) if self.predicting else self.target(seen)
         if isinstance(action, WHOLE) and int(action) in self._choices:
-            return action
+            return int(action) if type(action) is bool else action
         if type(action) is tuple and len(action) == 2 and action[1] is None:
             raise ValueError(
                 f"the controller returned the pair {action!r:.60}, as `predict` does. Pass the "
@@ -120,6 +121,10 @@ class Trusted:
             )
         check_action(self._space, action, "the controller's action", any_shape=True)
         return int(action) if self._choices else action
+
+    def mask_reader(self, env: gym.Env) -> MaskReader | None:
+        """What reads the masks of `env`, or None if this controller has no use for them."""
+        return MaskReader(env) if self.takes_masks else None
 
     def reset(self) -> None:
         reset_controller(self.predicting or self.target)

@@ -14,6 +14,7 @@ from aos_gym._core.support import checks
 from aos_gym._core.support.infos import ResetOptions
 from aos_gym._core.support.values import same, snapshot
 from aos_gym._guards.returns.controller import Trusted
+from aos_gym._guards.returns.masks import MaskReader
 
 
 class Start(NamedTuple):
@@ -25,6 +26,11 @@ class Start(NamedTuple):
     def reset(self, env: gym.Env) -> Observation:
         return env.reset(seed=self.seed, options=copy.deepcopy(self.options))[0]
 
+    def outcome(self, env: gym.Env, masks: MaskReader | None = None) -> "Outcome":
+        """Reset `env`, and return what it shows."""
+        observation, info = env.reset(seed=self.seed, options=copy.deepcopy(self.options))
+        return Outcome(snapshot(observation), 0.0, False, masks(info) if masks else None)
+
 
 def derived_seed(*numbers: int) -> int:
     return int(np.random.SeedSequence(numbers).generate_state(1)[0] >> 1)
@@ -35,6 +41,7 @@ class Outcome:
     observation: Observation
     reward: float
     ended: bool
+    mask: np.ndarray | None = None  # for the next step, if the controller takes one
 
     def same_as(self, other: "Outcome") -> bool:
         alike = self.reward == other.reward and self.ended == other.ended
@@ -52,18 +59,22 @@ def reward_of(given: object) -> float:
     return values.item()
 
 
-def outcome_of(env: gym.Env, action: Action) -> Outcome:
-    observation, reward, terminated, truncated, _ = env.step(snapshot(action))
-    return Outcome(snapshot(observation), reward_of(reward), bool(terminated or truncated))
+def outcome_of(env: gym.Env, action: Action, masks: MaskReader | None = None) -> Outcome:
+    observation, reward, terminated, truncated, info = env.step(snapshot(action))
+    ended = bool(terminated or truncated)
+    mask = masks(info) if masks and not ended else None
+    return Outcome(snapshot(observation), reward_of(reward), ended, mask)
 
 
 Plan = deque[tuple[Action, Outcome]]  # the rest of an episode
 
 
-def play_out(env: gym.Env, controller: Trusted, seen: Observation, most: int) -> Plan:
+def play_out(env: gym.Env, controller: Trusted, latest: Outcome, most: int) -> Plan:
+    """Let the controller play on from `latest` to the episode's end, or for `most` steps."""
     plan: Plan = deque()
-    while len(plan) < most and not (plan and plan[-1][1].ended):
-        action = snapshot(controller(snapshot(seen)))
-        plan.append((action, outcome_of(env, action)))
-        seen = plan[-1][1].observation
+    masks = controller.mask_reader(env)
+    while len(plan) < most and not latest.ended:
+        action = snapshot(controller(snapshot(latest.observation), latest.mask))
+        latest = outcome_of(env, action, masks)
+        plan.append((action, latest))
     return plan

@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict, Unpack
 
+import numpy as np
+
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._guards.returns.certificate import ReturnCertificate, compared
@@ -38,6 +40,7 @@ class Running:
     steps: int = 0
     overridden_steps: int = 0
     granted: bool | None = None  # whether it is the policy's turn; None if each step is decided
+    mask: np.ndarray | None = None  # the task's for the coming step, if the controller takes one
 
 
 class Expected(NamedTuple):

@@ -64,8 +64,10 @@ class Episode(Promise):
         self._twin, unused = self.twins.envs[0], self.twins.envs.pop()
         self._luck, self._checked, self._warned = Luck(self._twin, plant), False, False
         self._lookahead = Lookahead(self._twin, self._luck)
-        with unused:
+        try:
             self._refuse_if(probe_for_chance(self._twin, self._luck, unused))
+        finally:
+            self.twins.close(unused)
 
     def _refuse_if(self, cause: str | None) -> None:
         if cause:
@@ -81,9 +83,9 @@ class Episode(Promise):
         self._start = start
         self._played: list[Action] = []
         self._lookahead.forget()
-        seen = snapshot(start.reset(self._twin))
+        first = start.outcome(self._twin, self.controller.mask_reader(self._twin))
         self._luck.reshuffle((start.seed or 0) + 1)
-        plan = play_out(self._twin, self.controller.fork(), seen, self.max_steps)
+        plan = play_out(self._twin, self.controller.fork(), first, self.max_steps)
         if not plan[-1][1].ended:
             raise ValueError(f"{ENDLESS.format(self.max_steps)}. {NO_TWIN_NEEDED}")
         if not self._checked:  # random actions may never have reached what the controller does
@@ -96,7 +98,7 @@ class Episode(Promise):
         totals.plant = totals.twin = totals.twin_size = 0.0
         for _, outcome in plan:
             totals.credit_twin(outcome.reward)
-        if not same(observation, seen):
+        if not same(observation, first.observation):
             totals.withhold(OTHER_OUTCOME)
 
     def _cut(self, running: Running) -> None:
@@ -114,11 +116,11 @@ class Episode(Promise):
         if (env := self._lookahead.after(self._start, self._played)) is None:
             self.totals.withhold(OTHER_OUTCOME)
             return False
-        first = outcome_of(env, proposal)
+        first = outcome_of(env, proposal, self.controller.mask_reader(env))
         self._trial = deque([(snapshot(proposal), first)])
         if not first.ended:
             controller = self.controller.fork()
-            self._trial += play_out(env, controller, first.observation, self.max_steps)
+            self._trial += play_out(env, controller, first, self.max_steps)
         # The rewards are added in the same order as the plant's, so the sums agree to the last bit.
         rewards = (outcome.reward for _, outcome in self._trial)
         *_, total = itertools.accumulate(rewards, initial=self.totals.plant)
@@ -141,7 +143,8 @@ class Episode(Promise):
             totals.doubt = None
 
     def progress(self) -> Progressed:
-        return self._played, [(action, astuple(outcome)) for action, outcome in self._plan]
+        """The masks are left out, since the plan's actions are already chosen."""
+        return self._played, [(action, astuple(outcome)[:3]) for action, outcome in self._plan]
 
     def resume(self, running: Running, progress: Progressed) -> None:
         played, plan = progress

@@ -40,7 +40,8 @@ class Total(Promise):
         # Trial episodes get a twin of their own, since a task may remember them.
         self.twins = Twins(plant, factory, 2 + (self.allowance is None))
         self._twin, auditor, *_ = self.twins.envs
-        self._audit = Audit(plant, self._twin, auditor)
+        self._masks = controller.mask_reader(self._twin)
+        self._audit = Audit(plant, self._twin, auditor, controller.mask_reader(auditor))
 
     @property
     def watching(self) -> bool:  # type: ignore[override]
@@ -50,7 +51,7 @@ class Total(Promise):
         if self.allowance is None:
             self.allowance = self._default_allowance(self.twins.envs[2], start.options)
         while len(self.twins.envs) > 2:
-            self.twins.envs.pop().close()
+            self.twins.close(self.twins.envs.pop())
         start_twin = partial(self._start_twin, start)
         self._audit.begin(
             self.totals, start, observation, self.controller, start_twin, self.twins.has_changed
@@ -61,7 +62,7 @@ class Total(Promise):
 
     def _start_twin(self, start: Start) -> None:
         self._twin_controller = self.controller.fork()
-        self._latest, self._twin_steps = Outcome(start.reset(self._twin), 0.0, False), 0
+        self._latest, self._twin_steps = start.outcome(self._twin, self._masks), 0
 
     def _cut(self, running: Running) -> None:
         self.totals.close_episode()
@@ -106,10 +107,16 @@ class Total(Promise):
 
     def _step_twin(self) -> Action:
         """Let the controller take a step in the twin, and return its action."""
-        seen, controller, audit = self._latest.observation, self._twin_controller, self._audit
-        action = audit.question(self.totals, seen, controller) if audit.active else controller(seen)
-        seen, reward, terminated, truncated, _ = self._twin.step(snapshot(action))
-        self._latest = Outcome(seen, reward_of(reward), bool(terminated or truncated))
+        latest, controller = self._latest, self._twin_controller
+        if self._audit.active:
+            action = self._audit.question(self.totals, latest, controller)
+        else:
+            action = controller(latest.observation, latest.mask)
+        # This is `outcome_of` without its copy of the observation, which is not kept here.
+        seen, reward, terminated, truncated, info = self._twin.step(snapshot(action))
+        ended = bool(terminated or truncated)
+        mask = self._masks(info) if self._masks and not ended else None
+        self._latest = Outcome(seen, reward_of(reward), ended, mask)
         self._twin_steps += 1
         return action
 
@@ -137,9 +144,10 @@ class Total(Promise):
     def _default_allowance(self, spare: gym.Env, options: ResetOptions | None) -> float:
         """Three times the controller's mean Σ|reward| an episode, on seeds of its own."""
         sizes: list[float] = []
+        masks = self.controller.mask_reader(spare)
         while len(sizes) < (TRIALS if any(sizes) else MOST_TRIALS):
-            seen = Start(TRIAL_SEEDS + len(sizes), options).reset(spare)
-            plan = play_out(spare, self.controller.fork(), seen, self.max_steps)
+            first = Start(TRIAL_SEEDS + len(sizes), options).outcome(spare, masks)
+            plan = play_out(spare, self.controller.fork(), first, self.max_steps)
             sizes.append(sum(abs(outcome.reward) for _, outcome in plan))
             if not plan[-1][1].ended:
                 note = "The default allowance is that of three such episodes"

@@ -12,6 +12,7 @@ import gymnasium as gym
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
+from aos_gym._core.support.values import snapshot
 from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym._guards.returns.promise import ENDLESS, Promise
 
@@ -36,7 +37,7 @@ class Turns:
     def __init__(self, env: gym.Env, guard: Promise, on_wait: OnWait | None = None) -> None:
         self._env, self._guard, self._on_wait = env, guard, on_wait
         guard.by_episode, self._period = True, guard.terms.period
-        # What `env` returned at its latest step or reset.
+        # With a period, what `env` returned at its latest step or reset.
         self._shown: tuple[Observation, Info] | None = None
         space = copy.deepcopy(env.action_space)  # so that the learner's own samples stay the same
         space.seed(0)
@@ -61,7 +62,9 @@ class Turns:
                 self._on_wait(played, left)
             elif time.monotonic() - began > quiet:
                 note = f"the learner has waited for {played:,} of the controller's episodes"
-                warnings.warn(f"{note}, and about {left:,.0f} remain", stacklevel=1)
+                note += f", and about {left:,.0f} remain"
+                why = guard.why_waiting()
+                warnings.warn(note if why is None else f"{note}. {why}", stacklevel=1)
                 quiet *= 4
             own = None if played or seed is None else derived_seed(seed, guard.totals.episodes)
             for _ in self.controllers_turn(own, options):
@@ -74,13 +77,23 @@ class Turns:
     ) -> tuple[Observation, Info]:
         """Reset the plant, unless its periods are running on, and return what it shows."""
         if not (self._period and self._shown and self._guard.running):
-            self._shown = self._env.reset(seed=seed, options=options)
-        return self._shown
+            observation, info = self._env.reset(seed=seed, options=options)
+            self._note(observation, info)
+            return observation, info
+        return snapshot(self._shown[0]), dict(self._shown[1])
+
+    def interrupt(self) -> None:
+        """Have the plant reset before its next step, even though its periods could run on."""
+        self._shown = None
+
+    def _note(self, observation: Observation, info: Info) -> None:
+        if self._period:  # these are copies, as a learner may change what it is given
+            self._shown = snapshot(observation), dict(info)
 
     def step(self, action: Action) -> Transition:
         """Play the learner's action. An unbroken stretch of its periods ends by truncation."""
         observation, reward, terminated, truncated, info = self._env.step(action)
-        self._shown = observation, {}
+        self._note(observation, info)
         if self._guard.between_periods and not (terminated or truncated):
             truncated = not self._guard.grants()
         return observation, reward, terminated, truncated, info
@@ -104,7 +117,7 @@ class Turns:
                 if guard.running is None:  # the task's own episode has ended within the period
                     self.ready(None, options)
                 observation, reward, terminated, truncated, info = self._env.step(self._unplayed)
-                self._shown = observation, {}
+                self._note(observation, info)
                 self.controllers_actions.append(info.get("executed_action"))
                 yield observation, reward_of(reward)
                 if self.turn_has_ended:

@@ -7,6 +7,7 @@ silently loses its state; resetting and replaying the actions works everywhere.
 import copy
 import dataclasses
 import types
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -24,6 +25,8 @@ Factory = Callable[[], gym.Env]
 Place: TypeAlias = tuple[str, int, str]
 # These wrappers only check, record or show. A twin must not write the plant's logs and videos.
 BYSTANDERS = {
+    "DataCollector",  # Minari's
+    "DataCollectorV0",
     "HumanRendering",
     "Monitor",
     "OrderEnforcing",
@@ -32,6 +35,11 @@ BYSTANDERS = {
     "RecordVideo",
     "RenderCollection",
 }
+RUNS_IN_THE_TWIN = (
+    "{} will also run in the guard's twins of the task, so whatever it writes or sends, it does "
+    "for their steps too. To avoid that, pass twin=, a function that makes the task without such "
+    "effects, or use promise='randomized' or 'average', which need no twin"
+)
 _SCALARS = (int, float, str, np.generic, type(None), types.FunctionType)
 _UNWATCHED = (*_SCALARS, gym.Env, gym.Space, np.random.Generator)
 _GYMNASIUMS_OWN = {"spec", "_cached_spec", "_saved_kwargs", "metadata", "_metadata"}
@@ -43,12 +51,17 @@ class Twins:
 
     def __init__(self, plant: gym.Env, factory: Factory | None, count: int) -> None:
         self.plant, self.envs = plant, list[gym.Env]()
+        self._from_factory: list[gym.Env] = []
+        if factory is None and (names := _unknown_wrappers(plant)):
+            warnings.warn(RUNS_IN_THE_TWIN.format(" and ".join(names)), stacklevel=4)
         for _ in range(count):
             copied = None if factory else _copied(plant)
             twin = factory() if factory else copied or _from_spec(plant)
             self.are_copies = copied is not None
             if any(twin is other for other in self.envs):
                 twin = _copied(twin) or twin
+            elif factory:
+                self._from_factory.append(twin)
             self.envs.append(self._checked(twin))
         self._at_rest: dict[Place, object] | None = attributes(plant)
         self._own_make, self._contents = factory is not None, contents(plant)
@@ -147,6 +160,25 @@ class Twins:
     def set_wrapper_attr(self, name: str, value: object) -> None:
         for twin in self.envs:
             twin.set_wrapper_attr(name, value, force=False)
+
+    def close(self, twin: gym.Env) -> None:
+        """Close a twin, but never a wrapper that was copied or rebuilt from the plant's.
+
+        Such a wrapper may share files with its original, and delete them as it closes.
+        """
+        is_the_users = any(twin is made for made in self._from_factory)
+        (twin if is_the_users else twin.unwrapped).close()
+
+
+def _unknown_wrappers(env: gym.Env) -> list[str]:
+    """The names of the wrappers that a twin would hold, other than Gymnasium's and our own."""
+    kinds = dict.fromkeys(type(layer) for layer in layers(env))
+    return [
+        kind.__name__
+        for kind in kinds
+        if kind.__name__ not in BYSTANDERS
+        and kind.__module__.partition(".")[0] not in ("gymnasium", "aos_gym")
+    ]
 
 
 def _parts(env: gym.Env) -> dict[tuple[str, int], AnyEnv]:
