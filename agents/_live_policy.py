@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from aos_gym._core.oracles.fallbacks import Controller
+from aos_gym._core.oracles.imported import Imported
 from aos_gym._core.support import checks
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
@@ -17,7 +18,6 @@ from aos_gym._live.readings import PRICES
 from aos_gym._live.terms import Chosen, Setting
 from aos_gym.agents._baselines.stateless import as_function
 from aos_gym.agents._policy_process import ProcessAsker
-from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Run
 from aos_gym.envs._profile import profile_of

@@ -13,10 +13,10 @@ import time
 
 import numpy as np
 
+from aos_gym._core.oracles.imported import Imported
 from aos_gym._core.problems.domain import Action
 from aos_gym._live.asking import Asker, NoProposal
 from aos_gym.agents._baselines.stateless import as_function
-from aos_gym.agents._stored.imported import Imported
 
 SERVE = "import sys; from aos_gym.agents._policy_process import serve; serve(*sys.argv[1:])"
 LONGEST_TIMEOUT = 1e6  # seconds, which any platform's timer can hold

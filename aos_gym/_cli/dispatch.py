@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 from aos_gym import data
 from aos_gym._cli import data_flags
+from aos_gym._core.oracles.imported import Imported
 from aos_gym._core.support.files import parse_json
 from aos_gym._live.answers import Answer
 from aos_gym.agents._dispatcher import Dispatcher
 from aos_gym.agents._live_history import NamedHistory
-from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.run_folder import Run
 from aos_gym.envs.sites.kinds import kind_in, kind_of
 from aos_gym.envs.sites.plant_file import read_plant

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 import gymnasium as gym
 
 from aos_gym._core.oracles.fallbacks import Controller, reset_controller
+from aos_gym._core.oracles.imported import Imported
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
 from aos_gym._core.support.calls import Call
@@ -22,7 +23,6 @@ from aos_gym._guards.returns.controller import Predicting
 from aos_gym.agents._baselines.mpc import MPC, planned
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import as_agent
-from aos_gym.agents._stored.imported import Imported
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.residual import Beside, Residual
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
