@@ -23,7 +23,7 @@ VERSIONS = {
     "guard-state": 4,
     "results": 1,
     "return-certificate": 1,
-    "return-state": 3,
+    "return-state": 4,
     "returns": 1,
     "run": 4,
     "scores": 1,

@@ -2,11 +2,11 @@
 
 import dataclasses
 import math
-import warnings
 from typing import Any
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.support import records
+from aos_gym._core.support.text import money
 from aos_gym._guards.returns.assumptions import RecentReturns, ResetWatch
 from aos_gym._guards.returns.by_turns import FIRST, PATIENCE, ByTurns, Saving, Standing, Turn
 from aos_gym._guards.returns.confidence import MeanBound
@@ -21,6 +21,9 @@ class Losses:
     """The policy's losses, as far as `TurnTotals` does not hold them."""
 
     cut: float = 0.0  # the loss in all turns that a reset cut short
+    # For the saving: how many those turns are, and the sum of their completed returns.
+    cut_turns: int = 0
+    cut_total: float = 0.0
     # The remaining fields count from the start of the policy's latest turn. `last_allowance` is the
     # allowance as it stood before that turn.
     last_allowance: float = 0.0
@@ -31,6 +34,7 @@ class Losses:
 
 class Average(ByTurns):
     name = "average"
+    least_weight = 0.0
 
     def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
         super().__init__(controller, terms, max_steps)
@@ -87,7 +91,7 @@ class Average(ByTurns):
 
     def begin(self, start: Start, observation: Observation) -> None:
         if self._resets:
-            self._doubt(self._resets.after(observation))
+            self._withhold_in_doubt(self._resets.after(observation))
 
     def end(self, running: Running) -> None:
         if self._resets:
@@ -99,7 +103,7 @@ class Average(ByTurns):
         elif is_whole:
             self.mean.add(turn.earned)
             after_the_policy = self.turn_totals.rested == self.recovery
-            self._doubt(self.recent.add(turn.earned, after_the_policy, self.recovery))
+            self._withhold_in_doubt(self.recent.add(turn.earned, after_the_policy, self.recovery))
         # A cut turn counts as best_return: dropping it would bias the bound if good turns get cut.
         else:
             self.mean.add(self.mean.best)
@@ -107,7 +111,8 @@ class Average(ByTurns):
     def _count_as_the_policys(self, turn: Turn, is_whole: bool) -> None:
         """Charge a turn to the policy. A cut turn counts what it earned, but gains no credit."""
         if turn.granted:
-            self.losses = Losses(self.losses.cut, last_allowance=self._allowance())
+            old = self.losses
+            self.losses = Losses(old.cut, old.cut_turns, old.cut_total, self._allowance())
         losses = self.losses
         if is_whole:
             losses.last_turns += 1
@@ -116,12 +121,20 @@ class Average(ByTurns):
             loss = max(self._bound() - turn.earned, 0.0) if math.isfinite(turn.earned) else math.inf
             losses.cut += loss
             losses.last_cut += loss
+            if (completed := self._completed(turn, is_whole)) is not None:
+                losses.cut_turns += 1
+                losses.cut_total += completed
 
-    def _doubt(self, doubt: str | None) -> None:
-        """Withhold the promise if an assumption has failed. The guard decides as before."""
-        if doubt and self.totals.doubt is None:
-            self.totals.doubt = doubt
-            warnings.warn(f"the guard's promise is withheld: {doubt}", stacklevel=1)
+    def _cause_of_waiting(self) -> str | None:
+        if self._debt() <= 0:
+            return None
+        return (
+            f"the policy may have lost {money(self._loss())} against a controller whose mean may "
+            f"be as high as {money(self._bound())}, and its budget is {money(self._budget())}"
+        )
+
+    def _remedies(self) -> list[str]:
+        return ["a lower best_return (--best-return), if one is true", *super()._remedies()]
 
     def _standing(self) -> Standing:
         losses, bound = self.losses, self._bound()
@@ -134,10 +147,11 @@ class Average(ByTurns):
         The error has two sources: the controller's mean is only estimated, and its returns in the
         policy's turns would have scattered around that mean.
         """
-        turn_totals = self.turn_totals
-        turns, measured = turn_totals.others, max(turn_totals.measured, 1)
+        turn_totals, losses = self.turn_totals, self.losses
+        turns, measured = turn_totals.others + losses.cut_turns, max(turn_totals.measured, 1)
+        earned = turn_totals.others_total + losses.cut_total
         error = math.sqrt(turn_totals.variance * (turns + turns**2 / measured))
-        return Saving(turn_totals.others_total - turns * turn_totals.mean, error, measured)
+        return Saving(earned - turns * turn_totals.mean, error, measured)
 
     def sums(self) -> dict[str, object]:
         own = {"mean": self.mean.state(), "losses": dataclasses.asdict(self.losses)}

@@ -6,19 +6,22 @@ A *turn* is an episode or a period. Either the policy or the controller plays th
 import dataclasses
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support import checks, records
+from aos_gym._core.support.text import count
 from aos_gym._guards.bounds import ROUNDING
 from aos_gym._guards.returns.certificate import ReturnCertificate, compared
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym._guards.returns.episodes import Outcome
 from aos_gym._guards.returns.promise import Promise, Running
+from aos_gym._guards.returns.remainder import UsualRemainder
 from aos_gym._guards.returns.terms import PromiseTerms
 
 FIRST = 5  # the controller always plays this many turns first
 PATIENCE = 200  # turns of the controller's that must be measured before a debt is declared hopeless
+LONG_WAIT = 20  # a first wait of more turns than this is explained even after it has ended
 NEVER_WHOLE = (
     "resets have cut the controller's episodes short {} times, and only whole ones count, so the "
     "policy is still waiting for its first. A TimeLimit belongs inside the guard"
@@ -48,7 +51,8 @@ class TurnTotals:
     measured_spread: float = 0.0  # Σ(return − mean)²
     others: int = 0  # all other turns, which count as the policy's whoever played them
     others_total: float = 0.0
-    size: float = 0.0  # A in the proof: each turn adds `usual_size`
+    size: float = 0.0  # each turn adds `usual_size`
+    first_wait: int = 0  # the turns before the policy's first, once it has had one
 
     @property
     def mean(self) -> float:
@@ -71,6 +75,8 @@ class TurnTotals:
             self.measured_size += turn.size
             self.measured_spread += max(surprise * (turn.earned - self.mean), 0.0)
         else:
+            if not self.others:
+                self.first_wait = self.measured
             self.others += 1
             self.others_total += turn.earned
         self.rested = 0 if turn.granted else self.rested + 1
@@ -100,12 +106,14 @@ class ByTurns(Promise):
     """
 
     by_episode = True
+    least_weight: ClassVar[float]  # of the latest measured turn in what the guard expects
 
     def __init__(self, controller: Trusted, terms: PromiseTerms, max_steps: int) -> None:
         super().__init__(controller, terms, max_steps)
         self.period, self.recovery = terms.period, terms.recovery or 0
         self.turn_totals = TurnTotals(rested=self.recovery + 1)
         self.turn: Turn | None = None
+        self.remainder = UsualRemainder(self.least_weight)
         self._cuts = 0
 
     # The methods that each promise implements.
@@ -127,13 +135,25 @@ class ByTurns(Promise):
     def _saving(self) -> Saving:
         raise NotImplementedError
 
+    def _cause_of_waiting(self) -> str | None:
+        """Why the policy cannot have the coming turn. None if the budget does not stop it."""
+        raise NotImplementedError
+
+    def _remedies(self) -> list[str]:
+        """What would shorten the policy's waits."""
+        return ["a larger allowance (--allowance)", "a larger slack (--slack)"]
+
     # The turns.
+
+    def _size(self) -> float:
+        """A in the proof."""
+        return self.turn_totals.size
 
     def _allowance(self) -> float:
         return 3 * self.turn_totals.usual_size if self.allowance is None else self.allowance
 
     def _budget(self) -> float:
-        return self.slack * self.turn_totals.size + self._allowance()
+        return self.slack * self._size() + self._allowance()
 
     def grants(self) -> bool:
         """Whether the policy has the coming episode. A period keeps its player across resets."""
@@ -153,6 +173,8 @@ class ByTurns(Promise):
         turn.steps += 1
         turn.earned += reward
         turn.size += abs(reward)
+        if not (turn.granted or self.period):
+            self.remainder.running.append(reward)
         if turn.steps == self.period if self.period else outcome.ended:
             self._close(turn, is_whole=math.isfinite(turn.earned))
             self.between_periods = bool(self.period)
@@ -180,6 +202,45 @@ class ByTurns(Promise):
             self.turn_totals.enter(turn, measures)
         elif turn.granted:
             self.turn_totals.rested = 0
+        if self.remainder.running:
+            if is_whole and measures and len(self.remainder.running) == turn.steps:
+                self.remainder.learn_from_the_running_episode()
+            self.remainder.running = []
+
+    def _completed(self, turn: Turn, is_whole: bool) -> float | None:
+        """A turn's return for the estimate of the saving. None if it cannot be known."""
+        if is_whole:
+            return turn.earned
+        rest = self.remainder.after(turn.steps)
+        return turn.earned + rest if rest is not None and math.isfinite(turn.earned) else None
+
+    def _withhold_in_doubt(self, doubt: str | None) -> None:
+        """Withhold the promise if an assumption has failed."""
+        if doubt and self.totals.doubt is None:
+            self.totals.doubt = doubt
+            warnings.warn(f"the guard's promise is withheld: {doubt}", stacklevel=1)
+
+    def why_waiting(self) -> str | None:
+        turn_totals, unit = self.turn_totals, "period" if self.period else "episode"
+        if turn_totals.measured < FIRST:
+            return (
+                f"the guard first measures the controller for {count(FIRST, unit)}, so the policy "
+                f"waits for at least {FIRST - turn_totals.measured} more"
+            )
+        if cause := self._cause_of_waiting():
+            wait = self.wait()
+            length = (
+                f"about {count(math.ceil(wait), 'more ' + unit)}" if wait < math.inf else "ever"
+            )
+            state = f"{cause}, so the policy waits for {length}"
+        elif turn_totals.first_wait > LONG_WAIT:
+            state = (
+                f"the policy first waited for {count(turn_totals.first_wait, unit)}, until the "
+                "budget covered the guard's doubt about the controller's return"
+            )
+        else:
+            return None
+        return f"{state}. What would help: {'; '.join(self._remedies())}"
 
     def certificate(self) -> ReturnCertificate:
         turn_totals, standing, saving, turn = (
@@ -189,7 +250,7 @@ class ByTurns(Promise):
             self.turn,
         )
         settled = self.totals.plant - (turn.earned if turn else 0.0)
-        debt = standing.loss - self.slack * turn_totals.size - standing.last_allowance
+        debt = standing.loss - self.slack * self._size() - standing.last_allowance
         floor = settled + debt - standing.last_loss
         run = self._certificate_with(
             allowance=self._allowance() if turn_totals.measured else self.allowance,
@@ -216,7 +277,11 @@ class ByTurns(Promise):
     def sums(self) -> dict[str, object]:
         turn = self.turn and dataclasses.asdict(self.turn)
         # "tally" is the released format's key for the turn totals.
-        return {"tally": dataclasses.asdict(self.turn_totals), "turn": turn}
+        return {
+            "tally": dataclasses.asdict(self.turn_totals),
+            "turn": turn,
+            "remainder": self.remainder.state(),
+        }
 
     def restored(self, stored: Any) -> dict[str, object]:
         turn = None if stored["turn"] is None else records.rebuilt(Turn, stored["turn"])
@@ -225,6 +290,7 @@ class ByTurns(Promise):
         return {
             "turn_totals": records.rebuilt(TurnTotals, stored["tally"]),
             "turn": turn,
+            "remainder": self.remainder.restored(stored["remainder"]),
             "between_periods": bool(self.period) and turn is None,
         }
 

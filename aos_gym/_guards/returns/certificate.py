@@ -15,12 +15,11 @@ ASSUMED_OF_RETURNS = (
     "the controller's returns are independent draws with one mean, which seasons and wear break, "
     "and none exceeds best_return, {:g}"
 )
-
-
 ASSUMED_OF_RECOVERY = (
     "after {} in its hands, what the controller earns no longer depends on what went before"
 )
 ASSUMED_OF_NO_STATE = "what the controller earns in one {} does not depend on who played before"
+ASSUMED_OF_THE_CONTEXT = "the context ({}) is what it would have been under the controller"
 ASSUMED_OF_THE_BEST = "no {} of the controller's exceeds best_return, {:g}"
 
 
@@ -77,7 +76,11 @@ class ReturnCertificate:
 
     @property
     def saving_interval(self) -> tuple[float, float] | None:
-        """An approximate 95% confidence interval for `saving`. It is no part of the promise."""
+        """An approximate 95% confidence interval for `saving`. It is no part of the promise.
+
+        Without a twin it rests on the `controller_episodes` that were measured, and so can miss
+        rare good episodes of the controller's.
+        """
         if self.saving is None or self.saving_error == math.inf:
             return None
         reach = self.saving_error and self.saving_error * student(self.saving_sample - 1)
@@ -117,6 +120,10 @@ class ReturnCertificate:
         assumed = recovers if self.recovery else [ASSUMED_OF_NO_STATE.format(self.unit)]
         if self.best_return is not None:
             assumed.append(ASSUMED_OF_THE_BEST.format(self.unit, self.best_return))
+        if isinstance(context := self.context, tuple):
+            context = "places " + ", ".join(map(str, context))
+        if context:
+            assumed.append(ASSUMED_OF_THE_CONTEXT.format(context))
         return "; and ".join(assumed)
 
     def to_json(self) -> str:
@@ -141,6 +148,8 @@ def describe_returns(run: ReturnCertificate) -> str:
     if run.last_loss:
         rows["floor"] += f", after {money(run.last_loss)} lost since the policy last had its way"
     rows["proposals played"] = f"{run.share_played or 0:.1%} of {run.steps:,} steps"
+    if run.waiting:
+        rows["waiting"] = run.waiting
     rows["promise"] = f"withheld: {run.reason}" if run.reason else "holds"
     if run.holds and run.risk:
         rows["promise"] += f", with a risk of {run.risk:g} that the controller is better than that"
@@ -162,10 +171,15 @@ def _turns(run: ReturnCertificate) -> dict[str, str]:
         return f"{money(value)} on average, over {count(turns or 0, run.unit)}"
 
     rows = {}
-    if run.saving is not None and run.policy_episodes:
+    if run.saving is not None and (run.policy_episodes or run.saving):
         rows["saving"] = f"about {money(run.saving)} against the controller alone"
         if interval := run.saving_interval:
-            rows["saving"] += ": between {} and {}, at 95%".format(*map(money, interval))
+            low, high = map(money, interval)
+            measured = count(run.controller_episodes or 0, f"measured {run.unit}")
+            rows["saving"] += (
+                f": between {low} and {high}, at approximately 95%. That rests on {measured}, and "
+                f"can miss rare good {run.unit}s of the controller's"
+            )
     rows["controller"] = mean(run.controller_mean, run.controller_episodes)
     if run.controller_bound is not None:
         rows["controller"] += f"; its true mean is at most {money(run.controller_bound)}"

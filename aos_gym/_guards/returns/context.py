@@ -54,6 +54,12 @@ class ContextReader:
             values = flat[list(self._context)].astype(float)
         return np.where(np.isfinite(values), values, np.nan)
 
+    def name_of(self, index: int) -> str:
+        """How a message refers to the context's value at this index."""
+        if callable(self._context):
+            return f"value {index} of the context function"
+        return f"place {self._context[index]} of the observation"
+
     def _answer_of(
         self, function: Callable[[Observation], ArrayLike], observation: Observation
     ) -> np.ndarray:

@@ -18,8 +18,8 @@ WEIGHT = 0.3  # of the latest value in each moving mean
 class SavingEstimate:
     """Running totals for the estimate of the saving.
 
-    The controller is seldom measured, so its forecast follows the policy's own returns: it is the
-    policy's usual return less the policy's usual lead.
+    The controller is seldom measured. So without a context its forecast follows the policy's own
+    returns: it is the policy's usual return less the policy's usual lead.
     """
 
     total: float = 0.0
@@ -31,7 +31,19 @@ class SavingEstimate:
     lead: float | None = None  # the policy's usual lead over the controller
 
     def add(self, toss: Toss, earned: float, granted: bool, measures: bool) -> None:
+        """Count a turn, with the forecast that follows the policy's returns."""
         forecast = toss.guess if self.level is None or self.lead is None else self.level - self.lead
+        self.compare(toss, earned, forecast)
+        if granted:
+            self.level = _moved(self.level, earned)
+            self.lead = self.level - toss.guess if self.lead is None else self.lead
+        elif measures and self.level is not None and self.lead is not None:
+            # The forecast error is split between level and lead, since either may have changed.
+            error = earned - forecast
+            self.level, self.lead = self.level + WEIGHT * error / 2, self.lead - WEIGHT * error / 2
+
+    def compare(self, toss: Toss, earned: float, forecast: float) -> None:
+        """Count a turn, with any forecast that does not depend on its coin."""
         if not toss.heads:
             self.total += earned - forecast
             self.exposure += 1 / toss.chance
@@ -42,14 +54,6 @@ class SavingEstimate:
             self.weights += weight
             self.squared_weights += weight * weight
             self.weighted_errors += weight * error * error
-
-        if granted:
-            self.level = _moved(self.level, earned)
-            self.lead = self.level - toss.guess if self.lead is None else self.lead
-        elif measures and self.level is not None and self.lead is not None:
-            # The forecast error is split between level and lead, since either may have changed.
-            error = earned - forecast
-            self.level, self.lead = self.level + WEIGHT * error / 2, self.lead - WEIGHT * error / 2
 
     def saving(self) -> Saving:
         if not self.exposure:

@@ -34,9 +34,8 @@ def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
 
     Otherwise this raises a `ValueError`, and the guard is unchanged.
     """
-    stored = files.loads(
-        "return-state", text, "the guard state", [_from_version_1, _from_version_2]
-    )
+    migrations = [_from_version_1, _from_version_2, _from_version_3]
+    stored = files.loads("return-state", text, "the guard state", migrations)
     try:
         if not (changed := files.differences(stored["settings"], _identity(guard, task))):
             return _restore(guard, stored)
@@ -47,7 +46,7 @@ def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
 
 def _identity(guard: Promise, task: str) -> dict[str, object]:
     """The settings that a saved state must match. A setting that is absent counts as None."""
-    return {**vars(guard.terms), "context": files.plain(guard.terms.named_context), "task": task}
+    return {**vars(guard.terms), "context": guard.terms.named_context, "task": task}
 
 
 def _packed(running: Running, progress: tuple[object, ...]) -> object:
@@ -112,3 +111,22 @@ def _from_version_2(stored: dict[str, Any]) -> None:
         turn = dataclasses.asdict(Turn(bool(stored["granted"]), steps, earned, size))
     parts = {"tally": dataclasses.asdict(turn_totals), "losses": dataclasses.asdict(losses)}
     stored["sums"] = files.plain({"mean": old["mean"], "turn": turn, "recent": [], **parts})
+
+
+def _from_version_3(stored: dict[str, Any]) -> None:
+    """Upgrade a state of version 3, which had no context and a saving without cut episodes."""
+    if (sums := stored["sums"]) is None:
+        return
+    sums["remainder"] = {"means": [], "episodes": 0, "running": []}
+    turn_totals = sums["tally"]
+    turn_totals["first_wait"] = 0
+    if "losses" in sums:
+        sums["losses"] |= {"cut_turns": 0, "cut_total": 0.0}
+        return
+    # The plant's Σ|reward| was not kept. This is at most that, and equal if rewards keep one sign.
+    size = float(turn_totals["measured_size"]) + abs(float(turn_totals["others_total"]))
+    sums |= {"forecaster": None, "plant_size": {"total": size, "recent": 0.0}}
+    # A may now be smaller. Whatever was lost beyond the smaller budget shows in `last_loss`.
+    beliefs, slack = sums["beliefs"], stored["settings"]["slack"]
+    budget = slack * min(float(turn_totals["size"]), size) + float(beliefs["last_allowance"])
+    beliefs["last_bound"] = min(float(beliefs["last_bound"]), budget)
