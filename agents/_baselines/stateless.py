@@ -36,6 +36,23 @@ class Acting(Stateless):
         return self._function(observation)
 
 
+class _FullPredict:
+    """Gives the whole of Stable-Baselines3's `predict` to an agent that takes fewer arguments."""
+
+    def __init__(self, predicting: Predicting) -> None:
+        self._predicting = predicting
+
+    def predict(
+        self,
+        observation: Observation,
+        state: Recurrence = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[Action, None]:
+        return self._predicting(observation, action_masks), None
+
+
 def as_function(policy: Agent | Controller) -> Controller:
     return Predicting(policy) if isinstance(policy, Agent) else policy
 
@@ -47,7 +64,7 @@ def as_agent(policy: Agent | Controller, actions: gym.Space) -> Agent:
     try:
         inspect.signature(policy.predict).bind(None, None, None, deterministic=True)
     except TypeError:
-        return Acting(Predicting(policy, actions))
+        return _FullPredict(Predicting(policy, actions))
     return policy
 
 

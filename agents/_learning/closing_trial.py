@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # it loads torch
 
 FEWEST_ROUNDS, MOST_ROUNDS = 10, 1_000
 # Attempts to reach FEWEST_ROUNDS, since the guard may interrupt the agent's turns.
-MOST_ATTEMPTS = 100
+MOST_ATTEMPTS = 200
 SHARE = 0.5  # the trial may take this share of the learner's steps
 UNSEEN = 3  # n rounds may well miss a loss that strikes once in n/3
 
@@ -29,8 +29,8 @@ class Summary:
     """How training on a task went. Print it.
 
     The first five figures describe training. The others describe a trial after it, in which the
-    agent and the controller took turns, through the guard and on the same seeds. With a `period`,
-    read "period" wherever this says "episode".
+    agent and the controller took turns in a random order, through the guard and on the same seeds.
+    With a `period`, read "period" wherever this says "episode".
     """
 
     episodes: int
@@ -76,9 +76,10 @@ class Summary:
 
 
 class Round(NamedTuple):
-    """The returns of one round of the trial, in the order of play.
+    """The returns of one round of the trial.
 
-    `settling` and `recovering` are each `recovery` turns long.
+    They are in the order of play, except that `controller` may have come first. `settling` and
+    `recovering` are each `recovery` turns long.
     """
 
     settling: list[float]  # the agent's turns, from the state that the controller left
@@ -141,42 +142,71 @@ def lead_interval(rounds: list[Round], worst_loss: float) -> tuple[float, float]
 
 
 def _trial(learner: "FromController") -> list[Round]:
+    """Play the rounds. Each one's order is drawn, so that wear and seasons favour neither side."""
     plant, agent, rounds = learner.plant, learner.network(), list[Round]()
     totals, recovery = plant.guard.totals, plant.guard.terms.recovery or 0
-    last_step, rng = totals.steps + SHARE * learner.steps, np.random.default_rng(totals.episodes)
-
-    def controllers(seeds: list[int]) -> list[float]:
-        return [sum(reward for _, reward in plant.turns.controllers_turn(x)) for x in seeds]
+    last_step = totals.steps + SHARE * learner.steps
+    rng = np.random.default_rng([learner.recipe.seed, totals.episodes])
+    orders = (_agent_first, _controller_first)
+    play_round = orders[rng.integers(2)]
 
     with contextlib.suppress(Stopped):
-        controllers([0] * bool(plant.guard.terms.period))  # the learner's period may still be open
+        if plant.guard.terms.period:  # the learner's period may still be open
+            _controllers_turns(plant, [0])
         for attempt in itertools.count():
             is_spent = totals.steps >= last_step
             enough = FEWEST_ROUNDS if is_spent else MOST_ROUNDS
             if len(rounds) >= enough or (is_spent and attempt >= MOST_ATTEMPTS):
                 break
+            plant.wait_for_grant()
             turns = range(1, 2 * recovery + 2)
             seeds = [derived_seed(learner.recipe.seed, totals.episodes, turn) for turn in turns]
-            if (own := _agents_turns(plant, agent, seeds)) is None:
+            # An interrupted round keeps its order, as one order is interrupted more than the other.
+            if (played := play_round(plant, agent, seeds, recovery)) is None:
                 continue
-            safe = controllers(seeds)
-            rounds.append(Round(own[:recovery], own[recovery:], safe[:recovery], safe[recovery:]))
+            rounds.append(played)
+            play_round = orders[rng.integers(2)]
             # A random extra turn keeps the rounds from falling into step with the days of the week.
-            controllers(seeds[: rng.integers(2) * bool(recovery)])
+            _controllers_turns(plant, seeds[: rng.integers(2) * bool(recovery)])
     return rounds
+
+
+def _agent_first(
+    plant: TrainingPlant, agent: Residual, seeds: list[int], recovery: int
+) -> Round | None:
+    if (own := _agents_turns(plant, agent, seeds)) is None:
+        return None
+    safe = _controllers_turns(plant, seeds)
+    return Round(own[:recovery], own[recovery:], safe[:recovery], safe[recovery:])
+
+
+def _controller_first(
+    plant: TrainingPlant, agent: Residual, seeds: list[int], recovery: int
+) -> Round | None:
+    """The two sides' counted turns lie as far apart as when the agent plays first."""
+    safe = _controllers_turns(plant, seeds)
+    if (own := _agents_turns(plant, agent, seeds)) is None:
+        return None
+    recovering = _controllers_turns(plant, seeds[:recovery])
+    return Round(own[:recovery], own[recovery:], recovering, safe[recovery:])
+
+
+def _controllers_turns(plant: TrainingPlant, seeds: list[int]) -> list[float]:
+    return [sum(reward for _, reward in plant.turns.controllers_turn(seed)) for seed in seeds]
 
 
 def _agents_turns(plant: TrainingPlant, agent: Residual, seeds: list[int]) -> list[float] | None:
     """The agent's return for each seed, in consecutive turns. None if the guard interrupts them."""
     guard, returns = plant.guard, list[float]()
     for seed in seeds:
-        if returns and not guard.grants():
+        if not guard.grants():
             return None
         seen, earned = plant.next_episode(seed), 0.0
         for _ in range(guard.terms.period or guard.max_steps):
             if guard.running is None:  # the task's own episode has ended within the period
                 seen, _ = plant.turns.ready(None)
-            seen, reward, *_ = plant.turns.step(agent.act(seen, guard.controller(seen)))
+            mask = plant.mask()
+            seen, reward, *_ = plant.turns.step(agent.act(seen, guard.controller(seen, mask), mask))
             earned += reward_of(reward)
             if plant.turns.turn_has_ended:
                 break

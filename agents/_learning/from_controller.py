@@ -25,6 +25,7 @@ from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER, fits_pro
 from aos_gym.agents._learning.learner import Learner, Part
 from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
 from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
+from aos_gym.agents._learning.same_turns import SameTurns
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
 from aos_gym.agents._stored.residual import Beside, Nudges, Residual
 from aos_gym.agents._stored.run_folder import Recipe, Row
@@ -47,7 +48,9 @@ class _Lessons(gym.Env):
     def _shown(self, seen: Observation, terminal: bool = False) -> np.ndarray:
         learner = self._learner
         if not terminal:  # a controller may have no action for a terminal observation
-            self._safe = learner.plant.guard.controller(seen)
+            self._mask = learner.plant.mask()
+            self._safe = learner.plant.guard.controller(seen, self._mask)
+            learner.has_seen_masks |= self._mask is not None
         return learner.beside.features(seen, self._safe, learner.shift, learner.scale)
 
     def reset(
@@ -58,7 +61,7 @@ class _Lessons(gym.Env):
 
     def step(self, choice: Action) -> Transition:
         learner, turns = self._learner, self._learner.plant.turns
-        action = learner.beside.departures.action(choice, self._safe)
+        action = learner.beside.departures.action(choice, self._safe, self._mask)
         seen, given, terminated, truncated, _ = turns.step(action)
         reward = reward_of(given)
         learner.steps += 1
@@ -77,8 +80,7 @@ class FromController(Learner):
     It keeps its latest agent, since a real plant offers no free validation episodes to choose by.
     """
 
-    # The returns are means per turn since the previous row, except for the controller's, which is
-    # over all turns so far.
+    # The returns are means per turn since the previous row.
     columns = ("plant_steps", "plant_return", "learner_return", "controller_return")
 
     def __init__(
@@ -90,7 +92,8 @@ class FromController(Learner):
         self.shift, self.scale = np.zeros(self.beside.width), np.ones(self.beside.width)
         self.probe: object = None
         self.worst_loss = 0.0  # the largest loss in one turn, in the second half of training
-        self._returns: list[float] = []  # of the learner's turns since the last review
+        self.has_seen_masks = False
+        self._same_turns = SameTurns(guarded.guard)
         self._spread = 0.0  # the standard deviation of the controller's first returns
         self._search: ReachSearch | None = None
         self._reviewed = self._sums()
@@ -143,7 +146,7 @@ class FromController(Learner):
     def after_turn(self, earned: float, steps: int) -> None:
         guard, nudges = self.plant.guard, self.beside.departures
         usual = guard.expected()
-        self._returns.append(earned)
+        self._same_turns.add(earned)
         if 2 * self.steps > self.recipe.steps:
             self.worst_loss = max(self.worst_loss, usual.mean - earned)
         if self._search and isinstance(nudges, Nudges):
@@ -167,12 +170,13 @@ class FromController(Learner):
     def review(self) -> Row:
         self.plant.save()
         episodes, earned = (self._sums() - self._reviewed).tolist()
-        returns, self._returns, self._reviewed = self._returns, [], self._sums()
+        self._reviewed = self._sums()
+        learners, controllers = self._same_turns.close()
         return {
             "plant_steps": self.plant.guard.totals.steps,
             "plant_return": earned / episodes if episodes else None,
-            "learner_return": float(np.mean(returns)) if returns else None,
-            "controller_return": self.controllers_mean(),
+            "learner_return": learners,
+            "controller_return": controllers,
         }
 
     def controllers_mean(self) -> float:
@@ -193,7 +197,8 @@ class FromController(Learner):
         return f"{own}the controller {row['controller_return']:.4g} each {unit}"
 
     def network(self) -> Residual:
-        return Residual(self.shift, self.scale, self._layers(), self.beside)
+        needs_masks = self.has_seen_masks and not isinstance(self.beside.departures, Nudges)
+        return Residual(self.shift, self.scale, self._layers(), self.beside, needs_masks)
 
     def _modules(self) -> Iterable[torch.nn.Module]:
         return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
@@ -210,13 +215,14 @@ class FromController(Learner):
     def notes(self) -> dict[str, object]:
         search = self._search and dataclasses.asdict(self._search)
         own = {"probe": self.probe, "spread": self._spread, "worst_loss": self.worst_loss}
-        return super().notes() | own | {"search": search}
+        return super().notes() | own | {"search": search, "masks": self.has_seen_masks}
 
     def recall(self, notes: dict[str, Any]) -> None:
         """Restore the `notes`. A checkpoint from an earlier release may lack this class's own."""
         super().recall(notes)
         self.probe, self._spread = notes.get("probe"), notes.get("spread", 0.0)
         self.worst_loss = notes.get("worst_loss", 0.0)
+        self.has_seen_masks = bool(notes.get("masks"))
         self._search = notes.get("search") and records.rebuilt(ReachSearch, notes["search"])
         if self.probe and not fits_probe(self.plant.guard.controller, self.probe):
             raise ValueError(OTHER_CONTROLLER.format("it chooses other actions"))

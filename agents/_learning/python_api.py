@@ -32,6 +32,7 @@ def train(
     Args:
         env: a `ReturnWrapper` with any promise but "episode". Other wrappers go inside it.
         steps: how many steps the learner plays. The plant plays the controller's episodes besides.
+        seed: seeds the learner, the task's resets, and the guard's coin if that has no seed yet.
         out: a run folder to write, which `load(out, controller=...)` opens.
         resume: go on with the run in `out`, and with its guard's totals, up to `steps`.
         deviation: on a `Box`, how far the learner first strays from the controller, as a share of
@@ -48,7 +49,7 @@ def train(
         )
     if resume and out is None:
         raise ValueError("resume=True needs the run folder, as out")
-    promising = Promising(**vars(env.guard.terms))
+    promising = Promising.of(env.guard.terms)
     recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), promising, deviation=deviation)
     with tempfile.TemporaryDirectory() as spare:
         task = OtherTask(f"an object of the class {type(env.unwrapped).__name__}")
@@ -57,6 +58,8 @@ def train(
             run = Run.open(run.folder).aiming_at(steps)
         elif any(run.folder.glob("[!.]*")):
             raise ValueError(f"{out} already exists. Choose another out, or pass resume=True")
+        else:
+            env.guard.seed_if_unseeded(seed)
         training = Training(run, resume, env)
         run.update() if resume else run.create("aos_gym.agents.train")
         training.train(lambda: True, lambda _: None)

@@ -5,32 +5,46 @@ The guard's state is saved every second, whether the learner or the controller i
 
 import math
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
-from aos_gym._core.support.infos import Transition
-from aos_gym._guards.returns.turns import Turns
+from aos_gym._core.support.infos import Info, ResetOptions, Transition
+from aos_gym._guards.returns.masks import MaskReader
+from aos_gym._guards.returns.turns import HOPELESS, NEVER_REPAID, Turns
 from aos_gym.wrappers._return import ReturnWrapper
 
 SAVE_SECONDS = 1.0
+LONG_WAIT = 20  # the controller's turns in a row, from which the user is told why
 
 
 class Stopped(Exception):
     """The user asked to stop while the learner was waiting for an episode."""
 
 
-class _Saving(gym.Wrapper):
+class _Watched(gym.Wrapper):
+    """Keeps the plant's latest `info`, and saves the guard's state now and then."""
+
     def __init__(self, guarded: ReturnWrapper, path: Path) -> None:
         super().__init__(guarded)
         self._guarded, self._path, self._due = guarded, path, math.inf
+        self.info: Info = {}
+
+    def reset(
+        self, *, seed: int | None = None, options: ResetOptions | None = None
+    ) -> tuple[Observation, Info]:
+        observation, self.info = self._guarded.reset(seed=seed, options=options)
+        return observation, self.info
 
     def step(self, action: Action) -> Transition:
         transition = self._guarded.step(action)
+        self.info = transition[4]
         if time.monotonic() > self._due:
             # If an observation cannot be stored, saving waits for the episode's end.
             with suppress(ValueError):
@@ -49,18 +63,24 @@ class TrainingPlant:
     """
 
     def __init__(self, guarded: ReturnWrapper, state_file: Path) -> None:
-        self.guard, self._saving = guarded.guard, _Saving(guarded, state_file)
-        self.turns = Turns(self._saving, self.guard, self._on_wait)
+        self.guard, self._watched = guarded.guard, _Watched(guarded, state_file)
+        self.turns = Turns(self._watched, self.guard, self._on_wait)
         self.keep_going: Callable[[], bool] = lambda: True
         self.waiting = 0.0  # roughly the controller's turns until the learner's next
+        self._has_explained = False
+        self._read_mask = MaskReader(guarded)
+
+    def mask(self) -> np.ndarray | None:
+        """Which actions the task allows at the coming step, if it says."""
+        return self._read_mask(self._watched.info)
 
     def save(self) -> None:
         """Save the guard's state. An episode that cannot be stored midway is ended first."""
         try:
-            self._saving.save()
+            self._watched.save()
         except ValueError:
             self.guard.cut_short()
-            self._saving.save()
+            self._watched.save()
 
     def require_promise(self) -> None:
         if reason := self.guard.totals.reason:
@@ -73,7 +93,25 @@ class TrainingPlant:
 
     def _on_wait(self, played: int, left: float) -> None:
         self.waiting = left
+        is_long = played + left >= LONG_WAIT
+        if is_long and not self._has_explained and (why := self.guard.why_waiting()):
+            self._has_explained = True
+            warnings.warn(why, stacklevel=1)
         self._check()
+
+    def wait_for_grant(self) -> None:
+        """Let the controller play until the guard grants a turn, and leave that turn unopened."""
+        self._check()
+        played = 0
+        while not self.guard.grants():
+            if not (left := self.guard.wait()) < HOPELESS:
+                wait = "over a million episodes" if self.guard.slack else "for ever, as slack is 0"
+                raise ValueError(NEVER_REPAID.format(wait))
+            self._on_wait(played, left)
+            for _ in self.turns.controllers_turn(None):
+                pass
+            played += 1
+        self.waiting = 0.0
 
     def next_episode(self, seed: int | None) -> Observation:
         """Wait for the guard to grant an episode, and return its first observation."""

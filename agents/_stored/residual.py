@@ -1,6 +1,7 @@
 """An agent that starts from a controller: its network only says how to depart from that."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space, iterate
+from numpy.typing import ArrayLike
 
 from aos_gym._core.oracles.fallbacks import Controller, own_copy
 from aos_gym._core.oracles.oracle import Observation
@@ -22,6 +24,10 @@ from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
 AGREEMENT = 0.85  # the chance that a new learner makes the controller's own discrete choice
 WIDEST = 200.0  # of a nudge, so that even a short reach spans the whole range
 FARTHEST = 10.0  # of a scaled feature
+NO_MASKS = (
+    "this agent was trained with the task's action mask, and may choose a forbidden action without "
+    "it. Pass the mask to predict, as action_masks="
+)
 
 
 class Nudges:
@@ -66,7 +72,8 @@ class Nudges:
     def likeliest(self, outputs: np.ndarray) -> np.ndarray:
         return outputs
 
-    def action(self, choice: np.ndarray, safe: Action) -> Action:
+    def action(self, choice: np.ndarray, safe: Action, mask: np.ndarray | None = None) -> Action:
+        """A mask has no meaning on a `Box`."""
         box, nudge = self._actions, choice.clip(-self._limit, self._limit) * self._half * self.reach
         wanted = (np.ravel(safe) + nudge).reshape(box.shape).clip(box.low, box.high)
         return (wanted if np.dtype(box.dtype).kind == "f" else wanted.round()).astype(box.dtype)
@@ -103,9 +110,30 @@ class Choices:
     def likeliest(self, outputs: np.ndarray) -> np.ndarray:
         return np.array([part.argmax() for part in np.split(outputs, self._offsets[1:])])
 
-    def action(self, choice: np.ndarray, safe: Action) -> Action:
+    def action(self, choice: np.ndarray, safe: Action, mask: np.ndarray | None = None) -> Action:
+        if mask is not None:
+            choice = self._allowed(choice, safe, mask)
         values = (choice + self._start).reshape(self._actions.shape or ())
         return values.astype(self._actions.dtype) if values.shape else int(values)
+
+    def _allowed(self, choice: np.ndarray, safe: Action, mask: np.ndarray) -> np.ndarray:
+        """Replace each forbidden value by the controller's, or else by the first allowed one.
+
+        Where the mask allows nothing, the controller's value stands.
+        """
+        if mask.size != self.pull.size:
+            warnings.warn(
+                f"the action mask is ignored: {self._actions} needs {self.pull.size} flags, one "
+                f"for each value of each coordinate, and it has {mask.size}",
+                stacklevel=1,
+            )
+            return choice
+        controllers, allowed = np.ravel(safe).astype(int) - self._start, []
+        parts = np.split(mask, self._offsets[1:])
+        for own, theirs, flags in zip(np.ravel(choice), controllers, parts, strict=True):
+            candidates = (own, theirs, flags.argmax())
+            allowed.append(next((value for value in candidates if flags[value]), theirs))
+        return np.array(allowed)
 
 
 class Beside:
@@ -154,6 +182,8 @@ class Residual:
     scale: np.ndarray
     layers: Layers
     beside: Beside
+    # Whether it was trained with action masks, and so never learned to avoid a forbidden action.
+    needs_masks: bool = False
     # One for each copy of the task, since a controller may keep state.
     controllers: list[Trusted] = field(default_factory=list)
 
@@ -162,11 +192,11 @@ class Residual:
         trusted.reset()
         return dataclasses.replace(self, controllers=[trusted])
 
-    def act(self, observation: Observation, safe: Action) -> Action:
+    def act(self, observation: Observation, safe: Action, mask: np.ndarray | None = None) -> Action:
         departures = self.beside.departures
         features = self.beside.features(observation, safe, self.shift, self.scale)
         outputs = self.layers(features) + departures.pull * features[self.beside.width :]
-        return departures.action(departures.likeliest(outputs), safe)
+        return departures.action(departures.likeliest(outputs), safe, mask)
 
     def reset(self) -> None:
         """Call it after each of the task's resets, if the controller keeps state."""
@@ -179,28 +209,48 @@ class Residual:
         state: Recurrence = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Action, None]:
+        """As in Stable-Baselines3. With `action_masks`, it chooses no action that they forbid."""
         is_single = not is_batch(space := self.beside.observations, observation)
         rows = [observation] if is_single else list(iterate(batch_space(space), observation))
         while len(self.controllers) < len(rows):
             self.controllers.append(self.controllers[0].fork())
             self.controllers[-1].reset()
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(rows))
-        actions = []
-        for seen, starts_anew, controller in zip(rows, starts, self.controllers, strict=False):
+        masks, actions = self._masks(action_masks, len(rows)), []
+        for seen, starts_anew, mask, controller in zip(
+            rows, starts, masks, self.controllers, strict=False
+        ):
             if starts_anew:
                 controller.reset()
-            actions.append(self.act(seen, controller(seen)))
+            actions.append(self.act(seen, controller(seen, mask), mask))
         return actions[0] if is_single else np.array(actions), None
+
+    def _masks(self, given: ArrayLike | None, rows: int) -> Sequence[np.ndarray | None]:
+        """A flat mask of booleans, or None, for each observation."""
+        if given is None:
+            if self.needs_masks:
+                warnings.warn(NO_MASKS, stacklevel=3)
+            return [None] * rows
+        # Gymnasium gives the mask of a `MultiDiscrete` as an array for each coordinate.
+        flags = np.hstack(given) if isinstance(given, tuple) else np.asarray(given)
+        if flags.size % rows:
+            raise ValueError(
+                f"action_masks needs a row for each of the {rows} observations, got shape "
+                f"{flags.shape}"
+            )
+        return list(flags.reshape(rows, -1) != 0)
 
     def save(self, path: Path) -> None:
         arrays = {"shift": self.shift, "scale": self.scale, **self.beside.departures.arrays()}
-        self.layers.save(path, {"spaces": self.beside.plain}, **arrays)
+        self.layers.save(path, {"spaces": self.beside.plain, "masks": self.needs_masks}, **arrays)
 
     @classmethod
     def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Residual":
         beside = Beside(*(from_plain(header["spaces"][key]) for key in ("observations", "actions")))
         beside.departures.restore(arrays)
-        agent = cls(arrays["shift"], arrays["scale"], Layers.stored(header, arrays), beside)
+        layers, needs_masks = Layers.stored(header, arrays), bool(header.get("masks"))
+        agent = cls(arrays["shift"], arrays["scale"], layers, beside, needs_masks)
         agent.act(beside.observations.sample(), beside.actions.sample())
         return agent

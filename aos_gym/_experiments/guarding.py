@@ -14,7 +14,7 @@ from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.support.calls import Call, arguments_text, call_text, is_literal
 from aos_gym._core.support.user_code import UserCode
-from aos_gym._guards.returns.terms import BY_TURNS
+from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
 from aos_gym.rules import Rule
 from aos_gym.rules.catalog import BUILT_IN, built, rule_class
 
@@ -177,12 +177,28 @@ class Promising:
     risk: float | None = None
     period: int | None = None
     recovery: int | None = None
+    # Only under "randomized": places in the flattened observation, or the words "a function".
+    context: tuple[int, ...] | str | None = None
+
+    def __post_init__(self) -> None:
+        if self.context is not None and not isinstance(self.context, str):
+            object.__setattr__(self, "context", tuple(self.context))  # JSON and flags give a list
+
+    @classmethod
+    def of(cls, terms: PromiseTerms) -> "Promising":
+        settings: dict[str, Any] = vars(terms) | {"context": terms.named_context}
+        return cls(**settings)
+
+    @property
+    def context_label(self) -> str | None:
+        """The context as one piece of text, with its places as `--context` takes them."""
+        return " ".join(map(str, self.context)) if isinstance(self.context, tuple) else self.context
 
     @property
     def labels(self) -> Labels:
         """What has no meaning or is not set is left out, as in older results."""
-        labels = dataclasses.asdict(self)
-        left_out = [name for name in ("period", "recovery") if labels[name] is None]
+        labels = dataclasses.asdict(self) | {"context": self.context_label}
+        left_out = [name for name in ("period", "recovery", "context") if labels[name] is None]
         left_out += [] if self.promise in BY_TURNS else ["best_return", "risk"]
         return {name: value for name, value in labels.items() if name not in left_out}
 
@@ -195,4 +211,7 @@ class Promising:
     def __str__(self) -> str:
         names = ("slack", "allowance", "period", "recovery")
         values = ((name, getattr(self, name)) for name in names)
-        return " ".join([self.promise, *(f"{k}={v:g}" for k, v in values if v is not None)])
+        settings = [f"{name}={value:g}" for name, value in values if value is not None]
+        if self.context is not None:
+            settings.append(f"context={self.context_label}")
+        return " ".join([self.promise, *settings])

@@ -37,14 +37,15 @@ def test_a_rare_large_loss_is_allowed_for():
     assert not any(lead_interval(rounds, 150.0)[0] > 0 for rounds in trials)
 
 
-def tried(tmp_path, policy, world=None, **terms):
-    env = ReturnWrapper(world or World("seasons"), usual, 0.05, 1e5, "randomized", seed=0, **terms)
+def tried(tmp_path, policy, world=None, seed=0, steps=1_500, **terms):
+    world = world or World("seasons")
+    env = ReturnWrapper(world, usual, 0.05, 1e5, "randomized", seed=seed, **terms)
     learner = types.SimpleNamespace(
         plant=TrainingPlant(env, tmp_path / "guard.json"),
-        network=lambda: types.SimpleNamespace(act=lambda seen, _: np.float32(policy(seen))),
+        network=lambda: types.SimpleNamespace(act=lambda seen, *_: np.float32(policy(seen))),
         controllers_mean=lambda: 0.0,
-        recipe=types.SimpleNamespace(seed=0),
-        steps=1_500,
+        recipe=types.SimpleNamespace(seed=seed),
+        steps=steps,
         worst_loss=0.0,
     )
     return sum_up(learner, tried=True)
@@ -61,6 +62,33 @@ def test_the_trial_obeys_recovery(tmp_path):
 def test_an_agent_that_keeps_borrowing_more_does_not_beat_the_controller(tmp_path):
     summary = tried(tmp_path, lambda seen: (0, 2 + 2 * seen[1]), period=1)
     assert summary.agent_mean > summary.controller_mean + 1 and not summary.beats_controller
+
+
+class Drifting(World):
+    """Actions change nothing, and each step earns `trend` more than the one before."""
+
+    def __init__(self, trend, episode=None):
+        super().__init__(episode=episode)
+        self.trend = trend
+
+    def step(self, action):
+        seen, _, *rest = super().step(usual(None))
+        return seen, self.trend * self.t, *rest
+
+
+@pytest.mark.parametrize("trend", [-0.1, 0.1], ids=["wearing", "improving"])
+@pytest.mark.parametrize("period", [None, 1], ids=["episodes", "periods"])
+def test_a_trend_favours_neither_side(tmp_path, trend, period):
+    summaries = [
+        tried(tmp_path, usual, Drifting(trend, None if period else 1), seed, 600, period=period)
+        for seed in range(10)
+    ]
+    assert all(summary.trial_episodes >= 20 for summary in summaries)
+    assert sum(summary.beats_controller for summary in summaries) <= 2
+    assert sum("is WORSE" in str(summary) for summary in summaries) <= 2
+    # A fixed order gives the agent a lead of 1 step's trend, or of 3 with a recovery.
+    lead = np.mean([summary.agent_mean - summary.controller_mean for summary in summaries])
+    assert abs(lead) < 0.5 * abs(trend) * (3 if period else 1)
 
 
 class Failing(World):
