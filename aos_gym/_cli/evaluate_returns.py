@@ -34,7 +34,10 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     for reason in dict.fromkeys(score.reason for score in scores if score.reason):
         warnings.warn(f"a promise is withheld: {reason}", stacklevel=1)
     unit = f"period(s) of {plan.period:,} steps" if plan.period else "episode(s)"
+    pairs = "period by period" if plan.period else "episode by episode"
     print(f"Return on {plan.episodes * len(plan.seeds)} {unit} of {task.env}\n")
     console.print_table(return_report.HEADINGS, (score.texts() for score in scores))
+    print(f"\nThe lead is over the controller, {pairs}.")
+    console.print_paragraphs(return_report.waiting_notes(scores))
     print(f"\nWrote results.csv and summary.csv to {store.folder}")
     print(f"Open {store.folder / 'report.html'} for the figure and the certificates.")

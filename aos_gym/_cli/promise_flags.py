@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import itertools
+import warnings
 from pathlib import Path
 
 from aos_gym._cli import data_flags, scenario_flags
@@ -15,7 +16,7 @@ from aos_gym.agents._stored.run_folder import Run
 from aos_gym.evaluation import policies
 
 OF_TURNS = ("best_return", "risk", "period", "recovery")
-OWN = ("promise", "deviation", *OF_TURNS)
+OWN = ("promise", "deviation", "context", *OF_TURNS)
 OF_COSTS = (
     "guard",
     "delta",
@@ -36,12 +37,14 @@ def add_flags(parser: argparse.ArgumentParser, several: bool) -> None:
     ).add_argument
     arity = SEVERAL if several else ONE
     choices = PROMISES if several else ("total", *BY_TURNS)
-    text = "default: randomized with --period, average with --best-return, or else total"
+    text = "default: randomized with --period or --context, average with --best-return, else total"
     add("--promise", choices=choices, help=text, **arity)
     text = "for a plant that never stops: so many steps count as an episode"
     add("--period", type=int, metavar="STEPS", help=text)
     text = "periods that the controller needs to get over the policy's (default: 1 with --period)"
     add("--recovery", type=int, metavar="N", help=text)
+    text = "places in the flattened observation, from 0, of what no action can change"
+    add("--context", type=int, nargs="+", metavar="PLACE", help=text)
     if not several:
         text = "of a Box's half-range, by which the learner first strays (default: it finds out)"
         add("--deviation", type=float, metavar="SHARE", help=text)
@@ -99,9 +102,31 @@ def task(flags: argparse.Namespace, own: Run | None) -> policies.AnyScenario:
 def _usual_promise(flags: argparse.Namespace, trained_under: str) -> str:
     if trained_under in BY_TURNS:
         return trained_under
-    if flags.period is not None:
+    if flags.period is not None or flags.context is not None:
         return "randomized"
     return trained_under if flags.best_return is None else "average"
+
+
+def _context(
+    flags: argparse.Namespace, usual: Promising, promises: list[str]
+) -> tuple[int, ...] | None:
+    """The context for the promise "randomized": that of the flag, or else that of the training."""
+    if "randomized" not in promises:
+        if flags.context is not None:
+            raise ValueError(
+                f"--context is for --promise randomized, and the promise is {' or '.join(promises)}"
+            )
+        return None
+    if flags.context is not None:
+        return tuple(flags.context)
+    if isinstance(usual.context, str):
+        warnings.warn(
+            "the run's context was a function, which no file can hold, so this guard has none. "
+            "Name places in the observation with --context",
+            stacklevel=1,
+        )
+        return None
+    return usual.context
 
 
 def promisings(flags: argparse.Namespace, own: Run | None) -> list[Promising]:
@@ -119,8 +144,12 @@ def promisings(flags: argparse.Namespace, own: Run | None) -> list[Promising]:
         if not {*promises} <= {*BY_TURNS}:
             raise ValueError("with a --period, the promise must be average or randomized")
         of_turns["recovery"] = 1 if of_turns["recovery"] is None else of_turns["recovery"]
+    own_settings = {
+        "average": of_turns,
+        "randomized": of_turns | {"context": _context(flags, usual, promises)},
+    }
     grid = promises, flags.slack or [usual.slack], flags.allowance or [usual.allowance]
     return [
-        Promising(promise, slack, allowance, **(of_turns if promise in BY_TURNS else {}))
+        Promising(promise, slack, allowance, **own_settings.get(promise, {}))
         for promise, slack, allowance in dict.fromkeys(itertools.product(*grid))
     ]

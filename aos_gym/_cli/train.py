@@ -134,7 +134,8 @@ def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     recipe, scenario = run.recipe, promise_flags.task(flags, run)
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
     wanted = (scenario.without_module() if isinstance(scenario, OtherTask) else scenario).describe()
-    wanted |= data_flags.given(flags, ("algorithm", "seed", "deviation", *promise_flags.OF_TURNS))
+    wanted |= data_flags.given(flags, ("algorithm", "seed", "deviation"))
+    wanted |= data_flags.given(flags, ("context", *promise_flags.OF_TURNS))
     singles = data_flags.given(flags, ("promise", *FLAGGED))
     wanted |= {name: values[0] for name, values in singles.items()}
     if isinstance(recipe.guarding, Guarding):

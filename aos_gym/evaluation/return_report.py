@@ -3,12 +3,14 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
 from aos_gym._core.support import files
+from aos_gym._core.support.intervals import student_interval
 from aos_gym._experiments.guarding import Promising
 from aos_gym.evaluation import page
 from aos_gym.evaluation.figures import STYLE, to_png, training_curves
@@ -20,6 +22,7 @@ HEADINGS = (
     "guard",
     "mean return",
     "95% interval",
+    "lead, at 95%",
     "worst episode",
     "proposals played",
     "promise",
@@ -39,7 +42,9 @@ COLUMNS = (
     "risk",
     "period",
     "recovery",
+    "context",
 )
+Episodes: TypeAlias = dict[tuple[int, float], float]  # returns, by seed and episode
 
 
 @dataclass(frozen=True)
@@ -52,10 +57,15 @@ class ReturnScore:
     worst_return: float
     share_played: float | None  # None with no guard
     reason: str | None  # why the promise was withheld
+    lead: float | None  # the mean lead over the controller on the same episodes; None for its own
+    lead_low: float | None  # None for a single episode too
+    lead_high: float | None
+    waiting: str | None  # why the guard kept the policy waiting, under the first seed that it did
 
     def row(self) -> dict[str, object]:
         fields = dataclasses.asdict(self)
-        return {"policy": fields.pop("policy"), **fields.pop("promising"), **fields}
+        settings = fields.pop("promising") | {"context": self.promising.context_label}
+        return {"policy": fields.pop("policy"), **settings, **fields}
 
     def texts(self) -> tuple[str, ...]:
         """Under `HEADINGS`."""
@@ -65,10 +75,18 @@ class ReturnScore:
             str(self.promising),
             _figure(self.mean_return),
             "" if low is None or high is None else f"{_figure(low)} to {_figure(high)}",
+            self._lead_text(),
             _figure(self.worst_return),
             f"{self.share_played:.1%}" if guarded else "",
             "withheld" if self.reason else "holds" if guarded else "",
         )
+
+    def _lead_text(self) -> str:
+        if self.lead is None:
+            return ""
+        if self.lead_high is None:
+            return _figure(self.lead)
+        return f"{_figure(self.lead)} ± {_figure(self.lead_high - self.lead)}"
 
 
 def _figure(value: float) -> str:
@@ -76,16 +94,48 @@ def _figure(value: float) -> str:
 
 
 def summarize(results: Returns) -> list[ReturnScore]:
+    """A score for each policy and guard. The controller's results must come first."""
     groups: dict[tuple[str, Promising], Returns] = {}
     for series, result in results:
         groups.setdefault((series.policy.name, series.promising), []).append((series, result))
-    return [_score(*key, seeds) for key, seeds in groups.items()]
+    controllers, *others = groups.values()
+    baseline = _by_episode(controllers)
+    return [_score(controllers, None), *(_score(seeds, baseline) for seeds in others)]
 
 
-def _score(policy: str, promising: Promising, seeds: Returns) -> ReturnScore:
+def waiting_notes(scores: list[ReturnScore]) -> list[str]:
+    """A note for each policy that a guard kept waiting, about the first guard that did."""
+    notes: dict[str, str] = {}
+    for score in scores:
+        if score.waiting:
+            note = f"Note on {score.policy}, under {score.promising}: {score.waiting}"
+            notes.setdefault(score.policy, note)
+    return list(notes.values())
+
+
+def _by_episode(seeds: Returns) -> Episodes:
+    return {
+        (series.seed, row["episode"]): row["return"]
+        for series, result in seeds
+        for row in result["rows"]
+    }
+
+
+def _paired_lead(own: Episodes, baseline: Episodes) -> tuple[float, float | None, float | None]:
+    """The mean of the differences on the same episodes, and Student's interval for it."""
+    leads = np.array([earned - baseline[episode] for episode, earned in own.items()])
+    low, high = student_interval(leads) if len(leads) > 1 else (None, None)
+    return float(leads.mean()), low, high
+
+
+def _score(seeds: Returns, baseline: Episodes | None) -> ReturnScore:
+    """`baseline` has the controller's returns, and is None for the controller's own score."""
+    series, _ = seeds[0]
     rows = [row for _, result in seeds for row in result["rows"]]
     returns, rng = np.array([row["return"] for row in rows]), np.random.default_rng(0)
-    low = high = share = None
+    low = high = share = lead = lead_low = lead_high = None
+    if baseline is not None:
+        lead, lead_low, lead_high = _paired_lead(_by_episode(seeds), baseline)
     if len(returns) > 1:
         means = [rng.choice(returns, len(returns)).mean() for _ in range(RESAMPLES)]
         low, high = np.quantile(means, [0.025, 0.975]).tolist()
@@ -93,14 +143,19 @@ def _score(policy: str, promising: Promising, seeds: Returns) -> ReturnScore:
         overridden, steps = (sum(row[key] for row in rows) for key in ("overridden_steps", "steps"))
         share = 1 - overridden / steps
     return ReturnScore(
-        policy=policy,
-        promising=promising,
+        policy=series.policy.name,
+        promising=series.promising,
         mean_return=float(returns.mean()),
         interval_low=low,
         interval_high=high,
         worst_return=float(returns.min()),
         share_played=share,
         reason=next((each["reason"] for each in certificates if each["reason"]), None),
+        lead=lead,
+        lead_low=lead_low,
+        lead_high=lead_high,
+        # The certificates of earlier releases have no such key.
+        waiting=next((each["waiting"] for each in certificates if each.get("waiting")), None),
     )
 
 
@@ -124,8 +179,9 @@ def write_all(
     )
     method = (
         f"Every row meets the same episodes. Intervals come from {RESAMPLES:,} resamples of them. "
-        "Under a guard one episode's loss changes the next, so that interval is rough. A guarded "
-        "row includes the controller's steps, and is no score of the policy alone."
+        "The lead is over the controller, episode by episode, with Student's interval. Under a "
+        "guard, or on a plant that never stops, one episode changes the next, so the intervals are "
+        "rough. A guarded row includes the controller's steps, and is no score of the policy alone."
     )
     parts = [
         page.section("Returns", method),

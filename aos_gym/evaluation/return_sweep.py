@@ -13,7 +13,9 @@ import numpy as np
 
 from aos_gym._experiments.guarding import Labels, Promising
 from aos_gym._guards.returns.certificate import describe_returns
+from aos_gym._guards.returns.controller import Predicting
 from aos_gym._guards.returns.episodes import reward_of
+from aos_gym._guards.returns.masks import MaskReader
 from aos_gym.evaluation.policies import AnyScenario, Policy
 from aos_gym.evaluation.results import Figures, Returned
 from aos_gym.evaluation.store import Progress, Store
@@ -117,11 +119,12 @@ def _rows(env: gym.Env, series: Lineup, count: int, period: int | None) -> list[
 
 def _steps(env: gym.Env, series: Lineup, limit: int | None) -> Iterator[tuple[float, bool, bool]]:
     """For ever: the reward, whether a guard overrode the policy, and whether an episode ended."""
-    policy, agent = series.policy, None
+    policy, agent, read_mask = series.policy, None, MaskReader(env)
     for seed in itertools.count(series.seed * 1_000_003):
-        observation, _ = env.reset(seed=seed)
+        observation, info = env.reset(seed=seed)
         if agent is None or policy.kind != "zip":  # a zip is slow to open
             agent = policy.agent(env.unwrapped if policy.is_ours else env, [seed], "auto")
+            takes_masks = Predicting(agent).takes_masks
         steps, state, ended = 0, None, False
         while not ended:
             if steps == limit:
@@ -130,7 +133,9 @@ def _steps(env: gym.Env, series: Lineup, limit: int | None) -> Iterator[tuple[fl
                     "--env-arg max_episode_steps=N, or if it never stops give a --period"
                 )
             starts = np.array([not steps])
-            action, state = agent.predict(observation, state, starts, deterministic=True)
+            mask = read_mask(info) if takes_masks else None
+            masks = {} if mask is None else {"action_masks": mask}
+            action, state = agent.predict(observation, state, starts, deterministic=True, **masks)
             if isinstance(env.action_space, gym.spaces.Discrete) and isinstance(action, np.ndarray):
                 action = action.item()  # tasks that look an action up in a table take no array
             observation, reward, terminated, truncated, info = env.step(action)

@@ -108,3 +108,58 @@ def test_the_promise_that_needs_no_twin(evaluate):
     means = pd.read_csv("out/summary.csv").set_index(["policy", "promise"]).mean_return
     assert means["mine:edge", "average"] > -14 and means["random", "average"] > -22
     assert "its true mean is at most" in Path("out/report.html").read_text("utf-8")
+
+
+DAYS = """
+import gymnasium as gym, numpy as np
+class Days(gym.Env):
+    # One step, which earns much luck, and a little for the action. A forbidden one costs 1,000.
+    observation_space, action_space = gym.spaces.Discrete(3), gym.spaces.Discrete(3)
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.day, self.luck = (seed or 0) % 3, self.np_random.normal(0, 100)
+        return self.day, {}
+    def action_masks(self):
+        return np.array([True, True, False])
+    def step(self, action):
+        return 0, self.luck + (0, self.day, -1000)[action], True, False, {}
+gym.register("Days-v0", Days)
+def zero(day):
+    return 0
+def one(day):
+    return 1
+class Short:
+    def predict(self, day, action_masks=(1, 1, 1)):
+        return np.flatnonzero(action_masks)[-1]
+class Full:
+    def predict(self, day, state, episode_start, deterministic, action_masks=(1, 1, 1)):
+        return np.flatnonzero(action_masks)[-1], None
+"""
+
+
+@pytest.fixture
+def days(cli, mine, no_pictures):
+    mine(DAYS)
+    usual = "--env mine:Days-v0 --promise randomized --episodes 3 --seed 0 1 --jobs 1 --out out"
+    return lambda flags: cli("evaluate", *usual.split(), *flags.split())
+
+
+def test_the_lead_is_paired_by_seed_and_episode(days):
+    text = days("--fallback mine:zero --policy mine:one")
+    controller, alone, _ = pd.read_csv("out/summary.csv").itertuples()
+    # The leads are 0, 1 and 2, twice: t is 2.5706, and the standard error √(0.8 / 6).
+    assert (alone.lead, alone.lead_low, alone.lead_high) == pytest.approx((1, 0.0614, 1.9386), 1e-3)
+    assert "1 ± 0.9386" in text and alone.interval_high - alone.interval_low > 20
+    assert pd.isna(controller.lead)
+
+
+def test_policies_and_the_controller_get_the_action_mask(days):
+    days("--fallback mine:Short() --policy mine:one mine:Short() mine:Full()")
+    assert pd.read_csv("out/summary.csv").lead.dropna().tolist() == [0] * 6
+
+
+def test_a_wait_is_explained_once_for_each_policy(days, monkeypatch):
+    why_waiting = "aos_gym._guards.returns.randomized.Randomized.why_waiting"
+    monkeypatch.setattr(why_waiting, lambda _: "BECAUSE")
+    text = days("--fallback mine:zero --policy mine:one mine:zero --slack 0.1 0.2")
+    assert text.count("BECAUSE") == 2 and "Note on mine:one, under randomized" in text
