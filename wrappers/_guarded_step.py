@@ -1,7 +1,8 @@
 """The one statement of a guarded step, for single and vector wrappers alike."""
 
 import math
-from typing import Any, TypedDict
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypedDict
 
 import gymnasium as gym
 import numpy as np
@@ -22,8 +23,10 @@ from aos_gym._guards.returns.promise import Promise
 from aos_gym._guards.state import GuardState
 from aos_gym._guards.task_guard import TaskGuard
 from aos_gym.rules.base import Rule
+from aos_gym.wrappers._by_name import named_controller
 from aos_gym.wrappers._declare import keeps_observations, task_inside
 
+MaskSource: TypeAlias = Callable[[], np.ndarray | None]
 EVERY_GUARDS_ENTRIES = frozenset(
     ["proposed_action", "executed_action", "following", "overridden", "certificate"]
 )
@@ -224,9 +227,28 @@ class Guarded:
         return oracle.where(proposed.cost < math.inf, proposed.cost, stand_in)
 
 
-def as_controller(fallback: Any, actions: gym.Space) -> str | Controller:
-    """An agent with `predict` becomes a controller. Any other fallback stays as it is."""
-    return Adviser(Predicting(fallback, actions)) if is_agent(fallback) else fallback
+class _ShownTheMask:
+    """An agent that is given the task's present mask with each observation."""
+
+    def __init__(self, agent: Predicting, mask: MaskSource) -> None:
+        self._agent, self._mask = agent, mask
+
+    def __call__(self, seen: Observation) -> Action:
+        return self._agent(seen, self._mask())
+
+    def reset(self) -> None:
+        self._agent.reset()
+
+
+def as_controller(
+    fallback: Any, actions: gym.Space, mask: MaskSource | None = None
+) -> str | Controller:
+    """A "module:callable", or an agent, becomes a controller. Other fallbacks stay as they are."""
+    fallback = named_controller(fallback)
+    if not is_agent(fallback):
+        return fallback
+    agent = Predicting(fallback, actions)
+    return Adviser(_ShownTheMask(agent, mask) if mask and agent.takes_masks else agent)
 
 
 def with_room_for_the_guard(space: gym.Space) -> gym.spaces.Box:

@@ -26,6 +26,7 @@ from aos_gym._guards.returns.state import dump_promise, load_promise
 from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
 from aos_gym._guards.returns.total import Total
 from aos_gym._guards.returns.twin import Factory
+from aos_gym.wrappers._by_name import named_controller, named_factory
 from aos_gym.wrappers._guarded_step import EVERY_GUARDS_ENTRIES
 from aos_gym.wrappers._reported_action import reporter
 from aos_gym.wrappers._spec import RecordedWrapper
@@ -41,9 +42,10 @@ class ReturnWrapper(RecordedWrapper):
     one, learning goes wrong: the learner is taught by actions that it did not choose.
 
     Args:
-        env: any task, with any spaces. Put its `TimeLimit` inside the guard.
-        fallback: the controller: `observation -> action`, or an agent with `predict`. If it keeps
-            state, give it a `reset()`. If its `predict` takes `action_masks`, it gets the task's.
+        env: any task, with any spaces. Put its `TimeLimit`, and any recorder, inside the guard.
+        fallback: the controller: `observation -> action`, an agent with `predict`, or the name of
+            either as "module:callable", which is imported. If it keeps state, give it a `reset()`.
+            If its `predict` takes `action_masks`, it gets the task's.
         slack: the share of A that may be lost.
         allowance: in units of reward. By default three of the controller's episodes, but 0 under
             "episode".
@@ -56,7 +58,8 @@ class ReturnWrapper(RecordedWrapper):
             the return is at least the floor, less at most one episode's loss. "episode": each
             episode ends at or above its own floor. That needs a deterministic task, and takes a
             trial episode for each step.
-        twin: a function that makes another such task, where a copy would not be faithful.
+        twin: a function that makes another such task, where a copy would not be faithful, or
+            where a wrapper must not run twice. It may be named as "module:callable".
         max_steps: the most steps that the controller plays alone in one go; by default the task's
             time limit, or 10,000 if that is more.
         best_return: a return that no episode of the controller's can exceed; 0 where rewards are
@@ -84,12 +87,12 @@ class ReturnWrapper(RecordedWrapper):
     def __init__(
         self,
         env: gym.Env,
-        fallback: Controller,
+        fallback: str | Controller,
         slack: float = 0.05,
         allowance: float | None = None,
         promise: str = "total",
         *,
-        twin: Factory | None = None,
+        twin: str | Factory | None = None,
         max_steps: int | None = None,
         best_return: float | None = None,
         risk: float = 0.05,
@@ -100,8 +103,7 @@ class ReturnWrapper(RecordedWrapper):
     ) -> None:
         if isinstance(env, gym.vector.VectorEnv):
             raise TypeError("ReturnWrapper takes one environment: wrap each before vectorizing")
-        if twin is not None and not callable(twin):
-            raise TypeError(f"twin must be a function that makes an environment, got {twin!r}")
+        factory = named_factory(twin)
         given: dict[str, object] = {"slack": slack, "allowance": allowance, "promise": promise}
         given |= {"twin": twin, "max_steps": max_steps, "best_return": best_return, "risk": risk}
         given |= {"period": period, "recovery": recovery, "seed": seed, "context": context}
@@ -113,11 +115,11 @@ class ReturnWrapper(RecordedWrapper):
             promise, slack, allowance, best_return, risk, period, recovery, context
         ).checked()
         limit = checks.whole("max_steps", step_limit(env) if max_steps is None else max_steps, 1)
-        controller, spec = Trusted.unshared(fallback, env.action_space), env.unwrapped.spec
+        controller = Trusted.unshared(named_controller(fallback), env.action_space)
         self.guard: Promise
         if promise not in BY_TURNS:
             with_twin = Total if promise == "total" else Episode
-            self.guard = with_twin(env, twin, controller, terms, limit)
+            self.guard = with_twin(env, factory, controller, terms, limit)
         elif twin is not None:
             raise ValueError(f"promise={promise!r} uses no twin: leave twin= out")
         elif promise == "average":
@@ -125,6 +127,7 @@ class ReturnWrapper(RecordedWrapper):
         else:
             seed = None if seed is None else checks.whole("seed", seed, 0)
             self.guard = Randomized(controller, terms, limit, seed, env.observation_space)
+        spec = env.unwrapped.spec
         self._task_name = spec.id if spec else type(env.unwrapped).__name__
         self._alarm = MuteAlarm("The policy has used up its allowance; see the certificate")
         self._safe: list[Action] = []  # the controller's action for the coming step, once asked

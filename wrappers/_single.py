@@ -21,6 +21,7 @@ from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.values import snapshot
 from aos_gym._guards.certificate import Certificate
 from aos_gym._guards.guard import Guard, as_rule
+from aos_gym._guards.returns.masks import flat_mask
 from aos_gym._guards.task_guard import default_fallback
 from aos_gym.rules import AOBD, AOS, Budget, Rule
 from aos_gym.rules.budget import DEFAULT_ALLOWANCE, DEFAULT_SLACK
@@ -56,8 +57,9 @@ class GuardWrapper(Guarded, RecordedWrapper):
         rule: one of `aos_gym.rules`, your own `Rule`, or a name such as "weights(rate=0.1)". A
             randomized rule gets its draw from the seed of `reset`.
         advice_filter: "smooth", "ftp" or "none".
-        fallback: "minimizer", a plant's own rule, a controller `observation -> action`, or an
-            agent with `predict`. The default is the minimizer, but see `BudgetWrapper`.
+        fallback: "minimizer", a plant's own rule, a controller `observation -> action`, an
+            agent with `predict`, or the name of either as "module:callable", which is imported.
+            The default is the minimizer, but see `BudgetWrapper`.
         solver: "auto", "cpsat", "enumerate", an `aos_gym.CpSat`, or your own.
         hitting_cost: `(observation, action) -> cost`, an `aos_gym.BatchedCost` or an
             `aos_gym.StructuredCost`. Without it, a controller as `fallback` gives the cost
@@ -101,7 +103,7 @@ class GuardWrapper(Guarded, RecordedWrapper):
             fallback = default_fallback(self._task, rule)
         given = {"advice_filter": advice_filter, "fallback": fallback, "solver": solver}
         choices: dict[str, Any] = {**given, **self._configure(**remaining)}
-        choices["fallback"] = as_controller(fallback, env.action_space)
+        choices["fallback"] = as_controller(fallback, env.action_space, self._present_mask)
 
         if self._task is not None:
             problem = self._task.problem
@@ -145,6 +147,9 @@ class GuardWrapper(Guarded, RecordedWrapper):
         if self._uses_masks:
             source = offered_mask(self.env, info)
             self._mask = snapshot(source()) if source else None
+
+    def _present_mask(self) -> np.ndarray | None:
+        return flat_mask(self._mask)
 
     def _masked(self, signal: Signal) -> Signal:
         if not self._uses_masks:

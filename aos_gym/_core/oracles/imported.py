@@ -1,7 +1,8 @@
-"""A policy or a controller in the user's own module."""
+"""A policy, a controller or a maker of tasks in the user's own module."""
 
 import functools
 import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,6 +46,13 @@ class Imported(NamedTuple):
     def controller(self) -> Controller:
         """One that keeps state is copied, as it may be a policy too."""
         return own_copy(self.target())
+
+    def factory(self) -> Callable[[], Any]:
+        """A class or a function, which each call gives the arguments in the brackets."""
+        call = Call.parse(self.spec)
+        if not callable(maker := UserCode(call.name, self.folder).load()):
+            raise ValueError(f"{call.name} is neither a function nor a class")
+        return functools.partial(maker, *call.positional, **call.keywords)
 
 
 def _with_arguments(function: Any, call: Call) -> object:

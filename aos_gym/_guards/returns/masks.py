@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aos_gym._core.support.infos import Info
 
@@ -15,17 +16,21 @@ class MaskReader:
 
     def __call__(self, info: Info) -> np.ndarray | None:
         """The mask after the reset or step that returned `info`, as `task_mask` gives it."""
-        mask = self._method() if callable(self._method) else info.get("action_mask")
-        if mask is None:
-            return None
-        try:
-            # Gymnasium gives the mask of a `MultiDiscrete` as an array for each coordinate.
-            flags = np.hstack(mask) if isinstance(mask, tuple | list) else np.ravel(mask)
-            return flags.astype(float) != 0
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"the task's action mask must be a flag for each action, got {mask!r:.80}"
-            ) from None
+        return flat_mask(self._method() if callable(self._method) else info.get("action_mask"))
+
+
+def flat_mask(mask: ArrayLike | None) -> np.ndarray | None:
+    """A mask as the task gave it, in the form that an agent's `predict` takes."""
+    if mask is None:
+        return None
+    try:
+        # Gymnasium gives the mask of a `MultiDiscrete` as an array for each coordinate.
+        flags = np.hstack(mask) if isinstance(mask, tuple | list) else np.ravel(mask)
+        return flags.astype(float) != 0
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"the task's action mask must be a flag for each action, got {mask!r:.80}"
+        ) from None
 
 
 def task_mask(env: gym.Env, info: Info) -> np.ndarray | None:
