@@ -25,6 +25,8 @@ def reporter(space: gym.Space) -> Callable[[Action], Action] | None:
 
 def _as_floats(shape: tuple[int, ...], dtype: np.dtype | None, action: Action) -> Action:
     """Floats keep their own precision, so that the report is exactly what was played."""
+    if type(action) is np.ndarray and action.dtype is dtype and action.shape == shape:
+        return action
     values = np.asarray(action)
     if values.dtype.kind != "f":
         values = values.astype(dtype)

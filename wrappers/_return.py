@@ -197,7 +197,8 @@ class ReturnWrapper(RecordedWrapper):
             totals.withhold(reason, offer=guard.twins is not None)
             raise
         if self._as_reported:
-            proposal, executed = self._as_reported(proposal), self._as_reported(executed)
+            proposal = self._as_reported(proposal)
+            executed = proposal if accepted else self._as_reported(executed)
         entries: Info = {
             "proposed_action": proposal,
             "executed_action": executed,

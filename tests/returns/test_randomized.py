@@ -147,6 +147,7 @@ def test_its_state_resumes_at_any_step_with_its_coin(promise):
         make(period=1).load_json(env.to_json())
 
 
+@pytest.mark.filterwarnings("ignore:with a period", "ignore:the seed and the options")
 def test_a_learners_episode_is_an_unbroken_stretch_of_its_periods():
     plant = guarded(World("seasons"), period=3, seed=0, allowance=600)
     env, lengths = LearnerView(plant), []

@@ -322,6 +322,7 @@ class Shared(gym.Wrapper):
 
 
 @pytest.mark.parametrize(("wrap", "copies"), [(lambda env: env, True), (Shared, False)])
+@pytest.mark.filterwarnings("ignore:Shared will also run")
 def test_a_trial_on_a_copy_decides_as_a_replay_does(wrap, copies):
     def make():
         return wrap(gym.make("Pendulum-v1", max_episode_steps=80))
