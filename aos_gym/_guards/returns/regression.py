@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-HINGES = 64
+HINGES, MOST_VALUES_OF_A_HINGE = 64, 3
+HINGE_SLOPE = 2.0  # so that most hinges bend within one standard deviation of the mean
 MOST_DEVIATIONS = 6.0  # a standardized value is clipped to this, so that a glitch does little harm
 RIDGES = np.geomspace(0.03, 300, 9)
 MOST_FOLDS = 10
@@ -15,7 +16,7 @@ MOST_FOLDS = 10
 class Sample(NamedTuple):
     """The steps of one turn."""
 
-    inputs: np.ndarray  # [step, value]; NaN where a value is missing
+    inputs: np.ndarray  # [step, value]: the context before the step, then after it; NaN if missing
     rewards: np.ndarray  # [step]
 
 
@@ -55,8 +56,18 @@ class RewardModel:
 
 @functools.cache
 def _hinges(width: int) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.default_rng(0)
-    return rng.normal(size=(width, HINGES)) / np.sqrt(width), rng.normal(size=HINGES)
+    """The directions [input, hinge] and the offsets [hinge].
+
+    Each hinge reads a few values from one side of the step, since a reward seldom bends along all
+    of them at once.
+    """
+    rng, side = np.random.default_rng(0), width // 2
+    directions = np.zeros((width, HINGES))
+    for hinge in range(HINGES):
+        count = 1 + hinge // 2 % MOST_VALUES_OF_A_HINGE
+        places = rng.permutation(side)[:count] + side * (hinge % 2)
+        directions[places, hinge] = rng.normal(size=len(places))
+    return HINGE_SLOPE * directions / np.linalg.norm(directions, axis=0), rng.normal(size=HINGES)
 
 
 def _ridge_fits(features: np.ndarray, rewards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
