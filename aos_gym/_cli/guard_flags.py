@@ -120,6 +120,8 @@ def guardings(
             if name in ("delta", "gamma"):
                 checks.positive(name, value)
             checks.number(name, value, low=0)
+    if fitted_to and not flags.fallback:
+        _refuse_stored_code(fitted_to)
     fallback = flags.fallback or (fitted_to and fitted_to.fallback)
     statistics = statistics_of(flags) if hasattr(flags, "vec_normalize") else {}
     policy = fallback_policy(fallback, scenario, statistics.get(fallback)) if fallback else None
@@ -184,9 +186,14 @@ def as_in_training(flags: argparse.Namespace, stored: Guarding, scenario: Scenar
         stored.rule()  # which says what to pass
     if stored.fallback is None:
         return stored
-    if policies.names_code(stored.fallback) and flags.fallback != stored.fallback:
+    if flags.fallback != stored.fallback:
+        _refuse_stored_code(stored)
+    return replace(stored, fallback_policy=fallback_policy(stored.fallback, scenario))
+
+
+def _refuse_stored_code(stored: Guarding) -> None:
+    if stored.fallback and policies.names_code(stored.fallback):
         raise ValueError(
             "a run keeps its fallback as a label, and loads no code: pass --guard "
             f'"{stored.as_flag}" --fallback "{stored.fallback}"'
         )
-    return replace(stored, fallback_policy=fallback_policy(stored.fallback, scenario))

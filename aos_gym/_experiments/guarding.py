@@ -147,6 +147,11 @@ class Guarding:
             seeds = seeds or range(getattr(env, "num_envs", 1))
             controller = self.fallback_policy.as_fallback(env.unwrapped, seeds, self.solver)
             options["fallback"] = Adviser(controller, str(self.fallback))
+        elif ":" in (self.fallback or ""):  # the wrapper would import this name from a file
+            raise ValueError(
+                "a run keeps its fallback as a label, and imports nothing: pass --fallback "
+                f'"{self.fallback}"'
+            )
         module: Any = wrappers.vector if isinstance(env, gym.vector.VectorEnv) else wrappers
         return module.GuardWrapper(env, self.rule(), **options)
 

@@ -21,9 +21,9 @@ class UsersFallback(Trusted):
         self._name = name
         self.reset()
 
-    def __call__(self, seen: Observation) -> Action:
+    def __call__(self, seen: Observation, mask: np.ndarray | None = None) -> Action:
         try:
-            return super().__call__(seen)
+            return super().__call__(seen, mask)
         except Exception as error:  # the user's code may raise anything
             raise FallbackFailed(f"the fallback {self._name} failed: {error!r}") from None
 

@@ -83,6 +83,12 @@ def test_each_promise_on_a_return_decides_as_it_did(release, promise):
     today, released = record.returns(promise), recorded(release, "returns")[promise]
     assert today["executed"] == released["executed"]
     del released["certificate"]["version"]
+    if (release, promise) == ("0.3.0", "randomized"):
+        # A corrected result: A could exceed the plant's own Σ|reward|, so the floor was too high.
+        assert today["certificate"]["floor"] < released["certificate"]["floor"]
+        changed = "floor last_loss saving saving_error saving_sample saving_interval"
+        for name in changed.split():
+            del released["certificate"][name]
     assert today["certificate"].items() >= released["certificate"].items()
 
 

@@ -88,3 +88,14 @@ def test_a_dispatcher_goes_on_and_its_log_makes_a_report(
     assert (after["steps"], after["missed_steps"]) == (steps + 1, 0)
     assert after["allowance"] == after["max_credit"] == before.allowance
     assert f"in {(steps + 1) / 24:.1f} days" in " ".join(cli("report", log).split())
+
+
+def test_a_run_with_a_fitted_allowance_cannot_name_a_fallback_to_import(
+    cli, stored, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "planted_fallback.py").write_text("open('imported', 'w').close()")
+    record = stored / "home-run" / "run.json"
+    record.write_text(record.read_text().replace('"self_consumption"', '"planted_fallback:act"'))
+    assert "keeps its fallback as a label" in cli("evaluate", stored / "home-run", code=2)
+    assert not (tmp_path / "imported").exists()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT
+from returns.worlds import Heating, as_it_is
 
 from aos_gym import (
     AOBD,
@@ -56,6 +57,16 @@ def test_return_state_in_mid_period():
     run = env.certificate()
     assert (run.plant_return, run.episodes, run.policy_episodes, run.holds) == (213, 43, 32, True)
     assert run.floor == pytest.approx(195.0376)
+
+
+def test_return_state_that_a_dear_winter_gave_too_much_slack():
+    """A is cut to the plant's own Σ|reward|, and what was lost beyond that shows in `last_loss`."""
+    env = ReturnWrapper(Heating(), as_it_is, promise="randomized", period=1)
+    env.load(SAMPLES / "return-seasons.json")
+    run = env.certificate()
+    assert (run.plant_return, run.saving) == pytest.approx((-5602.63007, -387.578116))
+    assert run.holds and run.policy_episodes == 76 and run.last_loss > 100
+    assert env.guard.plant_size.total == pytest.approx(5602.63007)
 
 
 def test_a_dispatcher_with_a_moving_allowance_goes_on(cli, stored):

@@ -207,9 +207,10 @@ def test_a_trial_goes_on_with_the_mask_that_the_proposal_leaves():
     assert env.step(2)[4]["following"] == "advice"  # 2, 0, 1, 0, 1, 0 earns 14
 
 
+@pytest.mark.parametrize("task", [Doors, DoorsWithAMethod])
 @pytest.mark.parametrize("promise", ["total", "episode"])
-def test_a_masked_episode_resumes(promise):
-    plant = DoorsWithAMethod()
+def test_a_masked_episode_resumes(task, promise):
+    plant = task()
     env, resumed = (ReturnWrapper(plant, FirstOpen(), 0, 0, promise) for _ in range(2))
     env.reset()
     env.step(1)

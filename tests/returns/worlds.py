@@ -49,3 +49,41 @@ def operate(env, policy, steps):
         if truncated:
             seen, _ = env.reset()
     return np.array(rewards), infos
+
+
+BILLS = {  # the controller's usual bill on day t
+    "falling to spring": lambda t: max(100 - 97 * t / 90, 3),
+    "a whole year": lambda t: 50 + 45 * np.cos(2 * np.pi * t / 364),
+    "rising to winter": lambda t: 5 + 95 * min(t / 200, 1),
+}
+
+
+class Heating(gym.Env):
+    """A step is a day. The bill follows the cold, and an action is what the policy adds to it.
+
+    An observation has the day's cold, and the last action. `noise` is the share of the bill by
+    which the cold varies, and `unseen` the share by which the bill varies for no observed cause.
+    """
+
+    observation_space = gym.spaces.Box(-np.inf, np.inf, (2,), np.float64)
+    action_space = gym.spaces.Box(-np.inf, np.inf, (1,), np.float64)
+
+    def __init__(self, kind="a whole year", seed=0, noise=0.3, unseen=0.03):
+        self.usual, self.rng = BILLS[kind], np.random.default_rng(seed)
+        self.noise, self.unseen, self.t, self.alone = noise, unseen, 0, []
+
+    def dawn(self, added):
+        self.cold = self.usual(self.t) * (1 + self.noise * self.rng.uniform(-1, 1))
+        return np.array([self.cold, added])
+
+    def reset(self, *, seed=None, options=None):
+        return self.dawn(0.0), {}
+
+    def step(self, action):
+        self.alone.append(-self.cold * (1 + self.unseen * self.rng.uniform(-1, 1)))
+        self.t += 1
+        return self.dawn(action[0]), self.alone[-1] - action[0], False, False, {}
+
+
+def as_it_is(_):
+    return np.zeros(1)

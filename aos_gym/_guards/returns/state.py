@@ -25,6 +25,7 @@ def dump_promise(guard: Promise, task: str) -> str:
         "ended": guard.ended,
         "episode": None if running is None else _packed(running, guard.progress()),
         "granted": None if running is None else running.granted,
+        "mask": None if running is None else pack(running.mask),
     }
     return files.dumps("return-state", state)
 
@@ -69,7 +70,8 @@ def _restore(guard: Promise, stored: dict[str, Any]) -> None:
         seed, options, observation, *counts, progress = unpack(stored["episode"])
         steps, overridden = (checks.whole("a step count", count, 0) for count in counts)
         granted = None if stored["granted"] is None else bool(stored["granted"])
-        running = Running(Start(seed, options), observation, steps, overridden, granted)
+        start, mask = Start(seed, options), unpack(stored["mask"])
+        running = Running(start, observation, steps, overridden, granted, mask)
         guard.resume(running, progress)
     vars(guard).update(state, ended=ended, running=running)
 
@@ -115,6 +117,7 @@ def _from_version_2(stored: dict[str, Any]) -> None:
 
 def _from_version_3(stored: dict[str, Any]) -> None:
     """Upgrade a state of version 3, which had no context and a saving without cut episodes."""
+    stored["mask"] = None
     if (sums := stored["sums"]) is None:
         return
     sums["remainder"] = {"means": [], "episodes": 0, "running": []}
