@@ -44,6 +44,7 @@ class _Lessons(gym.Env):
         width = learner.beside.width + len(departures.pull)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (width,))
         self.action_space = departures.space
+        self._sizes, self._count = 0.0, 0  # Σ|reward| over the learner's steps, and their number
 
     def _shown(self, seen: Observation, terminal: bool = False) -> np.ndarray:
         learner = self._learner
@@ -61,7 +62,11 @@ class _Lessons(gym.Env):
 
     def step(self, choice: Action) -> Transition:
         learner, turns = self._learner, self._learner.plant.turns
-        action = learner.beside.departures.action(choice, self._safe, self._mask)
+        departures = learner.beside.departures
+        action = departures.action(choice, self._safe, self._mask)
+        was_forbidden = self._mask is not None and not np.array_equal(
+            action, departures.action(choice, self._safe)
+        )
         seen, given, terminated, truncated, _ = turns.step(action)
         reward = reward_of(given)
         learner.steps += 1
@@ -71,7 +76,17 @@ class _Lessons(gym.Env):
         if turns.turn_has_ended:
             learner.after_turn(self._earned, self._steps)
             self._earned, self._steps = 0.0, 0
-        return self._shown(seen, terminated), reward, terminated, truncated, {}
+        lesson = self._lesson(reward, was_forbidden)
+        return self._shown(seen, terminated), lesson, terminated, truncated, {}
+
+    def _lesson(self, reward: float, was_forbidden: bool) -> float:
+        """The reward that PPO learns from: a forbidden choice costs it a step's mean |reward|.
+
+        Otherwise it would learn to choose a forbidden action whenever it wants the controller's,
+        and the agent would be useless wherever it is given no mask.
+        """
+        self._sizes, self._count = self._sizes + abs(reward), self._count + 1
+        return reward - was_forbidden * self._sizes / self._count
 
 
 class FromController(Learner):

@@ -182,7 +182,7 @@ class Residual:
     scale: np.ndarray
     layers: Layers
     beside: Beside
-    # Whether it was trained with action masks, and so never learned to avoid a forbidden action.
+    # Whether it was trained with action masks, and so may rely on them.
     needs_masks: bool = False
     # One for each copy of the task, since a controller may keep state.
     controllers: list[Trusted] = field(default_factory=list)

@@ -10,11 +10,13 @@ from gymnasium import spaces
 from returns.worlds import World, usual
 
 from aos_gym import agents
+from aos_gym._experiments.guarding import Promising
 from aos_gym._guards.returns.randomized import Randomized
+from aos_gym.agents._learning.from_controller import FromController
 from aos_gym.agents._learning.same_turns import SameTurns
 from aos_gym.agents._learning.training_plant import TrainingPlant
 from aos_gym.agents._stored.residual import Choices
-from aos_gym.agents._stored.run_folder import Run
+from aos_gym.agents._stored.run_folder import Recipe, Run
 from aos_gym.wrappers import ReturnWrapper
 
 pytestmark = pytest.mark.slow
@@ -162,6 +164,16 @@ def test_neither_the_learner_nor_its_agent_plays_a_forbidden_action(tmp_path, pe
         agent.predict(np.zeros(3, int), action_masks=np.ones(4))
 
 
+def test_a_forbidden_choice_costs_the_learner_and_not_the_plant(tmp_path):
+    env = ReturnWrapper(task := Masked(), LastAllowed(), promise="randomized", seed=0)
+    recipe = Recipe("ppo", 1, 0, (0, 0), (0, 0), Promising())
+    [lessons] = FromController(env, recipe, tmp_path / "guard.json", 0).model.env.venv.envs
+    lessons.reset(seed=0)
+    assert lessons.step(np.array([task.mask.argmax()]))[1] == -1
+    assert lessons.step(np.array([task.mask.argmin()]))[1] == -2
+    assert env.certificate().plant_return == -env.certificate().steps
+
+
 def test_a_forbidden_value_gives_way_to_the_controllers_or_the_first_allowed():
     choices = Choices(spaces.MultiDiscrete([3, 3, 3, 3], start=[10] * 4))
     mask = np.array([[1, 1, 1], [0, 1, 1], [0, 1, 0], [0, 0, 0]], bool).ravel()
@@ -182,6 +194,7 @@ def test_the_commands_keep_the_context(cli, mine, tmp_path, no_pictures):
     mine(PLANT)
     task = ("--env", "mine:Spring-v0", "--fallback", "mine:off")
     train = ("train", *task, "--period", 1, "--steps", 1, "--out", "run")
+    assert "only places 0 to 1" in cli(*train, "--context", 2, code=2)
     assert "names a place twice" in cli(*train, "--context", 1, 1, code=2)
     assert "--context is for" in cli(*train, "--context", 0, "--promise", "average", code=2)
     assert "context=0 1" in cli(*train, "--context", 0, 1)
