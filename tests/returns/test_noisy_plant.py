@@ -167,6 +167,7 @@ def test_the_guard_says_why_a_policy_waits_and_for_about_how_long():
     assert "measures the controller for 5 periods, so the policy waits for at least 3" in texts[1]
     assert "may exceed its forecast by" in texts[10] and "a context (--context)" in texts[10]
     assert any(f"first waited for {first} periods" in (text or "") for text in texts)
+    assert all(texts[:first]) and any("may play soon" in text for text in texts[:first])
     halfway = int(texts[first // 2].split("about ")[1].split()[0])
     assert first / 8 < halfway < 2 * first
 

@@ -233,6 +233,12 @@ class ByTurns(Promise):
                 f"about {count(math.ceil(wait), 'more ' + unit)}" if wait < math.inf else "ever"
             )
             state = f"{cause}, so the policy waits for {length}"
+            state += ", unless the controller's returns change"
+        elif not turn_totals.others and turn_totals.measured > FIRST + self.recovery:
+            state = (
+                f"the policy has not played in {count(turn_totals.measured, unit)}. The budget now "
+                "covers the guard's doubt about the controller's return, so it may play soon"
+            )
         elif turn_totals.first_wait > LONG_WAIT:
             state = (
                 f"the policy first waited for {count(turn_totals.first_wait, unit)}, until the "

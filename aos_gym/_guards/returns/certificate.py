@@ -121,7 +121,7 @@ class ReturnCertificate:
         if self.best_return is not None:
             assumed.append(ASSUMED_OF_THE_BEST.format(self.unit, self.best_return))
         if isinstance(context := self.context, tuple):
-            context = "places " + ", ".join(map(str, context))
+            context = ("places " if context[1:] else "place ") + ", ".join(map(str, context))
         if context:
             assumed.append(ASSUMED_OF_THE_CONTEXT.format(context))
         return "; and ".join(assumed)

@@ -42,7 +42,10 @@ def load_promise(guard: Promise, task: str, text: str | bytes) -> None:
             return _restore(guard, stored)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the guard state is damaged: {error!r:.300}") from None
-    raise ValueError(f"the guard state was saved with other settings: {changed}")
+    raise ValueError(
+        f"the guard state was saved with other settings: {changed}. Other settings make a new "
+        "promise, so start a new guard, and load nothing into it"
+    )
 
 
 def _identity(guard: Promise, task: str) -> dict[str, object]:

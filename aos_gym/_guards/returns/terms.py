@@ -44,7 +44,8 @@ class PromiseTerms:
         if self.context is not None:
             if self.promise != "randomized":
                 raise ValueError(
-                    f"context is for promise='randomized', and the promise is {self.promise!r}"
+                    f"context is for promise='randomized', and the promise is {self.promise!r}. "
+                    "Pass that promise too"
                 )
             terms = replace(terms, context=checked_context(self.context))
         if self.promise in BY_TURNS:
