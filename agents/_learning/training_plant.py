@@ -17,7 +17,7 @@ from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._guards.returns.masks import MaskReader
-from aos_gym._guards.returns.turns import HOPELESS, NEVER_REPAID, Turns
+from aos_gym._guards.returns.turns import Turns
 from aos_gym.wrappers._return import ReturnWrapper
 
 SAVE_SECONDS = 1.0
@@ -102,15 +102,7 @@ class TrainingPlant:
     def wait_for_grant(self) -> None:
         """Let the controller play until the guard grants a turn, and leave that turn unopened."""
         self._check()
-        played = 0
-        while not self.guard.grants():
-            if not (left := self.guard.wait()) < HOPELESS:
-                wait = "over a million episodes" if self.guard.slack else "for ever, as slack is 0"
-                raise ValueError(NEVER_REPAID.format(wait))
-            self._on_wait(played, left)
-            for _ in self.turns.controllers_turn(None):
-                pass
-            played += 1
+        self.turns.wait_for_grant()
         self.waiting = 0.0
 
     def next_episode(self, seed: int | None) -> Observation:

@@ -50,9 +50,14 @@ class Turns:
         `seed` is for the learner's episode; the controller's episodes before it get another seed.
         With a period, the plant is reset only where its own episode has ended.
         """
-        guard, played, began = self._guard, 0, time.monotonic()
         if not self._period:
-            guard.cut_short()
+            self._guard.cut_short()
+        self.wait_for_grant(seed, options)
+        return self.ready(seed, options)
+
+    def wait_for_grant(self, seed: int | None = None, options: ResetOptions | None = None) -> None:
+        """Let the controller play until the guard grants a turn, and leave that turn unopened."""
+        guard, played, began = self._guard, 0, time.monotonic()
         quiet = QUIET_SECONDS
         while not guard.grants():
             if not (left := guard.wait()) < HOPELESS:
@@ -70,7 +75,6 @@ class Turns:
             for _ in self.controllers_turn(own, options):
                 pass
             played += 1
-        return self.ready(seed, options)
 
     def ready(
         self, seed: int | None, options: ResetOptions | None = None
