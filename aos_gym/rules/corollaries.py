@@ -37,5 +37,5 @@ def over_the_work_function(run: Run, factor: float, term: float) -> Claim:
     if run.settings["fallback"] != "work_function":
         return "it needs the work function as the fallback"
     if not run.settings["uniform_fleet"]:
-        return "it needs units of equal capacity and equal switching cost"
+        return "it needs a fleet of units of equal capacity and equal switching cost"
     return Formula(theory.WORK_FUNCTION_RATIO * factor, "optimum", term)

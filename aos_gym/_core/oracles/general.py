@@ -5,9 +5,17 @@ import math
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import MEASURABLE, UNMEASURED, MetricOracle, Oracle, measure_alpha
+from aos_gym._core.oracles.oracle import (
+    MEASURABLE,
+    UNMEASURED,
+    Fallback,
+    MetricOracle,
+    Oracle,
+    measure_alpha,
+)
 from aos_gym._core.oracles.table import TableOracle, fits_a_table
 from aos_gym._core.oracles.trajectory import Found
+from aos_gym._core.oracles.work_function import WorkFunction
 from aos_gym._core.problems.domain import Point
 from aos_gym._core.problems.metrics import L1
 from aos_gym._core.problems.prices import GeneralPrices
@@ -79,6 +87,12 @@ class GeneralOracle(GeneralPrices, MetricOracle[Point, StepCost]):
             return UNMEASURED
         points = domain.codec.points
         return measure_alpha(f.table(), lambda i: problem.switching_cost.between(points, points[i]))
+
+    def own_fallbacks(self) -> dict[str, Fallback[Point, StepCost, Point]]:
+        return {"work_function": WorkFunction(self.problem, StepCost.table, self._point_at)}
+
+    def _point_at(self, row: int) -> Point:
+        return self.problem.domain.codec.points[row].copy()
 
 
 def _find(solver: Solver, goal: Goal) -> Found[Point]:

@@ -8,8 +8,9 @@ import operator
 
 import numpy as np
 
-from aos_gym._core.oracles.oracle import DistanceOracle
+from aos_gym._core.oracles.oracle import DistanceOracle, Fallback
 from aos_gym._core.oracles.trajectory import Found, Trajectory
+from aos_gym._core.oracles.work_function import WorkFunction
 from aos_gym._core.problems.domain import Action, Point
 from aos_gym._core.problems.masks import Masked
 from aos_gym._core.problems.metrics import as_cost
@@ -128,6 +129,9 @@ class TableOracle(Scalars, DistanceOracle[int, Costs, Point]):
         least = min(costs)
         pairs = zip(costs, self._distances[costs.index(least)], strict=True)
         return min([(cost - least) / away for cost, away in pairs if away > 0], default=math.inf)
+
+    def own_fallbacks(self) -> dict[str, Fallback[int, Costs, Point]]:
+        return {"work_function": WorkFunction(self.problem, table=np.array, point_at=int)}
 
 
 def _best(values: list[float], known: tuple[int, ...]) -> int:

@@ -9,6 +9,7 @@ from aos_gym._core.problems.structured import StructuredCost
 from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.solvers.evolution import Evolution
 from aos_gym._core.solvers.exact import Enumeration
+from aos_gym._core.solvers.highs_solver import Highs
 from aos_gym._core.solvers.objective import Solver
 from aos_gym._core.solvers.search import LocalSearch
 from aos_gym._core.support import checks
@@ -45,7 +46,7 @@ def pick_solvers(problem: Problem, choice: SolverChoice, masked: bool = False) -
         solver = CpSat() if choice == "cpsat" else Enumeration()
     if isinstance(solver, Enumeration):
         domain.codec.require_enumerable()
-        if not _can_price_all(problem):
+        if not can_price_all(problem):
             raise ValueError(
                 f"enumerating {domain.size:,} actions takes more than max_cost_calls, "
                 f"{problem.max_cost_calls}; use solver='auto'"
@@ -59,7 +60,24 @@ def pick_solvers(problem: Problem, choice: SolverChoice, masked: bool = False) -
     return Solvers(for_minimizers=solver, for_filters=Enumeration() if tiny else solver)
 
 
-def _can_price_all(problem: Problem) -> bool:
+def best_effort(problem: Problem, choice: SolverChoice) -> SolverChoice:
+    """The same choice, except where "auto" would refuse the problem or miss an exact solver.
+
+    A plain function on too many actions gets a search, and a structured cost on real numbers gets
+    HiGHS.
+    """
+    domain = problem.domain
+    if choice != "auto":
+        return choice
+    if isinstance(problem.hitting_cost, StructuredCost):
+        return choice if domain.integer else Highs()
+    too_many = domain.size > MAX_ENUMERATED
+    refused = too_many and isinstance(_for_a_function(problem, masked=False), Enumeration)
+    return Evolution() if refused else choice
+
+
+def can_price_all(problem: Problem) -> bool:
+    """Whether `max_cost_calls` lets a guard ask for the cost of every action."""
     at_once = isinstance(problem.hitting_cost, BatchedCost | StructuredCost)
     return at_once or problem.domain.size <= problem.max_cost_calls
 
@@ -68,7 +86,7 @@ def _for_a_function(problem: Problem, masked: bool) -> Solver:
     domain, centred = problem.domain, isinstance(problem, CentredProblem)
     if centred and not masked and domain.size > TINY:  # under L1, an oracle needs no solver
         return LocalSearch()
-    if domain.size <= MAX_ENUMERATED and _can_price_all(problem):
+    if domain.size <= MAX_ENUMERATED and can_price_all(problem):
         return Enumeration()
     batched = isinstance(problem.hitting_cost, BatchedCost)
     if batched or problem.max_cost_calls < math.inf or (centred and masked):

@@ -75,7 +75,7 @@ def bound_program(
     solve = functools.partial(
         milp, scaled, integrality=integrality, constraints=constraints, bounds=bounds
     )
-    with _without_debugging_lines():
+    with without_debugging_lines():
         if only_bound:  # SciPy passes these on with a warning, if its HiGHS has them
             with contextlib.suppress(AttributeError), warnings.catch_warnings(action="ignore"):
                 result = solve(options=options | NO_SEARCH)
@@ -99,7 +99,7 @@ def solve_program(
 
     costs, limits, integrality = map(joined, zip(*variables.values(), strict=True))
     lows, highs = joined(each.low for each in sums), joined(each.high for each in sums)
-    with _without_debugging_lines():
+    with without_debugging_lines():
         result = milp(
             costs,
             integrality=integrality,
@@ -114,7 +114,7 @@ def solve_program(
 
 
 @contextlib.contextmanager
-def _without_debugging_lines() -> Iterator[None]:
+def without_debugging_lines() -> Iterator[None]:
     """Drop the debugging lines that HiGHS prints from C, whatever its options say.
 
     All other output is passed on afterwards.

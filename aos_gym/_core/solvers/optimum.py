@@ -12,11 +12,12 @@ from aos_gym._core.problems.domain import Point
 from aos_gym._core.problems.metrics import L1
 from aos_gym._core.problems.problem import CentredProblem, Problem, Signal
 from aos_gym._core.problems.step_cost import StepCost
-from aos_gym._core.solvers.choice import pick_solvers
+from aos_gym._core.problems.structured import StructuredCost
+from aos_gym._core.solvers.choice import best_effort, pick_solvers
+from aos_gym._core.solvers.grid import Grid, why_not_listed
 from aos_gym._core.solvers.objective import Goal, solve
-
-# The most states of a shortest-path search, whose table of distances has this size squared.
-MAX_STATES = 2_048
+from aos_gym._core.solvers.paths import path_over_grid
+from aos_gym._core.solvers.programmed import PathProgram
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +69,14 @@ def hindsight_optimum(problem: Problem, signals: Sequence[Signal]) -> Optimum:
     costs = [StepCost(problem, signal) for signal in signals]
     start = domain.codec.encode(problem.initial_action)
     if isinstance(problem, CentredProblem) and isinstance(metric, L1):
-        plan = _along_centres(problem, start, costs)
-    elif domain.size <= MAX_STATES:
-        plan = Plan(_among(problem, start, domain.codec.points, [f.table() for f in costs]))
+        plan = Plan(along_centres(problem, start, costs))
+    elif why_not_listed(problem) is None:
+        plan = Plan(path_over_grid(Grid(problem), start, signals))
+    elif isinstance(problem.hitting_cost, StructuredCost):
+        solved = PathProgram(costs, start).solve()
+        if solved.path is None:
+            raise ValueError("no sequence of finite cost was found: at some step all is forbidden")
+        plan = Plan(solved.path, None if solved.proved else solved.lower)
     else:
         plan = _among_promising(problem, start, costs)
     path = plan.steps
@@ -81,6 +87,14 @@ def hindsight_optimum(problem: Problem, signals: Sequence[Signal]) -> Optimum:
     return Optimum(np.array([domain.codec.decode(x) for x in path]), cost, plan.bound(cost))
 
 
+def how_to_be_exact(problem: Problem) -> str:
+    """Why this problem's optimum may be only bounded, and how to get an exact one."""
+    return (
+        "The optimum is exact on a grid of up to 262,144 actions under L1 or AnyChange, and for "
+        "an aos_gym.StructuredCost whose program HiGHS can solve."
+    )
+
+
 def _among(problem: Problem, start: Point, points: np.ndarray, hitting: ArrayLike) -> np.ndarray:
     """The cheapest path that visits only these points, given hitting[t, point]."""
     between = problem.switching_cost.between
@@ -88,7 +102,7 @@ def _among(problem: Problem, start: Point, points: np.ndarray, hitting: ArrayLik
     return points[shortest_path(np.array(hitting), distances, between(points, start))]
 
 
-def _along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> Plan:
+def along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> np.ndarray:
     """The exact optimum of a `CentredProblem` under L1, one coordinate at a time.
 
     A coordinate's cost is concave between the centres' values, so an optimum visits only those.
@@ -100,7 +114,7 @@ def _along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> Pla
         line = np.where(axis, values[:, None], start)
         hitting = np.array([problem.hitting_cost(c, np.where(axis, line, c)) for c in centres])
         path[:, i] = _among(problem, start, line, hitting)[:, i]
-    return Plan(path)
+    return path
 
 
 def _among_promising(problem: Problem, start: Point, costs: list[StepCost]) -> Plan:
@@ -108,7 +122,7 @@ def _among_promising(problem: Problem, start: Point, costs: list[StepCost]) -> P
 
     The lower bound is the sum of what is proven about each step's least cost.
     """
-    solvers, found, lower = pick_solvers(problem, "auto"), [start], 0.0
+    solvers, found, lower = pick_solvers(problem, best_effort(problem, "auto")), [start], 0.0
     for f in costs:
         last = found[-1]
         best = solve(solvers.for_minimizers, Goal(f, (), [last]))
