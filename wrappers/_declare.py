@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import gymnasium as gym
+from gymnasium.vector import SyncVectorEnv, VectorEnv
 from numpy.typing import ArrayLike
 
 from aos_gym._core.problems.domain import Action
@@ -14,6 +16,7 @@ from aos_gym._core.support.infos import Info
 from aos_gym._core.support.wrapping import AnyEnv, layers
 from aos_gym._core.task import Task
 
+ADDED_BY_MAKE = (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker)
 HOW = """Pass them to the wrapper:
     hitting_cost=lambda obs, action: ...,   # or an aos_gym.StructuredCost
     switching_cost=aos_gym.L1(1.0),         # or lambda a, b: ...
@@ -34,6 +37,19 @@ def own_task(env: AnyEnv) -> Task | None:
     changes_actions = gym.ActionWrapper | gym.vector.VectorActionWrapper
     changed = any(isinstance(layer, changes_actions) for layer in layers(env))
     return None if changed or env.action_space != env.unwrapped.action_space else task_inside(env)
+
+
+def as_native_batch(envs: VectorEnv) -> VectorEnv:
+    """The same copies in one set of arrays, if they are bare copies of one `ProblemEnv`.
+
+    Those are what `gym.make_vec` makes of an id that has no `vector_entry_point`.
+    """
+    if type(envs) is not SyncVectorEnv or envs.spec is None or not task_inside(envs.envs[0]):
+        return envs
+    if not all(isinstance(layer, ADDED_BY_MAKE) for layer in layers(envs.envs[0])):
+        return envs
+    bare: Any = envs.envs[0].unwrapped  # of a class that this layer may not import
+    return bare.profile.inputs.batch(bare, envs.num_envs, envs.metadata["autoreset_mode"]) or envs
 
 
 def keeps_observations(env: AnyEnv) -> bool:

@@ -9,12 +9,13 @@ from gymnasium.vector.utils import batch_space
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
+from aos_gym._core.problems.spaces import choice_space
 from aos_gym._core.problems.view import View
 from aos_gym._core.support import checks
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.wrapping import AnyEnv, layers
 from aos_gym._guards.returns.turns import OnWait, Turns
-from aos_gym.wrappers._declare import keeps_observations, own_task
+from aos_gym.wrappers._declare import as_native_batch, keeps_observations, own_task
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._spec import RecordedWrapper
 from aos_gym.wrappers._stretches import Stretches
@@ -27,23 +28,26 @@ def _plants_view(env: AnyEnv) -> View | None:
     return bare.profile.learning.view(task)
 
 
+def _required_view(env: AnyEnv) -> View:
+    if (view := _plants_view(env)) is None:
+        raise ValueError(
+            "LearnerView needs a microgrid, an island, a home or a ProblemEnv, with its own "
+            "observations and actions; or a ReturnWrapper whose promise is 'randomized', "
+            f"'average' or 'total'. It got {env}"
+        )
+    return view
+
+
 class _Viewing:
     """The code shared by the single wrapper and the vector one. Arrays have a row for each copy."""
 
-    def __init__(self, env: AnyEnv, continuous: bool, shape_reward: bool) -> None:
-        if (view := _plants_view(env)) is None:
-            raise ValueError(
-                "LearnerView needs a microgrid, an island or a home, with its own observations and "
-                "actions; or a ReturnWrapper whose promise is 'randomized', 'average' or "
-                "'total'. It got "
-                f"{env}"
-            )
+    def __init__(self, view: View, continuous: bool, shape_reward: bool) -> None:
         self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
-        features = view.features(np.zeros((1, view.width))).shape[1]
+        features = view.count_features()
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (features,))
-        self.action_space: gym.Space = gym.spaces.Discrete(view.choices)
+        self.action_space: gym.Space = choice_space(view.groups, view.choices)
         if continuous:
-            self.action_space = gym.spaces.Box(-1, 1, (view.choices,))
+            self.action_space = gym.spaces.Box(-1, 1, (view.groups * view.choices,))
         self._seen: np.ndarray | None = None
 
     def show(self, seen: np.ndarray) -> np.ndarray:
@@ -54,16 +58,17 @@ class _Viewing:
         if self._seen is None:
             raise gym.error.ResetNeeded("step() was called before reset()")
         values = checks.finite("action", given)
-        each = self.view.choices if self._continuous else 1
+        each = self.view.groups * (self.view.choices if self._continuous else 1)
         if values.size != len(self._seen) * each:
             raise ValueError(f"action must be {each} number(s) a copy, got shape {values.shape}")
         if self._continuous:
-            return self.view.actions(self._seen, values.reshape(-1, each).argmax(axis=1))
+            values = values.reshape(-1, self.view.choices).argmax(axis=1)
         if ((values != values.round()) | (values < 0) | (values >= self.view.choices)).any():
             raise ValueError(
                 f"action must be a whole number below {self.view.choices}, got {given}"
             )
-        return self.view.actions(self._seen, values.ravel().astype(int))
+        shape = (-1, self.view.groups) if self.view.groups > 1 else (-1,)
+        return self.view.actions(self._seen, values.reshape(shape).astype(int))
 
     def rewards(self, rewards: np.ndarray, after: np.ndarray) -> np.ndarray:
         assert self._seen is not None
@@ -85,7 +90,8 @@ class LearnerView(RecordedWrapper):
     On one of our plants it also shows observations and actions in terms that are quick to learn. On
     a fleet, a choice changes how many units run in merit order, and loads are seen beside the
     running capacity. On an island, a choice is a set of generators and the charge bit. In a
-    home it is self-consumption, or the first step of one of several plans.
+    home it is self-consumption, or the first step of one of several plans. On a `ProblemEnv` each
+    coordinate moves by a few units, and the learner sees what each move would save.
 
     Args:
         continuous: on a plant, for SAC: take a score for each choice, and play the highest.
@@ -120,7 +126,7 @@ class LearnerView(RecordedWrapper):
             self._turns = (Stretches if guards[0].terms.period else Turns)(env, guards[0], on_wait)
         self._viewing = None
         if not takes_turns or _plants_view(env):
-            self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+            self._viewing = viewing = _Viewing(_required_view(env), continuous, shape_reward)
             self.observation_space = viewing.observation_space
             self.action_space = viewing.action_space
 
@@ -142,14 +148,14 @@ class LearnerView(RecordedWrapper):
         return viewing.show(seen[None])[0], reward, terminated, truncated, info
 
 
-class VectorLearnerView(VectorWrapper):
-    """`aos_gym.wrappers.LearnerView` for a native batch."""
+class Viewed(VectorWrapper):
+    """Copies of an environment, which all end together, as seen through this view."""
 
-    def __init__(self, env: VectorEnv, continuous: bool = False, shape_reward: bool = True) -> None:
-        if not isinstance(env, VectorEnv):
-            raise TypeError("for a single environment, use aos_gym.wrappers.LearnerView")
+    def __init__(
+        self, env: VectorEnv, view: View, continuous: bool = False, shape_reward: bool = True
+    ) -> None:
         super().__init__(env)
-        self._viewing = viewing = _Viewing(env, continuous, shape_reward)
+        self._viewing = viewing = _Viewing(view, continuous, shape_reward)
         self.single_observation_space = viewing.observation_space
         self.single_action_space = viewing.action_space
         self.observation_space = batch_space(viewing.observation_space, env.num_envs)
@@ -175,3 +181,13 @@ class VectorLearnerView(VectorWrapper):
         later = self.env.unwrapped.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
         self._resets_next = later and bool(truncated[0])
         return viewing.show(seen), rewards, terminated, truncated, info
+
+
+class VectorLearnerView(Viewed):
+    """`aos_gym.wrappers.LearnerView` for a native batch."""
+
+    def __init__(self, env: VectorEnv, continuous: bool = False, shape_reward: bool = True) -> None:
+        if not isinstance(env, VectorEnv):
+            raise TypeError("for a single environment, use aos_gym.wrappers.LearnerView")
+        env = as_native_batch(env)
+        super().__init__(env, _required_view(env), continuous, shape_reward)

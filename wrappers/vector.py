@@ -19,7 +19,7 @@ from aos_gym._guards.task_guard import default_fallback
 from aos_gym.rules import AOS, Budget, Rule
 from aos_gym.rules.budget import DEFAULT_ALLOWANCE, DEFAULT_SLACK
 from aos_gym.wrappers._correct_forecasts import VectorCorrectForecasts as CorrectForecasts
-from aos_gym.wrappers._declare import own_task
+from aos_gym.wrappers._declare import as_native_batch, own_task
 from aos_gym.wrappers._guarded_step import (
     Guarded,
     GuardOptions,
@@ -73,6 +73,7 @@ class GuardWrapper(Guarded, VectorWrapper):
         solver: SolverChoice = "auto",
         **options: Unpack[GuardOptions],
     ) -> None:
+        env = as_native_batch(env)
         self._task, rule = _batched_task(env), as_rule(rule)
         VectorWrapper.__init__(self, env)
         self._autoreset = env.unwrapped.metadata["autoreset_mode"]

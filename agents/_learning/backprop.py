@@ -51,7 +51,7 @@ class Backprop(InSimulation):
         super().__init__(scenario, recipe)
         self._practice, self.view = practice, practice.view
         self.adapter = Adapter("box", np.array([-practice.reach, practice.reach]))
-        features = self.view.features(np.zeros((1, self.view.width))).shape[1]
+        features = self.view.count_features()
         self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
         last = nn.Linear(WIDTH, len(practice.reach))
         for parameter in last.parameters():

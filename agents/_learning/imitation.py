@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -89,21 +89,27 @@ class Imitation(InSimulation):
         on the optimum's path that is nearly always right. Examples from the network's own path
         correct its own mistakes instead.
         """
-        # Stretching and shifting each episode keeps the network from learning it by heart.
-        rng = np.random.default_rng([self.recipe.seed, self.steps])
-        series = cast(SiteTask, self.env.task).site.varied(rng)
-        arguments, loads = self.scenario.arguments | series, series["net_load"]
-        varied = dataclasses.replace(self.scenario, arguments=arguments, series={})
-        seen = self._seen_by(self.network(), varied)
-        costs = view.regrets(loads, seen.reshape(*loads.shape, -1)).reshape(len(seen), -1)
-        return Examples(view.features(seen), costs - costs.min(axis=1, keepdims=True))
+        scenario, task = self.scenario, self.env.task
+        if isinstance(task, SiteTask):
+            # Stretching and shifting each episode keeps the network from learning it by heart.
+            series = task.site.varied(np.random.default_rng([self.recipe.seed, self.steps]))
+            arguments, hindsight = scenario.arguments | series, series["net_load"]
+            scenario = dataclasses.replace(scenario, arguments=arguments, series={})
+        else:
+            hindsight = np.array(self._plans)
+        seen = self._seen_by(self.network(), scenario)
+        costs = view.regrets(hindsight, seen.reshape(*hindsight.shape[:2], -1))
+        costs = costs.reshape(len(seen), view.groups, view.choices)
+        return Examples(view.features(seen), costs - costs.min(axis=2, keepdims=True))
 
     def _expected_regret(self, outputs: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
-        logs = outputs.log_softmax(dim=1)
+        regrets = regrets.flatten(end_dim=1)  # a row for each choice that is made
+        logs = outputs.reshape(regrets.shape).log_softmax(dim=1)
         return (logs.exp() * (regrets + ENTROPY * self._remaining() * logs)).sum(dim=1).mean()
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
-        while not self.view and len(self._plans) < self.env.episodes:
+        needs_plans = not (self.view and isinstance(self.env.task, SiteTask))
+        while needs_plans and len(self._plans) < self.env.episodes:
             if not keep_going():
                 return
             self._plans.append(self.env.optimum(len(self._plans)).actions)

@@ -43,7 +43,7 @@ class InSimulation(Learner):
         if self.view is None:
             self._scale_by_random_play()
         else:  # a view does its own scaling
-            features = self.view.features(np.zeros((1, self.view.width))).shape[1]
+            features = self.view.count_features()
             self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
         self.paid = self.proposed = 0.0  # total costs while learning; zero if no plant ran
         self._latest = np.zeros(3)  # the steps, `paid` and `proposed` since the last review

@@ -3,11 +3,18 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import stable_baselines3 as sb3
 import torch
 from gymnasium import spaces
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv, VectorWrapper
+from gymnasium.vector import (
+    AutoresetMode,
+    SyncVectorEnv,
+    VectorActionWrapper,
+    VectorEnv,
+    VectorWrapper,
+)
 from stable_baselines3.common.logger import Logger
 
 from aos_gym._core.problems.view import View
@@ -17,8 +24,9 @@ from aos_gym._guards.bounds import BROKEN
 from aos_gym.agents._learning.in_simulation import InSimulation
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._learning.vec_env import SB3VecEnv
+from aos_gym.agents._stored.adapter import Adapter
 from aos_gym.agents._stored.run_folder import Recipe
-from aos_gym.wrappers.vector import LearnerView
+from aos_gym.wrappers._learner_view import Viewed
 
 # The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
 # stuck on whichever generators it tried first, instead of the cheapest.
@@ -79,14 +87,24 @@ class _Meter(VectorWrapper):
         return transition
 
 
+class _Adapted(VectorActionWrapper):
+    """Turns what the learner produces into the choices of a view, or else into actions."""
+
+    def __init__(self, envs: VectorEnv, adapter: Adapter) -> None:
+        super().__init__(envs)
+        self._adapter, self.single_action_space = adapter, adapter.space
+
+    def actions(self, actions: np.ndarray) -> np.ndarray:
+        return self._adapter.actions(actions)
+
+
 class _Scaled(VectorWrapper):
-    """Without a view: scales what the learner sees and earns, and adapts its actions."""
+    """Without a view: scales what the learner sees and earns."""
 
     def __init__(self, envs: VectorEnv, learner: InSimulation) -> None:
         super().__init__(envs)
         self.learner = learner
         self.single_observation_space = spaces.Box(-np.inf, np.inf, learner.shift.shape)
-        self.single_action_space = learner.adapter.space
 
     def _scaled(self, observations: np.ndarray) -> np.ndarray:
         return (observations - self.learner.shift) / self.learner.scale
@@ -96,9 +114,7 @@ class _Scaled(VectorWrapper):
         return self._scaled(observations), info
 
     def step(self, actions: np.ndarray) -> Transition:
-        observations, rewards, terminated, truncated, info = self.env.step(
-            self.learner.adapter.actions(actions)
-        )
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
             info["final_obs"] = [x if x is None else self._scaled(x) for x in info["final_obs"]]
         return (
@@ -118,16 +134,14 @@ class Reinforcement(InSimulation):
         size, rate, settings = _setup(recipe, self.view)
         guarding, mode = self.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
-        if scenario.batched:
+        if scenario.batched and scenario.profile.learning.in_a_batch:
             envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
             envs = guarding.wrap(envs, reward="proposal")
         else:
-            makers = [lambda: guarding.wrap(scenario.make("fit"), reward="proposal")] * 16
-            envs = SyncVectorEnv(makers, autoreset_mode=mode)
-        if self.view is None:
-            envs = _Scaled(_Meter(envs, self), self)
-        else:
-            envs = LearnerView(_Meter(envs, self), continuous=self.adapter.kind == "scores")
+            envs = SyncVectorEnv([self._one_copy] * 16, autoreset_mode=mode)
+        envs = _Meter(envs, self)
+        envs = _Scaled(envs, self) if self.view is None else Viewed(envs, self.view)
+        envs = _Adapted(envs, self.adapter)
         self.model = getattr(sb3, recipe.algorithm.upper())(
             "MlpPolicy",
             SB3VecEnv(envs, infos=False),
@@ -142,6 +156,10 @@ class Reinforcement(InSimulation):
             self.model.learning_starts += resumed_at
         if recipe.algorithm == "dqn":  # exploration falls over the first quarter of the steps
             self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
+
+    def _one_copy(self) -> gym.Env:
+        env = self.scenario.make("fit", self.recipe.noise, self.recipe.bias)
+        return self.guarding.wrap(env, reward="proposal")
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":

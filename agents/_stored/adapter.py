@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aos_gym._core.problems.spaces import choice_space
 from aos_gym._core.problems.view import View
 from aos_gym.envs._single import TaskEnv
 
@@ -24,29 +25,34 @@ class Adapter:
     - "scores": a number from −1 to 1 for each row, of which the highest counts.
     - "dial": one number from −1 to 1, which runs through the table's rows.
     - "box": numbers from −1 to 1, between the table's two rows.
+
+    With several `groups`, the learner has a menu or a dial for each.
     """
 
     kind: str
     table: np.ndarray
+    groups: int = 1
 
     @property
     def space(self) -> spaces.Space:
         if self.kind == "bits":
             return spaces.MultiBinary(self.outputs)
         if self.kind == "menu":
-            return spaces.Discrete(self.outputs)
+            return choice_space(self.groups, len(self.table))
         return spaces.Box(-1, 1, (self.outputs,))
 
     @property
     def outputs(self) -> int:
         if self.kind == "dial":
-            return 1
-        return len(self.table) if self.kind in ("menu", "scores") else self.table.shape[-1]
+            return self.groups
+        if self.kind in ("menu", "scores"):
+            return self.groups * len(self.table)
+        return self.table.shape[-1]
 
     def decide(self, outputs: np.ndarray) -> np.ndarray:
         """The learner's likeliest choices, from its network's outputs."""
         if self.kind == "menu":
-            return outputs.argmax(axis=1)
+            return self._by_group(outputs.reshape(len(outputs), self.groups, -1).argmax(axis=2))
         return outputs > 0 if self.kind == "bits" else outputs.clip(-1, 1)
 
     def actions(self, choices: np.ndarray) -> np.ndarray:
@@ -56,8 +62,28 @@ class Adapter:
             low, high = self.table
             return (low + (choices + 1) / 2 * (high - low)).astype(low.dtype).clip(low, high)
         if self.kind == "dial":
-            choices = ((choices[:, 0] + 1) / 2 * (len(self.table) - 1)).round().astype(int)
+            choices = (
+                ((self._by_group(choices) + 1) / 2 * (len(self.table) - 1)).round().astype(int)
+            )
         return self.table[choices.argmax(axis=1) if self.kind == "scores" else choices]
+
+    def _by_group(self, values: np.ndarray) -> np.ndarray:
+        """From [row, group], without that last axis if there is only one group."""
+        return values if self.groups > 1 else values[:, 0]
+
+
+def _through_a_view(algorithm: str, view: View) -> Adapter:
+    choices = np.arange(view.choices)
+    if view.groups == 1:
+        return Adapter("scores" if algorithm == "sac" else "menu", choices)
+    if algorithm != "dqn":
+        return Adapter("dial" if algorithm == "sac" else "menu", choices, view.groups)
+    if view.choices**view.groups <= MENU_SIZE:
+        return Adapter("menu", np.array(list(itertools.product(choices, repeat=view.groups))))
+    # One group at a time. The others get the middle choice, which is to stay.
+    stay = view.choices // 2
+    moves = np.kron(np.eye(view.groups, dtype=int), (choices - stay)[:, None])
+    return Adapter("menu", np.unique(stay + moves, axis=0))
 
 
 def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
@@ -65,7 +91,7 @@ def adapter_for(algorithm: str, env: TaskEnv, view: View | None) -> Adapter:
     domain, kind = env.problem.domain, {"dqn": "menu", "sac": "dial"}.get(algorithm)
     points: Iterable[ArrayLike]
     if view is not None:
-        return Adapter("scores" if algorithm == "sac" else "menu", np.arange(view.choices))
+        return _through_a_view(algorithm, view)
     if kind is None and isinstance(env.action_space, spaces.MultiBinary):
         return Adapter("bits", np.zeros(env.action_space.shape, np.int8))
     if (menu := env.profile.learning.menu(env.task)) is not None:

@@ -15,8 +15,14 @@ from aos_gym.agents._stored.adapter import KINDS, Adapter
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.residual import Residual
 from aos_gym.envs._profile import our_ids, profile_of
+from aos_gym.envs.problem.view import DetachedView
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.plant import Plant
+
+NEEDS_ITS_PROBLEM = (
+    "this agent was trained on a ProblemEnv, and no file can hold a problem's code: pass that "
+    "environment as env="
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +34,35 @@ class Network(Stateless):
     layers: Layers
     adapter: Adapter
     view: View | None = None
+    detached: DetachedView | None = None  # in place of a view that still needs its problem
 
     @property
     def width(self) -> int:
         """Of the observations that it takes."""
+        if self.detached:
+            return self.detached.settings["width"]
         return self.view.width if self.view else len(self.shift)
 
     def _act(self, observation: Observation) -> Action:
+        if self.detached:
+            raise ValueError(NEEDS_ITS_PROBLEM)
         seen = as_rows(observation, self.width)
         x = ((self.view.features(seen) if self.view else seen) - self.shift) / self.scale
         actions = self.adapter.actions(self.adapter.decide(self.layers(x)))
         if self.view:
             actions = self.view.actions(seen, actions)
         return actions if np.ndim(observation) == 2 else actions[0]
+
+    def on(self, task: object) -> "Network":
+        """Ready to play this task. Only an agent for a `ProblemEnv` needs that, and checks it."""
+        if self.detached is None:
+            return self
+        network = replace(self, view=(view := self.detached.on(task)), detached=None)
+        try:
+            network.predict(view.any_observation())
+        except (IndexError, ValueError) as error:
+            raise ValueError(f"its network does not fit its problem: {error!r:.200}") from None
+        return network
 
     def for_plant(self, plant: Plant, lookahead: int | None = None) -> "Network | None":
         """Seeing another plant of its kind in that plant's own terms, if its layers allow."""
@@ -51,24 +73,27 @@ class Network(Stateless):
             settings |= {"lookahead": lookahead, "stride": max(round(1 / plant.step_hours), 1)}
         view = profile_of(self.view.env).learning.stored_view(settings)
         assert view is not None
-        features = view.features(np.zeros((1, view.width))).shape[1]
+        features = view.count_features()
         fits = (features, view.choices) == (len(self.shift), self.view.choices)
         return replace(self, view=view) if fits else None
 
     def save(self, path: Path) -> None:
         view = {"env": self.view.env, "settings": self.view.settings} if self.view else None
-        header = {"adapter": self.adapter.kind, "view": view}
+        header: dict[str, object] = {"adapter": self.adapter.kind, "view": view}
+        header |= {"groups": self.adapter.groups} if self.adapter.groups > 1 else {}
         self.layers.save(path, header, shift=self.shift, scale=self.scale, table=self.adapter.table)
 
     @classmethod
     def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Network":
         kind = checks.choice("adapter", header["adapter"], KINDS)
-        adapter, view = Adapter(kind, arrays["table"]), None
-        if stored := header["view"]:
+        adapter = Adapter(kind, arrays["table"], checks.whole("groups", header.get("groups", 1), 1))
+        network = cls(arrays["shift"], arrays["scale"], Layers.stored(header, arrays), adapter)
+        if (stored := header["view"]) and stored["env"] == DetachedView.env:
+            return replace(network, detached=DetachedView(stored["settings"]))
+        if stored:
             env = checks.choice("the view's environment", stored["env"], our_ids())
             view = profile_of(env).learning.stored_view(stored["settings"])
-        layers = Layers.stored(header, arrays)
-        network = cls(arrays["shift"], arrays["scale"], layers, adapter, view)
+            network = replace(network, view=view)
         network.predict(np.zeros(network.width))
         return network
 

@@ -15,15 +15,17 @@ import numpy as np
 from aos_gym._core.oracles.fallbacks import Controller
 from aos_gym._core.support import checks, files
 from aos_gym._core.support.version import VERSION
+from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym._experiments.guarding import Guarding, Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._stored.network import Network, open_agent
+from aos_gym.agents._stored.network import NEEDS_ITS_PROBLEM, Network, open_agent
 from aos_gym.agents._stored.residual import Residual
 from aos_gym.envs._profile import from_every, our_ids
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.plant import Plant
+from aos_gym.wrappers._declare import task_inside
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
 SHIPPED_NAMES = from_every(lambda profile: profile.benchmark.shipped)
@@ -211,10 +213,16 @@ def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
     return scenario
 
 
-def load(source: str | os.PathLike[str], controller: Controller | None = None) -> Agent:
+def load(
+    source: str | os.PathLike[str],
+    controller: Controller | None = None,
+    *,
+    env: AnyEnv | None = None,
+) -> Agent:
     """A shipped agent, such as "ppo", or that of a run folder. No pickle runs.
 
-    An agent that was trained from a `controller` needs it again, as no file can hold code.
+    No file can hold code. So an agent that was trained from a `controller` needs it again, and one
+    that was trained on a `ProblemEnv` needs an `env` with the same problem.
 
     >>> import numpy as np
     >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()
@@ -225,7 +233,12 @@ def load(source: str | os.PathLike[str], controller: Controller | None = None) -
     if isinstance(agent, Network):
         if controller is not None:
             raise ValueError(f"the agent in {source} acts by itself: leave controller= out")
-        return agent
+        if agent.detached and env is None:
+            raise ValueError(f"{source}: {NEEDS_ITS_PROBLEM}")
+        try:
+            return agent.on(env and task_inside(env))
+        except ValueError as error:
+            raise ValueError(f"the agent in {source} does not fit: {error}") from None
     if controller is None:
         raise ValueError(f"the agent in {source} starts from a controller: pass it as controller=")
     return agent.around(controller)

@@ -28,6 +28,7 @@ class Captions(NamedTuple):
     demand: str = "minimizer"
     level: str = "action"
     unit: str = ""
+    one_scale: bool = True  # whether the demand and the level can share an axis
 
 
 def no_episode(ended: bool) -> ResetNeeded:
@@ -49,6 +50,7 @@ class Task(Generic[P, S]):
     # How many forecasts `CorrectForecasts` may correct. They follow the observation's first value.
     correctable = 0
     forecast: str | None = None  # the kind of forecast that the observations hold
+    held_out = True  # false if it is known that its test episodes are its training episodes
 
     def __init__(
         self, problem: AnyProblem, prices: Actions[P], origin: S, episodes: int, steps: int

@@ -1,12 +1,18 @@
 """The environments. Importing this registers them, and `gymnasium.make` makes them.
 
-Each plant has a folder here, and `sites/` holds what they share. A small environment is one file.
-The names below are the entry points that an environment's spec stores.
+Each plant has a folder here, and `sites/` holds what they share. `problem/` makes an environment of
+any smoothed problem. The names below are the entry points that an environment's spec stores.
 """
 
 import importlib
+from typing import TYPE_CHECKING
 
 import gymnasium as gym
+
+if TYPE_CHECKING:
+    from aos_gym.envs.problem.env import ProblemEnv, ProblemVectorEnv
+
+__all__ = ["ProblemEnv", "ProblemVectorEnv"]
 
 # For each name in an id, the module that has its classes. A module is loaded when first needed.
 _BATCHED = {
@@ -23,6 +29,7 @@ _SINGLE = {
 }
 _MODULES = {f"{name}Env": module for name, module in (_BATCHED | _SINGLE).items()}
 _MODULES |= {f"{name}VectorEnv": module for name, module in _BATCHED.items()}
+_MODULES |= dict.fromkeys(["ProblemEnv", "ProblemVectorEnv"], "problem.env")
 
 for _name in _BATCHED | _SINGLE:
     gym.register(

@@ -1,21 +1,27 @@
 """Right-sizing a data centre: one dimension, convex."""
 
-import numpy as np
-from gymnasium import spaces
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from aos_gym._core.problems.domain import Domain
 from aos_gym._core.problems.metrics import L1
 from aos_gym._core.problems.problem import CentredProblem, SumOverCoordinates
-from aos_gym._core.problems.spaces import domain_of
 from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount, Arithmetic
 from aos_gym._core.task import Captions
 from aos_gym.data.datasets.bundled import PEAK_LOAD_MW, bundled_load
-from aos_gym.data.datasets.cutting import cut, split_of
-from aos_gym.envs._sequence import SequenceTask, with_forecasts
-from aos_gym.envs._single import TaskEnv
+from aos_gym.data.datasets.cutting import EPISODE_STEPS
+from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.small import SMALL_PROFILE, SmallTask
 
 
-class DataCenterEnv(TaskEnv):
+class _Servers(SmallTask):
+    labels = Captions("load", "servers awake", "share of peak")
+
+
+class DataCenterEnv(ProblemEnv):
     """Choose the share of servers to keep awake, for the bundled load as a share of its peak.
 
     A step costs energy·x + penalty·max(load − x, 0), and a change costs switching·|Δx|.
@@ -29,6 +35,9 @@ class DataCenterEnv(TaskEnv):
         split: of the bundled year, as for the microgrid.
     """
 
+    make_task = _Servers
+    profile = replace(SMALL_PROFILE, inputs=replace(SMALL_PROFILE.inputs, files=("load",)))
+
     def __init__(
         self,
         split: str = "train",
@@ -41,13 +50,15 @@ class DataCenterEnv(TaskEnv):
         if checks.number("penalty", penalty) <= checks.positive("energy", energy):
             raise ValueError(f"penalty must exceed energy, got {penalty} and {energy}")
         alpha = min(energy, penalty - energy) / checks.positive("switching", switching)
-        loads = split_of(cut(bundled_load() / PEAK_LOAD_MW), split).astype(np.float32)[..., None]
-        space = spaces.Box(0, 1, (1,))
+        loads = (bundled_load() / PEAK_LOAD_MW).astype(np.float32)[:, None]
         cost = SumOverCoordinates(_cost, energy, penalty, convex=True)
-        problem = CentredProblem(domain_of(space), cost, L1(switching), alpha=alpha)
-        task = SequenceTask(problem, space, loads, with_forecasts(loads, lookahead))
-        task.labels = Captions("load", "servers awake", "share of peak")
-        super().__init__(task, render_mode)
+        problem = CentredProblem(Domain([0], 1, np.float32), cost, L1(switching), alpha=alpha)
+        options: dict[str, Any] = {
+            "split": split,
+            "forecast": "perfect",
+            "render_mode": render_mode,
+        }
+        super().__init__(problem, loads, EPISODE_STEPS, lookahead, **options)
 
 
 def _cost(energy: float, penalty: float, use: Arithmetic, load: Amount, awake: Amount) -> Amount:

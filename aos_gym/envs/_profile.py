@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import load_env_creator
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from aos_gym._core.problems.view import Practice, View
 from aos_gym._core.task import Task
@@ -52,6 +53,9 @@ class Inputs(Generic[OwnTask]):
     step: Callable[[Arguments], DataStep | None] = _nothing  # the plant's own step, if it has one
     # Returns warnings about settings that run, but are unlikely to mean what the user wants.
     doubts: Callable[[OwnTask], Iterable[str] | None] = _nothing
+    # Makes a native batch from a single environment, a number of copies and an autoreset mode. It
+    # is for an id that is registered with no `vector_entry_point`.
+    batch: Callable[[Any, int, AutoresetMode], VectorEnv | None] = _nothing
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class Learning(Generic[OwnTask]):
     practice: Callable[[OwnTask], Practice | None] = _nothing  # if its bill can be differentiated
     # Default training steps, for the algorithms that need fewer here.
     steps: dict[str, int] = field(default_factory=dict)
+    in_a_batch: bool = True  # whether to learn in its native batch, if it has one
     # The actions that DQN and SAC chose from, in runs that were begun without a view.
     menu: Callable[[OwnTask], np.ndarray | None] = _nothing
 
@@ -85,6 +90,8 @@ class Benchmark(Generic[OwnTask]):
     """What an evaluation needs to know about the environment."""
 
     baselines: tuple[str, ...] = ("always_off", "random")
+    # The baselines and fallbacks that do not fit this very task, each with the reason.
+    left_out: Callable[[OwnTask], dict[str, str] | None] = _nothing
     planner: Callable[[OwnTask, int], Planner | None] = _nothing  # MPC, with a limit on rounds
     # Plays a policy for any plant of its kind; by default the planner `stochastic`.
     planned: Callable[[OwnTask, Planner | None], Planner | None] = _nothing

@@ -1,6 +1,7 @@
 """Any sequence of hitting costs as an environment."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,51 @@ from numpy.typing import ArrayLike
 from aos_gym._core.oracles.oracle import MEASURABLE
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.metrics import L1, SwitchingCost
-from aos_gym._core.problems.problem import Problem
+from aos_gym._core.problems.problem import Problem, Signal
 from aos_gym._core.problems.spaces import domain_of
 from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.support import checks
 from aos_gym.envs._profile import Inputs, Profile
-from aos_gym.envs._sequence import SequenceTask
 from aos_gym.envs._single import TaskEnv
+from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.series import SignalSeries
+from aos_gym.envs.problem.small import SmallTask
+from aos_gym.envs.problem.task import Settings
 
 
-class SmoothedEnv(TaskEnv):
+@dataclass(frozen=True, eq=False)
+class _CostSettings(Settings):
+    """Its `signals` are the features that a policy is shown."""
+
+    costs: Sequence[Signal] = ()
+
+
+class _CostSeries(SignalSeries):
+    """One episode, whose signals are the hitting costs themselves."""
+
+    def __init__(self, features: np.ndarray, costs: Sequence[Signal]) -> None:
+        super().__init__(features, episode_steps=None, lookahead=0)
+        self._costs, self.forecast = costs, None
+
+    def signals(self, places: np.ndarray) -> list[Signal]:
+        return [self._costs[place] for place in places]
+
+
+class _OwnCosts(SmallTask):
+    settings: _CostSettings
+
+    def _series(self) -> SignalSeries:
+        return _CostSeries(np.asarray(self.settings.signals), self.settings.costs)
+
+    def demand(self, episode: int) -> np.ndarray:
+        """The minimizers, where they are cheap to find."""
+        if self.problem.domain.size > MEASURABLE:
+            return np.empty(0)
+        best = [StepCost(self.problem, cost).table().argmin() for cost in self.signals(episode)]
+        return self.problem.domain.codec.points[best, 0]
+
+
+class SmoothedEnv(ProblemEnv):
     """One episode of your own costs.
 
     Actions: `action_space`; for a table, by default `Discrete` over its columns.
@@ -37,6 +73,7 @@ class SmoothedEnv(TaskEnv):
             where an action is forbidden; with functions, the share of the episode gone by.
     """
 
+    make_task = _OwnCosts
     profile = Profile(Inputs(splits=False))
 
     def __init__(
@@ -69,17 +106,8 @@ class SmoothedEnv(TaskEnv):
                 raise ValueError(f"features has shape {shown.shape} for {len(costs)} steps")
         metric = L1() if switching_cost is None else switching_cost
         problem = Problem(domain_of(action_space), _apply, metric, initial_action)
-        task = _OwnCosts(problem, action_space, [costs], shown.reshape(1, len(costs), -1))
-        super().__init__(task, render_mode)
-
-
-class _OwnCosts(SequenceTask):
-    def demand(self, episode: int) -> np.ndarray:
-        """The minimizers, where they are cheap to find."""
-        if self.problem.domain.size > MEASURABLE:
-            return np.empty(0)
-        best = [StepCost(self.problem, cost).table().argmin() for cost in self.signals[episode]]
-        return self.problem.domain.codec.points[best, 0]
+        settings = _CostSettings(problem, shown, action_space=action_space, costs=costs)
+        TaskEnv.__init__(self, _OwnCosts(settings), render_mode)
 
 
 def _checked_table(rows: list[ArrayLike]) -> np.ndarray:

@@ -134,7 +134,7 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
         key = cell.policy.name, cell.guarding.guard
         if cell.policy.name == star or key == (rule, NO_GUARD):
             shown.setdefault(key, (cell, result))
-    demand, level, unit = sweep.scenario.make("test").task.labels
+    demand, level, unit, _ = sweep.scenario.make("test").task.labels
     figure = Figure((10, 0.4 + 1.8 * len(shown)))
     panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
     ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != rule)

@@ -105,7 +105,7 @@ def test_no_path_on_a_fine_grid_beats_a_continuous_optimum(name):
     env = gym.make(name, **({"dimension": 1} if "Poly" in name else {})).unwrapped
     problem = env.problem
     grid = np.linspace(problem.domain.low, problem.domain.high, 401)
-    hitting = [problem.hitting_cost(signal, grid) for signal in env.task.signals[0]]
+    hitting = [problem.hitting_cost(signal, grid) for signal in env.task.signals(0)]
     distances = problem.switching_cost.weights * np.abs(grid - grid.T)
     on_grid = prefix_optima(hitting, distances, np.abs(grid).argmin())[-1]
     assert 0.98 * on_grid < env.optimum(0).cost <= on_grid

@@ -61,9 +61,20 @@ class Controlled(Minimizer[P, F, S]):
         self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation
     ) -> Found[P]:
         point = self.oracle.encode(self.controller(seen), "the fallback controller's action")
-        if self.oracle.forbids and self.oracle.advance(f, own, point).hitting == math.inf:
-            return self.oracle.minimize(f, own, spare)
-        return Found(point)
+        if not self.oracle.forbids:
+            return Found(point)
+        is_forbidden, where = (
+            self.oracle.advance(f, own, point).hitting == math.inf,
+            self.oracle.where,
+        )
+        if not np.count_nonzero(is_forbidden):
+            return Found(point)
+        best = self.oracle.minimize(f, own, spare)
+        return Found(
+            point=where(is_forbidden, best.point, point),
+            error=where(is_forbidden, best.error, 0.0),
+            failed=where(is_forbidden, best.failed, False),
+        )
 
 
 def fallback_for(oracle: Oracle[P, F, S], choice: str | Controller) -> Fallback[P, F, S]:

@@ -136,6 +136,10 @@ class Codec:
         """A point's row in `points`."""
         return int((point - self.domain.low) @ self._strides)
 
+    def indices(self, points: np.ndarray) -> np.ndarray:
+        """`index` for each of many points."""
+        return ((points - self.domain.low) @ self._strides).astype(np.int64)
+
     @cached_property
     def _strides(self) -> np.ndarray:
         counts = (self.domain.high - self.domain.low + 1).astype(np.int64)

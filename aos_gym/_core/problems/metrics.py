@@ -24,6 +24,10 @@ class Metric:
     def distance(self, a: Point, b: Point) -> float:
         return float(self.between(a, b))
 
+    def pairwise(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The distance within each pair of points, from two arrays that broadcast."""
+        return self.between(a, b)
+
     def __call__(self, a: ArrayLike, b: ArrayLike) -> float:
         return float(self.between(*(checks.numbers("an action", x).ravel() for x in (a, b))))
 
@@ -106,6 +110,11 @@ class CallableMetric(Metric):
         if distance == np.inf:
             raise ValueError(f"switching_cost must be finite, got inf for actions {a} and {b}")
         return np.array(distance)
+
+    def pairwise(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        a, b = np.broadcast_arrays(a, b)
+        rows = (each.reshape(-1, each.shape[-1]) for each in (a, b))
+        return np.reshape(list(map(self.distance, *rows)), a.shape[:-1])
 
 
 def as_cost(value: object, name: str, *actions: Action) -> float:

@@ -24,6 +24,7 @@ class View(Protocol):
     tuning: ClassVar[Tuning]
     width: int  # of an observation
     choices: int
+    groups: int = 1  # how many choices are made at once, such as one for each coordinate
 
     @property
     def settings(self) -> dict[str, object]:
@@ -33,13 +34,22 @@ class View(Protocol):
         """The learner's features for each row, mostly between −3 and 3."""
 
     def actions(self, seen: np.ndarray, choices: np.ndarray) -> np.ndarray:
-        """The environment's action for each row's choice."""
+        """The environment's action for each row's choice, or for its choices[row, group]."""
 
     def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
         """The rewards, scaled, and with part of what the choice did not cause taken out."""
 
-    def regrets(self, net_load: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """[episode, step, choice]: the scaled cost from there on, for imitation to learn from."""
+    def regrets(self, hindsight: np.ndarray, seen: np.ndarray, /) -> np.ndarray:
+        """[episode, step, choice]: the scaled cost from there on, for imitation to learn from.
+
+        `hindsight` is each episode's net load on a plant, and its best plan on a `ProblemEnv`.
+        """
+
+    def any_observation(self) -> np.ndarray:
+        return np.zeros(self.width)
+
+    def count_features(self) -> int:
+        return self.features(self.any_observation()[None]).shape[1]
 
 
 class Windows(Protocol):

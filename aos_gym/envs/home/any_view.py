@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aos_gym._core.problems.view import Tuning
+from aos_gym._core.problems.view import Tuning, View
 from aos_gym.envs.home.features import LAST_LOAD, LEVELS, PRICES, WIDTH
 from aos_gym.envs.home.model import SELF_CONSUMPTION
 from aos_gym.envs.home.thresholds import levels_to_action
@@ -25,7 +25,7 @@ def shifted_action(seen: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     return levels_to_action(levels.T, seen[:, -1]).T.astype(np.float32)
 
 
-class AnyHomeView:
+class AnyHomeView(View):
     """A choice is the planner's action, that with some level moved, or self-consumption."""
 
     env: ClassVar[str] = "aos_gym/AnyHome-v0"

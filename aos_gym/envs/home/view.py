@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aos_gym._core.problems.view import Tuning
+from aos_gym._core.problems.view import Tuning, View
 from aos_gym._core.support.arithmetic import Arrays
 from aos_gym.envs.home.model import SELF_CONSUMPTION, Model
 from aos_gym.envs.home.observation import Seen, read_observations
@@ -19,7 +19,7 @@ SURPRISE_WEIGHTS = np.array([[1], [2], [4]])  # a mean over more hours is smalle
 HEDGES = np.array([-0.6, -0.3, -0.15, 0, 0.15, 0.3, 0.6, 1.2])
 
 
-class HomeView:
+class HomeView(View):
     """A choice is self-consumption, or the first step of one of the plans."""
 
     env: ClassVar[str] = "aos_gym/Home-v0"

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aos_gym._core.problems.view import Tuning
+from aos_gym._core.problems.view import Tuning, View
 from aos_gym._core.support.arithmetic import Arrays
 from aos_gym.envs.island.model import OFF, Model
 from aos_gym.envs.island.observation import read_observations
@@ -16,7 +16,7 @@ from aos_gym.envs.sites.fields import plain
 SPANS = (1, 2, 4, 8, 16, 24)
 
 
-class IslandView:
+class IslandView(View):
     env: ClassVar[str] = "aos_gym/Island-v0"
     tuning: ClassVar[Tuning] = Tuning(discount=0.93, gae_lambda=0.7, entropy=0.02)
 

@@ -9,13 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from aos_gym._core.problems.view import Tuning
+from aos_gym._core.problems.view import Tuning, View
 from aos_gym.envs.microgrid.fleet import DispatchProblem, cheapest, merit_order
 
 CHANGES = (-2, -1, 0, 1, 2)  # in the count; the last two choices are one short, and just enough
 
 
-class FleetView:
+class FleetView(View):
     env: ClassVar[str] = "aos_gym/Microgrid-v0"
     tuning: ClassVar[Tuning] = Tuning(
         discount=0.97, gae_lambda=0.85, entropy=0.12, ppo_copies=128, ppo_rate=4e-3

@@ -16,6 +16,7 @@ Range: TypeAlias = float | tuple[float, float]  # a range is drawn from once an 
 IN_WORDS = {
     "perfect": "perfect forecasts, which no real site can have",
     "persistence": "persistence forecasts (the load a day earlier)",
+    "seasonal": "persistence forecasts (the signal one season earlier)",
     "typical": "typical forecasts (the mean at that time of day, over four weeks)",
     "own": "your own forecasts",
     "planned": "the planner's forecasts, from the last four weeks' loads",

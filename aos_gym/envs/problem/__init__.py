@@ -1,0 +1,1 @@
+"""Any smoothed problem as an environment: a `Problem`, and a series of signals."""

@@ -1,0 +1,39 @@
+"""What the small built-in problems share."""
+
+import dataclasses
+
+import numpy as np
+from gymnasium import spaces
+
+from aos_gym._core.task import Captions, Task
+from aos_gym.envs._profile import Guards, Learning, Profile
+from aos_gym.envs.problem.env import PROFILE
+from aos_gym.envs.problem.task import ProblemTask
+
+# Their agents see the raw observations, and their forecasts are perfect.
+SMALL_PROFILE = Profile[ProblemTask](
+    dataclasses.replace(PROFILE.inputs, forecasts=False, files=()),
+    Guards(),
+    Learning(in_a_batch=False),
+    PROFILE.benchmark,
+)
+
+
+class SmallTask(ProblemTask):
+    """It shows no past signals, its bounds fit its values, and its fallback is the minimizer."""
+
+    shows_the_past = False
+    draw, level = Task.draw, Task.level
+
+    def _observations(self) -> spaces.Box:
+        domain = self.problem.domain
+        values = self.series.rows[self.starts[:, None] + np.arange(self.steps)]
+        reach = max(np.abs([domain.low, domain.high]).max(), np.abs(values).max(initial=1))
+        bound = np.float32(min(reach, 1e38))
+        return spaces.Box(-bound, bound, (self.series.shown_width + len(domain.low),))
+
+    def _captions(self) -> Captions:
+        return type(self).labels
+
+    def _best_fallback(self) -> str:
+        return "minimizer"
