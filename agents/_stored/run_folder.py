@@ -17,9 +17,10 @@ from aos_gym._core.support import checks, files
 from aos_gym._core.support.version import VERSION
 from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym._experiments.guarding import Guarding, Promising
+from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
-from aos_gym._experiments.scenario import Scenario
+from aos_gym._experiments.scenario import NEEDS_ENV, Scenario
 from aos_gym.agents._stored.network import NEEDS_ITS_PROBLEM, Network, open_agent
 from aos_gym.agents._stored.residual import Residual
 from aos_gym.envs._profile import from_every, our_ids
@@ -87,6 +88,7 @@ class Run:
     scenario: Scenario | OtherTask
     recipe: Recipe
     allowance: float | None = None  # that was fitted to the agent
+    identity: Identity | None = None  # of its environment, if the user registered that
 
     @property
     def guarding(self) -> Guarding:
@@ -148,6 +150,8 @@ class Run:
             "recipe": self.recipe.stored(),
             "versions": {"aos-gym": VERSION, "python": platform.python_version(), **versions},
         }
+        if self.identity is not None:
+            record["identity"] = self.identity._asdict()
         # Written aside first, so that a full disk is found before an earlier run is removed.
         files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
@@ -172,14 +176,30 @@ class Run:
                 return cls(folder, task, Recipe(**recipe))
             if (allowance := record.get("fitted_allowance")) is not None:
                 checks.number("fitted_allowance", allowance, low=0)
-            return cls(folder, _scenario(folder, record), Recipe(**recipe), allowance)
+            identity = Identity(**record["identity"]) if "identity" in record else None
+            return cls(folder, _scenario(folder, record), Recipe(**recipe), allowance, identity)
         except Exception as error:  # whatever a changed value makes an environment raise
             raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
 
     def agent(self) -> Network | Residual:
         if not (path := self.folder / "agent.npz").is_file():
             raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
-        return open_agent(path)
+        agent, scenario = open_agent(path), self.scenario
+        if isinstance(agent, Network) and isinstance(scenario, Scenario) and scenario.registration:
+            return agent.on(scenario.make("test").task)
+        return agent
+
+    def require_its_problem(self, scenario: Scenario) -> None:
+        """Refuse a scenario whose problem is not the one that the user registered for this run."""
+        if self.identity is None:
+            return
+        try:
+            changed = self.identity.other_problem(scenario)
+        except (AttributeError, IndexError, KeyError, TypeError) as error:
+            raise ValueError(f"the run folder {self.folder} is damaged: {error!r:.300}") from None
+        if changed:
+            hint = "" if scenario.registration else f". And {NEEDS_ENV.format(self.scenario.env)}"
+            raise ValueError(f"{self.folder} was trained on another problem: {changed}{hint}")
 
     def curve(self) -> list[Row]:
         if not (path := self.folder / "curve.csv").is_file():
@@ -209,7 +229,9 @@ def _scenario(folder: Path, record: dict[str, Any]) -> Scenario:
     scenario = Scenario(stored["env"], dict(stored["arguments"]), series, record["sources"])
     if changed := files.differences(stored, scenario.describe()):
         raise ValueError(changed)
-    scenario.make("test")
+    if "identity" not in record:
+        checks.choice("the environment", scenario.env, our_ids())
+        scenario.make("test")
     return scenario
 
 

@@ -4,9 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypedDict
 
-import gymnasium as gym
-
-from aos_gym.envs._profile import Arguments, our_ids, short_name
+from aos_gym.envs._profile import Arguments
 
 
 class Arity(TypedDict, total=False):
@@ -98,10 +96,6 @@ def pairs(texts: list[str], name: str) -> dict[str, str]:
     return dict(text.split("=", 1) for text in texts)
 
 
-def env_help() -> str:
-    return f"{', '.join(map(short_name, our_ids()))} (default: microgrid)"
-
-
 def add_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("environment")
     group.add_argument(
@@ -165,11 +159,3 @@ def fleet_options(options: Arguments) -> Arguments:
     if "column" in options:
         options["columns"] = pairs(options.pop("column"), "column")
     return options
-
-
-def our_id(name: str) -> str | None:
-    for env_id in our_ids():
-        spellings = (env_id, env_id.removeprefix("aos_gym/"), gym.spec(env_id).name)
-        if name.lower() in map(str.lower, spellings):
-            return env_id
-    return None

@@ -10,6 +10,7 @@ from typing import cast
 from aos_gym._cli import (
     console,
     data_flags,
+    env_flag,
     evaluate_returns,
     evaluate_suite,
     guard_flags,
@@ -55,7 +56,7 @@ Flags that take several values are swept in every combination, up to 20,000.
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
     add("run", nargs="?", type=Path, help="a run folder; its data and plant are used too")
-    add("--env", help=data_flags.env_help())
+    add("--env", help=env_flag.env_help())
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable(arguments), or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **SEVERAL)

@@ -6,7 +6,7 @@ import itertools
 import warnings
 from pathlib import Path
 
-from aos_gym._cli import data_flags, scenario_flags
+from aos_gym._cli import data_flags, env_flag, scenario_flags
 from aos_gym._cli.data_flags import ONE, SEVERAL
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
@@ -58,12 +58,14 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
 
     They do if they name a controller, unless they also name a rule for it to be the fallback of.
     """
-    is_ours = data_flags.our_id(flags.env or (own.scenario if own else Scenario()).env)
+    env_flag.require_named(flags.env, own and own.scenario)
+    is_built_in = env_flag.our_id(flags.env or (own.scenario if own else Scenario()).env)
     has_a_rule = flags.guard or (
         getattr(flags, "resume", False) and own and own.guarding.is_guarded
     )
-    is_for_a_rule = is_ours and has_a_rule and not data_flags.given(flags, OWN)
-    if ":" not in (flags.fallback or "") or Path(flags.fallback).exists() or is_for_a_rule:
+    names_a_module = ":" in (flags.fallback or "") and not Path(flags.fallback).exists()
+    may_be_for_a_rule = has_a_rule and not data_flags.given(flags, OWN)
+    if not names_a_module or (may_be_for_a_rule and (is_built_in or _is_registered(flags))):
         if own and isinstance(own.recipe.guarding, Promising):
             raise ValueError(policies.NEEDS_CONTROLLER.format(own.folder))
         for name in data_flags.given(flags, OWN):
@@ -74,7 +76,7 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
     for name in ["study"] if getattr(flags, "study", False) else data_flags.given(flags, OF_COSTS):
         hint = (
             ". To make that a rule's fallback, name the rule with --guard"
-            if is_ours and not flags.guard
+            if (is_built_in or (own and own.identity)) and not flags.guard
             else ""
         )
         raise ValueError(
@@ -84,6 +86,12 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
     return True
 
 
+def _is_registered(flags: argparse.Namespace) -> bool:
+    """Whether --env names one of our environments, which the fallback's module may register."""
+    controller(flags)
+    return bool(flags.env) and env_flag.is_ours(flags.env, scenario_flags.env_arguments(flags))
+
+
 def controller(flags: argparse.Namespace) -> policies.Policy:
     """Ask for it before the task, which its module may register."""
     return dataclasses.replace(policies.from_module(flags.fallback), name="the controller")
@@ -91,7 +99,7 @@ def controller(flags: argparse.Namespace) -> policies.Policy:
 
 def task(flags: argparse.Namespace, own: Run | None) -> policies.AnyScenario:
     base = own.scenario if own else Scenario()
-    if data_flags.our_id(name := flags.env or base.env):
+    if env_flag.our_id(name := flags.env or base.env):
         return scenario_flags.scenario(flags, base if own and isinstance(base, Scenario) else None)
     for role in data_flags.given(flags, (*data_flags.FILES, *data_flags.EPISODE_OPTIONS)):
         raise ValueError(f"{data_flags.flag(role)} applies to our environments, not {name}")

@@ -11,6 +11,7 @@ from typing import cast
 import numpy as np
 
 from aos_gym import data
+from aos_gym._cli import env_flag
 from aos_gym._cli.data_flags import (
     EPISODE_OPTIONS,
     FILE_OPTIONS,
@@ -22,7 +23,6 @@ from aos_gym._cli.data_flags import (
     flag,
     fleet_options,
     given,
-    our_id,
     pairs,
 )
 from aos_gym._core.support import checks
@@ -30,7 +30,7 @@ from aos_gym._core.support.files import parse_json
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.data.datasets.cutting import cut_all
 from aos_gym.data.reader.units import doubt_a_price, unit_named
-from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by, our_ids
+from aos_gym.envs._profile import DEFAULT_ENV, Arguments, DataStep, offered_by
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.forecasts import KINDS
 from aos_gym.envs.sites.kinds import kind_of
@@ -50,25 +50,24 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     plant = data.read_plant(flags.plant) if flags.plant else None
     kind = kind_of(plant)
     usual = base.env if base else kind.env if kind else "anyhome" if flags.site else DEFAULT_ENV
-    if (env := our_id(flags.env or usual)) is None:
-        raise ValueError(
-            f"unknown --env {flags.env!r}: choose one of {', '.join(our_ids())}. Any other task "
-            "needs a controller, as --fallback module:callable"
-        )
+    env_flag.require_named(flags.env, base)
+    named = env_flag.named(flags.env or usual)
+    env = named.env
     if base is None or env != base.env:
-        base = Scenario(env)
+        base = named
     else:
-        new = False
+        base, new = dataclasses.replace(base, registration=named.registration), False
     arguments = base.arguments | env_arguments(flags)
+    env_flag.require_ours(base := dataclasses.replace(base, arguments=arguments))
     for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     if kind:
-        if "plant" in base.profile.inputs.files and env not in (kind.env, kind.any_env):
+        if "plant" in base.profile.inputs.files and base.built_in not in (kind.env, kind.any_env):
             raise ValueError(f"{flags.plant} is for --env {kind.name}, not {env}")
-        arguments["plant"] = plain(plant)
-    chosen = _with_files(flags, dataclasses.replace(base, arguments=arguments))
-    new &= chosen.profile.inputs.looks_ahead
-    if new and (step := chosen.profile.inputs.step(chosen.arguments)) and step.hours != 1:
+        base = dataclasses.replace(base, arguments=arguments | {"plant": plain(plant)})
+    chosen = _with_files(flags, base)
+    new &= chosen.profile.inputs.looks_ahead and "lookahead" not in chosen.all_arguments
+    if new and (step := chosen.profile.inputs.step(chosen.all_arguments)) and step.hours != 1:
         ahead = {"lookahead": rest_of_a_day(step.hours)}
         chosen = dataclasses.replace(chosen, arguments=ahead | chosen.arguments)
     tasks = (chosen.make(split).task for split in ("test", "train"))
@@ -137,7 +136,7 @@ def _in_place_of_a_file(
         price = float(match[1].replace(",", ".")) * options.get("scale", 1)
     except ValueError:
         raise ValueError(f"{flag(role)} takes a number or a file; got {text!r}") from None
-    power = cast(DataStep, base.profile.inputs.step(base.arguments)).unit
+    power = cast(DataStep, base.profile.inputs.step(base.all_arguments)).unit
     if not (stated := match[2] or options.get("unit")):
         if doubt := doubt_a_price(price, power, f"{flag(role)} '{price:g} ct/kWh'"):
             warnings.warn(doubt, stacklevel=1)
@@ -166,7 +165,7 @@ def _with_series(
     flags: argparse.Namespace, base: Scenario, files: "dict[str, data.Source]"
 ) -> Scenario:
     """Episodes from the files; or a run's own files or the bundled data, cut anew."""
-    episodes, own = given(flags, EPISODE_OPTIONS), base.profile.inputs.step(base.arguments)
+    episodes, own = given(flags, EPISODE_OPTIONS), base.profile.inputs.step(base.all_arguments)
     sources, earlier = dict(base.sources), [role for role in ROLES if role in base.sources]
     if files.keys() & set(POWERS):
         sources = {role: source for role, source in sources.items() if role not in ROLES}
@@ -196,7 +195,7 @@ def _with_series(
         episodes |= {"env_step": f"{round(own.hours * 3600)}s", "unit": own.unit}
     else:  # a plant with no step of its own knows neither the time of day nor the whole load
         series = {"net_load": series["net_load"]}
-    return Scenario(base.env, base.arguments, series, sources | {"episodes": episodes})
+    return dataclasses.replace(base, series=series, sources=sources | {"episodes": episodes})
 
 
 def _again(role: str, stored: Arguments) -> "data.Source":

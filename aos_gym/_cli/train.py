@@ -12,10 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from aos_gym._cli import console, data_flags, guard_flags, promise_flags, scenario_flags
+from aos_gym._cli import console, data_flags, env_flag, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._core.support.files import differences
 from aos_gym._experiments.guarding import FLAGGED, OPTIONS, Guarding, Promising
+from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._learning.guard_fitting import cheaper_rule, is_fitted_on
@@ -50,7 +51,7 @@ examples:
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
     add("--out", type=Path, metavar="DIR", help="the run folder (default: runs/ALGORITHM-TIME)")
-    add("--env", help=data_flags.env_help())
+    add("--env", help=env_flag.env_help())
     add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
     steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
     add(
@@ -126,12 +127,24 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         deviation=flags.deviation,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
-    return Run(folder, scenario, recipe)
+    is_registered = isinstance(scenario, Scenario) and scenario.registration is not None
+    return Run(folder, scenario, recipe, identity=Identity.of(scenario) if is_registered else None)
+
+
+def _scenario_to_resume(flags: argparse.Namespace, run: Run) -> AnyScenario:
+    if run.identity is None:
+        return promise_flags.task(flags, run)
+    assert isinstance(run.scenario, Scenario)
+    run.require_its_problem(scenario := scenario_flags.scenario(flags, run.scenario))
+    was, now = run.identity, Identity.of(scenario)
+    if changed := differences(was.episodes | was.settings, now.episodes | now.settings):
+        raise ValueError(f"--resume keeps the settings of {run.folder}, but {changed}")
+    return scenario
 
 
 def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     """Flags may be repeated, and `--steps` changed. Any other change would make another run."""
-    recipe, scenario = run.recipe, promise_flags.task(flags, run)
+    recipe, scenario = run.recipe, _scenario_to_resume(flags, run)
     stored = {**vars(recipe), **vars(recipe.guarding), **run.scenario.describe()}
     wanted = (scenario.without_module() if isinstance(scenario, OtherTask) else scenario).describe()
     wanted |= data_flags.given(flags, ("algorithm", "seed", "deviation"))
@@ -148,9 +161,9 @@ def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     wanted |= {name: _range(name, values) for name, values in ranges.items()}
     if changed := differences({key: stored.get(key) for key in wanted}, wanted):
         raise ValueError(f"--resume keeps the settings of {run.folder}, but {changed}")
-    if isinstance(scenario, OtherTask):  # which may name the module that registers it
+    if isinstance(scenario, OtherTask) or scenario.registration:  # the run has only its label
         run = dataclasses.replace(run, scenario=scenario)
-    elif isinstance(recipe.guarding, Guarding):
+    if isinstance(scenario, Scenario) and isinstance(recipe.guarding, Guarding):
         guarding = guard_flags.as_in_training(flags, recipe.guarding, scenario)
         run = dataclasses.replace(run, recipe=dataclasses.replace(recipe, guarding=guarding))
     return run if flags.steps is None else run.aiming_at(flags.steps)
@@ -222,7 +235,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
     if isinstance(guarding := recipe.guarding, Guarding) and _names_code(guarding):
         again = f" --guard {shlex.quote(guarding.as_flag)}"
         again += f" --fallback {shlex.quote(guarding.fallback)}" if guarding.fallback else ""
-    again += f" --env {flags.env}" if ":" in (flags.env or "") else ""
+    again += f" --env {flags.env}" if chosen.identity or ":" in (flags.env or "") else ""
     resume = f"aos-gym train --resume --out {folder}{again}"
     if not training.finished:
         print(f"Interrupted. To go on: {resume}")

@@ -1,18 +1,28 @@
 """What to train or evaluate on, as plain values that can be stored."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TypeAlias
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aos_gym._core.support import checks
+from aos_gym._experiments.registration import Registration
 from aos_gym.data.datasets.cutting import split_of
 from aos_gym.envs._batch import BatchEnv
-from aos_gym.envs._profile import DEFAULT_ENV, Arguments, Profile, offered_by, our_ids, profile_of
+from aos_gym.envs._profile import (
+    DEFAULT_ENV,
+    Arguments,
+    Profile,
+    Profiled,
+    class_of,
+    offered_by,
+    our_ids,
+)
 from aos_gym.envs._single import TaskEnv
+from aos_gym.envs.problem.env import ProblemEnv, variant
 from aos_gym.envs.sites.forecasts import Range, in_words
 from aos_gym.envs.sites.plant import Plant
 
@@ -24,61 +34,95 @@ GYMNASIUMS_OWN = {
     *("id", "max_episode_steps", "disable_env_checker", "autoreset_mode"),
     *("num_envs", "vectorization_mode", "vector_kwargs", "wrappers"),
 }
+NEEDS_ENV = (
+    "a run keeps the id of its environment as a label, and imports nothing: pass --env MODULE:{}, "
+    "with the module that registers it"
+)
+# The arguments that are changed in a `ProblemEnv` once it is made, so its maker need not take them.
+CHANGED_LATER = ("episode_steps", "forecast")
+
+
+def digest(values: np.ndarray) -> str:
+    return hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    env: str = DEFAULT_ENV
+    env: str = DEFAULT_ENV  # an id
     arguments: Arguments = field(default_factory=dict)  # of the environment, as in JSON
-    # The user's episodes before they are split, under the names of the environment's arguments.
+    # The user's data before it is split, under the names of the environment's arguments: a plant's
+    # episodes, or the whole `signals` of a `ProblemEnv`.
     series: dict[str, np.ndarray] = field(default_factory=dict)
     sources: Sources = field(default_factory=dict)  # the files behind these
+    # What an id that is not built in stands for. It is never stored, so an id that is read from a
+    # file stays a label.
+    registration: Registration | None = None
 
     def __post_init__(self) -> None:
-        # A scenario may come from a file, and Gymnasium would import the module in "module:id".
-        checks.choice("the environment", self.env, our_ids())
         for name in self.arguments.keys() & GYMNASIUMS_OWN:
             hint = ". Cut the data with --episode-steps" if name == "max_episode_steps" else ""
             raise ValueError(f"{name} is Gymnasium's argument, and not one of {self.env}{hint}")
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, since a worker process makes its own environment."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def is_a_label(self) -> bool:
+        """Whether it names a user's environment that cannot be made, as it came from a file."""
+        return self.registration is None and self.env not in our_ids()
+
+    @cached_property
+    def env_class(self) -> type[Profiled]:
+        if self.is_a_label:
+            raise ValueError(NEEDS_ENV.format(self.env))
+        if self.registration is None:
+            return class_of(self.env)
+        given = {name: x for name, x in self.arguments.items() if name not in CHANGED_LATER}
+        return self.registration.env_class(given)
+
     @property
     def profile(self) -> Profile:
-        return profile_of(self.env)
+        return self.env_class.profile
+
+    @property
+    def has_signals(self) -> bool:
+        """Whether it is a `ProblemEnv`."""
+        return issubclass(self.env_class, ProblemEnv)
+
+    @property
+    def built_in(self) -> str | None:
+        """The id of the built-in environment that has the same class."""
+        if self.registration is None:
+            return self.env
+        return next((each for each in our_ids() if class_of(each) is self.env_class), None)
+
+    @property
+    def all_arguments(self) -> Arguments:
+        """With those that the user registered."""
+        return (self.registration.spec.kwargs if self.registration else {}) | self.arguments
 
     @property
     def plant(self) -> Plant | None:
         """As it was given, if the environment takes one."""
-        return self.profile.inputs.arguments(self.arguments).get("plant")
+        if self.is_a_label:
+            return None
+        return self.profile.inputs.arguments(self.all_arguments).get("plant")
 
-    @property
+    @cached_property
     def batched(self) -> bool:
-        return gym.spec(self.env).vector_entry_point is not None
+        if self.has_signals:
+            return self.profile.inputs.batch(self._whole, 1, AutoresetMode.NEXT_STEP) is not None
+        return self.built_in is not None and gym.spec(self.built_in).vector_entry_point is not None
 
     @property
     def slow(self) -> bool:
         return bool(self.profile.guards.is_slow(self.make("test").task))
 
-    def _arguments(self, split: str, noise: Range, bias: Range) -> Arguments:
-        profile = self.profile
-        arguments = profile.inputs.arguments(self.arguments | self.series)
-        if profile.inputs.splits:
-            arguments["split"] = split
-        arguments |= {name: split_of(episodes, split) for name, episodes in self.series.items()}
-        if profile.inputs.forecasts:
-            return arguments | {"forecast_noise": noise, "forecast_bias": bias}
-        if np.any(noise) or np.any(bias):
-            others = offered_by(lambda other: other.inputs.forecasts)
-            raise ValueError(f"forecast noise and bias apply to {others}, not {self.env}")
-        return arguments
-
     def make(self, split: str, noise: Range = 0.0, bias: Range = 0.0) -> TaskEnv:
-        try:
-            arguments = self._arguments(split, noise, bias)
-            env = gym.make(self.env, disable_env_checker=True, **arguments)
-        except TypeError as error:  # Gymnasium appends every argument, the data included
-            raise ValueError(f"{self.env}: {str(error).partition(' was raised')[0]}") from None
-        assert isinstance(env.unwrapped, TaskEnv)
-        return env.unwrapped
+        if self.has_signals:
+            return variant(self._whole, split=split, **self._errors(noise, bias))
+        return self._made(self._arguments(split, noise, bias))
 
     def make_batch(
         self,
@@ -88,10 +132,69 @@ class Scenario:
         bias: Range,
         autoreset_mode: AutoresetMode = AutoresetMode.NEXT_STEP,
     ) -> BatchEnv:
-        arguments = self._arguments(split, noise, bias)
-        envs = gym.make_vec(self.env, size, autoreset_mode=autoreset_mode, **arguments)
+        if self.has_signals:
+            envs = self.profile.inputs.batch(self.make(split, noise, bias), size, autoreset_mode)
+        else:
+            arguments = self._arguments(split, noise, bias)
+            envs = gym.make_vec(
+                str(self.built_in), size, autoreset_mode=autoreset_mode, **arguments
+            )
         assert isinstance(envs, BatchEnv)
         return envs
+
+    @cached_property
+    def _whole(self) -> ProblemEnv:
+        """The `ProblemEnv` that each split is a variant of."""
+        arguments, inputs = dict(self.arguments), self.profile.inputs
+        takes = {"episode_steps": "load" in inputs.files, "forecast": inputs.forecasts}
+        changes = {
+            name: arguments.pop(name) for name in CHANGED_LATER if name in arguments and takes[name]
+        }
+        env = self._made(arguments)
+        assert isinstance(env, ProblemEnv)
+        settings = env.task.settings
+        if np.any(settings.forecast_noise) or np.any(settings.forecast_bias):
+            raise ValueError(
+                f"{self.env} is registered with errors in its forecasts, which the command sets "
+                "itself. Leave them out, and pass --forecast-noise or --forecast-bias"
+            )
+        if self.series:
+            if not isinstance(changes.get("forecast", settings.forecast), str):
+                raise ValueError(
+                    f"{self.env} is registered with an array of forecasts, which cannot go with "
+                    "other signals. With --load, pass --forecast persistence or --forecast perfect"
+                )
+            changes |= {"signals": self.series["signals"], "gaps": True}
+        return variant(env, **changes) if changes else env
+
+    def _made(self, arguments: Arguments) -> TaskEnv:
+        if self.registration is not None:
+            return self.registration.make(arguments)
+        try:
+            env = gym.make(self.env, disable_env_checker=True, **arguments)
+        except TypeError as error:  # Gymnasium appends every argument, the data included
+            raise ValueError(f"{self.env}: {str(error).partition(' was raised')[0]}") from None
+        assert isinstance(env.unwrapped, TaskEnv)
+        return env.unwrapped
+
+    def _arguments(self, split: str, noise: Range, bias: Range) -> Arguments:
+        """Those of an environment that is made anew for each split."""
+        inputs = self.profile.inputs
+        arguments = inputs.arguments(self.all_arguments | self.series)
+        if inputs.splits:
+            arguments["split"] = split
+        arguments |= {name: split_of(episodes, split) for name, episodes in self.series.items()}
+        return arguments | self._errors(noise, bias)
+
+    def _errors(self, noise: Range, bias: Range) -> Arguments:
+        if self.profile.inputs.forecasts:
+            return {"forecast_noise": noise, "forecast_bias": bias}
+        if np.any(noise) or np.any(bias):
+            others = offered_by(lambda other: other.inputs.forecasts)
+            raise ValueError(
+                f"forecast noise and bias apply to {others} or your own ProblemEnv, not {self.env}"
+            )
+        return {}
 
     def on_forecasts(self, noise: Range, bias: Range) -> str:
         """The end of a sentence about costs: ", on perfect forecasts"; or nothing."""
@@ -107,12 +210,12 @@ class Scenario:
         )
 
     def describe(self) -> dict[str, object]:
-        """The first of the series that tell data apart is named even if it is bundled."""
-        first, *others = self.profile.inputs.series
+        """The net load of a built-in environment is named even if it is bundled."""
+        names = self.profile.inputs.series if self.env in our_ids() else sorted(self.series)
         described: dict[str, object] = {"env": self.env, "arguments": self.arguments}
-        for name in [first, *(name for name in others if name in self.series)]:
-            shape = digest = None
+        if self.env in our_ids():
+            described |= {"net_load_shape": None, "net_load_sha256": None}
+        for name in names:
             if (rows := self.series.get(name)) is not None:
-                shape, digest = rows.shape, hashlib.sha256(rows.astype("<f8").tobytes()).hexdigest()
-            described |= {f"{name}_shape": shape, f"{name}_sha256": digest}
+                described |= {f"{name}_shape": rows.shape, f"{name}_sha256": digest(rows)}
         return described

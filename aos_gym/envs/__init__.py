@@ -31,9 +31,12 @@ _MODULES = {f"{name}Env": module for name, module in (_BATCHED | _SINGLE).items(
 _MODULES |= {f"{name}VectorEnv": module for name, module in _BATCHED.items()}
 _MODULES |= dict.fromkeys(["ProblemEnv", "ProblemVectorEnv"], "problem.env")
 
-for _name in _BATCHED | _SINGLE:
+# Each built-in id, with the name in it.
+BUILT_IN = {f"aos_gym/{name}-v0": name for name in _BATCHED | _SINGLE}
+
+for _id, _name in BUILT_IN.items():
     gym.register(
-        f"aos_gym/{_name}-v0",
+        _id,
         entry_point=f"{__name__}:{_name}Env",
         vector_entry_point=f"{__name__}:{_name}VectorEnv" if _name in _BATCHED else None,
     )

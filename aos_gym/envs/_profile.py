@@ -12,6 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from aos_gym._core.problems.view import Practice, View
 from aos_gym._core.task import Task
 from aos_gym.data.datasets.cutting import Series
+from aos_gym.envs import BUILT_IN
 from aos_gym.rules.catalog import DEFAULT
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
@@ -125,9 +126,8 @@ class Profiled:
 
 
 def our_ids() -> list[str]:
-    """The ids of our environments, with the default first."""
-    ids = (env_id for env_id in gym.registry if env_id.startswith("aos_gym/"))
-    return sorted(ids, key=lambda env_id: (env_id != DEFAULT_ENV, env_id))
+    """The ids of the built-in environments, with the default first."""
+    return sorted(BUILT_IN, key=lambda env_id: (env_id != DEFAULT_ENV, env_id))
 
 
 def short_name(env_id: str) -> str:
@@ -135,10 +135,15 @@ def short_name(env_id: str) -> str:
     return gym.spec(env_id).name.lower()
 
 
-def profile_of(env_id: str) -> Profile:
+def class_of(env_id: str) -> type[Profiled]:
+    """The class of a built-in environment."""
     env_class: object = load_env_creator(str(gym.spec(env_id).entry_point))
     assert isinstance(env_class, type) and issubclass(env_class, Profiled)
-    return env_class.profile
+    return env_class
+
+
+def profile_of(env_id: str) -> Profile:
+    return class_of(env_id).profile
 
 
 def offered_by(offers: Callable[[Profile], object]) -> str:

@@ -16,6 +16,7 @@ from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
 from aos_gym._core.support.calls import Call
 from aos_gym._core.support.user_code import UserCode
+from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
@@ -31,6 +32,7 @@ from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Profile, from_every, offered_by
 from aos_gym.envs.sites.kinds import kind_in
 from aos_gym.evaluation.users_fallback import OneForEachCopy, UsersFallback
+from aos_gym.wrappers._declare import task_inside
 
 
 def baselines_of(profile: Profile) -> tuple[str, ...]:
@@ -100,7 +102,7 @@ class Policy:
         """For one episode of this environment, or for a batch of them."""
         match self.source:
             case Network():
-                return self.source
+                return self.source.on(task_inside(env))
             case ForAnyPlant(network) if isinstance(env, OurEnv):
                 return planned(env, network)
             case WithController(agent, controller):
@@ -150,7 +152,42 @@ def _checksum(path: Path) -> str:
 def _form(scenario: AnyScenario) -> str:
     env = scenario.make("test")
     spaces = f"observations {env.observation_space.shape} and actions {env.action_space}"
-    return f"{scenario.env} with {spaces}"
+    return f"{_kind(scenario)} with {spaces}"
+
+
+def _kind(scenario: AnyScenario) -> str:
+    """The id, or that of the built-in environment which the user has registered again."""
+    return (scenario.built_in if isinstance(scenario, Scenario) else None) or scenario.env
+
+
+def _require_fit(run: Run, network: Network, scenario: AnyScenario) -> None:
+    env = scenario.make("test")
+    if run.identity is None:
+        theirs = _form(run.scenario)
+    else:
+        theirs = run.scenario.env
+        if isinstance(scenario, Scenario):
+            run.require_its_problem(scenario)
+            _note_other_episodes(run, run.identity, scenario)
+    is_same_kind = run.identity is not None or theirs == _form(scenario)
+    if not is_same_kind or (network.width,) != env.observation_space.shape:
+        raise ValueError(
+            f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
+            f"{theirs}, and this is {_form(scenario)}"
+        )
+    try:
+        network.on(task_inside(env))
+    except ValueError as error:
+        raise ValueError(f"the agent in {run.folder} does not fit: {error}") from None
+
+
+def _note_other_episodes(run: Run, trained_on: Identity, scenario: Scenario) -> None:
+    if changed := files.differences(trained_on.episodes, Identity.of(scenario).episodes):
+        warnings.warn(
+            f"these are not the episodes of {run.folder} ({changed}), so its agent may have been "
+            "trained on the test episodes",
+            stacklevel=1,
+        )
 
 
 def from_run(
@@ -169,16 +206,12 @@ def from_run(
             raise ValueError(f"the agent in {run.folder} does not fit {scenario.env}: {changed}")
         source = WithController(network, controller.imported)
         return Policy(name, "residual", checksum, source, curve, clock)
-    if (kind := kind_in(scenario.env)) and (run.scenario.env, scenario.env) == (
+    if (kind := kind_in(_kind(scenario))) and (run.scenario.env, _kind(scenario)) == (
         kind.any_env,
         kind.env,
     ):
         return Policy(name, "network", checksum, ForAnyPlant(network), curve)
-    if _form(run.scenario) != _form(scenario) or (network.width,) != env.observation_space.shape:
-        raise ValueError(
-            f"the agent in {run.folder} does not fit: it takes {network.width} values, from "
-            f"{_form(run.scenario)}, and this is {_form(scenario)}"
-        )
+    _require_fit(run, network, scenario)
     if scenario.plant and (misfit := run.misfit(scenario.plant)) and network.view:
         warnings.warn(misfit, stacklevel=1)
         network = network.for_plant(scenario.plant) or network

@@ -10,6 +10,7 @@ import numpy as np
 
 from aos_gym._core.solvers.optimum import Optimum
 from aos_gym._experiments.guarding import Guarding
+from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.evaluation.cells import Cell, PolicyFailed, play_cell, prepare, solve_episode
 from aos_gym.evaluation.policies import Policy
@@ -59,12 +60,25 @@ class Sweep:
 
     @property
     def settings(self) -> dict[str, object]:
-        return self.scenario.describe() | {
-            "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
-            "guards": [guarding.labels | guarding.checksums for guarding in self.guardings],
-            "forecasts": self.forecasts,
-            "seeds": self.seeds,
-            "episodes": self.episodes,
+        return (
+            self.scenario.describe()
+            | self._checksums()
+            | {
+                "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
+                "guards": [guarding.labels | guarding.checksums for guarding in self.guardings],
+                "forecasts": self.forecasts,
+                "seeds": self.seeds,
+                "episodes": self.episodes,
+            }
+        )
+
+    def _checksums(self) -> dict[str, object]:
+        """Of an environment that the user registered, so that old results are not taken for new."""
+        if (registration := self.scenario.registration) is None:
+            return {}
+        return {
+            "module_checksum": registration.module and registration.module.checksum,
+            "problem_and_data_checksum": Identity.of(self.scenario).checksum,
         }
 
 

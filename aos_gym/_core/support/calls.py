@@ -75,10 +75,11 @@ def settings_of(owner: object) -> dict[str, Any]:
 
 
 def imported(path: str) -> Any:
-    """The object that "module:name" names."""
-    module, _, name = path.partition(":")
+    """The object that "module:name" names. With no name it is the module."""
+    module, colon, name = path.partition(":")
+    names = name.split(".") if colon else []
     try:
-        return functools.reduce(getattr, name.split("."), importlib.import_module(module))
+        return functools.reduce(getattr, names, importlib.import_module(module))
     except Exception as error:  # the user's module may raise anything
         is_missing = isinstance(error, ModuleNotFoundError) and module.startswith(str(error.name))
         hint = ". Name a module in the working folder, without its .py" if is_missing else ""

@@ -16,7 +16,7 @@ _CHECKSUMS = WeakKeyDictionary[ModuleType, str]()
 class UserCode(NamedTuple):
     """It holds only texts, so that a worker process can import the object again."""
 
-    path: str  # module:name
+    path: str  # module:name, or a whole module
     folder: str  # in which to look for the module
     checksum: str | None = None  # of the module's own file; empty if it has none
 
