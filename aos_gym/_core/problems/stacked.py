@@ -22,26 +22,30 @@ class StackedCosts:
 
     def __init__(self, problem: Problem, signals: Sequence[Signal]) -> None:
         self.problem, self.signals = problem, signals
-        self._terms: Terms | None = None
+        self.terms: Terms | None = None
         if isinstance(cost := problem.hitting_cost, StructuredCost):
             with contextlib.suppress(ShapesDiffer):
-                self._terms = stacked_normal_form(cost, signals, len(problem.domain.low))
+                self.terms = stacked_normal_form(cost, signals, len(problem.domain.low))
 
     @cached_property
     def each(self) -> list[StepCost]:
-        return [StepCost(self.problem, signal) for signal in self.signals]
+        return [self.one(place) for place in range(len(self.signals))]
+
+    def one(self, place: int) -> StepCost:
+        terms = None if self.terms is None else self.terms.of_steps(place)
+        return StepCost(self.problem, self.signals[place], terms)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The cost of one point for each signal."""
-        if self._terms is None:
+        if self.terms is None:
             return np.array([f(point) for f, point in zip(self.each, points, strict=True)])
         return self.rows(points[:, None])[:, 0]
 
     def rows(self, points: np.ndarray) -> np.ndarray:
         """The costs of points[signal, row], as [signal, row]."""
-        if self._terms is None:
+        if self.terms is None:
             return np.array([f.rows(own) for f, own in zip(self.each, points, strict=True)])
-        costs = self._terms(points)
+        costs = self.terms(points)
         for signal, row in np.argwhere(~(costs >= 0)):
             action = self.problem.domain.codec.decode(points[signal, row])
             as_cost(costs[signal, row], "hitting_cost", action)  # raises

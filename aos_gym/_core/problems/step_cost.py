@@ -18,7 +18,8 @@ class StepCost:
     A user's function is asked about each point at most once, and never about a masked point.
     """
 
-    def __init__(self, problem: Problem, signal: Signal) -> None:
+    def __init__(self, problem: Problem, signal: Signal, terms: Terms | None = None) -> None:
+        """`terms` is the normal form of a `StructuredCost`, if that is already worked out."""
         self.problem, self._codec = problem, problem.domain.codec
         self._cost = problem.hitting_cost
         self.mask: ActionMask | None = None
@@ -27,10 +28,10 @@ class StepCost:
         self.signal = signal
         self.calls = 0  # how often the user's function has been called
         self.centre: Point | None = None  # the minimizer, in problems whose signal is the minimizer
-        self.terms: Terms | None = None
+        self.terms = terms
         if isinstance(problem, CentredProblem):
             self.centre = self._codec.encode(signal, "the trusted action")
-        elif isinstance(self._cost, StructuredCost):
+        elif terms is None and isinstance(self._cost, StructuredCost):
             self.terms = normal_form(self._cost, signal, len(problem.domain.low))
         self._known: dict[bytes, float] = {}
         self._table: np.ndarray | None = None

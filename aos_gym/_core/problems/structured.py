@@ -98,6 +98,10 @@ class Terms:
         allowed = ((level >= low - slack) & (level <= high + slack)).all(axis=-1)
         return np.where(allowed, cost, np.inf)
 
+    def of_steps(self, index: np.ndarray | int | None) -> "Terms":
+        """Index the steps' axis of every field. With `np.newaxis`, one step becomes a stack."""
+        return Terms(*(np.asarray(getattr(self, each.name))[index] for each in fields(self)))  # type: ignore[arg-type]
+
 
 def _weighted_sum(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (rows @ weights[..., None])[..., 0]

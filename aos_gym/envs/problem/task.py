@@ -17,7 +17,8 @@ from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.optimum import Optimum, hindsight_optimum
 from aos_gym._core.task import Captions, MetricTask
 from aos_gym.data.datasets.cutting import split_of
-from aos_gym.envs.problem.batch import BatchOracle, BatchPrices
+from aos_gym.envs.problem.batch_oracle import BatchOracle
+from aos_gym.envs.problem.batch_prices import BatchPrices
 from aos_gym.envs.problem.oracle import single_oracle
 from aos_gym.envs.problem.series import LARGEST, SignalSeries, checked_signals
 from aos_gym.envs.sites.forecasts import ForecastErrors, Range

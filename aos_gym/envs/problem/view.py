@@ -13,7 +13,8 @@ from aos_gym._core.support import checks
 from aos_gym._core.support.memo import Memo
 from aos_gym.envs.problem.choices import Choices, Moves, Shortlist, has_no_order
 from aos_gym.envs.problem.fingerprint import fingerprint, misfit
-from aos_gym.envs.problem.oracle import LISTED, MOST_ANSWERS, ProblemOracle
+from aos_gym.envs.problem.minimizers import MOST_ANSWERS
+from aos_gym.envs.problem.oracle import LISTED, ProblemOracle
 from aos_gym.envs.problem.regrets import regrets_of
 from aos_gym.envs.problem.shown import Reader, Shown
 from aos_gym.envs.problem.task import ProblemTask

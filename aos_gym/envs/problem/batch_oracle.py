@@ -1,66 +1,48 @@
-"""Many copies of a `ProblemEnv` at once. A point is an array with a row for each copy."""
+"""The oracle for many copies of a `ProblemEnv` at once."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Generic
 
 import numpy as np
 
 from aos_gym._core.oracles.oracle import Facts, Fallback, MetricOracle, Observation
 from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.domain import Action, Point
-from aos_gym._core.problems.problem import Problem
-from aos_gym._core.problems.stacked import StackedCosts
 from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.solvers.choice import SolverChoice
-from aos_gym._core.solvers.objective import ALL_FORBIDDEN, TIE
+from aos_gym._core.solvers.objective import TIE
 from aos_gym._core.support.arithmetic import Arrays, Flag, T
 from aos_gym._core.support.memo import Memo
-from aos_gym.envs.problem.oracle import MOST_ANSWERS, MOST_NUMBERS, ProblemOracle, lists_its_filters
-from aos_gym.envs.problem.series import SignalSeries
+from aos_gym.envs.problem.batch_prices import BatchPrices, Revealed
+from aos_gym.envs.problem.minimizers import MOST_ANSWERS
+from aos_gym.envs.problem.oracle import (
+    MOST_NUMBERS,
+    ProblemOracle,
+    has_small_filters,
+    lists_its_filters,
+)
+from aos_gym.envs.problem.small_filters import solve_small_filters
 
 
-class Revealed(NamedTuple):
-    """Each copy's hitting cost, and the place of its signal in the series."""
+class _Answers(Generic[T]):
+    """A cache that empties when it is full, and is pickled empty."""
 
-    costs: StackedCosts
-    places: list[int]
+    def __init__(self, size: int) -> None:
+        self._size, self._known = size, dict[Hashable, T]()
 
+    def get_each(self, questions: Iterable[Hashable], work_out: Callable[[int], T]) -> list[T]:
+        """`work_out` is given the number of each question that is new."""
+        if len(self._known) >= self._size:
+            self._known.clear()
+        answers = []
+        for number, question in enumerate(questions):
+            if question not in self._known:
+                self._known[question] = work_out(number)
+            answers.append(self._known[question])
+        return answers
 
-class BatchPrices(Arrays):
-    def __init__(self, problem: Problem, series: SignalSeries, copies: int) -> None:
-        self.problem, self.series, self._codec = problem, series, problem.domain.codec
-        self.start = np.tile(self._codec.encode(problem.initial_action), (copies, 1))
-        self._latest: Revealed | None = None
-
-    def encode(self, action: Action, name: str = "action") -> np.ndarray:
-        domain, actions = self.problem.domain, np.asarray(action)
-        if actions.shape != (shape := (len(self.start), *domain.shape)):
-            raise ValueError(f"{name} must have shape {shape}, got shape {actions.shape}")
-        if actions.dtype.kind in "biuf":
-            points = actions.reshape(self.start.shape).astype(np.float64)
-            if np.isfinite(points).all() and (self._codec.nearest(points) == points).all():
-                return points
-        return np.array([self._codec.encode(row, f"{name} {i}") for i, row in enumerate(actions)])
-
-    def decode(self, points: np.ndarray) -> np.ndarray:
-        return self._codec.decode_rows(points)
-
-    def differ(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return (a != b).any(axis=1)
-
-    def reveal(self, signal: np.ndarray) -> Revealed:
-        """The environment and its guard ask in turn, and get the same object."""
-        places = signal.tolist()
-        if self._latest is None or self._latest.places != places:
-            costs = StackedCosts(self.problem, self.series.signals(signal))
-            self._latest = Revealed(costs, places)
-        return self._latest
-
-    def hitting(self, f: Revealed, points: np.ndarray) -> np.ndarray:
-        return f.costs.at(points)
-
-    def distance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self.problem.switching_cost.pairwise(a, b)
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return _Answers, (self._size,)
 
 
 class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
@@ -70,10 +52,11 @@ class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
         self.problem, self.start, self._prices = prices.problem, prices.start, prices
         self._single = ProblemOracle(self.problem, solver)
         self._lists_filters = lists_its_filters(self.problem, solver)
-        self._minimizers = Memo(self._minimizer_at, MOST_ANSWERS)
-        self._alphas = Memo(self._alpha_at, MOST_ANSWERS)
+        self._has_small_filters = has_small_filters(self.problem, solver)
+        self._minimizers = _Answers[Found[Point]](MOST_ANSWERS)
+        self._alphas = _Answers[float](MOST_ANSWERS)
         tables = int(MOST_NUMBERS // min(self.problem.domain.size, MOST_NUMBERS))
-        self._tables = Memo(self._table_at, tables)
+        self._tables = _Answers[np.ndarray](tables)
         self._distances = Memo(self._distances_from, tables)
 
     def encode(self, action: Action, name: str = "action") -> np.ndarray:
@@ -119,50 +102,65 @@ class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
         points = self.where(test, a.point, b.point)
         return Trajectory(points, state=points)
 
-    def _cost_at(self, place: int) -> StepCost:
-        [signal] = self._prices.series.signals(np.array([place]))
-        return self._single.reveal(signal)
-
     def alpha(self, f: Revealed) -> np.ndarray:
-        return np.array([self._alphas[place] for place in f.places])
+        def measure(copy: int) -> float:
+            return self._single.alpha(f.costs.one(copy))
 
-    def _alpha_at(self, place: int) -> float:
-        return self._single.alpha(self._cost_at(place))
+        return np.array(self._alphas.get_each(f.places, measure))
 
     def minimizer(self, f: Revealed, previous: np.ndarray, spare: np.ndarray) -> Found[np.ndarray]:
         # The spare action matters only where the previous one has become forbidden.
         spare = self.where(self.hitting(f, previous) < np.inf, previous, spare)
-        questions = zip(f.places, map(bytes, previous), map(bytes, spare), strict=True)
-        return _stacked([self._minimizers[question] for question in questions])
 
-    def _minimizer_at(self, question: tuple[int, bytes, bytes]) -> Found[Point]:
-        place, previous, spare = question
-        f = self._cost_at(place)
-        return self._single.minimizer(f, np.frombuffer(previous), np.frombuffer(spare))
+        def find(copy: int) -> Found[Point]:
+            return self._single.minimizer(f.costs.one(copy), previous[copy], spare[copy])
+
+        questions = zip(f.places, map(bytes, previous), map(bytes, spare), strict=True)
+        return _stacked(self._minimizers.get_each(questions, find))
 
     def filter(
         self, f: Revealed, anchor: np.ndarray, proposal: np.ndarray, spare: np.ndarray
     ) -> Found[np.ndarray]:
-        if not self._lists_filters:
-            return _stacked(list(map(self._single.filter, f.costs.each, anchor, proposal, spare)))
+        copies = len(proposal)
+        best, least = proposal.copy(), np.full(copies, np.nan)
+        if self._has_small_filters and f.costs.terms is not None:
+            best, least = solve_small_filters(self.problem, f.costs.terms, anchor, proposal)
+        if self._lists_filters:
+            for copy in np.flatnonzero(np.isnan(least)):
+                best[copy], least[copy] = self._enumerated(f, copy, anchor[copy], proposal[copy])
+
+        # As in `solve`, the known actions win a tie, and the first of them does so before the rest.
+        def value(points: np.ndarray) -> np.ndarray:
+            moves = self.distance(points, anchor) + self.distance(points, proposal)
+            return self.hitting(f, points) + moves
+
+        chosen, lowest = proposal, value(proposal)
+        for points, values in ((anchor, value(anchor)), (spare, value(spare)), (best, least)):
+            is_better = values < lowest * (1 - TIE)
+            chosen, lowest = (
+                self.where(is_better, points, chosen),
+                np.where(is_better, values, lowest),
+            )
+
+        chosen, error, failed = chosen.copy(), np.zeros(copies), np.zeros(copies, bool)
+        for copy in np.flatnonzero(
+            ~np.isfinite(least)
+        ):  # which is not solved yet, or has no answer
+            found = self._single.filter(
+                f.costs.one(copy), anchor[copy], proposal[copy], spare[copy]
+            )
+            chosen[copy], error[copy], failed[copy] = found.point, found.error, found.failed
+        return Found(chosen, error, failed)
+
+    def _enumerated(
+        self, f: Revealed, copy: int, anchor: Point, proposal: Point
+    ) -> tuple[Point, float]:
+        """One copy's best action among all, and its value."""
         codec = self.problem.domain.codec
-        known = np.array([codec.indices(points) for points in (proposal, anchor, spare)])
-        return Found(codec.points[list(map(self._best_row, f.places, known.T.tolist()))])
-
-    def _best_row(self, place: int, known: list[int]) -> int:
-        """One copy's filter, on rows of the listed actions. The first known row wins a tie."""
-        proposal, anchor, _ = known
-        values = self._tables[place] + (self._distances[anchor] + self._distances[proposal])
-        best = proposal
-        for row in (*known, int(values.argmin())):
-            if values[row] < values[best] * (1 - TIE):
-                best = row
-        if values[best] == np.inf:
-            raise ValueError(ALL_FORBIDDEN)
-        return best
-
-    def _table_at(self, place: int) -> np.ndarray:
-        return self._cost_at(place).table()
+        [costs] = self._tables.get_each([f.places[copy]], lambda _: f.costs.one(copy).table())
+        moves = self._distances[codec.index(anchor)] + self._distances[codec.index(proposal)]
+        best = (values := costs + moves).argmin()
+        return codec.points[best], values[best]
 
     def _distances_from(self, row: int) -> np.ndarray:
         points = self.problem.domain.codec.points
