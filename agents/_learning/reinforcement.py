@@ -134,7 +134,7 @@ class Reinforcement(InSimulation):
         size, rate, settings = _setup(recipe, self.view)
         guarding, mode = self.guarding, AutoresetMode.SAME_STEP
         envs: VectorEnv
-        if scenario.batched and scenario.profile.learning.in_a_batch:
+        if scenario.batched and scenario.profile.learning.in_a_batch and guarding.fits_a_batch:
             envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
             envs = guarding.wrap(envs, reward="proposal")
         else:

@@ -1,5 +1,6 @@
 """Run folders: what training writes and evaluation reads."""
 
+import contextlib
 import csv
 import dataclasses
 import importlib.metadata
@@ -160,6 +161,14 @@ class Run:
             files.write_arrays(folder / "net_load.npz", "run", {}, scenario.series)
         files.rename(folder / ".run.json", folder / "run.json")
 
+    def remove_if_empty(self) -> None:
+        """Undo `create`, unless an agent has been saved since."""
+        if not (self.folder / "agent.npz").exists():
+            for name in FILES:
+                (self.folder / name).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # it holds other files
+                self.folder.rmdir()
+
     @classmethod
     def open(cls, folder: Path) -> "Run":
         if not (path := folder / "run.json").is_file():
@@ -193,13 +202,17 @@ class Run:
         """Refuse a scenario whose problem is not the one that the user registered for this run."""
         if self.identity is None:
             return
+        if scenario.registration is None:
+            raise ValueError(
+                f"{self.folder} was not trained on {scenario.env}, and "
+                f"{NEEDS_ENV.format(self.scenario.env)}"
+            )
         try:
             changed = self.identity.other_problem(scenario)
         except (AttributeError, IndexError, KeyError, TypeError) as error:
             raise ValueError(f"the run folder {self.folder} is damaged: {error!r:.300}") from None
         if changed:
-            hint = "" if scenario.registration else f". And {NEEDS_ENV.format(self.scenario.env)}"
-            raise ValueError(f"{self.folder} was trained on another problem: {changed}{hint}")
+            raise ValueError(f"{self.folder} was trained on another problem: {changed}")
 
     def curve(self) -> list[Row]:
         if not (path := self.folder / "curve.csv").is_file():

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from aos_gym._cli import bounds, dispatch, evaluate, inspect, plant, report, train
+from aos_gym._cli.env_flag import EXPECTED
 from aos_gym._core.support.text import SPELL_OUT
 from aos_gym._core.support.version import VERSION
 
@@ -58,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (OSError, ValueError, MemoryError, ModuleNotFoundError) as error:
+    except EXPECTED as error:
         print(f"aos-gym {flags.command}: error: {_cause(error)}", file=sys.stderr)
         return 2
     return 0

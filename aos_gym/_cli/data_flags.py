@@ -70,11 +70,11 @@ EPISODE_OPTIONS: dict[str, FlagOptions] = {
     "episode_steps": {
         "type": _count_or_all,
         "metavar": "N",
-        "help": "or `all` (default: 384; on an island or a home, a week)",
+        "help": "or `all` (default: 384; on an island or a home, a week; or a ProblemEnv's own)",
     },
     "env_step": {
         "metavar": "DURATION",
-        "help": "the length of a step (default: 15min, or the plant's)",
+        "help": "the length of a step (default: 15min, or the plant's; of signals, the file's)",
     },
     "max_gap": {"metavar": "2h", "help": "the longest gap to fill (default: 2h)"},
     "align": {"choices": ("time", "row"), "help": "how to pair the files (default: time)"},
@@ -119,6 +119,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "Powers are in MW, or in the plant file's unit. Each --load-... flag also exists for\n"
         "the other files: --solar-unit, --buy-column, --forecast-where and so on.\n"
         "A fleet takes --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
+        "On a ProblemEnv or datacenter, --load replaces the signals, with no change of unit.\n"
         "`aos-gym inspect FILE` shows how a file reads.",
     )
     for role in POWERS:

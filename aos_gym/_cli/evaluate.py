@@ -5,7 +5,7 @@ import itertools
 import textwrap
 import warnings
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from aos_gym._cli import (
     console,
@@ -29,6 +29,9 @@ from aos_gym.evaluation import policies
 from aos_gym.evaluation.suites import SUITES
 from aos_gym.rules.catalog import COMPARED
 
+if TYPE_CHECKING:  # it loads joblib
+    from aos_gym.evaluation.sweep import Sweep
+
 # What --study sets, where no other flag does.
 STUDY = {
     "delta": [0.1, 0.01, 0.5],
@@ -45,6 +48,7 @@ examples:
   aos-gym evaluate runs/first                      your agent beside them
   aos-gym evaluate --suite homes --policy mine:act one score, beside the baselines'
   aos-gym evaluate --guard aos "weights(rate=0.1)" "mine:Lead(margin=24)"
+  aos-gym evaluate runs/racks --env racks:Racks-v0 on a ProblemEnv that racks.py registers
   aos-gym evaluate --env island --plant site.toml --forecast persistence
   aos-gym evaluate --env home --load load.csv --solar pv.csv --buy 0.30 --sell 0.08
   aos-gym evaluate --env CartPole-v1 --policy mine:policy --fallback mine:controller
@@ -64,8 +68,14 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
     add = parser.add_argument_group("more about the sweep").add_argument
     add("--episodes", type=int, metavar="N", help="only the first N; of returns, how many (100)")
-    add("--forecast-noise", type=float, metavar="MW", help="σ (default: 0)", **SEVERAL)
-    add("--forecast-bias", type=float, metavar="MW", help="μ (default: 0)", **SEVERAL)
+    add(
+        "--forecast-noise",
+        type=float,
+        metavar="SIZE",
+        help="σ, in the unit of the data (default: 0)",
+        **SEVERAL,
+    )
+    add("--forecast-bias", type=float, metavar="SIZE", help="μ (default: 0)", **SEVERAL)
     add("--seed", type=int, help="default: 0", **SEVERAL)
     text = "the saved VecNormalize of each .zip, in order, or `none`; this runs pickle too"
     add("--vec-normalize", metavar="FILE", help=text, **SEVERAL)
@@ -116,9 +126,6 @@ def _is_earlier(flags: argparse.Namespace) -> bool:
 
 
 def run(flags: argparse.Namespace) -> None:
-    from aos_gym.evaluation import operator, report, store, summary, sweep
-    from aos_gym.evaluation.headline import headline_of
-
     if flags.suite is not None:
         return evaluate_suite.run(flags)
     if flags.raw:
@@ -126,6 +133,13 @@ def run(flags: argparse.Namespace) -> None:
     own = Run.open(flags.run) if flags.run else None
     if promise_flags.is_asked_for(flags, own):
         return evaluate_returns.run(flags, own)
+    with env_flag.clear_failures(flags.env):
+        _evaluate(flags, own, _planned(flags, own))
+
+
+def _planned(flags: argparse.Namespace, own: Run | None) -> "Sweep":
+    from aos_gym.evaluation import store, sweep
+
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
@@ -147,11 +161,17 @@ def run(flags: argparse.Namespace) -> None:
     for forecast in forecasts:
         scenario.make("test", *forecast)
     guardings, star = _guardings(flags, own, scenario, guards), chosen[0].name if own else None
-    plan = sweep.Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
     if scenario.slow and episodes > 2:
-        note = f"a large plant is slow over {episodes} episodes; see --episodes"
-        warnings.warn(note, stacklevel=1)
+        what = "a guard that runs a solver" if scenario.has_signals else "a large plant"
+        warnings.warn(f"{what} is slow over {episodes} episodes; see --episodes", stacklevel=1)
+    return sweep.Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
 
+
+def _evaluate(flags: argparse.Namespace, own: Run | None, plan: "Sweep") -> None:
+    from aos_gym.evaluation import operator, report, summary, sweep
+    from aos_gym.evaluation.headline import headline_of
+
+    scenario, forecasts = plan.scenario, plan.forecasts
     label = flags.run.resolve().name if own else "sweep"
     with open_store(flags, label, plan.settings, scenario.sources) as (kept, progress):
         [results] = sweep.run([plan], kept, progress)
@@ -163,15 +183,17 @@ def run(flags: argparse.Namespace) -> None:
         console.print_table(*operator.brief(plan, results, headline.rule), text_columns=1)
         for doubt in headline.doubts:
             warnings.warn(doubt, stacklevel=1)
+    episodes = f"{plan.episodes} {scenario.episode_name('test')}(s)"
     for errors in (forecasts if len(forecasts) <= MOST_TABLES else forecasts[:1])[bool(headline) :]:
-        where = f"{episodes} test episode(s) of {scenario.env}{scenario.on_forecasts(*errors)}"
+        where = f"{episodes} of {scenario.env}{scenario.on_forecasts(*errors)}"
         print(f"\nCost over the hindsight optimum, in {where}\n")
         console.print_table(*summary.leaderboard(plan, scores, errors), text_columns=1)
-    if any(policy.kind == "stochastic" for policy in chosen):
+    if any(policy.kind == "stochastic" for policy in plan.policies):
         console.print_paragraphs(
             scenario.profile.benchmark.remarks(scenario.make("test").task) or ()
         )
     fallbacks = [] if headline else [summary.fallbacks_in_words(plan)]
-    console.print_paragraphs(filter(None, [*fallbacks, *summary.broken_bounds(results)]))
+    remarks = [*fallbacks, *summary.remarks(plan, scores), *summary.broken_bounds(results)]
+    console.print_paragraphs(filter(None, remarks))
     print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
     print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")

@@ -162,6 +162,8 @@ def fallback_policy(
     name: str, scenario: Scenario, statistics: Path | None = None
 ) -> policies.Policy | None:
     """None for one of a plant's own rules, which a guard works out from the exact state."""
+    if reason := policies.left_out(scenario).get(name):
+        raise ValueError(f"--fallback {name} does not fit {scenario.env}: {reason}")
     if name in policies.FALLBACKS:
         return None
     try:

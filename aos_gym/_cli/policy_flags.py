@@ -25,6 +25,14 @@ def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
     }
 
 
+def _usual_baselines(scenario: AnyScenario) -> list[str]:
+    """Those that fit the problem, with a note on each of the others."""
+    names, reasons = policies.baselines_of(scenario.profile), policies.left_out(scenario)
+    for name in (name for name in names if name in reasons):
+        warnings.warn(f"left out the baseline {name}: {reasons[name]}", stacklevel=1)
+    return [name for name in names if name not in reasons]
+
+
 def chosen_policies(
     flags: argparse.Namespace,
     own: Run | None,
@@ -35,10 +43,7 @@ def chosen_policies(
 
     chosen = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
     statistics = statistics_of(flags)
-    specs = flags.policy or [
-        *policies.baselines_of(scenario.profile),
-        *scenario.profile.benchmark.shipped,
-    ]
+    specs = flags.policy or [*_usual_baselines(scenario), *scenario.profile.benchmark.shipped]
     if (
         not flags.policy
         and flags.out

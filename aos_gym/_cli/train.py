@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from aos_gym._cli import console, data_flags, env_flag, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._core.support.files import differences
-from aos_gym._experiments.guarding import FLAGGED, OPTIONS, Guarding, Promising
+from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding, Promising
 from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
@@ -42,6 +42,7 @@ examples:
   aos-gym train                                      PPO on the paper's microgrid
   aos-gym train --env island --forecast persistence  on an island, under the budget guard
   aos-gym train --load load.csv --load-peak 12       the microgrid, on your own data
+  aos-gym train --env racks:Racks-v0                 on a ProblemEnv that racks.py registers
   aos-gym train --env Pendulum-v1 --fallback mine:controller --best-return 0
   aos-gym train --env mine:Building-v0 --fallback mine:thermostat --period 24
   aos-gym train --resume --out runs/first            go on with a run
@@ -67,7 +68,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     either.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     for name in ("noise", "bias"):
         text = "one value, or a range to draw from each episode (default: 0)"
-        more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="MW", help=text)
+        more.add_argument(f"--forecast-{name}", type=float, nargs="+", metavar="SIZE", help=text)
     more.add_argument("--tensorboard", action="store_true", help="also log to DIR/tensorboard")
     guard_flags.add_flags(parser, _usual_rules(), several=False)
     promise_flags.add_flags(parser, several=False)
@@ -81,9 +82,32 @@ def _usual_rules() -> str:
     return f"{DEFAULT.name}, but {', '.join(others)}"
 
 
-def _names_code(guarding: Guarding) -> bool:
-    """Whether a later command must name the guard again, since a run folder cannot."""
-    return guarding.rule_code is not None or names_code(guarding.fallback or "")
+def _usual_rule(flags: argparse.Namespace, scenario: Scenario, algorithm: str) -> str:
+    """With no --guard. A user's problem that needs a solver has none, unless a flag sets one up."""
+    usual = scenario.profile.guards.training
+    is_own_problem = scenario.registration is not None and scenario.has_signals
+    if not is_own_problem or data_flags.given(flags, (*FLAGGED, *OPTIONS)) or not scenario.slow:
+        return usual
+    if algorithm not in WITHOUT_A_PLANT:
+        warnings.warn(
+            "training with no guard, since on this problem a guard runs a solver at every step. "
+            f"The agent learns the same, and --guard {usual} trains under it",
+            stacklevel=1,
+        )
+    return NO_GUARD
+
+
+def _to_name_again(flags: argparse.Namespace, run: Run) -> str:
+    """The flags that a later command must repeat, since a run folder cannot name code."""
+    guarding, words = run.recipe.guarding, []
+    if isinstance(guarding, Promising):
+        words += ["--fallback", flags.fallback]
+    elif guarding.rule_code is not None or names_code(guarding.fallback or ""):
+        words += ["--guard", guarding.as_flag]
+        words += ["--fallback", guarding.fallback] if guarding.fallback else []
+    if run.identity or ":" in (flags.env or ""):
+        words += ["--env", flags.env]
+    return "".join(f" {shlex.quote(word)}" for word in words)
 
 
 def _range(name: str, values: list[float] | None) -> tuple[float, float]:
@@ -107,9 +131,9 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         )
     else:
         scenario = scenario_flags.scenario(flags)
-        [choice] = guard_flags.choices(flags.guard or [scenario.profile.guards.training])
+        [choice] = guard_flags.choices(flags.guard or [_usual_rule(flags, scenario, algorithm)])
         [guarding] = guard_flags.guardings(flags, scenario, [choice])
-        fits = is_fitted_on(scenario, guarding)
+        fits = scenario.batched and is_fitted_on(scenario, guarding)
         if fits and flags.fallback is None:
             guarding = dataclasses.replace(guarding, fallback=cheaper_rule(scenario))
         fits = fits and flags.allowance is None and "allowance" not in choice.given
@@ -127,8 +151,9 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         deviation=flags.deviation,
     )
     folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
-    is_registered = isinstance(scenario, Scenario) and scenario.registration is not None
-    return Run(folder, scenario, recipe, identity=Identity.of(scenario) if is_registered else None)
+    if isinstance(scenario, Scenario) and scenario.registration is not None:
+        return Run(folder, scenario, recipe, identity=Identity.of(scenario))
+    return Run(folder, scenario, recipe)
 
 
 def _scenario_to_resume(flags: argparse.Namespace, run: Run) -> AnyScenario:
@@ -194,13 +219,13 @@ def run(flags: argparse.Namespace) -> None:
         raise ValueError("--resume needs the run folder, as --out")
     earlier = Run.open(flags.out) if flags.resume else None
     by_return = promise_flags.is_asked_for(flags, earlier)
-    controller = promise_flags.controller(flags).imported.controller() if by_return else None
-    chosen = _resumed_run(flags, earlier) if earlier else _new_run(flags, by_return)
-    if not flags.resume:
-        chosen.require_free(flags.overwrite)
+    if not by_return:
+        with env_flag.clear_failures(flags.env):
+            return _train(flags, _chosen_run(flags, earlier, by_return), None)
+    controller = promise_flags.controller(flags).imported.controller()
+    chosen = _chosen_run(flags, earlier, by_return)
     if isinstance(guarding := chosen.recipe.guarding, Guarding):
         return _train(flags, chosen, None)
-    assert controller is not None
     with guarding.wrap(chosen.scenario.make("fit"), controller, chosen.recipe.seed) as guarded:
         assert isinstance(guarded, ReturnWrapper)
         try:
@@ -211,6 +236,14 @@ def run(flags: argparse.Namespace) -> None:
             raise ValueError(f"the task or the controller failed: {error!r}") from None
 
 
+def _chosen_run(flags: argparse.Namespace, earlier: Run | None, by_return: bool) -> Run:
+    if earlier:
+        return _resumed_run(flags, earlier)
+    chosen = _new_run(flags, by_return)
+    chosen.require_free(flags.overwrite)
+    return chosen
+
+
 def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None) -> None:
     from aos_gym.agents._learning.stages import Training, tensorboard_writer
 
@@ -218,7 +251,8 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
     writer = tensorboard_writer() if flags.tensorboard else None
     guards = recipe.algorithm not in WITHOUT_A_PLANT and chosen.guarding.is_guarded
     if guards and isinstance(chosen.scenario, Scenario) and chosen.scenario.slow:
-        note = "on a plant this large the guard takes most of the time"
+        where = "this problem" if chosen.scenario.has_signals else "a plant this large"
+        note = f"on {where} the guard takes most of the time"
         warnings.warn(f"{note}; --guard none learns the same agent sooner", stacklevel=1)
     training = Training(chosen, flags.resume, guarded)
     if flags.resume and guarded:
@@ -229,13 +263,14 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
         what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
         print(f"Training {what}, into {folder}", flush=True)
         with writer(folder / "tensorboard") if writer else contextlib.nullcontext() as log:
-            verdict = _train_in_view(training, requests, log)
+            try:
+                verdict = _train_in_view(training, requests, log)
+            except Exception:
+                if chosen.identity and not flags.resume:  # the user's own cost may have failed
+                    chosen.remove_if_empty()
+                raise
     print(*verdict.lines, sep="\n")
-    again = f" --fallback {flags.fallback}" if guarded else ""
-    if isinstance(guarding := recipe.guarding, Guarding) and _names_code(guarding):
-        again = f" --guard {shlex.quote(guarding.as_flag)}"
-        again += f" --fallback {shlex.quote(guarding.fallback)}" if guarding.fallback else ""
-    again += f" --env {flags.env}" if chosen.identity or ":" in (flags.env or "") else ""
+    again = _to_name_again(flags, chosen)
     resume = f"aos-gym train --resume --out {folder}{again}"
     if not training.finished:
         print(f"Interrupted. To go on: {resume}")

@@ -1,6 +1,7 @@
 """What training says at its end."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -49,27 +50,35 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
     ours = learner.validation_costs(lambda *_: agent)
     own, rival = mean_cost(ours), mean_cost(theirs)
     beats = own < rival and is_shown((theirs - ours).mean(axis=0))
-    lines.append(
-        f"Saved the agent of step {best['steps']:,} in {training.run.folder}: it costs {own:.4g} a "
-        "step on the validation episodes."
-    )
-    share = f"{abs(own / rival - 1):.1%} " if rival else ""
-    than = f"than its {rival:.4g}{learner.scenario.on_forecasts(recipe.noise, recipe.bias)}."
-    if own > rival:
-        lines.append(f"The agent is WORSE than the fallback, {name}: {share}dearer {than}")
-    elif own == rival:
-        lines.append(f"The agent costs just what the fallback does, {name}.")
-    elif beats:
-        lines.append(f"The agent beats the fallback, {name}: {share}cheaper {than}")
-    else:
-        lines.append(
-            f"The agent is NOT shown to be better than the fallback, {name}. It is {share}cheaper "
-            f"{than} On these episodes that may be chance."
-        )
     scenario = learner.scenario
-    if is_fitted_on(scenario, learner.guarding):
+    saved = (
+        f"Saved the agent of step {best['steps']:,} in {training.run.folder}: it costs {own:.4g} a "
+        f"step on the {scenario.episode_name('validation')}s."
+    )
+    if not scenario.holds_out("validation"):
+        saved += " Nothing was held out to choose it by."
+    role = "baseline" if scenario.has_signals and not learner.guarding.fallback else "fallback"
+    forecasts = scenario.on_forecasts(recipe.noise, recipe.bias)
+    lines += [saved, _comparison(own, rival, beats, f"the {role}", name, forecasts)]
+    if scenario.batched and is_fitted_on(scenario, learner.guarding):
         lines += _as_guarded(training.run, scenario, learner.guarding)
     return Verdict(lines, beats)
+
+
+def _comparison(own: float, theirs: float, beats: bool, role: str, name: str, on: str) -> str:
+    """Of the agent's mean cost with a baseline's. `on` names the forecasts."""
+    share = f"{abs(own / theirs - 1):.1%} " if theirs and math.isfinite(own + theirs) else ""
+    than = f"than its {theirs:.4g}{on}."
+    if own > theirs:
+        return f"The agent is WORSE than {role}, {name}: {share}dearer {than}"
+    if own == theirs:
+        return f"The agent costs just what {role} does, {name}{on}."
+    if beats:
+        return f"The agent beats {role}, {name}: {share}cheaper {than}"
+    return (
+        f"The agent is NOT shown to be better than {role}, {name}. It is {share}cheaper {than} On "
+        "these episodes that may be chance."
+    )
 
 
 def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[str]:

@@ -15,7 +15,7 @@ from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.support.calls import Call, arguments_text, call_text, is_literal
 from aos_gym._core.support.user_code import UserCode
 from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
-from aos_gym.rules import Rule
+from aos_gym.rules import AOBD, Rule
 from aos_gym.rules.catalog import BUILT_IN, built, rule_class
 
 NO_GUARD = "none"
@@ -117,6 +117,11 @@ class Guarding:
         if not self.is_guarded:
             return False
         return self.fallback_policy is not None or not self.rule().deterministic
+
+    @property
+    def fits_a_batch(self) -> bool:
+        """AOBD searches for a point of its own, so it guards one copy at a time."""
+        return not (self.is_guarded and isinstance(self.rule(), AOBD))
 
     @property
     def labels(self) -> Labels:

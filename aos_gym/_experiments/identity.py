@@ -1,16 +1,19 @@
 """What a run folder keeps of an environment that the user registered, to recognize it later."""
 
+import dataclasses
 import hashlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aos_gym._core.support import files
-from aos_gym._core.support.calls import is_literal
+from aos_gym._core.support.calls import is_literal, settings_of
 from aos_gym._core.task import Task
 from aos_gym._experiments.scenario import Scenario, digest
 from aos_gym.envs.problem.fingerprint import fingerprint, misfit
 from aos_gym.envs.problem.task import ProblemTask
+
+NOT_OF_THE_PLANT = ("forecast", "forecast_lasting", "raw", "render_mode", "split")
 
 
 class Identity(NamedTuple):
@@ -24,12 +27,9 @@ class Identity(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Identity":
         task = scenario.make("test").task
-        form = _form(scenario, task)
+        form, episodes = _form(scenario, task), episodes_of(scenario)
         if not isinstance(task, ProblemTask):
-            loads = [_demands(scenario.make(split).task) for split in ("train", "test")]
-            episodes = {"the data": _in_short(np.concatenate(loads)), "episode_steps": task.steps}
             return cls(form, None, episodes, {"the forecast": task.forecast})
-        episodes = {"the signals": _in_short(task.series.values), "episode_steps": task.steps}
         forecast = task.settings.forecast
         settings = {
             "season": task.series.season,
@@ -52,16 +52,31 @@ class Identity(NamedTuple):
         return files.differences(self.form, _form(scenario, task)) or None
 
 
+def episodes_of(scenario: Scenario) -> dict[str, Any]:
+    task = scenario.make("test").task
+    if isinstance(task, ProblemTask):
+        return {"the signals": _in_short(task.series.values), "episode_steps": task.steps}
+    loads = [_demands(scenario.make(split).task) for split in ("train", "test")]
+    return {"the data": _in_short(np.concatenate(loads)), "episode_steps": task.steps}
+
+
 def _form(scenario: Scenario, task: Task) -> dict[str, Any]:
-    """A plant has no fingerprint, so it is known by the plain values among its arguments."""
     form = {
-        "the observations' shape": task.observation_space.shape,
+        "the shape of an observation": task.observation_space.shape,
         "the action space": str(task.action_space),
     }
-    if isinstance(task, ProblemTask):
-        return form
-    given = scenario.all_arguments.items()
-    return form | {name: x for name, x in given if np.isscalar(x) and is_literal(x)}
+    return form if isinstance(task, ProblemTask) else form | _plant_arguments(scenario)
+
+
+def _plant_arguments(scenario: Scenario) -> dict[str, Any]:
+    """A plant has no fingerprint, so it is known by those of its arguments that are no data."""
+    known: dict[str, Any] = {}
+    for name, value in scenario.all_arguments.items():
+        if dataclasses.is_dataclass(value):
+            known |= {f"the {name}'s {key}": repr(x) for key, x in settings_of(value).items()}
+        elif name not in NOT_OF_THE_PLANT and (np.isscalar(value) or isinstance(value, dict)):
+            known[name] = value if is_literal(value) else repr(value)
+    return known
 
 
 def _demands(task: Task) -> np.ndarray:

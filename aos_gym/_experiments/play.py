@@ -75,7 +75,7 @@ def play(
     """The forecast errors depend on the seed and the place in `episodes`, never on the player."""
     guarding = guarding or Guarding()
     seeds = [seed * 1_000_003 + i for i in range(len(episodes))]
-    if batched and scenario.batched:
+    if batched and scenario.batched and guarding.fits_a_batch:
         envs = scenario.make_batch(len(episodes), split, noise, bias)
         shown = wrappers.vector.CorrectForecasts(envs) if corrected else envs
         steps, ends = _episode(

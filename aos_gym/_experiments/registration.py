@@ -1,9 +1,11 @@
 """An environment of ours that the user has registered under an id of their own."""
 
+import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -95,10 +97,12 @@ class Registration:
 
     def place_of(self, error: BaseException) -> str:
         """The end of a message, with the last line of the user's module that the error passed."""
-        file = self.module and getattr(self.module.load(), "__file__", None)
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == file]
-        return f" (line {lines[-1]} of {file})" if lines else ""
+        if not (file := self.module and getattr(self.module.load(), "__file__", None)):
+            return ""
+        # An error from a worker process has its traceback only as text.
+        text = "".join(traceback.format_exception(error))
+        lines = re.findall(rf'File "{re.escape(file)}", line (\d+)', text)
+        return f" (line {lines[-1]} of {Path(file).name})" if lines else ""
 
     def _not_ours(self) -> NotOurs:
         return NotOurs(f"{self.id} is not a ProblemEnv, nor another of our environments")

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from aos_gym._experiments.registration import Registration
+from aos_gym._experiments.signals import with_signals
 from aos_gym.data.datasets.cutting import split_of
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import (
@@ -38,6 +39,11 @@ NEEDS_ENV = (
     "a run keeps the id of its environment as a label, and imports nothing: pass --env MODULE:{}, "
     "with the module that registers it"
 )
+NOTHING_HELD_OUT = (
+    "nothing is held out: agents are trained and measured on the same episodes, so their costs do "
+    "not show how they would do on new data"
+)
+LEARNED_BESIDE = {"test": "train", "validation": "fit"}
 # The arguments that are changed in a `ProblemEnv` once it is made, so its maker need not take them.
 CHANGED_LATER = ("episode_steps", "forecast")
 
@@ -113,6 +119,8 @@ class Scenario:
     def batched(self) -> bool:
         if self.has_signals:
             return self.profile.inputs.batch(self._whole, 1, AutoresetMode.NEXT_STEP) is not None
+        if self.registration and self.registration.creator is not self.env_class:
+            return False  # a batch would lack whatever the user's function sets
         return self.built_in is not None and gym.spec(self.built_in).vector_entry_point is not None
 
     @property
@@ -142,30 +150,35 @@ class Scenario:
         assert isinstance(envs, BatchEnv)
         return envs
 
-    @cached_property
-    def _whole(self) -> ProblemEnv:
-        """The `ProblemEnv` that each split is a variant of."""
-        arguments, inputs = dict(self.arguments), self.profile.inputs
+    @property
+    def own_signals(self) -> np.ndarray:
+        """Those that a `ProblemEnv` is made with, before a file replaces them."""
+        return self._as_made.task.series.values
+
+    @property
+    def _changes(self) -> Arguments:
+        """The arguments that are changed in a `ProblemEnv` once it is made."""
+        inputs = self.profile.inputs
         takes = {"episode_steps": "load" in inputs.files, "forecast": inputs.forecasts}
-        changes = {
-            name: arguments.pop(name) for name in CHANGED_LATER if name in arguments and takes[name]
-        }
-        env = self._made(arguments)
+        return {name: x for name, x in self.arguments.items() if takes.get(name)}
+
+    @cached_property
+    def _as_made(self) -> ProblemEnv:
+        env = self._made({k: x for k, x in self.arguments.items() if k not in self._changes})
         assert isinstance(env, ProblemEnv)
-        settings = env.task.settings
-        if np.any(settings.forecast_noise) or np.any(settings.forecast_bias):
+        if np.any(env.task.settings.forecast_noise) or np.any(env.task.settings.forecast_bias):
             raise ValueError(
                 f"{self.env} is registered with errors in its forecasts, which the command sets "
                 "itself. Leave them out, and pass --forecast-noise or --forecast-bias"
             )
-        if self.series:
-            if not isinstance(changes.get("forecast", settings.forecast), str):
-                raise ValueError(
-                    f"{self.env} is registered with an array of forecasts, which cannot go with "
-                    "other signals. With --load, pass --forecast persistence or --forecast perfect"
-                )
-            changes |= {"signals": self.series["signals"], "gaps": True}
-        return variant(env, **changes) if changes else env
+        return env
+
+    @cached_property
+    def _whole(self) -> ProblemEnv:
+        """The `ProblemEnv` that each split is a variant of."""
+        if "signals" in self.series:
+            return with_signals(self._as_made, self.series["signals"], **self._changes)
+        return variant(self._as_made, **self._changes)
 
     def _made(self, arguments: Arguments) -> TaskEnv:
         if self.registration is not None:
@@ -196,10 +209,24 @@ class Scenario:
             )
         return {}
 
+    def holds_out(self, split: str) -> bool:
+        """Whether the "test" or the "validation" episodes are other than those learned from."""
+        if not self.profile.inputs.splits:
+            return False
+        held, learned = (self.make(each).task for each in (split, LEARNED_BESIDE[split]))
+        if self.has_signals:
+            return held.held_out and (split == "test" or self.make("train").episodes > 1)
+        is_as_long = held.episodes == learned.episodes
+        return not (is_as_long and np.array_equal(held.demand(0), learned.demand(0)))
+
+    def episode_name(self, split: str) -> str:
+        """What to call an episode of "test" or "validation", which may not be held out."""
+        return f"{split} episode" if self.holds_out(split) else "training episode"
+
     def on_forecasts(self, noise: Range, bias: Range) -> str:
         """The end of a sentence about costs: ", on perfect forecasts"; or nothing."""
         kind = self.make("test").task.forecast
-        lasting = self.arguments.get("forecast_lasting", 0.0)
+        lasting = self.all_arguments.get("forecast_lasting", 0.0)
         return f", on {in_words(kind, noise, bias, lasting)}" if kind else ""
 
     def without(self, name: str) -> "Scenario":

@@ -36,7 +36,10 @@ class DataCenterEnv(ProblemEnv):
     """
 
     make_task = _Servers
-    profile = replace(SMALL_PROFILE, inputs=replace(SMALL_PROFILE.inputs, files=("load",)))
+    profile = replace(
+        SMALL_PROFILE,
+        inputs=replace(SMALL_PROFILE.inputs, files=("load",), signals_are_shares=True),
+    )
 
     def __init__(
         self,

@@ -46,6 +46,7 @@ class Inputs(Generic[OwnTask]):
     looks_ahead: bool = True  # whether it takes a `lookahead`
     files: tuple[str, ...] = ()  # the flags that name files which it can use
     series: tuple[str, ...] = ("net_load",)  # the series that tell one data set from another
+    signals_are_shares: bool = False  # whether those from a file must lie between 0 and 1
     # Builds the environment's arguments from the stored ones and the whole series.
     arguments: Callable[[Arguments], Arguments] = dict
     # Returns the stored arguments that a table of generators sets. It is given the other arguments,

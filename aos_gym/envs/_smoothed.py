@@ -15,9 +15,9 @@ from aos_gym._core.problems.problem import Problem, Signal
 from aos_gym._core.problems.spaces import domain_of
 from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.support import checks
-from aos_gym.envs._profile import Inputs, Profile
+from aos_gym.envs._profile import Benchmark, Guards, Inputs, Profile
 from aos_gym.envs._single import TaskEnv
-from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.env import PROFILE, ProblemEnv
 from aos_gym.envs.problem.series import SignalSeries
 from aos_gym.envs.problem.small import SmallTask
 from aos_gym.envs.problem.task import Settings
@@ -74,7 +74,11 @@ class SmoothedEnv(ProblemEnv):
     """
 
     make_task = _OwnCosts
-    profile = Profile(Inputs(splits=False))
+    profile = Profile(
+        Inputs(splits=False),
+        Guards(PROFILE.guards.fallbacks),
+        benchmark=Benchmark(left_out=PROFILE.benchmark.left_out),
+    )
 
     def __init__(
         self,

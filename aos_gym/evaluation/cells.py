@@ -13,11 +13,12 @@ from aos_gym._core.solvers.optimum import Optimum
 from aos_gym._core.support.values import pack, unpack
 from aos_gym._experiments.exposure import has_exposure
 from aos_gym._experiments.guarding import Guarding, Labels
-from aos_gym._experiments.play import Agent, OurEnv, Trace, play
+from aos_gym._experiments.play import Agent, OurEnv, Player, Trace, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.bounds import BROKEN, BrokenBoundWarning
 from aos_gym._guards.certificate import Certificate, describe
 from aos_gym.agents._baselines.stateless import Acting
+from aos_gym.envs._batch import BatchEnv
 from aos_gym.evaluation.policies import BLIND, Policy
 from aos_gym.evaluation.results import Certified, Figures, Prepared, Result, Solved, Worst
 from aos_gym.evaluation.users_fallback import FallbackFailed
@@ -78,6 +79,11 @@ class Cell:
         fallback = self.guarding.fallback_policy
         return self.policy.foreign or (fallback is not None and fallback.foreign)
 
+    def is_a_plan(self, scenario: Scenario) -> bool:
+        """Whether its proposals are kept, and replayed under each guard."""
+        is_mpc_alone = self.policy.kind == "mpc" and not self.guarding.is_guarded
+        return is_mpc_alone and scenario.profile.benchmark.plans_once
+
     @property
     def key(self) -> str:
         """Cells that must come out alike share a key, and are played once."""
@@ -103,10 +109,15 @@ def solve_episode(scenario: Scenario, episode: int) -> Solved:
     return Solved(actions=optimum.actions, cost=optimum.cost, lower=optimum.lower)
 
 
-def _replaying(proposals: np.ndarray) -> Agent:
-    """Proposals that were made before, as [episode, step]."""
-    steps = iter(proposals[0] if len(proposals) == 1 else proposals.swapaxes(0, 1))
-    return Acting(lambda _: next(steps))
+def _replaying(proposals: np.ndarray) -> Player:
+    """Proposals that were made before, as [episode, step]: in a batch, or one episode at a time."""
+    episodes = iter(proposals)
+
+    def player(env: OurEnv, _: Sequence[int]) -> Agent:
+        steps = iter(proposals.swapaxes(0, 1) if isinstance(env, BatchEnv) else next(episodes))
+        return Acting(lambda _: next(steps))
+
+    return player
 
 
 def play_cell(
@@ -125,14 +136,12 @@ def play_cell(
         scenario.make("test").task.recall(unpack(prepared))
 
     def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
-        if recorded:
-            return _replaying(unpack(recorded))
         return cell.policy.agent(env, seeds, cell.guarding.solver)
 
     try:
         traces = play(
             cell.policy.scenario_for(scenario),
-            player,
+            _replaying(unpack(recorded)) if recorded else player,
             "test",
             range(len(optima)),
             guarding=cell.guarding,
@@ -169,8 +178,9 @@ def play_cell(
     if all(operations):
         result["operations"] = operations
         result["first_actions"] = first.steps.executed[:DRAWN_STEPS]
-        if has_exposure(cell.guarding) or cell.policy.kind == "mpc":  # to try other guards on
-            result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
+    tries_allowances = all(operations) and has_exposure(cell.guarding) and scenario.batched
+    if tries_allowances or cell.is_a_plan(scenario):
+        result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:
         result.update(_certified(certificates))  # type: ignore[typeddict-item]
     return result

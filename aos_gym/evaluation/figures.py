@@ -49,12 +49,13 @@ def to_png(figure: Figure) -> bytes:
 
 
 def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, bytes]:
+    unit = "" if sweep.scenario.has_signals else " (MW)"
     with matplotlib.rc_context(STYLE):
         figures = {
             "week": _week(sweep, results),
             "figure2": _dispatch(sweep, results),
-            "figure3a": _against_forecasts(sweep, scores, 0, "forecast noise σ (MW)"),
-            "figure3b": _against_forecasts(sweep, scores, 1, "forecast bias μ (MW)"),
+            "figure3a": _against_forecasts(sweep, scores, 0, f"forecast noise σ{unit}"),
+            "figure3b": _against_forecasts(sweep, scores, 1, f"forecast bias μ{unit}"),
             "tradeoff": _tradeoff(sweep, scores),
             "training": training_curves(sweep.policies),
         }
@@ -134,12 +135,13 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
         key = cell.policy.name, cell.guarding.guard
         if cell.policy.name == star or key == (rule, NO_GUARD):
             shown.setdefault(key, (cell, result))
-    demand, level, unit, _ = sweep.scenario.make("test").task.labels
+    demand, level, unit, one_scale = sweep.scenario.make("test").task.labels
     figure = Figure((10, 0.4 + 1.8 * len(shown)))
     panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
     ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != rule)
     for axes, (cell, result) in zip(panels, ordered, strict=True):
-        axes.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
+        beside = axes if one_scale else _second_axis(axes, demand)
+        beside.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
         axes.plot(result["levels"], drawstyle="steps-mid", linewidth=1.4, label=level)
         if "overridden" in result:
             _shade(axes, result["overridden"], "the guard changed the action")
@@ -147,10 +149,25 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
             _shade(axes, result["on_fallback"], "the guard was on its fallback")
         costs = (float(result["rows"][0][key]) for key in ("cost", "optimum"))
         title = "{}: cost {:,.1f}, optimum {:,.1f}".format(_title(cell), *costs)
-        axes.set(title=title, ylabel=unit)
-    panels[-1].set_xlabel("step of the first test episode")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+        axes.set(title=title, ylabel=unit if one_scale else level)
+    panels[-1].set_xlabel(f"step of the first {sweep.scenario.episode_name('test')}")
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries.keys(), loc="outside upper right", ncols=3)
     return figure
+
+
+def _second_axis(axes: Axes, label: str) -> Axes:
+    """On the right, and drawn behind the first."""
+    second = axes.twinx()
+    second.set_ylabel(label, color="0.4")
+    second.spines.right.set_visible(True)
+    axes.set_zorder(second.get_zorder() + 1)
+    axes.patch.set_visible(False)
+    return second
 
 
 def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str) -> Figure | None:
@@ -210,7 +227,8 @@ def _tradeoff(sweep: Sweep, scores: list[Score]) -> Figure | None:
     alone = [score.ratio for score in scores if not score.guarding.is_guarded]
     axes.set(xlabel=f"{RATIO} on the best advice", ylabel=f"{RATIO} on the worst advice")
     if alone:
-        axes.set_title(f"With no guard: {min(alone):.3f} at best, and {max(alone):.3f} at worst")
+        best, worst = (f"{x:.3f}" if x < np.inf else "infinite" for x in (min(alone), max(alone)))
+        axes.set_title(f"With no guard: {best} at best, and {worst} at worst")
     axes.margins(0.12)
     figure.legend(loc="outside right upper")
     return figure

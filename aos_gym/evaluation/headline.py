@@ -57,9 +57,8 @@ def headline_of(sweep: Sweep, results: Results) -> Headline | None:
     scenario, name = sweep.scenario, cell.policy.name
     who = f"Your agent, {name}," if name == sweep.star else name
     who += ", the best of these policies," if len(sweep.policies) > 1 and not sweep.star else ""
-    where = (
-        f"in {count(sweep.episodes, 'test episode')}{scenario.on_forecasts(cell.noise, cell.bias)}."
-    )
+    episodes = count(sweep.episodes, scenario.episode_name("test"))
+    where = f"in {episodes}{scenario.on_forecasts(cell.noise, cell.bias)}."
     rule = cell.guarding.fallback or scenario.make("test").task.own_fallback
     doubts = _taken_back(sweep, results)
     if "proposals" not in result or not has_exposure(cell.guarding):
@@ -104,7 +103,7 @@ def tried(
     scenario: Scenario, proposals: np.ndarray, guarding: Guarding
 ) -> tuple[Exposure, dict[float, float]]:
     """Under this guard; and the saving under each of several allowances."""
-    env, step = scenario.make("test"), scenario.profile.inputs.step(scenario.arguments)
+    env, step = scenario.make("test"), scenario.profile.inputs.step(scenario.all_arguments)
     assert step is not None
     own = guarding.allowance or 0.0
     allowances = (own or env.task.oracle("auto").usual_allowance or 1.0) * SHARES

@@ -16,7 +16,7 @@ from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
 from aos_gym._core.support.calls import Call
 from aos_gym._core.support.user_code import UserCode
-from aos_gym._experiments.identity import Identity
+from aos_gym._experiments.identity import episodes_of
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent, OurEnv
 from aos_gym._experiments.scenario import Scenario
@@ -133,6 +133,13 @@ class Policy:
         return OneForEachCopy(each) if isinstance(env, BatchEnv) else each[0]
 
 
+def left_out(scenario: AnyScenario) -> dict[str, str]:
+    """The baselines and fallbacks that do not fit this very problem, each with the reason."""
+    if not isinstance(scenario, Scenario):
+        return {}
+    return scenario.profile.benchmark.left_out(scenario.make("test").task) or {}
+
+
 def with_corrected(policies: list[Policy], scenario: Scenario) -> list[Policy]:
     """And a twin of each that reads the forecasts, to whom they are shown corrected."""
     if not scenario.make("test").task.correctable:
@@ -162,13 +169,9 @@ def _kind(scenario: AnyScenario) -> str:
 
 def _require_fit(run: Run, network: Network, scenario: AnyScenario) -> None:
     env = scenario.make("test")
-    if run.identity is None:
-        theirs = _form(run.scenario)
-    else:
-        theirs = run.scenario.env
-        if isinstance(scenario, Scenario):
-            run.require_its_problem(scenario)
-            _note_other_episodes(run, run.identity, scenario)
+    theirs = run.scenario.env if run.identity else _form(run.scenario)
+    if isinstance(scenario, Scenario):
+        run.require_its_problem(scenario)
     is_same_kind = run.identity is not None or theirs == _form(scenario)
     if not is_same_kind or (network.width,) != env.observation_space.shape:
         raise ValueError(
@@ -181,8 +184,16 @@ def _require_fit(run: Run, network: Network, scenario: AnyScenario) -> None:
         raise ValueError(f"the agent in {run.folder} does not fit: {error}") from None
 
 
-def _note_other_episodes(run: Run, trained_on: Identity, scenario: Scenario) -> None:
-    if changed := files.differences(trained_on.episodes, Identity.of(scenario).episodes):
+def _note_other_episodes(run: Run, scenario: Scenario) -> None:
+    """A built-in plant needs no note here, as its flags have one."""
+    if run.identity is not None:
+        trained_on = run.identity.episodes
+    elif scenario.has_signals and isinstance(run.scenario, Scenario):
+        trained_on = episodes_of(run.scenario)
+    else:
+        return
+    changed = files.differences(trained_on, episodes_of(scenario))
+    if changed and scenario.holds_out("test"):
         warnings.warn(
             f"these are not the episodes of {run.folder} ({changed}), so its agent may have been "
             "trained on the test episodes",
@@ -212,6 +223,8 @@ def from_run(
     ):
         return Policy(name, "network", checksum, ForAnyPlant(network), curve)
     _require_fit(run, network, scenario)
+    if isinstance(scenario, Scenario):
+        _note_other_episodes(run, scenario)
     if scenario.plant and (misfit := run.misfit(scenario.plant)) and network.view:
         warnings.warn(misfit, stacklevel=1)
         network = network.for_plant(scenario.plant) or network
@@ -259,6 +272,8 @@ def names_code(spec: str) -> bool:
 
 def _baseline(spec: str, scenario: AnyScenario) -> Policy:
     call = Call.parse(spec)
+    if reason := left_out(scenario).get(call.name):
+        raise ValueError(f"the policy {call.name} does not fit {scenario.env}: {reason}")
     if call.name not in baselines_of(scenario.profile):
         others = offered_by(lambda profile: call.name in baselines_of(profile))
         raise ValueError(f"the policy {call.name} needs {others}, not {scenario.env}")

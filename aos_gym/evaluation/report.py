@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from aos_gym._core.support import files
+from aos_gym._core.support.text import count
+from aos_gym._experiments.scenario import NOTHING_HELD_OUT
 from aos_gym.evaluation import operator, page
 from aos_gym.evaluation.cells import COLUMNS, Cell
 from aos_gym.evaluation.figures import draw_all
@@ -16,18 +18,19 @@ from aos_gym.evaluation.summary import (
     fallbacks_in_words,
     leaderboard,
     ranked,
+    remarks,
 )
 from aos_gym.evaluation.sweep import Results, Sweep
 
 SECTIONS = {
     "week": (
         "A week's dispatch",
-        "Who supplied the load in the first test episode, above the battery's charge. What lies "
+        "Who supplied the load in the first {episode}, above the battery's charge. What lies "
         "above the line was stored, spilled or sold.",
     ),
     "figure2": (
         "Dispatch (Figure 2)",
-        "The first test episode. Shading marks the steps at which a guard changed the action.",
+        "The first {episode}. Shading marks the steps at which a guard changed the action.",
     ),
     "figure3a": ("Noisy forecasts (Figure 3a)", "The band is the policy's own 95% interval."),
     "figure3b": ("Biased forecasts (Figure 3b)", "The band is the policy's own 95% interval."),
@@ -59,29 +62,32 @@ def write_all(
     figures = draw_all(sweep, results, scores)
     for name, image in (figures | (headline.figures if headline else {})).items():
         files.write_atomic(folder / f"{name}.png", image)
-    paths = dict.fromkeys(str(s["path"]) for s in sweep.scenario.sources.values() if "path" in s)
-    about = (
-        f"{sweep.scenario.env} on {', '.join(paths) or 'its bundled data'}: {sweep.episodes} test "
-        f"episodes, seeds {', '.join(map(str, sweep.seeds))}."
-    )
-    parts = _leaderboard(sweep, scores)
+    parts, episode = _leaderboard(sweep, scores), sweep.scenario.episode_name("test")
     if headline:
         parts = _for_the_operator(sweep, results, headline, parts)
     for name, image in figures.items():
         title, caption = SECTIONS[name]
-        shown = [page.section(title, caption), page.image(title, image)]
+        shown = [page.section(title, caption.format(episode=episode)), page.image(title, image)]
         parts += [page.details(title, "".join(shown))] if headline and name != "week" else shown
-    files.write_atomic(
-        folder / "report.html",
-        page.page(about, page.notes(broken_bounds(results)) + parts + _certificates(sweep, worst)),
-    )
+    notes = [] if sweep.scenario.holds_out("test") else [NOTHING_HELD_OUT]
+    parts = page.notes(notes + broken_bounds(results)) + parts + _certificates(sweep, worst)
+    files.write_atomic(folder / "report.html", page.page(_about(sweep), parts))
+
+
+def _about(sweep: Sweep) -> str:
+    scenario = sweep.scenario
+    paths = dict.fromkeys(str(each["path"]) for each in scenario.sources.values() if "path" in each)
+    data = ", ".join(paths) or ("its own data" if scenario.registration else "its bundled data")
+    episodes = count(sweep.episodes, scenario.episode_name("test"))
+    return f"{scenario.env} on {data}: {episodes}, seeds {', '.join(map(str, sweep.seeds))}."
 
 
 def _for_the_operator(
     sweep: Sweep, results: Results, headline: Headline, leaderboard: list[str]
 ) -> list[str]:
+    episode = sweep.scenario.episode_name("test")
     text = (
-        f"Totals over the test episodes{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. Guards: "
+        f"Totals over the {episode}s{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. Guards: "
         f"{'; '.join(str(each) for each in sweep.guardings)}."
     )
     operations = page.section("For the operator", text) + page.table(
@@ -121,7 +127,7 @@ def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
     ]
     title = f"Worst episodes, and intervals from {RESAMPLES:,} resamples of the episodes"
     return [
-        page.section("Leaderboard", text),
+        page.section("Leaderboard", " ".join([text, *remarks(sweep, scores)])),
         page.table(*board, text_columns=1),
         page.details(title, "".join(tables)),
     ]

@@ -45,10 +45,10 @@ class Result(Certified):
     overridden: NotRequired[list[int]]  # the steps at which the guard changed the action
     on_fallback: NotRequired[list[int]]  # in its place, in the first release's results
     failure: NotRequired[str]  # in a suite, why it has no rows
+    proposals: NotRequired[object]  # packed, to try other guards on
     # On a plant that has an operator.
     operations: NotRequired[list[Figures]]
     first_actions: NotRequired[ArrayLike]
-    proposals: NotRequired[object]  # packed, to try other guards on
 
 
 class Returned(TypedDict):

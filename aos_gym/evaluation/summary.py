@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aos_gym._core.solvers.optimum import how_to_be_exact
 from aos_gym._core.support.text import count
 from aos_gym._experiments.guarding import NO_GUARD, Guarding
+from aos_gym.envs.problem.task import ProblemTask
 from aos_gym.evaluation.cells import Cell
 from aos_gym.evaluation.sweep import Results, Sweep
 from aos_gym.rules import catalog
@@ -14,6 +16,7 @@ from aos_gym.rules import catalog
 RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
 ALONE = "alone"  # the heading of a policy with no guard
+NO_FIGURES = ("policy", "guarding", "is_infinite")  # the fields of a score that are no columns
 STAR = "* "  # before the name of the user's own agent
 
 
@@ -36,6 +39,7 @@ class Score:
     interval_high: float | None
     worst_ratio: float
     worst_episode: int
+    is_infinite: bool  # whether the cost is, as when a forbidden action was played
 
     @property
     def forecast(self) -> tuple[float, float]:
@@ -43,7 +47,7 @@ class Score:
 
     def row(self) -> dict[str, object]:
         guarding = self.guarding
-        figures = {name: x for name, x in vars(self).items() if name not in ("policy", "guarding")}
+        figures = {name: x for name, x in vars(self).items() if name not in NO_FIGURES}
         labels = {**Guarding().labels, "max_credit": None} | guarding.labels
         labels.pop("settings", None)  # a newer column, which stands last
         return {"policy": self.policy, **labels, **figures, "settings": guarding.settings}
@@ -51,7 +55,7 @@ class Score:
     @property
     def ratio_text(self) -> str:
         if self.ratio == np.inf:
-            return "none"
+            return "infinite" if self.is_infinite else "none"
         bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
         return f"{self.ratio:.3f}{bounded}"
 
@@ -106,6 +110,7 @@ def _score(seeds: Results) -> Score:
         interval_high=quantile(lower, 0.975),
         worst_ratio=float(worst.max()),
         worst_episode=int(worst.argmax()),
+        is_infinite=bool(np.isposinf(cost).any()),
     )
 
 
@@ -153,6 +158,18 @@ def broken_bounds(results: Results) -> list[str]:
         f"{places[0][1]} of seed {places[0][0].seed}: {places[0][2]}"
         for (policy, guarding), places in found.items()
     ]
+
+
+def remarks(sweep: Sweep, scores: list[Score]) -> list[str]:
+    """What a reader must know about the ratios that are infinite, or are ranges."""
+    texts = []
+    if any(score.is_infinite for score in scores):
+        texts.append("A cost is infinite where a forbidden action was played.")
+    is_bounded = any(score.ratio != score.ratio_at_most for score in scores)
+    if is_bounded and isinstance(task := sweep.scenario.make("test").task, ProblemTask):
+        advice = how_to_be_exact(task.problem)
+        texts.append(f"The optimum is only bounded, so each ratio is a range. {advice}")
+    return texts
 
 
 def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]) -> Table:

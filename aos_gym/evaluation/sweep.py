@@ -100,7 +100,7 @@ def run(sweeps: list[Sweep], store: Store, progress: Progress) -> list[Results]:
         work = _play_or_fail if sweeps[0].case else play_cell
         played.update(store.complete(title, work, pieces, progress) if pieces else {})
 
-    play("plans", _is_a_plan)
+    play("plans", lambda sweep, cell: cell.is_a_plan(sweep.scenario))
     play("results", lambda sweep, cell: sweep.key(cell) not in played)
     return [[(cell, played[sweep.key(cell)]) for cell in sweep.cells] for sweep in sweeps]
 
@@ -127,12 +127,6 @@ def _optima(
         site: [optimum(f"{site}optimum-{i}") for i in range(sweep.episodes)]
         for site, sweep in sites.items()
     }
-
-
-def _is_a_plan(sweep: Sweep, cell: Cell) -> bool:
-    """Its proposals are kept for each guard."""
-    is_alone = cell.policy.kind == "mpc" and not cell.guarding.is_guarded
-    return is_alone and sweep.scenario.profile.benchmark.plans_once
 
 
 def _play_or_fail(

@@ -17,7 +17,7 @@ from aos_gym._cli.bounds import recommend
         ("evaluate --policy oracle", "unknown policy"),
         ("evaluate --env chess", "unknown --env"),
         ("evaluate --env-arg colour=1", "colour"),
-        ("evaluate --env datacenter --policy mpc", "needs the microgrid"),
+        ("evaluate --env smoothed --policy mpc", "needs the microgrid"),
         ("evaluate --env datacenter --forecast-bias 1", "apply to the microgrid"),
         ("evaluate --guard aobd", "one continuous action"),
         ("evaluate --wind-peak 3", "--wind-peak needs --wind"),
