@@ -35,7 +35,9 @@ class Facts(TypedDict, total=False):
 class Fallback(Protocol[P, F, S]):  # type: ignore[misc]
     """A method that chooses the fallback's action at each step."""
 
-    first_memory: np.ndarray | None
+    @property
+    def first_memory(self) -> np.ndarray | None:
+        """The `memory` of the first step."""
 
     def step(
         self, f: F, own: Trajectory[P, S], memory: np.ndarray | None, spare: P, seen: Observation, /

@@ -16,6 +16,7 @@ MAX_LISTED = 2**18  # the most actions, where a step's work is linear in their n
 MAX_TABLED = 4_096  # the most actions under another norm, which needs a table of all distances
 MAX_CALLED = 2_048  # the same, where each distance in that table is a call of a user's function
 FEW = 64  # up to so many actions, the table is the quickest way under any metric
+BLOCK = 64  # the rows of that table that are worked on at once, so that they fit the CPU's cache
 WIDE = 512  # from this many lines along an axis, a loop over the axis beats NumPy's `accumulate`
 
 
@@ -51,16 +52,20 @@ class Grid:
     """Every combination of some sorted values for each coordinate; by default, the whole domain.
 
     Arrays over the grid are flat and in the order of `Codec.points`: the first coordinate changes
-    fastest. Nothing is computed until it is needed.
+    fastest. Nothing is computed until it is needed. A grid of up to `tabled` points uses a table
+    of all distances even under L1.
     """
 
-    def __init__(self, problem: Problem, axes: Sequence[np.ndarray] | None = None) -> None:
-        self.problem, self._given_axes = problem, axes
-        self._weights = l1_weights(problem)
+    def __init__(
+        self, problem: Problem, axes: Sequence[np.ndarray] | None = None, tabled: int = FEW
+    ) -> None:
+        self.problem, self._given_axes, self._tabled = problem, axes, tabled
+        size = problem.domain.size if axes is None else math.prod(map(len, axes))
+        self._weights = None if size <= tabled else l1_weights(problem)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A copy leaves out the large arrays, and computes them again."""
-        return Grid, (self.problem, self._given_axes)
+        return Grid, (self.problem, self._given_axes, self._tabled)
 
     @cached_property
     def axes(self) -> Sequence[np.ndarray]:
@@ -114,10 +119,8 @@ class Grid:
         metric = self.problem.switching_cost
         if isinstance(metric, AnyChange):
             return np.minimum(values, values.min() + metric.charge)
-        if len(values) <= FEW:
-            return (self._distances + values).min(axis=1)
         if self._weights is None:
-            blocks = np.array_split(self._distances, len(values) // FEW)  # each fits the cache
+            blocks = (self._distances[i : i + BLOCK] for i in range(0, len(values), BLOCK))
             return np.concatenate([(block + values).min(axis=1) for block in blocks])
         # Each transposition brings the next axis to the front, and the last restores the order.
         for weight, axis in zip(self._weights, self.axes, strict=True):

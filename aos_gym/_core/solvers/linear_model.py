@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aos_gym._core.solvers.highs import Bounded, without_debugging_lines
+from aos_gym._core.solvers.highs import NO_SEARCH, Bounded, without_debugging_lines
 
 RELATIVE_GAP = 1e-7  # the search ends when its best solution is this close to its bound
 # HiGHS's tolerances are absolute. So costs are scaled to make the smallest about 1, unless the
@@ -18,6 +18,11 @@ TOLERANCES = {
     "mip_abs_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
 }
+# Limits count nodes and variables, never seconds, so that every run agrees. A search gets this many
+# nodes over the square of its whole variables, since a large search gains little after its root.
+WORK, MOST_NODES = 20_000_000, 20_000
+MOST_SEARCHED = 5_000  # with more whole variables, HiGHS's slowest heuristics are left out
+MOST_BRANCHED = 50_000  # with more, only the linear relaxation is solved
 OPTIMAL, INFEASIBLE, UNBOUNDED = 0, 2, 3  # among the statuses of SciPy's `milp`
 
 
@@ -65,17 +70,16 @@ class Model:
         self._limits.append(limits)
         self._height += count
 
-    def solve(self, work: int) -> Bounded:
+    def solve(self, branch: bool) -> Bounded:
         """The best solution found and a lower bound, which is infinite if there is no solution.
 
-        `work` limits the search's nodes times its whole variables, so that every run agrees. With
-        none, whole variables may take any value.
+        Without `branch`, whole variables may take any value.
         """
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import csc_array
 
         costs, low, high, whole = np.hstack(self._variables)
-        whole = whole * (work > 0)
+        whole = whole * (branch and whole.sum() <= MOST_BRANCHED)
         unit = _unit_of(costs)
         entries = np.hstack([np.empty((3, 0)), *self._entries])
         entries = entries[:, entries[0] != 0]
@@ -89,7 +93,7 @@ class Model:
                 integrality=np.append(whole, 0),
                 bounds=Bounds(np.append(low, constant), np.append(high, constant)),
                 constraints=LinearConstraint(matrix, *np.hstack([np.empty((2, 0)), *self._limits])),
-                options=TOLERANCES | {"node_limit": max(work // max(int(whole.sum()), 1), 1)},
+                options=_options(int(whole.sum())),
             )
         if result.status == UNBOUNDED:
             raise ValueError(
@@ -103,6 +107,15 @@ class Model:
             lower = result.fun if result.status == OPTIMAL else None
         values = None if result.x is None else result.x[:-1]
         return Bounded(values, max(float(lower or 0.0) * unit, 0.0))
+
+
+def _options(whole_variables: int) -> dict[str, float]:
+    nodes = min(1 + WORK // max(whole_variables, 1) ** 2, MOST_NODES)
+    return {
+        **TOLERANCES,
+        "node_limit": nodes,
+        **(NO_SEARCH if whole_variables > MOST_SEARCHED else {}),
+    }
 
 
 def _unit_of(costs: np.ndarray) -> float:

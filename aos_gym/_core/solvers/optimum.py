@@ -1,23 +1,32 @@
 """The cheapest sequence of actions in hindsight."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aos_gym._core.problems.domain import Point
-from aos_gym._core.problems.metrics import L1
-from aos_gym._core.problems.problem import CentredProblem, Problem, Signal
+from aos_gym._core.problems.metrics import L1, L2, Weighted
+from aos_gym._core.problems.problem import Problem, Signal
 from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.problems.structured import StructuredCost
-from aos_gym._core.solvers.choice import best_effort, pick_solvers
-from aos_gym._core.solvers.grid import Grid, why_not_listed
-from aos_gym._core.solvers.objective import Goal, solve
-from aos_gym._core.solvers.paths import path_over_grid
-from aos_gym._core.solvers.programmed import PathProgram
+from aos_gym._core.solvers.centres import along_centres, is_centred_under_l1
+from aos_gym._core.solvers.grid import MAX_LISTED, Grid, why_not_listed
+from aos_gym._core.solvers.kinks import grid_of_kinks, is_a_line
+from aos_gym._core.solvers.paths import TABLED, path_cost, path_over_grid
+from aos_gym._core.solvers.program import can_state_moves
+from aos_gym._core.solvers.programmed import PathProgram, Solved
+from aos_gym._core.solvers.refining import first_path, refined
+
+CLOSE_ENOUGH = 1.01  # a path within this factor of its lower bound is not refined further
+NO_SEQUENCE = "no sequence of finite cost was found: at some step all is forbidden"
+NONE_FOUND = (
+    "no sequence of finite cost was found: at some step the search met only forbidden actions. An "
+    "equality between real numbers can be stated as an aos_gym.Constraint, on a float64 domain"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,74 +70,95 @@ def shortest_path(hitting: np.ndarray, distances: np.ndarray, from_start: np.nda
 
 
 def hindsight_optimum(problem: Problem, signals: Sequence[Signal]) -> Optimum:
-    """The optimum is exact on small finite domains, and for centred costs under L1.
+    """The cheapest actions for these signals, or else the best found and a proven lower bound.
 
-    Otherwise the result is the best sequence that was found, with a lower bound.
+    The optimum is exact on a domain that a `Grid` can list, and for centred costs under L1. For a
+    `StructuredCost` it is exact if HiGHS proves it to one part in a million, and always on a line.
     """
-    domain, metric = problem.domain, problem.switching_cost
-    costs = [StepCost(problem, signal) for signal in signals]
-    start = domain.codec.encode(problem.initial_action)
-    if isinstance(problem, CentredProblem) and isinstance(metric, L1):
-        plan = Plan(along_centres(problem, start, costs))
+    if not len(signals):
+        raise ValueError("an optimum needs at least one signal")
+    codec = problem.domain.codec
+    start = codec.encode(problem.initial_action)
+    if is_centred_under_l1(problem):
+        plan = Plan(along_centres(problem, start, signals))
     elif why_not_listed(problem) is None:
-        plan = Plan(path_over_grid(Grid(problem), start, signals))
-    elif isinstance(problem.hitting_cost, StructuredCost):
-        solved = PathProgram(costs, start).solve()
-        if solved.path is None:
-            raise ValueError("no sequence of finite cost was found: at some step all is forbidden")
-        plan = Plan(solved.path, None if solved.proved else solved.lower)
+        plan = Plan(path_over_grid(Grid(problem, tabled=TABLED), start, signals))
     else:
-        plan = _among_promising(problem, start, costs)
-    path = plan.steps
-    moves = map(metric.between, path, [start, *path[:-1]])
-    cost = float(sum(f(x) + move for f, x, move in zip(costs, path, moves, strict=True)))
+        plan = _unlisted(problem, start, signals)
+    cost = path_cost(problem, start, signals, plan.steps)
     if cost == np.inf:
-        raise ValueError("no sequence of finite cost was found: at some step all is forbidden")
-    return Optimum(np.array([domain.codec.decode(x) for x in path]), cost, plan.bound(cost))
+        raise ValueError(NO_SEQUENCE if plan.lower is None else NONE_FOUND)
+    return Optimum(np.array([codec.decode(x) for x in plan.steps]), cost, plan.bound(cost))
 
 
 def how_to_be_exact(problem: Problem) -> str:
     """Why this problem's optimum may be only bounded, and how to get an exact one."""
+    reason = why_not_listed(problem)
+    structured = isinstance(problem.hitting_cost, StructuredCost)
+    if reason is None or is_centred_under_l1(problem) or (structured and is_a_line(problem)):
+        return "This problem's optimum is always exact."
+    a_grid = f"at most {MAX_LISTED:,} whole-number actions under L1 or AnyChange"
+    if problem.domain.size <= MAX_LISTED:
+        return (
+            f"This problem's optimum may be only bounded, because {reason}. With L1 or AnyChange "
+            "as the switching cost it would be exact."
+        )
+    if not structured:
+        return (
+            f"The hitting cost is only a function and {reason}, so no lower bound can be proved. "
+            f"For an exact optimum, state the cost as an aos_gym.StructuredCost, or use {a_grid}."
+        )
+    if not can_state_moves(problem):
+        return (
+            "A linear program can only bound this switching cost. For an exact optimum, use L1 or "
+            "LInf, or AnyChange on a bounded domain."
+        )
     return (
-        "The optimum is exact on a grid of up to 262,144 actions under L1 or AnyChange, and for "
-        "an aos_gym.StructuredCost whose program HiGHS can solve."
+        "HiGHS stops after a fixed amount of work, and its proof must also survive rounding to the "
+        "domain's dtype. For an exact optimum, use shorter episodes, a float64 domain with no "
+        f"FixedCharge under L1, or {a_grid}."
     )
 
 
-def _among(problem: Problem, start: Point, points: np.ndarray, hitting: ArrayLike) -> np.ndarray:
-    """The cheapest path that visits only these points, given hitting[t, point]."""
-    between = problem.switching_cost.between
-    distances = np.array([between(points, point) for point in points])
-    return points[shortest_path(np.array(hitting), distances, between(points, start))]
+def _unlisted(problem: Problem, start: Point, signals: Sequence[Signal]) -> Plan:
+    """The best path that can be found where the actions are too many to list."""
+    if isinstance(problem.hitting_cost, StructuredCost):
+        found = _by_program(problem, start, signals)
+    else:
+        found = Solved(None, np.inf, 0.0)
+    if not found.proved and problem.domain.size <= MAX_LISTED:
+        found = found.joined(_under_a_smaller_metric(problem, start, signals))
+    if found.lower == np.inf:
+        raise ValueError(NO_SEQUENCE)
+    path = first_path(problem, start, signals) if found.path is None else found.path
+    if found.proved:
+        return Plan(path)
+    if found.cost > CLOSE_ENOUGH * found.lower:
+        path = refined(problem, start, signals, path)
+    found = found.joined(Solved(path, path_cost(problem, start, signals, path), found.lower))
+    return Plan(path, None if found.proved else found.lower)
 
 
-def along_centres(problem: Problem, start: Point, costs: list[StepCost]) -> np.ndarray:
-    """The exact optimum of a `CentredProblem` under L1, one coordinate at a time.
-
-    A coordinate's cost is concave between the centres' values, so an optimum visits only those.
-    """
-    centres = np.array([problem.domain.codec.encode(f.signal) for f in costs])
-    path = centres.copy()
-    for i, axis in enumerate(np.eye(centres.shape[1], dtype=bool)):
-        values = np.unique([start[i], *centres[:, i]])
-        line = np.where(axis, values[:, None], start)
-        hitting = np.array([problem.hitting_cost(c, np.where(axis, line, c)) for c in centres])
-        path[:, i] = _among(problem, start, line, hitting)[:, i]
-    return path
+def _by_program(problem: Problem, start: Point, signals: Sequence[Signal]) -> Solved:
+    costs = [StepCost(problem, signal) for signal in signals]
+    if not is_a_line(problem):
+        return PathProgram(costs, start).solve()
+    # The kinks grow in number with the steps, so on a long episode a linear program is quicker.
+    if (relaxed := PathProgram(costs, start).relaxed()).proved:
+        return relaxed
+    path = path_over_grid(grid_of_kinks(costs, start), start, signals)
+    cost = path_cost(problem, start, signals, path)
+    return Solved(path, cost, lower=cost)
 
 
-def _among_promising(problem: Problem, start: Point, costs: list[StepCost]) -> Plan:
-    """Try the minimizers, a smoothed path along them, and a sample.
-
-    The lower bound is the sum of what is proven about each step's least cost.
-    """
-    solvers, found, lower = pick_solvers(problem, best_effort(problem, "auto")), [start], 0.0
-    for f in costs:
-        last = found[-1]
-        best = solve(solvers.for_minimizers, Goal(f, (), [last]))
-        smoothed = solve(solvers.for_filters, Goal(f, (last, best.point), (best.point, last)))
-        lower += best.value - best.gap if best.value > best.gap else 0.0
-        found += [best.point, smoothed.point]
-    sample = problem.domain.codec.sample(np.random.default_rng(0), 64)
-    points = np.unique([*found, *sample], axis=0)
-    return Plan(_among(problem, start, points, [f.rows(points) for f in costs]), lower)
+def _under_a_smaller_metric(problem: Problem, start: Point, signals: Sequence[Signal]) -> Solved:
+    """The exact optimum under an L1 metric that never exceeds the real one is a lower bound."""
+    metric, coordinates, relaxed = problem.switching_cost, len(start), copy.copy(problem)
+    if isinstance(metric, Weighted):
+        divisor = np.sqrt(coordinates) if isinstance(metric, L2) else coordinates
+        relaxed.switching_cost = L1(metric.weights / divisor)
+    else:
+        relaxed.switching_cost = L1(0.0)
+    path = path_over_grid(Grid(relaxed), start, signals)
+    cost, lower = (path_cost(each, start, signals, path) for each in (problem, relaxed))
+    return Solved(path, cost, lower)

@@ -2,23 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from aos_gym._core.problems.domain import MAX_ENUMERATED, Point
-from aos_gym._core.problems.metrics import L1
-from aos_gym._core.problems.problem import BatchedCost, CentredCost, CentredProblem, Problem, Signal
+from aos_gym._core.problems.metrics import AnyChange
+from aos_gym._core.problems.problem import BatchedCost, CentredCost, Problem, Signal
 from aos_gym._core.problems.step_cost import StepCost
-from aos_gym._core.problems.structured import StructuredCost
+from aos_gym._core.problems.structured import FixedCharge, StructuredCost
+from aos_gym._core.solvers.centres import along_centres, is_centred_under_l1
 from aos_gym._core.solvers.grid import Grid, most_listed, why_not_listed
 from aos_gym._core.solvers.objective import ALL_FORBIDDEN, TIE
-from aos_gym._core.solvers.optimum import along_centres
 from aos_gym._core.solvers.program import can_state_moves
 from aos_gym._core.solvers.programmed import PathProgram
 
 MAX_ONE_BY_ONE = 2**14  # the most actions, where each takes a call of the user's function
 MAX_TABLED = 2_048  # the most actions, where a step takes a table of all distances
+# Beyond these, a program with whole variables takes too long to solve at every step.
+MAX_WHOLE = 3  # coordinates that are whole numbers
+MAX_CHARGED = 12  # coordinates, under a `FixedCharge` or `AnyChange`
 CACHED_COSTS = 2**22  # the most hitting costs (32 MB) that a planner remembers
 CACHED_SIGNALS = 4_096
 
@@ -26,15 +29,25 @@ CACHED_SIGNALS = 4_096
 def why_no_plan(problem: Problem) -> str | None:
     """Why a `Planner` cannot plan this problem exactly and quickly, or None if it can."""
     reason = _why_no_grid(problem)
-    if reason is None or _is_centred(problem):
+    if reason is None or is_centred_under_l1(problem):
         return None
-    if isinstance(problem.hitting_cost, StructuredCost) and not problem.domain.integer:
-        if can_state_moves(problem):
-            return None
-        reason = "its switching cost is not L1, LInf, or AnyChange on a bounded domain"
-    elif not problem.domain.integer:
-        reason += ", and its hitting cost is not an aos_gym.StructuredCost"
-    return f"a plan needs the problem's exact optimum at each step, but {reason}"
+    if (other := _why_no_program(problem)) is None:
+        return None
+    return f"a plan needs the problem's exact optimum at each step, but {reason}; and {other}"
+
+
+def _why_no_program(problem: Problem) -> str | None:
+    cost, whole = problem.hitting_cost, problem.domain.codec.whole
+    if not isinstance(cost, StructuredCost):
+        return "its hitting cost is not an aos_gym.StructuredCost"
+    if not can_state_moves(problem):
+        return "its switching cost is not L1, LInf, or AnyChange on a bounded domain"
+    if whole.sum() > MAX_WHOLE:
+        return f"an integer program is too slow with more than {MAX_WHOLE} coordinates"
+    charged = any(isinstance(term, FixedCharge) for term in cost.terms)
+    if (charged or isinstance(problem.switching_cost, AnyChange)) and len(whole) > MAX_CHARGED:
+        return f"a program with fixed charges is too slow with more than {MAX_CHARGED} coordinates"
+    return None
 
 
 def _why_no_grid(problem: Problem) -> str | None:
@@ -45,10 +58,6 @@ def _why_no_grid(problem: Problem) -> str | None:
     return why_not_listed(problem, limit)
 
 
-def _is_centred(problem: Problem) -> bool:
-    return isinstance(problem, CentredProblem) and isinstance(problem.switching_cost, L1)
-
-
 class Planner:
     """Finds the first action of the cheapest plan. No answer depends on earlier calls."""
 
@@ -57,7 +66,7 @@ class Planner:
             raise ValueError(reason)
         self.problem = problem
         self._grid = None if _why_no_grid(problem) else Grid(problem)
-        self._tables: dict[Hashable, np.ndarray] = {}  # by signal, the least recently used first
+        self._tables: dict[object, np.ndarray] = {}  # by signal, the least recently used first
 
     def __reduce__(self) -> tuple[type, tuple[Problem]]:
         """A copy starts with an empty cache."""
@@ -72,10 +81,9 @@ class Planner:
             raise ValueError("a plan needs at least the present signal")
         if self._grid is not None:
             return self._over_grid(self._grid, signals, previous)
-        costs = [StepCost(self.problem, signal) for signal in signals]
-        if _is_centred(self.problem):
-            return along_centres(self.problem, previous, costs)[0]
-        return _by_program(costs, previous)
+        if is_centred_under_l1(self.problem):
+            return along_centres(self.problem, previous, signals)[0]
+        return _by_program([StepCost(self.problem, signal) for signal in signals], previous)
 
     def _over_grid(self, grid: Grid, signals: Sequence[Signal], previous: Point) -> Point:
         tables = (self._table(grid, signal) for signal in signals)

@@ -66,8 +66,8 @@ class Program:
         flags = self.model.add_variables(charges[charged], 0, 1, whole=True)
         for sign, end in ((1, high), (-1, -low)):
             bounded = np.isfinite(end)
-            parts = [(sign, columns[bounded, None]), (-end[bounded, None], flags[bounded, None])]
-            self.model.add_rows(parts, high=0)
+            room = (-end[bounded, None], flags[bounded, None])
+            self.model.add_rows([(sign, columns[bounded, None]), room], high=0)
         self._charged.append((columns, flags))
 
     def add_move(self, origin: np.ndarray, target: np.ndarray) -> None:
