@@ -7,7 +7,7 @@ import argparse
 import sys
 import warnings
 
-from parts import dispatch, evaluation, fleets, memory, reading, speed
+from parts import dispatch, evaluation, fleets, memory, problems, reading, speed
 
 # Memory goes first: what the other parts leave on the heap could hide growth.
 PARTS = {
@@ -15,6 +15,7 @@ PARTS = {
     "dispatch": dispatch.run,
     "speed": speed.run,
     "fleets": fleets.run,
+    "problems": problems.run,
     "reading": reading.run,
     "evaluation": evaluation.run,
 }
@@ -25,7 +26,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     warnings.filterwarnings("ignore", "the guard played none")  # of the random proposals
     for name in parser.parse_args().only:
-        if name not in ("speed", "fleets") and sys.platform != "linux":
+        if name not in ("speed", "fleets", "problems") and sys.platform != "linux":
             print(f"Skipped {name}: it reads memory use from Linux's /proc.")
         else:
             PARTS[name]()

@@ -101,6 +101,13 @@ def test_the_manual_quotes_the_code_as_it_is(capsys, monkeypatch):
     assert re.search("lead +at most", example("own_rule", capsys, monkeypatch, "__main__"))
 
 
+def test_the_examples_of_a_problem_are_short_and_use_only_public_names(capsys, monkeypatch):
+    for name, says in {"servers": "budget +at most", "placement": r"cost \d+, with"}.items():
+        source = (ROOT / "examples" / f"{name}.py").read_text("utf-8")
+        assert len(source.splitlines()) < 40 and "._" not in source
+        assert re.search(says, example(name, capsys, monkeypatch, "__main__"))
+
+
 def test_the_api_page_names_the_whole_public_interface():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     listed = dict(re.findall(r"^::: (\S+)\n(?: +options: {members: \[([^]]*))?", text, re.M))

@@ -17,7 +17,7 @@ from aos_gym._core.oracles.oracle import Oracle
 from aos_gym._core.oracles.price_range import Day, Outliers, Span, remembered, widest
 from aos_gym._core.oracles.trajectory import Trajectory
 from aos_gym._core.problems.prices import F, P, S
-from aos_gym._core.problems.problem import AnyProblem, Problem
+from aos_gym._core.problems.problem import AnyProblem, Problem, switching_everything
 from aos_gym._core.support import checks, records
 from aos_gym.rules.base import Claim, Flag, Formula, Number
 from aos_gym.rules.corollaries import over_the_work_function
@@ -134,8 +134,11 @@ class Budget(ExtendedRule):
         """The plant's own settings, or else an allowance that pays for switching everything."""
         usual = Budget().fitted_to(oracle)
         allowance = usual.allowance
-        if isinstance(problem, Problem):
-            allowance = float(problem.switching_cost(problem.domain.low, problem.domain.high))
+        if (
+            isinstance(problem, Problem)
+            and (everything := switching_everything(problem)) is not None
+        ):
+            allowance = everything
         return {"slack": usual.slack, "allowance": allowance}
 
     def fitted_to(self, oracle: Oracle) -> Self:

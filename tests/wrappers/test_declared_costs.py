@@ -125,7 +125,7 @@ def costing(hitting=lambda obs, a: 1.0, switching=None):
         (spaces.Discrete(3), costing() | {"delta": 0}, "delta must be positive"),
         (spaces.Discrete(3), costing() | {"gamma": np.nan}, "gamma must be a finite"),
         (spaces.Discrete(3), costing() | {"solver": "cpsat"}, "CP-SAT needs"),
-        (spaces.Discrete(3), costing() | {"fallback": "work_function"}, "needs a fleet"),
+        (spaces.Box(0, 1), costing() | {"fallback": "work_function"}, "real numbers"),
         (spaces.Discrete(3), costing() | {"advice_filter": "mild"}, "'smooth', 'ftp', 'none'"),
         (spaces.Discrete(3), costing() | {"gama": 1}, "gama"),
     ],

@@ -64,6 +64,12 @@ class Problem:
             self.max_cost_calls = checks.whole("max_cost_calls", max_cost_calls, least)
 
 
+def switching_everything(problem: Problem) -> float | None:
+    """The cost of a move from the lowest action to the highest. None on an open domain."""
+    low, high = problem.domain.low, problem.domain.high
+    return problem.switching_cost.distance(low, high) if np.isfinite(high - low).all() else None
+
+
 class StatefulProblem:
     """A plant whose costs depend on a state that its actions change. It brings its own oracle."""
 

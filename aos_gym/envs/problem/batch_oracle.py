@@ -48,9 +48,9 @@ class _Answers(Generic[T]):
 class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
     """Gives each copy the single oracle's answer, and remembers those that will be needed again."""
 
-    def __init__(self, prices: BatchPrices, solver: SolverChoice) -> None:
+    def __init__(self, prices: BatchPrices, solver: SolverChoice, allowance: float | None) -> None:
         self.problem, self.start, self._prices = prices.problem, prices.start, prices
-        self._single = ProblemOracle(self.problem, solver)
+        self._single = ProblemOracle(self.problem, solver, allowance)
         self._lists_filters = lists_its_filters(self.problem, solver)
         self._has_small_filters = has_small_filters(self.problem, solver)
         self._minimizers = _Answers[Found[Point]](MOST_ANSWERS)
@@ -76,6 +76,10 @@ class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
 
     def distance(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self._prices.distance(a, b)
+
+    @property
+    def usual_allowance(self) -> float | None:
+        return self._single.usual_allowance
 
     def facts(self) -> Facts:
         return self._single.facts()
@@ -126,10 +130,28 @@ class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
         if self._has_small_filters and f.costs.terms is not None:
             best, least = solve_small_filters(self.problem, f.costs.terms, anchor, proposal)
         if self._lists_filters:
-            for copy in np.flatnonzero(np.isnan(least)):
+            for copy in np.flatnonzero(np.isnan(least)).tolist():
                 best[copy], least[copy] = self._enumerated(f, copy, anchor[copy], proposal[copy])
 
-        # As in `solve`, the known actions win a tie, and the first of them does so before the rest.
+        points = self._unless_a_tie(f, anchor, proposal, spare, best, least)
+        errors, failures = np.zeros(copies), np.zeros(copies, bool)
+        unsolved = np.flatnonzero(~np.isfinite(least)).tolist()
+        for i in unsolved:
+            found = self._single.filter(f.costs.one(i), anchor[i], proposal[i], spare[i])
+            points[i], errors[i], failures[i] = found.point, found.error, found.failed
+        return Found(points, errors, failures)
+
+    def _unless_a_tie(
+        self,
+        f: Revealed,
+        anchor: np.ndarray,
+        proposal: np.ndarray,
+        spare: np.ndarray,
+        best: np.ndarray,
+        least: np.ndarray,
+    ) -> np.ndarray:
+        """As in `solve`, the proposal wins a tie with the best action, and then the other two."""
+
         def value(points: np.ndarray) -> np.ndarray:
             moves = self.distance(points, anchor) + self.distance(points, proposal)
             return self.hitting(f, points) + moves
@@ -137,20 +159,9 @@ class BatchOracle(Arrays, MetricOracle[np.ndarray, Revealed]):
         chosen, lowest = proposal, value(proposal)
         for points, values in ((anchor, value(anchor)), (spare, value(spare)), (best, least)):
             is_better = values < lowest * (1 - TIE)
-            chosen, lowest = (
-                self.where(is_better, points, chosen),
-                np.where(is_better, values, lowest),
-            )
-
-        chosen, error, failed = chosen.copy(), np.zeros(copies), np.zeros(copies, bool)
-        for copy in np.flatnonzero(
-            ~np.isfinite(least)
-        ):  # which is not solved yet, or has no answer
-            found = self._single.filter(
-                f.costs.one(copy), anchor[copy], proposal[copy], spare[copy]
-            )
-            chosen[copy], error[copy], failed[copy] = found.point, found.error, found.failed
-        return Found(chosen, error, failed)
+            chosen = self.where(is_better, points, chosen)
+            lowest = np.where(is_better, values, lowest)
+        return chosen
 
     def _enumerated(
         self, f: Revealed, copy: int, anchor: Point, proposal: Point

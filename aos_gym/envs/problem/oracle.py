@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from aos_gym._core.oracles.general import GeneralOracle, oracle_for
-from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.oracles.general import GeneralOracle
 from aos_gym._core.problems.metrics import L1
 from aos_gym._core.problems.problem import CentredProblem, Problem
 from aos_gym._core.problems.structured import StructuredCost
@@ -29,12 +28,6 @@ def lists_its_filters(problem: Problem, solver: SolverChoice) -> bool:
     return solver == "auto" and is_free and problem.domain.size <= LISTED
 
 
-def single_oracle(problem: Problem, solver: SolverChoice) -> Oracle:
-    if _is_for_cpsat(problem, solver):
-        return ProblemOracle(problem, solver)
-    return oracle_for(problem, best_effort(problem, solver))
-
-
 def _is_for_cpsat(problem: Problem, solver: SolverChoice) -> bool:
     is_structured = isinstance(problem.hitting_cost, StructuredCost)
     return solver == "auto" and is_structured and problem.domain.integer
@@ -47,8 +40,11 @@ def has_small_filters(problem: Problem, solver: SolverChoice) -> bool:
 class ProblemOracle(GeneralOracle):
     """The general oracle, whose points are arrays. It spares CP-SAT where that changes nothing."""
 
-    def __init__(self, problem: Problem, solver: SolverChoice) -> None:
+    def __init__(
+        self, problem: Problem, solver: SolverChoice, allowance: float | None = None
+    ) -> None:
         super().__init__(problem, best_effort(problem, solver))
+        self._allowance = allowance
         if not _is_for_cpsat(problem, solver):
             return
         is_listed = lists_its_filters(problem, solver)
@@ -59,3 +55,7 @@ class ProblemOracle(GeneralOracle):
             for_filters = SmallFiltersFirst(for_filters)
         for_minimizers = MinimizersByOffset() if by_offset else RememberedMinimizers()
         self._solvers = Solvers(for_minimizers, for_filters)
+
+    @property
+    def usual_allowance(self) -> float | None:
+        return self._allowance

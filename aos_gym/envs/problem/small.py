@@ -5,6 +5,9 @@ import dataclasses
 import numpy as np
 from gymnasium import spaces
 
+from aos_gym._core.oracles.general import oracle_for
+from aos_gym._core.oracles.oracle import Oracle
+from aos_gym._core.solvers.choice import SolverChoice, best_effort
 from aos_gym._core.task import Captions, Task
 from aos_gym.envs._profile import Guards, Learning, Profile
 from aos_gym.envs.problem.env import PROFILE
@@ -20,7 +23,7 @@ SMALL_PROFILE = Profile[ProblemTask](
 
 
 class SmallTask(ProblemTask):
-    """It shows no past signals, its bounds fit its values, and its fallback is the minimizer."""
+    """It shows no past signals, and its guards have the same defaults as on any other task."""
 
     shows_the_past = False
     draw, level = Task.draw, Task.level
@@ -34,6 +37,15 @@ class SmallTask(ProblemTask):
 
     def _captions(self) -> Captions:
         return type(self).labels
+
+    def oracle(self, solver: SolverChoice) -> Oracle:
+        """By itself it gets that of any `Guard`, which is the quickest on a few actions."""
+        if self.copies:
+            return super().oracle(solver)
+        return oracle_for(self.problem, best_effort(self.problem, solver))
+
+    def _allowance(self) -> None:
+        return None
 
     def _best_fallback(self) -> str:
         return "minimizer"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from aos_gym._core.oracles.oracle import Oracle
 from aos_gym._core.oracles.work_function import why_no_work_function
 from aos_gym._core.problems.prices import GeneralPrices
-from aos_gym._core.problems.problem import Problem, Signal
+from aos_gym._core.problems.problem import Problem, Signal, switching_everything
 from aos_gym._core.problems.spaces import space_of
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.optimum import Optimum, hindsight_optimum
@@ -19,7 +19,7 @@ from aos_gym._core.task import Captions, MetricTask
 from aos_gym.data.datasets.cutting import split_of
 from aos_gym.envs.problem.batch_oracle import BatchOracle
 from aos_gym.envs.problem.batch_prices import BatchPrices
-from aos_gym.envs.problem.oracle import single_oracle
+from aos_gym.envs.problem.oracle import ProblemOracle
 from aos_gym.envs.problem.series import LARGEST, SignalSeries, checked_signals
 from aos_gym.envs.sites.forecasts import ForecastErrors, Range
 
@@ -122,8 +122,12 @@ class ProblemTask(MetricTask[np.ndarray, Any]):
 
     def oracle(self, solver: SolverChoice) -> Oracle:
         if isinstance(self.prices, BatchPrices):
-            return BatchOracle(self.prices, solver)
-        return single_oracle(self.problem, solver)
+            return BatchOracle(self.prices, solver, self._allowance())
+        return ProblemOracle(self.problem, solver, self._allowance())
+
+    def _allowance(self) -> float | None:
+        """The budget guard's default."""
+        return switching_everything(self.problem)
 
     def optimum(self, episode: int) -> Optimum:
         return hindsight_optimum(self.problem, self.signals(episode))

@@ -7,14 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aos_gym._core.problems.domain import Point
-from aos_gym._core.problems.step_cost import StepCost
 from aos_gym._core.problems.view import Tuning, View
 from aos_gym._core.support import checks
-from aos_gym._core.support.memo import Memo
-from aos_gym.envs.problem.choices import Choices, Moves, Shortlist, has_no_order
+from aos_gym.envs.problem.choices import Choices, Moves, Shortlist, has_no_order, is_narrow
 from aos_gym.envs.problem.fingerprint import fingerprint, misfit
-from aos_gym.envs.problem.minimizers import MOST_ANSWERS
-from aos_gym.envs.problem.oracle import LISTED, ProblemOracle
+from aos_gym.envs.problem.least_cost import LeastCosts
 from aos_gym.envs.problem.regrets import regrets_of
 from aos_gym.envs.problem.shown import Reader, Shown
 from aos_gym.envs.problem.task import ProblemTask
@@ -22,6 +19,7 @@ from aos_gym.envs.problem.task import ProblemTask
 SAMPLE = 256  # signals, from which the scale of rewards and an open range are taken
 # The scale of rewards is the mean least cost, kept within these multiples of a small move's cost.
 LEAST_SCALE, LARGEST_SCALE = 1, 10
+FAR_TOO_WIDE = 4  # times the widest range that the minimizers use
 LARGEST_REGRET = 20.0  # which a forbidden action has
 
 
@@ -34,7 +32,7 @@ class ProblemView(View):
     def __init__(self, task: ProblemTask, ends: np.ndarray | None = None) -> None:
         self._task, self._problem = task, task.problem
         self._reader = Reader(task.problem, task.series)
-        self._minimizers = Memo(self._minimizer_at, MOST_ANSWERS)
+        self._least = LeastCosts(self._reader)
         self._ends = self._usual_ends() if ends is None else ends
         self._choices: Choices = (
             Shortlist(self._reader)
@@ -68,13 +66,13 @@ class ProblemView(View):
         is_forbidden = np.isinf(self._reader.costs(shown.signals[:, :1], both)[:, 0])
         points = np.where(is_forbidden[:, :1], shown.previous, points)
         for row in np.flatnonzero(is_forbidden.all(axis=1)):
-            points[row] = self._minimizers[shown.signals[row, 0].tobytes()][0]
+            points[row] = self._least.minimizer(shown.signals[row, 0])
         return points
 
     def rewards(self, rewards: np.ndarray, seen: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Beyond the least that the step could cost."""
         signals = self._reader.read(seen).signals[:, 0]
-        least = [self._minimizers[signal.tobytes()][1] for signal in signals]
+        least = [self._least.estimate(signal)[1] for signal in signals]
         return (rewards + least) / self._scale
 
     def regrets(self, plans: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -82,25 +80,11 @@ class ProblemView(View):
         each = map(partial(regrets_of, self._reader, self._choices), plans, seen)
         return np.minimum(np.array(list(each)) / self._scale, LARGEST_REGRET)
 
-    def _minimizer_at(self, signal: bytes) -> tuple[Point, float]:
-        """The action with the least hitting cost, as far as that can be found, and that cost."""
-        [revealed] = self._reader.as_signals(np.frombuffer(signal))
-        f, domain = StepCost(self._problem, revealed), self._problem.domain
-        if domain.size <= LISTED and f.terms is not None:
-            best = domain.codec.points[f.table().argmin()]
-        else:
-            best = self._oracle.minimizer(f, self._oracle.start, self._oracle.start).point
-        return best, f(best)
-
-    @cached_property
-    def _oracle(self) -> ProblemOracle:
-        return ProblemOracle(self._problem, "auto")
-
     def _sampled_minimizers(self) -> list[tuple[Point, float]]:
         task = self._task
         places = (task.starts[:, None] + np.arange(task.steps)).ravel()
         signals = task.series.rows[places[:: -(-len(places) // SAMPLE)]].astype(np.float64)
-        return [self._minimizers[signal.tobytes()] for signal in signals]
+        return list(map(self._least.estimate, signals))
 
     @cached_property
     def _scale(self) -> float:
@@ -113,13 +97,14 @@ class ProblemView(View):
         """The domain's. Where it is open or far too wide, those of the actions that matter."""
         domain = self._problem.domain
         ends = np.array([domain.low, domain.high])
-        if domain.size <= LISTED:
+        if is_narrow(domain) or has_no_order(self._problem):
             return ends
         start = domain.codec.encode(self._problem.initial_action)
         best = np.array([start, *(point for point, _ in self._sampled_minimizers())])
         used = np.array([best.min(axis=0), best.max(axis=0)])
-        width, widest_use = ends[1] - ends[0], (used[1] - used[0]).max()
-        return np.where(width > max(4 * widest_use, 64 * domain.integer), used, ends)
+        if not (widest_use := (used[1] - used[0]).max()):
+            return np.where(np.isfinite(ends[1] - ends[0]), ends, used)
+        return np.where(ends[1] - ends[0] > FAR_TOO_WIDE * widest_use, used, ends)
 
 
 @dataclass(frozen=True, eq=False)
