@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cli.problems import A_LINE, ENV, record, results
+from joblib.externals.loky import get_reusable_executor
 
 from aos_gym.evaluation import figures
 
@@ -51,9 +52,17 @@ def test_a_microgrid_keeps_its_registered_arguments(register, evaluate):
     assert results().cost.tolist() == pytest.approx([7 * sys.modules["mine"].signals[:12].sum()])
 
 
+@pytest.fixture
+def new_workers():
+    """Worker processes are reused, and would keep one test's module for the next."""
+    get_reusable_executor().shutdown()
+    yield
+    get_reusable_executor().shutdown()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mine:Mine-v0", "Mine-v0"])
-def test_worker_processes_agree_with_one_process(register, evaluate, name):
+def test_worker_processes_agree_with_one_process(register, evaluate, new_workers, name):
     register()
     importlib.import_module("mine")
     evaluate("--env", name, "--policy", "mpc")

@@ -93,7 +93,7 @@ def test_the_data_centres_load_is_a_share_of_its_peak(trace):
     values = task_of(*flags).series.values
     assert values.dtype == np.float32 and values[:, 0].tolist() == (VALUES / 8).tolist()
     assert task_of(*flags, "--load-scale", 1 / 16).series.values.max() == 0.5
-    with pytest.raises(ValueError, match="from 0 to 1, and trace.csv gives 0 to 8"):
+    with pytest.raises(ValueError, match=r"from 0 to 1, and trace\.csv gives 0 to 8"):
         task_of(*flags, "--load-scale", 1)
 
 
