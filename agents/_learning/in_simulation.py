@@ -45,6 +45,7 @@ class InSimulation(Learner):
         else:  # a view does its own scaling
             features = self.view.count_features()
             self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
+        self._measured_on = "validation" if scenario.holds_out("validation") else "training"
         self.paid = self.proposed = 0.0  # total costs while learning; zero if no plant ran
         self._latest = np.zeros(3)  # the steps, `paid` and `proposed` since the last review
 
@@ -77,7 +78,7 @@ class InSimulation(Learner):
         return min(curve, key=lambda row: row["validation"] or 0.0)
 
     def describe(self, row: Row) -> str:
-        return f"validation cost {row['validation']:.4g} a step"
+        return f"{self._measured_on} cost {row['validation']:.4g} a step"
 
     def validation_costs(self, player: Player) -> np.ndarray:
         """The player's costs, indexed by [draw of the forecast errors, episode, step]."""

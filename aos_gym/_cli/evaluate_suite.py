@@ -13,8 +13,9 @@ from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import Run
 from aos_gym.evaluation import policies
+from aos_gym.evaluation.overlap import cases_seen
 from aos_gym.evaluation.policies import Policy
-from aos_gym.evaluation.suites import SUITES, Case, Suite, cases_seen
+from aos_gym.evaluation.suites import SUITES, Case, Suite
 
 # What may be given beside --suite. All else would change its cases.
 FREE = {

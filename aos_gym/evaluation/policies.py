@@ -31,6 +31,7 @@ from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Profile, from_every, offered_by
 from aos_gym.envs.sites.kinds import kind_in
+from aos_gym.evaluation.training import Training
 from aos_gym.evaluation.users_fallback import OneForEachCopy, UsersFallback
 from aos_gym.wrappers._declare import task_inside
 
@@ -71,6 +72,7 @@ class Policy:
     clock: bool = True  # as in a run's recipe
     corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
     arguments: dict[str, Any] = field(default_factory=dict)  # of a baseline, from its brackets
+    training: Training | None = None  # of the agent of a run
 
     def scenario_for(self, scenario: V) -> V:
         """As this policy was taught to see it."""
@@ -204,6 +206,12 @@ def _note_other_episodes(run: Run, scenario: Scenario) -> None:
 def from_run(
     run: Run, scenario: AnyScenario, name: str, controller: Policy | None = None
 ) -> Policy:
+    is_shipped = run.folder.parent == SHIPPED
+    policy = _agent_of(run, scenario, name, controller)
+    return policy if is_shipped else replace(policy, training=Training.of(run))
+
+
+def _agent_of(run: Run, scenario: AnyScenario, name: str, controller: Policy | None) -> Policy:
     network = run.agent()
     if isinstance(network, Network):
         scenario = Policy(name, "network").scenario_for(scenario)

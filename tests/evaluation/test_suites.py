@@ -8,7 +8,8 @@ import pytest
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.envs.home.cases import CASES, case
-from aos_gym.evaluation.suites import HOMES, PAPER, SUITES, cases_seen
+from aos_gym.evaluation.overlap import cases_seen
+from aos_gym.evaluation.suites import HOMES, PAPER, SUITES
 
 MINE = """
 import numpy as np

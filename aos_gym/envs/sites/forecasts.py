@@ -37,7 +37,8 @@ def in_words(kind: str, noise: Range, bias: Range, lasting: float = 0.0) -> str:
         for name, size in sizes.items()
         if any(size)
     ]
-    return f"{kind} forecasts with {' and '.join(errors)}" if errors else IN_WORDS[kind]
+    name = "persistence" if kind == "seasonal" else kind
+    return f"{name} forecasts with {' and '.join(errors)}" if errors else IN_WORDS[kind]
 
 
 class ForecastErrors:
