@@ -1,13 +1,15 @@
 """What reinforcement learning and imitation have in common, on our own environments."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Agent, OurEnv, Player, play
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._baselines.rules import fallback_alone, uniformly_random
+from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.agents._learning.learner import Learner
 from aos_gym.agents._stored.adapter import adapter_for
@@ -20,6 +22,10 @@ NOISY_REPEATS = 8  # of each validation episode, when forecasts are random
 def mean_cost(costs: np.ndarray) -> float:
     """The mean cost of a step. Costs are added in the order of play, as in an evaluation."""
     return sum(sum(episode) for draw in costs.tolist() for episode in draw) / costs.size
+
+
+def _fallback(name: str, solver: SolverChoice, env: OurEnv, seeds: Sequence[int]) -> Agent:
+    return fallback_alone(env, name, solver)
 
 
 class InSimulation(Learner):
@@ -91,7 +97,10 @@ class InSimulation(Learner):
         return np.reshape([trace.steps.costs for trace in traces], (draws, len(episodes), -1))
 
     def rival(self) -> tuple[str, np.ndarray]:
-        """The name and validation costs of the guard's fallback, or else of the plant's rule."""
+        """The name and validation costs of the guard's fallback, or else of the plant's rule.
+
+        On a `ProblemEnv` it is the best of the simple baselines, as the minimizer is often poor.
+        """
         name, solver = self.guarding.fallback or self.env.task.own_fallback, self.guarding.solver
         if (policy := self.guarding.fallback_policy) is not None:
 
@@ -99,4 +108,10 @@ class InSimulation(Learner):
                 return Acting(policy.as_fallback(env, seeds, solver))
 
             return name, self.validation_costs(player)
-        return name, self.validation_costs(lambda env, _: fallback_alone(env, name, solver))
+        players: dict[str, Player] = {name: partial(_fallback, name, solver)}
+        if self.scenario.has_signals:
+            names = "minimizer", self.env.task.own_fallback
+            players |= {each: partial(_fallback, each, solver) for each in names}
+            players["always_off"] = lambda env, _: always_off(env)
+        costs = ((each, self.validation_costs(player)) for each, player in players.items())
+        return min(costs, key=lambda pair: mean_cost(pair[1]))

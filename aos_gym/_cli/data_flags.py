@@ -119,7 +119,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         "Powers are in MW, or in the plant file's unit. Each --load-... flag also exists for\n"
         "the other files: --solar-unit, --buy-column, --forecast-where and so on.\n"
         "A fleet takes --fleet-column FIELD=NAME, -where, -decimal, -encoding and -sheet.\n"
-        "On a ProblemEnv or datacenter, --load replaces the signals, with no change of unit.\n"
+        "--load replaces the signals of a ProblemEnv, or of datacenter, scaled to a peak of 1.\n"
         "`aos-gym inspect FILE` shows how a file reads.",
     )
     for role in POWERS:

@@ -57,7 +57,10 @@ def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
     )
     if not scenario.holds_out("validation"):
         saved += " Nothing was held out to choose it by."
-    role = "baseline" if scenario.has_signals and not learner.guarding.fallback else "fallback"
+    if not best["steps"] and learner.steps:
+        saved += " That is the untrained agent: no later one was better."
+    is_the_best = scenario.has_signals and learner.guarding.fallback_policy is None
+    role = "best simple baseline" if is_the_best else "fallback"
     forecasts = scenario.on_forecasts(recipe.noise, recipe.bias)
     lines += [saved, _comparison(own, rival, beats, f"the {role}", name, forecasts)]
     if scenario.batched and is_fitted_on(scenario, learner.guarding):

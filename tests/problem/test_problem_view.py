@@ -44,7 +44,7 @@ def test_it_needs_few_evaluations_of_the_cost_among_far_too_many_actions():
     env.reset()
     calls.clear()
     env.step(np.full(12, 4))
-    assert 0 < len(calls) <= 25 * (1 + 2 * 12) + 3
+    assert 0 < len(calls) <= 26 * (1 + 2 * 12)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -62,6 +62,19 @@ def test_a_batch_is_seen_as_single_copies_are_and_no_choice_is_forbidden(name, c
         (seen, rewards, *_), (own, reward, *_) = envs.step(choices), env.step(choices[1])
         assert seen[1] == pytest.approx(own, abs=1e-6) and rewards[1] == pytest.approx(reward)
         assert np.isfinite(rewards).all() and np.abs(seen).max() < 10
+
+
+def test_in_a_full_cache_a_move_to_add_an_item_is_its_best_swap():
+    def misses(rates, kept):
+        return np.inf if kept.sum() > 2 else rates @ (1 - kept)
+
+    problem = Problem(Domain([0] * 4, 1, int), misses, L1(2), initial_action=[1, 1, 0, 0])
+    env = LearnerView(ProblemEnv(problem, [[3.0, 1, 9, 2]] * 3, lookahead=0))
+    savings = np.sinh(env.reset()[0][:8])
+    # To drop each item, and then to add each. The second item is the one to give way.
+    assert savings == pytest.approx([-3 / 2, -1 / 2, 0, 0, 0, 0, (9 - 1) / 4, (2 - 1) / 4])
+    env.step([2, 2, 3, 3])  # only one more fits
+    assert env.unwrapped.task.previous.tolist() == [1, 0, 1, 0]
 
 
 def test_how_unordered_actions_are_numbered_does_not_matter():

@@ -42,7 +42,7 @@ def checked_signals(name: str, given: ArrayLike, gaps: bool = False) -> np.ndarr
 
 
 class SignalSeries:
-    """The arguments are those of `ProblemEnv`, with `values` from `checked_signals`."""
+    """The arguments are those of `Settings`, with `values` from `checked_signals`."""
 
     def __init__(
         self,
@@ -52,11 +52,13 @@ class SignalSeries:
         season: int = 1,
         forecast: str | ArrayLike = "perfect",
         shows_the_past: bool = False,
+        starts: np.ndarray | None = None,
     ) -> None:
         self.values = values
         self.rows = values.reshape(len(values), -1)  # [place, number]
         self.width = self.rows.shape[1]  # the numbers in one signal
         self.steps, self.starts = self._episodes(episode_steps)
+        self.starts = self.starts if starts is None else starts
         self.lookahead = checks.whole("lookahead", lookahead, 0, MOST_AHEAD)
         self.history = self.lookahead if shows_the_past else 0
         self.season = checks.whole("season", season, 1)
@@ -114,14 +116,15 @@ class SignalSeries:
         now = starts + np.minimum(steps, self.steps - 1)[:, None]  # the end is observed too
         ahead, behind = 1 + np.arange(self.lookahead), 1 + np.arange(self.history)
         if self.forecast == "seasonal":  # go back by whole seasons, until the signal is known
-            forecasts = self._earlier(now, -ahead % self.season)
+            forecasts = self.earlier(now, -ahead % self.season)
         else:
             last = starts[:, None] + self.steps - 1
             forecasts = self._forecasts[np.minimum(now[..., None] + ahead, last)]
-        parts = self.rows[now[..., None]], forecasts, self._earlier(now, behind)
+        parts = self.rows[now[..., None]], forecasts, self.earlier(now, behind)
         return np.concatenate(parts, axis=2, dtype=np.float32)
 
-    def _earlier(self, now: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    def earlier(self, now: np.ndarray, lags: np.ndarray) -> np.ndarray:
+        """The signals so many steps before each place, or that place's where there is none."""
         places = now[..., None] - lags
         signals = self.rows[np.where(places < 0, now[..., None], places)]
         return np.where(np.isnan(signals), self.rows[now[..., None]], signals)

@@ -35,6 +35,10 @@ class SmallTask(ProblemTask):
         bound = np.float32(min(reach, 1e38))
         return spaces.Box(-bound, bound, (self.series.shown_width + len(domain.low),))
 
+    def demand(self, episode: int) -> np.ndarray:
+        """The first number of each signal."""
+        return self.series.rows[self.starts[episode] + np.arange(self.steps), 0]
+
     def _captions(self) -> Captions:
         return type(self).labels
 

@@ -44,6 +44,7 @@ class Settings:
     forecast_noise: Range = 0.0
     forecast_bias: Range = 0.0
     gaps: bool = False  # whether NaN marks missing signals, as in a file that was read
+    starts: np.ndarray | None = None  # the places of given episodes, which are then in every split
     action_space: spaces.Space | None = None  # by default the usual one for the domain
 
 
@@ -59,6 +60,10 @@ class ProblemTask(MetricTask[np.ndarray, Any]):
         self.series = series = self._series()
         self.starts = split_of(series.starts, settings.split)  # the place of each episode
         self.held_out, self.forecast = len(series.starts) > 1, series.forecast
+        if (series.forecast, series.season) == ("seasonal", 1):
+            self.forecast = "present"
+        if settings.starts is not None:
+            self.starts, self.held_out = settings.starts, False
         self._errors = ForecastErrors(settings.forecast_noise, settings.forecast_bias)
         prices = BatchPrices(problem, series, copies) if copies else GeneralPrices(problem)
         super().__init__(problem, prices, len(self.starts), series.steps)
@@ -72,7 +77,9 @@ class ProblemTask(MetricTask[np.ndarray, Any]):
         given = self.settings
         values = checked_signals("signals", given.signals, given.gaps)
         forecasts = given.lookahead, given.season, given.forecast
-        return SignalSeries(values, given.episode_steps, *forecasts, self.shows_the_past)
+        return SignalSeries(
+            values, given.episode_steps, *forecasts, self.shows_the_past, given.starts
+        )
 
     def _observations(self) -> spaces.Box:
         """The bounds do not depend on the signals, so that an agent fits every split."""
@@ -82,7 +89,7 @@ class ProblemTask(MetricTask[np.ndarray, Any]):
         return spaces.Box(low, high)
 
     def _captions(self) -> Captions:
-        level = "action" if len(self.problem.domain.low) == 1 else "sum of the action"
+        level = "action" if len(self.problem.domain.low) == 1 else "action, stacked"
         return Captions("signal", level, one_scale=False)
 
     def _best_fallback(self) -> str:
@@ -133,16 +140,16 @@ class ProblemTask(MetricTask[np.ndarray, Any]):
         return hindsight_optimum(self.problem, self.signals(episode))
 
     def demand(self, episode: int) -> np.ndarray:
-        """The first number of each signal."""
-        return self.series.rows[self.starts[episode] + np.arange(self.steps), 0]
+        return self.series.values[self.starts[episode] + np.arange(self.steps)]
 
     def level(self, actions: np.ndarray) -> np.ndarray:
-        return actions.reshape(len(actions), -1).sum(axis=1)
+        """The coordinates, stacked on one another."""
+        return actions.reshape(len(actions), -1).cumsum(axis=1)
 
     def draw(self, figure: "FigureBase", episode: int, actions: np.ndarray) -> None:
         """The signals, above a line for each coordinate of the action."""
         above, below = figure.subplots(2, sharex=True)
-        above.plot(self.series.rows[self.starts[episode] + np.arange(self.steps)], linewidth=1)
+        above.plot(self.demand(episode), linewidth=1)
         above.set(ylabel="signal")
         coordinates = len(self.problem.domain.low)
         for i, values in enumerate(actions.reshape(len(actions), coordinates).T):

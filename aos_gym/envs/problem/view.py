@@ -9,10 +9,12 @@ import numpy as np
 from aos_gym._core.problems.domain import Point
 from aos_gym._core.problems.view import Tuning, View
 from aos_gym._core.support import checks
-from aos_gym.envs.problem.choices import Choices, Moves, Shortlist, has_no_order, is_narrow
+from aos_gym.envs.problem.choices import Choices
 from aos_gym.envs.problem.fingerprint import fingerprint, misfit
 from aos_gym.envs.problem.least_cost import LeastCosts
+from aos_gym.envs.problem.moves import Moves, is_narrow
 from aos_gym.envs.problem.regrets import regrets_of
+from aos_gym.envs.problem.shortlist import Shortlist, has_no_order
 from aos_gym.envs.problem.shown import Reader, Shown
 from aos_gym.envs.problem.task import ProblemTask
 

@@ -17,6 +17,7 @@ IN_WORDS = {
     "perfect": "perfect forecasts, which no real site can have",
     "persistence": "persistence forecasts (the load a day earlier)",
     "seasonal": "persistence forecasts (the signal one season earlier)",
+    "present": "persistence forecasts (the present signal)",
     "typical": "typical forecasts (the mean at that time of day, over four weeks)",
     "own": "your own forecasts",
     "planned": "the planner's forecasts, from the last four weeks' loads",
@@ -37,7 +38,7 @@ def in_words(kind: str, noise: Range, bias: Range, lasting: float = 0.0) -> str:
         for name, size in sizes.items()
         if any(size)
     ]
-    name = "persistence" if kind == "seasonal" else kind
+    name = "persistence" if kind in ("seasonal", "present") else kind
     return f"{name} forecasts with {' and '.join(errors)}" if errors else IN_WORDS[kind]
 
 
