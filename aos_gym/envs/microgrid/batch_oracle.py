@@ -19,7 +19,7 @@ from aos_gym.envs.microgrid.work_function import WorkFunction
 
 
 class Loads(NamedTuple):
-    """Each copy's net load, and its place among all the episodes' loads."""
+    """Each copy's net load, and its place among all the episodes' distinct loads."""
 
     values: np.ndarray
     places: np.ndarray
@@ -35,7 +35,8 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
     ) -> None:
         self._prices, self._single = BatchPrices(problem, copies), dispatch_oracle(problem, solver)
         self.problem, self.start = problem, self._prices.start
-        self._dispatch, self._loads = problem, net_load.ravel()
+        self._dispatch = problem
+        self._loads, self._places = np.unique(net_load.ravel(), return_inverse=True)
         # For each place, the single oracle's answers; −1 and NaN stand for "not asked yet".
         places = len(self._loads)
         self._minimizer = np.full(places, -1, self.start.dtype)
@@ -64,7 +65,8 @@ class BatchOracle(Arrays, MetricOracle[Masks, Loads]):
         return self._prices.decode(masks)
 
     def reveal(self, signal: np.ndarray) -> Loads:
-        return Loads(self._loads[signal], signal)
+        places = self._places[signal]
+        return Loads(self._loads[places], places)
 
     def hitting(self, loads: Loads, masks: Masks) -> Amount:
         return self._prices.hitting(loads.values, masks)

@@ -61,6 +61,7 @@ class MicrogridEnv(SiteEnv):
     Args:
         split: of the bundled year: "train" (made up of "fit" and "validation") or "test".
         net_load: your own MW instead, of shape (steps,) or (episodes, steps). It is not split.
+        forecast: "perfect", or an array like the net load, with the forecast of each step.
         forecast_noise: σ of the Gaussian noise on each forecast, or a range (low, high).
         forecast_bias: μ added to each forecast, or a range.
         forecast_lasting: σ of an error that every forecast of a step repeats, and that drifts from

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from aos_gym._core.oracles.oracle import Oracle
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.optimum import Optimum
+from aos_gym._core.support import checks
 from aos_gym._core.support.arithmetic import Amount
 from aos_gym._core.task import Captions
 from aos_gym.data.datasets.bundled import bundled_load, bundled_wind
@@ -37,12 +38,15 @@ class Dispatch(SiteTask):
         penalty: float = 3.0,
         lookahead: int = 10,
         forecast_lasting: float = 0.0,
+        forecast: str | ArrayLike = "perfect",
     ) -> None:
         problem, bundled = DispatchProblem(fleet, penalty), cut(bundled_load() - bundled_wind())
         bundled = split_of(bundled, split)
         loads = bundled if net_load is None else net_load
+        if isinstance(forecast, str):  # the other kinds need a time of day
+            checks.choice("forecast", forecast, ["perfect"])
         errors = forecast_noise, forecast_bias
-        site = Site(None, loads, lookahead, "perfect", *errors, forecast_lasting=forecast_lasting)
+        site = Site(None, loads, lookahead, forecast, *errors, forecast_lasting=forecast_lasting)
         prices: BatchPrices | SinglePrices = (
             BatchPrices(problem, copies) if copies else SinglePrices(problem)
         )
