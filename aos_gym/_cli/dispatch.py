@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from aos_gym import data
-from aos_gym._cli import data_flags, env_flag
+from aos_gym._cli import data_flags
 from aos_gym._core.oracles.imported import Imported
 from aos_gym._core.support.files import parse_json
+from aos_gym._experiments.env_names import our_id
 from aos_gym._live.answers import Answer
 from aos_gym.agents._dispatcher import Dispatcher
 from aos_gym.agents._live_history import NamedHistory
@@ -69,7 +70,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _dispatcher(flags: argparse.Namespace) -> Dispatcher:
     policy, plant = flags.policy or flags.run, flags.plant
-    env = env_flag.our_id(flags.env or "")
+    env = our_id(flags.env or "")
     kind = kind_in(env) if env else None
     if flags.env and not plant:
         plant = kind.name if kind else ""

@@ -1,10 +1,9 @@
-"""What `--env` names: a built-in environment, or one of ours that the user has registered."""
+"""The flag `--env`, and the failures of an environment that the user has registered."""
 
 import contextlib
 from collections.abc import Iterator
 
-import gymnasium as gym
-
+from aos_gym._experiments.env_names import named, our_id
 from aos_gym._experiments.registration import NotOurs, Registration
 from aos_gym._experiments.scenario import NEEDS_ENV, Scenario
 from aos_gym.envs._profile import Arguments, our_ids, short_name
@@ -16,31 +15,6 @@ EXPECTED = (MemoryError, ModuleNotFoundError, OSError, ValueError)
 def env_help() -> str:
     names = ", ".join(map(short_name, our_ids()))
     return f"{names}, or module:id for your own ProblemEnv (default: microgrid)"
-
-
-def our_id(name: str) -> str | None:
-    """The built-in id that a name stands for."""
-    for env_id in our_ids():
-        spellings = (env_id, env_id.partition("/")[2], gym.spec(env_id).name)
-        if name.lower() in map(str.lower, spellings):
-            return env_id
-    return None
-
-
-def named(name: str) -> Scenario:
-    """With no arguments. Whether it is one of ours shows once `require_ours` is called."""
-    if env_id := our_id(name):
-        return Scenario(env_id)
-    with _explained():
-        registration = Registration.named(name)
-    if registration.id in our_ids():
-        return Scenario(registration.id)
-    return Scenario(registration.id, registration=registration)
-
-
-def require_ours(scenario: Scenario) -> None:
-    with _explained():
-        _ = scenario.env_class
 
 
 def is_ours(name: str, arguments: Arguments) -> bool:
@@ -73,15 +47,3 @@ def clear_failures(name: str | None) -> Iterator[None]:
         if isinstance(error, EXPECTED) and not place:
             raise
         raise ValueError(f"{registration.id} failed: {error!r:.300}{place}") from None
-
-
-@contextlib.contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except NotOurs as error:
-        raise ValueError(
-            f"{error}: choose one of {', '.join(our_ids())}, or register an "
-            "aos_gym.envs.ProblemEnv in a module and pass --env module:id. Any other task needs a "
-            "controller, as --fallback module:callable"
-        ) from None

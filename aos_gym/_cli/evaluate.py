@@ -18,7 +18,6 @@ from aos_gym._cli import (
     scenario_flags,
 )
 from aos_gym._cli.data_flags import SEVERAL
-from aos_gym._cli.guard_flags import Choice
 from aos_gym._cli.policy_flags import chosen_policies
 from aos_gym._cli.progress import announce, open_store
 from aos_gym._core.support import checks
@@ -26,6 +25,8 @@ from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 from aos_gym.evaluation import policies
+from aos_gym.evaluation.guards import Choice, count, usual_guards
+from aos_gym.evaluation.guards import guardings as made_guardings
 from aos_gym.evaluation.suites import SUITES
 from aos_gym.rules.catalog import COMPARED
 
@@ -99,7 +100,7 @@ def _guardings(
     if own and (own.scenario.env != scenario.env or own.misfit(scenario.plant)):
         own = None
     fitted = own.guarding if own and own.allowance is not None else None
-    chosen = guard_flags.guardings(flags, scenario, guards, fitted)
+    chosen = made_guardings(guards, scenario, guard_flags.options(flags, scenario, fitted))
     if own is None or data_flags.given(flags, ("guard", *FLAGGED, *OPTIONS)):
         return chosen
     try:
@@ -155,8 +156,8 @@ def _planned(flags: argparse.Namespace, own: Run | None) -> "Sweep":
         networks = [policy for policy in chosen if policy.kind == "network"]
         chosen += policies.with_corrected(networks[:1], scenario)[1:]
     seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
-    guards = guard_flags.choices(flags.guard or guard_flags.usual_guards([scenario]))
-    sizes = {"policies": len(chosen), "guards": guard_flags.count(flags, guards)}
+    guards = guard_flags.choices(flags.guard or usual_guards([scenario]))
+    sizes = {"policies": len(chosen), "guards": count(guards, guard_flags.swept(flags))}
     announce(sizes | {"forecast settings": len(forecasts), "seeds": len(seeds)}, episodes)
     for forecast in forecasts:
         scenario.make("test", *forecast)

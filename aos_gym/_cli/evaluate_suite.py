@@ -13,6 +13,7 @@ from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import Run
 from aos_gym.evaluation import policies
+from aos_gym.evaluation.guards import guardings, usual_guards
 from aos_gym.evaluation.overlap import cases_seen
 from aos_gym.evaluation.policies import Policy
 from aos_gym.evaluation.suites import SUITES, Case, Suite
@@ -39,12 +40,12 @@ def run(flags: argparse.Namespace) -> None:
         baselines = policies.with_corrected(baselines, scenarios[0])
     own, seen = _entered(flags, suite, scenarios[0], baselines)
 
-    guards = guard_flags.choices([NO_GUARD, *(flags.guard or guard_flags.usual_guards(scenarios))])
+    guards = guard_flags.choices([NO_GUARD, *(flags.guard or usual_guards(scenarios))])
     sweeps = [
         sweep.Sweep(
             scenario,
             baselines + own,
-            guard_flags.guardings(flags, scenario, guards),
+            guardings(guards, scenario, guard_flags.options(flags, scenario)),
             forecasts=[(case.noise, case.bias)],
             seeds=[0],
             episodes=scenario.make("test").episodes,

@@ -36,7 +36,8 @@ def announce(sizes: dict[str, int], episodes: int) -> None:
 def open_store(
     flags: argparse.Namespace, label: str, settings: Mapping[str, object], sources: Sources
 ) -> Iterator[tuple["Store", "Progress"]]:
-    from aos_gym.evaluation.store import Store, fingerprint, workers
+    from aos_gym.evaluation.store import Store, fingerprint
+    from aos_gym.evaluation.workers import workers
 
     jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
     folder = flags.out or Path("results", f"{label}-{VERSION}-{fingerprint(settings)}")
@@ -48,4 +49,5 @@ def open_store(
                 bars[title] = bar.add_task(title, total=total)
             bar.update(bars[title], completed=done)
 
-        yield Store(folder, settings, sources, flags.overwrite), progress
+        with Store.open(folder, settings, sources, flags.overwrite) as store:
+            yield store, progress

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aos_gym._cli import data_flags, env_flag, scenario_flags
 from aos_gym._cli.data_flags import ONE, SEVERAL
+from aos_gym._experiments.env_names import our_id
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.scenario import Scenario
@@ -59,7 +60,7 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
     They do if they name a controller, unless they also name a rule for it to be the fallback of.
     """
     env_flag.require_named(flags.env, own and own.scenario)
-    is_built_in = env_flag.our_id(flags.env or (own.scenario if own else Scenario()).env)
+    is_built_in = our_id(flags.env or (own.scenario if own else Scenario()).env)
     has_a_rule = flags.guard or (
         getattr(flags, "resume", False) and own and own.guarding.is_guarded
     )
@@ -99,7 +100,7 @@ def controller(flags: argparse.Namespace) -> policies.Policy:
 
 def task(flags: argparse.Namespace, own: Run | None) -> policies.AnyScenario:
     base = own.scenario if own else Scenario()
-    if env_flag.our_id(name := flags.env or base.env):
+    if our_id(name := flags.env or base.env):
         return scenario_flags.scenario(flags, base if own and isinstance(base, Scenario) else None)
     for role in data_flags.given(flags, (*data_flags.FILES, *data_flags.EPISODE_OPTIONS)):
         raise ValueError(f"{data_flags.flag(role)} applies to our environments, not {name}")

@@ -13,6 +13,7 @@ from aos_gym._cli.data_flags import (
     pairs,
 )
 from aos_gym._core.support.files import parse_json
+from aos_gym._experiments import env_names
 from aos_gym._experiments.scenario import NOTHING_HELD_OUT, Scenario
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments
 from aos_gym.envs.problem.task import ProblemTask
@@ -34,14 +35,14 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     kind = kind_of(plant)
     usual = base.env if base else kind.env if kind else "anyhome" if flags.site else DEFAULT_ENV
     env_flag.require_named(flags.env, base)
-    named = env_flag.named(flags.env or usual)
+    named = env_names.named(flags.env or usual)
     env = named.env
     if base is None or env != base.env:
         base = named
     else:
         base, new = dataclasses.replace(base, registration=named.registration), False
     arguments = base.arguments | env_arguments(flags)
-    env_flag.require_ours(base := dataclasses.replace(base, arguments=arguments))
+    env_names.require_ours(base := dataclasses.replace(base, arguments=arguments))
     for name in arguments.keys() & SET_BY_THE_COMMAND:
         raise ValueError(f"{name} is set by the command and its flags, not by --env-arg")
     if kind:

@@ -29,6 +29,7 @@ from aos_gym.agents._stored.run_folder import (
     Run,
 )
 from aos_gym.envs._profile import our_ids, profile_of, short_name
+from aos_gym.evaluation.guards import guardings
 from aos_gym.evaluation.policies import AnyScenario, names_code
 from aos_gym.rules.catalog import DEFAULT
 from aos_gym.wrappers._return import ReturnWrapper
@@ -132,7 +133,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
     else:
         scenario = scenario_flags.scenario(flags)
         [choice] = guard_flags.choices(flags.guard or [_usual_rule(flags, scenario, algorithm)])
-        [guarding] = guard_flags.guardings(flags, scenario, [choice])
+        [guarding] = guardings([choice], scenario, guard_flags.options(flags, scenario))
         fits = scenario.batched and is_fitted_on(scenario, guarding)
         if fits and flags.fallback is None:
             guarding = dataclasses.replace(guarding, fallback=cheaper_rule(scenario))

@@ -13,6 +13,7 @@ from aos_gym._core.oracles.fallbacks import Adviser, Controller
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.solvers.cpsat import CpSat
 from aos_gym._core.support.calls import Call, arguments_text, call_text, is_literal
+from aos_gym._core.support.snapshot import Snapshot
 from aos_gym._core.support.user_code import UserCode
 from aos_gym._guards.returns.terms import BY_TURNS, PromiseTerms
 from aos_gym.rules import AOBD, Rule
@@ -45,7 +46,7 @@ class FallbackPolicy(Protocol):
 class Guarding:
     """A rule by its name, with its settings and the guard's options. Unused ones are None."""
 
-    guard: str = NO_GUARD  # or the name of a built-in rule, or "module:Class"
+    guard: str = NO_GUARD  # or a built-in rule's name, "module:Class", or an object's class
     delta: float | None = None
     gamma: float | None = None
     slack: float | None = None
@@ -55,9 +56,9 @@ class Guarding:
     work_limit: float | None = None
     max_credit: float | None = None
     settings: str | None = None  # the rule's other settings, as they stand between brackets
-    # What `guard` and `fallback` name, if the user has given those on the command line. These are
+    # What `guard` and `fallback` name, if the user has given those to this very call. These are
     # never stored, so a name that is read from a file stays a label.
-    rule_code: UserCode | None = field(default=None, compare=False)
+    rule_code: UserCode | Snapshot | None = field(default=None, compare=False)
     fallback_policy: FallbackPolicy | None = field(default=None, compare=False)
 
     @classmethod
@@ -108,6 +109,8 @@ class Guarding:
                 f"a run keeps its rule as a label, and imports nothing: pass --guard "
                 f'"{self.as_flag}"'
             )
+        if isinstance(self.rule_code, Snapshot):
+            return self.rule_code.load()
         if self.rule_code is not None:
             self.rule_code.load()
         return built(rule_class(self.guard), self.arguments)

@@ -4,7 +4,8 @@ import re
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -44,13 +45,18 @@ class Registration:
             raise ValueError(f"the module {module} does not register {env_id}: {error}") from None
         return cls(spec.id, code, None if code else spec)
 
-    @property
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, since a worker process imports the module itself."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
     def spec(self) -> EnvSpec:
+        """It is kept, so the environment stays the same when a policy's modules are reloaded."""
         if self.module is not None:
             self.module.load()
         return self.sent_spec or gym.spec(self.id)
 
-    @property
+    @cached_property
     def creator(self) -> Callable[..., Any]:
         """The class or the function that makes the environment."""
         if callable(entry_point := self.spec.entry_point):

@@ -19,6 +19,7 @@ from aos_gym._guards.bounds import BROKEN, BrokenBoundWarning
 from aos_gym._guards.certificate import Certificate, describe
 from aos_gym.agents._baselines.stateless import Acting
 from aos_gym.envs._batch import BatchEnv
+from aos_gym.evaluation.fresh import fresh
 from aos_gym.evaluation.policies import BLIND, Policy
 from aos_gym.evaluation.results import Certified, Figures, Prepared, Result, Solved, Worst
 from aos_gym.evaluation.users_fallback import FallbackFailed
@@ -132,29 +133,31 @@ def play_cell(
     An optimum of None depends on the play, and is found after it. A policy proposes the same under
     any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
     """
+    task = scenario.make("test").task  # before `fresh`, so that it is not made of reloaded modules
     if prepared:
-        scenario.make("test").task.recall(unpack(prepared))
+        task.recall(unpack(prepared))
 
     def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
         return cell.policy.agent(env, seeds, cell.guarding.solver)
 
     try:
-        traces = play(
-            cell.policy.scenario_for(scenario),
-            _replaying(unpack(recorded)) if recorded else player,
-            "test",
-            range(len(optima)),
-            guarding=cell.guarding,
-            noise=cell.noise,
-            bias=cell.bias,
-            seed=cell.seed,
-            batched=not cell.runs_users_code and len(optima) > 1,
-            corrected=cell.policy.corrected and not recorded,
-        )
+        with fresh(cell.policy, cell.guarding, seed=cell.seed):
+            traces = play(
+                cell.policy.scenario_for(scenario),
+                _replaying(unpack(recorded)) if recorded else player,
+                "test",
+                range(len(optima)),
+                guarding=cell.guarding,
+                noise=cell.noise,
+                bias=cell.bias,
+                seed=cell.seed,
+                batched=not cell.runs_users_code and len(optima) > 1,
+                corrected=cell.policy.corrected and not recorded,
+            )
     except (Exception, SystemExit) as error:
         if not cell.policy.foreign or isinstance(error, RuleError | FallbackFailed):
             raise
-        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from None
+        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from error
     rows: list[Figures] = []
     certificates = []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 import gymnasium as gym
 
 from aos_gym._core.oracles.fallbacks import Controller, reset_controller
-from aos_gym._core.oracles.imported import Imported
+from aos_gym._core.oracles.imported import Copied, Imported
 from aos_gym._core.solvers.choice import SolverChoice
 from aos_gym._core.support import files
 from aos_gym._core.support.calls import Call
+from aos_gym._core.support.seeding import seed_episode
 from aos_gym._core.support.user_code import UserCode
 from aos_gym._experiments.identity import episodes_of
 from aos_gym._experiments.other_task import OtherTask
@@ -67,7 +68,7 @@ class Policy:
     name: str
     kind: str
     checksum: str = ""
-    source: Network | ForAnyPlant | WithController | ZipFiles | Imported | None = None
+    source: Network | ForAnyPlant | WithController | ZipFiles | Imported | Copied | None = None
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
     corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
@@ -100,8 +101,16 @@ class Policy:
         assert isinstance(self.source, Imported)
         return self.source
 
+    @property
+    def code(self) -> Imported | Copied | None:
+        """The user's code that it runs, if any."""
+        source = self.source.controller if isinstance(self.source, WithController) else self.source
+        return source if isinstance(source, Imported | Copied) else None
+
     def agent(self, env: gym.Env | BatchEnv, seeds: Sequence[int], solver: SolverChoice) -> Agent:
         """For one episode of this environment, or for a batch of them."""
+        if self.foreign:
+            seed_episode(seeds[0])
         match self.source:
             case Network():
                 return self.source.on(task_inside(env))
@@ -111,7 +120,7 @@ class Policy:
                 return agent.around(controller.controller())
             case ZipFiles(model, statistics):
                 return ZipAgent(model, statistics)
-            case Imported():
+            case Imported() | Copied():
                 reset_controller(target := self.source.target())
                 return as_agent(target, env.action_space)
         if self.kind == "random":
@@ -127,9 +136,10 @@ class Policy:
 
     def as_fallback(self, env: OurEnv, seeds: Sequence[int], solver: SolverChoice) -> Controller:
         """As a guard's controller. In a batch it takes the observations of all copies."""
-        if not isinstance(self.source, Imported):
+        if not isinstance(self.source, Imported | Copied):
             own_seeds = [seed + FALLBACK_SEEDS for seed in seeds]
             return Predicting(self.agent(env, own_seeds, solver), env.action_space)
+        seed_episode(seeds[0])
         actions = env.task.action_space
         each = [UsersFallback(self.name, self.source.controller(), actions) for _ in seeds]
         return OneForEachCopy(each) if isinstance(env, BatchEnv) else each[0]
@@ -261,16 +271,26 @@ def resolve(
         return _baseline(spec, scenario)
     if spec in SHIPPED_NAMES:
         return from_run(Run.open(SHIPPED / spec), scenario, spec)
-    if (path := Path(spec)).is_dir():
-        return from_run(Run.open(path), scenario, path.resolve().name, controller)
-    if path.suffix == ".zip":
-        return _from_zip(path, statistics, scenario)
+    if (path := Path(spec)).is_dir() or path.suffix == ".zip":
+        return from_path(path, scenario, statistics, controller)
     if ":" in spec:
         return from_module(spec)
     raise ValueError(
         f"unknown policy {spec!r}: give one of {', '.join(BASELINES + SHIPPED_NAMES)}, a run "
         "folder, a Stable-Baselines3 .zip, or module:callable"
     )
+
+
+def from_path(
+    path: Path,
+    scenario: AnyScenario,
+    statistics: Path | None = None,
+    controller: Policy | None = None,
+) -> Policy:
+    """A policy from a run folder or a `.zip`."""
+    if path.suffix == ".zip" and not path.is_dir():
+        return _from_zip(path, statistics, scenario)
+    return from_run(Run.open(path), scenario, path.resolve().name, controller)
 
 
 def names_code(spec: str) -> bool:
@@ -294,16 +314,21 @@ def _baseline(spec: str, scenario: AnyScenario) -> Policy:
     return Policy(spec, call.name, arguments=arguments)
 
 
-def _from_zip(path: Path, statistics: Path | None, scenario: AnyScenario) -> Policy:
-    checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
-    agent, env = ZipAgent(path, statistics), scenario.make("test")
-    model = agent.model
+def require_same_spaces(name: object, model: Any, scenario: AnyScenario) -> None:
+    """Refuse a Stable-Baselines3 model that was trained on other observations or actions."""
+    env = scenario.make("test")
     theirs, ours = model.observation_space.shape, env.observation_space.shape
     if theirs != ours or model.action_space != env.action_space:
         raise ValueError(
-            f"{path} does not fit: it has observations {theirs} and actions "
+            f"{name} does not fit: it has observations {theirs} and actions "
             f"{model.action_space}, and the environment {ours} and {env.action_space}"
         )
+
+
+def _from_zip(path: Path, statistics: Path | None, scenario: AnyScenario) -> Policy:
+    checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
+    agent = ZipAgent(path, statistics)
+    require_same_spaces(path, agent.model, scenario)
     if agent.lacks_statistics:
         warnings.warn(
             f"{path} seems to have been trained under VecNormalize. If so, its scores on raw "

@@ -8,6 +8,7 @@ import numpy as np
 from aos_gym._core.oracles.fallbacks import Controller
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
+from aos_gym._core.support.seeding import another_episode_seed
 from aos_gym._guards.returns.controller import Trusted
 
 
@@ -25,7 +26,11 @@ class UsersFallback(Trusted):
         try:
             return super().__call__(seen, mask)
         except Exception as error:  # the user's code may raise anything
-            raise FallbackFailed(f"the fallback {self._name} failed: {error!r}") from None
+            raise FallbackFailed(f"the fallback {self._name} failed: {error!r}") from error
+
+    def reset(self) -> None:
+        with another_episode_seed():
+            super().reset()
 
 
 class OneForEachCopy:

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 import inspect
 import math
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from aos_gym._core.oracles.oracle import Fallback, Observation, Oracle
 from aos_gym._core.oracles.trajectory import Found, Trajectory
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.prices import F, P, S
+from aos_gym._core.support.seeding import episode_seed
 
 T = TypeVar("T")
 Controller: TypeAlias = Callable[[Observation], Action]
@@ -93,10 +95,12 @@ def fallback_for(oracle: Oracle[P, F, S], choice: str | Controller) -> Fallback[
 
 
 def _reset_of(controller: object) -> Callable[[], object] | None:
-    """The controller's `reset`, if it has one that needs no arguments."""
+    """The controller's `reset`, if it needs no arguments. In an evaluation it may take a seed."""
     if not callable(reset := getattr(controller, "reset", None)):
         return None
     try:
+        if (seed := episode_seed()) is not None and "seed" in inspect.signature(reset).parameters:
+            reset = functools.partial(reset, seed=seed)
         inspect.signature(reset).bind()
     except (TypeError, ValueError):
         return None

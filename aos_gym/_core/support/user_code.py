@@ -27,6 +27,10 @@ class UserCode(NamedTuple):
         code.load()
         return code._replace(checksum=code._loaded_checksum())
 
+    @property
+    def module(self) -> str:
+        return self.path.partition(":")[0]
+
     def load(self) -> Any:
         if self.folder not in sys.path:
             sys.path.append(self.folder)
@@ -39,7 +43,7 @@ class UserCode(NamedTuple):
         return found
 
     def _loaded_checksum(self) -> str:
-        module = sys.modules[self.path.partition(":")[0]]
+        module = sys.modules[self.module]
         if module not in _CHECKSUMS:
             file = Path(getattr(module, "__file__", None) or "")
             checksum = hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else ""
