@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from aos_gym._experiments.guarding import NO_GUARD
 from aos_gym.agents._stored.run_folder import Row
 from aos_gym.evaluation.cells import Cell
+from aos_gym.evaluation.methods import CORRECTED, methods_of
 from aos_gym.evaluation.policies import BASELINES, BLIND, Policy
 from aos_gym.evaluation.results import Result
 from aos_gym.evaluation.summary import Score
@@ -29,6 +30,7 @@ STYLE: Any = {
     "figure.constrained_layout.use": True,
     "font.size": 9,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # TrueType, since many publishers refuse Type 3 fonts
     "text.parse_math": False,  # a policy's name may hold dollar signs
 }
 MARKERS = "os^DvPX"  # one for each rule
@@ -40,6 +42,7 @@ CURVES = {
     "plant_return": "all of the plant's",
     "controller_return": "the controller",
 }
+Points: TypeAlias = list[tuple[float, float]]
 
 
 def to_png(figure: Figure) -> bytes:
@@ -48,7 +51,14 @@ def to_png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, bytes]:
+def to_pdf(figure: Figure) -> bytes:
+    """It holds no date, so the same figure always gives the same file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="pdf", metadata={"CreationDate": None})
+    return buffer.getvalue()
+
+
+def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, Figure]:
     unit = "" if sweep.scenario.has_signals else " (MW)"
     with matplotlib.rc_context(STYLE):
         figures = {
@@ -59,7 +69,7 @@ def draw_all(sweep: Sweep, results: Results, scores: list[Score]) -> dict[str, b
             "tradeoff": _tradeoff(sweep, scores),
             "training": training_curves(sweep.policies),
         }
-        return {name: to_png(figure) for name, figure in figures.items() if figure is not None}
+        return {name: figure for name, figure in figures.items() if figure is not None}
 
 
 def _featured(sweep: Sweep) -> list[str]:
@@ -171,10 +181,11 @@ def _second_axis(axes: Axes, label: str) -> Axes:
 
 
 def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str) -> Figure | None:
-    """The paper's Figure 3, with a panel for each policy that reads the forecasts."""
+    """The paper's Figure 3, with a panel for each method that reads the forecasts."""
     scores = [score for score in scores if score.forecast[1 - axis] == 0]
+    methods = methods_of(sweep.policies)
     readers = {
-        policy.name
+        methods[policy.name]
         for policy in sweep.policies
         if policy.kind not in BLIND and not policy.corrected
     }
@@ -185,28 +196,30 @@ def _against_forecasts(sweep: Sweep, scores: list[Score], axis: int, label: str)
     guardings = [g for g in sweep.guardings if replace(g, delta=None) == first[g.guard]]
     alone = {score.policy: score.ratio for score in scores if not score.guarding.is_guarded}
     figure, panels = _panels(len(readers), 3.2, sharey=True)
-    for name in (name for name in _featured(sweep) if name in readers):
+    for method in dict.fromkeys(methods[name] for name in _featured(sweep)):
+        if method not in readers:
+            continue
         axes = next(panels)
         for guarding in guardings:
-            own = [s for s in scores if (s.policy, s.guarding) == (name, guarding)]
-            points = [(s.forecast[axis], s.ratio, s.interval_low, s.interval_high) for s in own]
+            own = [s for s in scores if (s.method, s.guarding) == (method, guarding)]
+            points = [(s.forecast[axis], s.ratio, *(s.interval or (None, None))) for s in own]
             x, ratio, low, high = np.array(sorted(points), float).T
             if not guarding.is_guarded:
                 axes.plot(x, ratio, "k.-", label="alone", zorder=3)
                 axes.fill_between(x, low, high, color="k", alpha=0.08, linewidth=0)
             else:
                 axes.plot(x, ratio, ".-", label=str(guarding))
-        twin = f"{name}, corrected"
-        own = [s for s in scores if (s.policy, s.guarding.guard) == (twin, NO_GUARD)]
-        if points := sorted((s.forecast[axis], s.ratio, None, None) for s in own):
-            x, ratio, *_ = np.array(points, float).T
+        twin = methods.get(method.runs[0] + CORRECTED)
+        own = [s for s in scores if s.method == twin and not s.guarding.is_guarded]
+        if own:
+            x, ratio = np.array(sorted((s.forecast[axis], s.ratio) for s in own)).T
             axes.plot(x, ratio, "k.--", label="alone, with corrected forecasts", zorder=3)
         for fallback, dashes in zip(
             sweep.scenario.profile.guards.fallbacks, ("--", ":"), strict=False
         ):
             if fallback in alone:
                 axes.axhline(alone[fallback], color="0.5", linestyle=dashes, label=fallback)
-        axes.set(title=name, xlabel=label, ylabel=RATIO)
+        axes.set(title=method.name, xlabel=label, ylabel=RATIO)
     lines = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
     figure.legend(handles=list(lines.values()), loc="outside upper center", ncols=4)
     return figure
@@ -235,24 +248,29 @@ def _tradeoff(sweep: Sweep, scores: list[Score]) -> Figure | None:
 
 
 def training_curves(policies: list[Policy]) -> Figure | None:
-    curves = {policy.name: _lines(policy.curve) for policy in policies}
-    if not (curves := {name: lines for name, lines in curves.items() if lines}):
+    """A panel for each method, in which the lines of all its seeds have the same colors."""
+    methods, curves = methods_of(policies), dict[str, list[tuple[str, Points]]]()
+    for policy in policies:
+        for line in _lines(policy.curve).items():
+            curves.setdefault(methods[policy.name].name, []).append(line)
+    if not curves:
         return None
     figure, panels = _panels(len(curves), 3.4)
     for (name, lines), axes in zip(curves.items(), panels, strict=False):
-        for key, points in lines.items():
-            axes.plot(*np.transpose(points), ".-", label=CURVES[key])
+        keys, handles = list(dict.fromkeys(key for key, _ in lines)), {}
+        for key, points in lines:
+            [handles[CURVES[key]]] = axes.plot(*np.transpose(points), f"C{keys.index(key)}.-")
         axes.set(title=name, xlabel="thousands of training steps", ylabel="return an episode")
-        if "paid" in lines:
+        if "paid" in keys:
             axes.set_ylabel("cost a step")
-            if all(value > 0 for points in lines.values() for _, value in points):
+            if all(value > 0 for _, points in lines for _, value in points):
                 _log_scale(axes)
-        axes.legend()
+        axes.legend(handles.values(), handles.keys())
     return figure
 
 
-def _lines(curve: list[Row]) -> dict[str, list[tuple[float, float]]]:
-    lines: dict[str, list[tuple[float, float]]] = {}
+def _lines(curve: list[Row]) -> dict[str, Points]:
+    lines: dict[str, Points] = {}
     for key, row in itertools.product(CURVES, curve):
         if (value := row.get(key)) is not None and math.isfinite(value):
             lines.setdefault(key, []).append(((row["steps"] or 0) / 1e3, value))

@@ -1,7 +1,6 @@
 """A report's first screen: what the agent saved, and the most that it can lose."""
 
 from dataclasses import dataclass, field
-from html import escape
 
 import matplotlib
 import numpy as np
@@ -20,9 +19,10 @@ from aos_gym._experiments.exposure import (
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.evaluation import operator, page
-from aos_gym.evaluation.figures import STYLE, to_png
+from aos_gym.evaluation.figures import STYLE
 from aos_gym.evaluation.policies import BLIND
 from aos_gym.evaluation.sweep import Results, Sweep
+from aos_gym.evaluation.writer import Writer
 
 SHARES = np.array([1, 0, 0.125, 0.25, 0.5, 0.75, 1.5, 2, 3])  # of the allowance, that are drawn
 
@@ -32,11 +32,12 @@ class Headline:
     rule: str
     sentences: list[str]
     doubts: list[str] = field(default_factory=list)
-    figures: dict[str, bytes] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
 
-    def html(self) -> list[str]:
-        images = "".join(page.image(name, png) for name, png in self.figures.items())
-        lead = f"<p class=lead>{escape(' '.join(self.sentences))}</p>"
+    def write(self, writer: Writer) -> list[str]:
+        """Write its figures, and return its part of the page."""
+        images = "".join(writer.figure(name, name, figure) for name, figure in self.figures.items())
+        lead = page.lead(" ".join(self.sentences))
         return [lead, f"<div class=pair>{images}</div>", *page.notes(self.doubts)]
 
 
@@ -117,7 +118,7 @@ def tried(
     return Exposure(guarding, guarded[0], rule, step.hours, added), by_allowance
 
 
-def drawn(exposure: Exposure, by_allowance: dict[float, float]) -> dict[str, bytes]:
+def drawn(exposure: Exposure, by_allowance: dict[float, float]) -> dict[str, Figure]:
     saved, guarding = (exposure.rule - exposure.guarded).cumsum(), exposure.guarding
     days = np.arange(1, len(saved) + 1) * exposure.step_hours / 24
     with matplotlib.rc_context(STYLE):
@@ -137,4 +138,4 @@ def drawn(exposure: Exposure, by_allowance: dict[float, float]) -> dict[str, byt
         for axes in (left, right):
             axes.axhline(0, color="0.6", linewidth=0.8)
             axes.set_ylabel("money saved")
-        return {name: to_png(figure) for name, figure in figures.items()}
+    return figures

@@ -7,7 +7,6 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from aos_gym._core.support import files
 from aos_gym._core.support.text import count
 from aos_gym._experiments.exposure import Exposure
 from aos_gym._experiments.guarding import Guarding
@@ -18,9 +17,11 @@ from aos_gym._live.terms import Terms
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.forecasts import IN_WORDS
 from aos_gym.evaluation import page
-from aos_gym.evaluation.figures import STYLE, to_png
+from aos_gym.evaluation.figures import STYLE
 from aos_gym.evaluation.headline import Headline, drawn, tried
 from aos_gym.evaluation.plan_figure import draw_plan
+from aos_gym.evaluation.table import Table
+from aos_gym.evaluation.writer import Section, Writer
 from aos_gym.rules import Budget
 
 PLANNED = "What the policy would do if the load were as expected, and the guard let it."
@@ -39,9 +40,10 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
         if other_runs:
             others = count(other_runs, "earlier run")
             headline.doubts.append(f"the log also holds {others}, and only the latest is shown")
-        plans = {}
+        sections = []
         if "plan" in (answer := entries[-1]["answer"]):
-            plans["plan"] = draw_plan(answer, terms.built_plant().unit)
+            plan = draw_plan(answer, terms.built_plant().unit)
+            sections.append(Section("The next 24 hours", PLANNED, "plan", figure=plan))
         actions = np.array([entry["action"] for entry in entries[:-1]])
         about = (
             f"{terms.env}, from {entries[0]['answer']['time']} to {entries[-1]['answer']['time']}."
@@ -50,24 +52,19 @@ def write_all(log: Path, folder: Path) -> tuple[Headline, LiveCertificate]:
         raise ValueError(f"{log} is damaged: {error!r}") from None
     task = scenario.make("test").task
     with matplotlib.rc_context(STYLE):
-        task.draw(figure := Figure((10, 3.6)), 0, actions)
-        figures = headline.figures | plans | {"week": to_png(figure)}
-    table = scenario.profile.benchmark.operator_table(task, task.operations(0, actions)) or {}
+        task.draw(week := Figure((10, 3.6)), 0, actions)
+    sections.append(Section("The latest week", MODELLED, "week", figure=week))
+    totals = scenario.profile.benchmark.operator_table(task, task.operations(0, actions)) or {}
+    operations = Table(list(totals), [list(totals.values())])
+    folder.mkdir(parents=True, exist_ok=True)
+    writer = Writer(folder)
     parts = [
-        *headline.html(),
-        *(
-            page.section("The next 24 hours", PLANNED) + page.image("The plan", x)
-            for x in plans.values()
-        ),
-        page.section("The latest week", MODELLED),
-        page.image("The latest week", figures["week"]),
-        page.details("How the plant ran", page.table(list(table), [list(table.values())], 0)),
+        *headline.write(writer),
+        *map(writer.section, sections),
+        page.details("How the plant ran", writer.table("operations", operations, text_columns=0)),
         page.details("Certificate", page.verbatim("After the last step.", str(run))),
     ]
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, image in figures.items():
-        files.write_atomic(folder / f"{name}.png", image)
-    files.write_atomic(folder / "report.html", page.page(about, parts))
+    writer.page(about, parts)
     return headline, run
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from aos_gym._core.support.version import VERSION
-from aos_gym.evaluation.summary import STAR
+from aos_gym.evaluation.table import STAR
 
 STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 68rem; margin: 1.5rem auto;
@@ -44,6 +44,15 @@ def page(about: str, parts: Iterable[str]) -> str:
 
 def section(title: str, text: str) -> str:
     return f"<h2>{escape(title)}</h2><p>{escape(text)}</p>"
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def lead(text: str) -> str:
+    """A paragraph in large type."""
+    return f"<p class=lead>{escape(text)}</p>"
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 2) -> str:

@@ -5,10 +5,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aos_gym._live.answers import Answer
-from aos_gym.evaluation.figures import STYLE, to_png
+from aos_gym.evaluation.figures import STYLE
 
 
-def draw_plan(answer: Answer, unit: str) -> bytes:
+def draw_plan(answer: Answer, unit: str) -> Figure:
     steps = answer["plan"]
     edges = np.arange(len(steps) + 1)
 
@@ -34,4 +34,4 @@ def draw_plan(answer: Answer, unit: str) -> bytes:
         charges.set_xticks(ticks, [str(steps[i]["time"])[11:16] for i in ticks])
         for axes in (prices, powers):
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
-        return to_png(figure)
+    return figure

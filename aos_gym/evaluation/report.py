@@ -1,26 +1,31 @@
 """Write a finished sweep: its tables, figures, certificates, and one page that holds them all."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from aos_gym._core.support import files
 from aos_gym._core.support.text import count
 from aos_gym._experiments.scenario import NOTHING_HELD_OUT
 from aos_gym.evaluation import operator, page
+from aos_gym.evaluation.bootstrap import RESAMPLES
 from aos_gym.evaluation.cells import COLUMNS, Cell
 from aos_gym.evaluation.figures import draw_all
 from aos_gym.evaluation.headline import Headline
+from aos_gym.evaluation.leads import Leads
 from aos_gym.evaluation.results import Worst
 from aos_gym.evaluation.summary import (
     HEADINGS,
-    RESAMPLES,
     Score,
     broken_bounds,
     fallbacks_in_words,
     leaderboard,
+    of_each_run,
     ranked,
     remarks,
 )
 from aos_gym.evaluation.sweep import Results, Sweep
+from aos_gym.evaluation.table import Table
+from aos_gym.evaluation.writer import Section, Writer
 
 SECTIONS = {
     "week": (
@@ -47,31 +52,37 @@ SECTIONS = {
 
 
 def write_all(
-    folder: Path, sweep: Sweep, results: Results, scores: list[Score], headline: Headline | None
+    folder: Path,
+    sweep: Sweep,
+    results: Results,
+    scores: list[Score],
+    headline: Headline | None,
+    leads: Leads | None = None,
+    sections: Sequence[Section] = (),
 ) -> None:
+    """The `sections` stand after the leaderboard."""
+    writer = Writer(folder)
     version = {"format_version": files.VERSIONS["results"]}
     rows = (cell.labels | row | version for cell, result in results for row in result["rows"])
     files.write_csv(folder / "results.csv", COLUMNS, rows)
-    summary = [score.row() | version for score in scores]
-    files.write_csv(folder / "summary.csv", list(summary[0]), summary)
-    if operations := [row | version for row in operator.rows(sweep, results)]:
-        files.write_csv(folder / "operations.csv", list(operations[0]), operations)
+    writer.csv("summary", [score.row() for score in of_each_run(results)], "results")
+    methods = [score.row() | score.method.labels for score in scores if score.method.has_seeds]
+    writer.csv("methods", methods, "results")
+    writer.csv("operations", operator.rows(sweep, results), "results")
     worst = [(cell, own["worst"]) for cell, own in sweep.headline(results) if "worst" in own]
     kept = [c.labels | {"episode": w["episode"], "certificate": w["data"]} for c, w in worst]
     files.write_atomic(folder / "certificates.json", files.dumps("results", {"worst": kept}))
-    figures = draw_all(sweep, results, scores)
-    for name, image in (figures | (headline.figures if headline else {})).items():
-        files.write_atomic(folder / f"{name}.png", image)
-    parts, episode = _leaderboard(sweep, scores), sweep.scenario.episode_name("test")
+    parts, episode = _leaderboard(writer, sweep, scores), sweep.scenario.episode_name("test")
     if headline:
-        parts = _for_the_operator(sweep, results, headline, parts)
-    for name, image in figures.items():
+        parts = _for_the_operator(writer, sweep, results, headline, parts)
+    parts += [writer.leads(leads, "results"), *map(writer.section, sections)]
+    for name, figure in draw_all(sweep, results, scores).items():
         title, caption = SECTIONS[name]
-        shown = [page.section(title, caption.format(episode=episode)), page.image(title, image)]
-        parts += [page.details(title, "".join(shown))] if headline and name != "week" else shown
+        shown = writer.section(Section(title, caption.format(episode=episode), name, figure=figure))
+        parts.append(page.details(title, shown) if headline and name != "week" else shown)
     notes = [] if sweep.scenario.holds_out("test") else [NOTHING_HELD_OUT]
     parts = page.notes(notes + broken_bounds(results)) + parts + _certificates(sweep, worst)
-    files.write_atomic(folder / "report.html", page.page(_about(sweep), parts))
+    writer.page(_about(sweep), parts)
 
 
 def _about(sweep: Sweep) -> str:
@@ -83,19 +94,20 @@ def _about(sweep: Sweep) -> str:
 
 
 def _for_the_operator(
-    sweep: Sweep, results: Results, headline: Headline, leaderboard: list[str]
+    writer: Writer, sweep: Sweep, results: Results, headline: Headline, leaderboard: list[str]
 ) -> list[str]:
     episode = sweep.scenario.episode_name("test")
     text = (
         f"Totals over the {episode}s{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. Guards: "
         f"{'; '.join(str(each) for each in sweep.guardings)}."
     )
-    operations = page.section("For the operator", text) + page.table(
-        *operator.table(sweep, results)
+    table = operator.table(sweep, results)
+    operations = writer.section(
+        Section("For the operator", text, "operations", table, text_columns=2)
     )
     return [
-        *headline.html(),
-        page.table(*operator.brief(sweep, results, headline.rule), text_columns=1),
+        *headline.write(writer),
+        writer.table("savings", operator.brief(sweep, results, headline.rule), text_columns=1),
         page.details("How the plant ran under each policy", operations),
         page.details("Ratios to the best plan in hindsight", "".join(leaderboard)),
     ]
@@ -114,20 +126,25 @@ def _certificates(sweep: Sweep, worst: list[tuple[Cell, Worst]]) -> list[str]:
     return parts
 
 
-def _leaderboard(sweep: Sweep, scores: list[Score]) -> list[str]:
+def _leaderboard(writer: Writer, sweep: Sweep, scores: list[Score]) -> list[str]:
     text = "Total cost over the total hindsight optimum, or a range where that is only bounded"
     text += f"{sweep.scenario.on_forecasts(*sweep.forecasts[0])}. {fallbacks_in_words(sweep)}"
     board = leaderboard(sweep, scores, sweep.forecasts[0])
+    rows = {
+        forecast: [list(score.texts()) for score in ranked(scores, forecast)]
+        for forecast in sweep.forecasts
+    }
+    together = [row for own in rows.values() for row in own]
+    writer.latex("intervals", Table(list(HEADINGS), together), text_columns=2)
     tables = [
         page.details(
-            f"forecast noise σ = {noise:g} and bias μ = {bias:g}",
-            page.table(HEADINGS, (score.texts() for score in ranked(scores, (noise, bias)))),
+            f"forecast noise σ = {noise:g} and bias μ = {bias:g}", page.table(HEADINGS, own)
         )
-        for noise, bias in sweep.forecasts
+        for (noise, bias), own in rows.items()
     ]
     title = f"Worst episodes, and intervals from {RESAMPLES:,} resamples of the episodes"
     return [
         page.section("Leaderboard", " ".join([text, *remarks(sweep, scores)])),
-        page.table(*board, text_columns=1),
+        writer.table("leaderboard", board, text_columns=1),
         page.details(title, "".join(tables)),
     ]

@@ -1,8 +1,7 @@
 """Write a suite's scores, and a page that opens with its ranking."""
 
 import itertools
-from collections.abc import Iterator
-from html import escape
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import matplotlib
@@ -11,29 +10,28 @@ from matplotlib.figure import Figure
 
 from aos_gym._core.support import files
 from aos_gym.evaluation import page
+from aos_gym.evaluation.bootstrap import RESAMPLES, Estimate
 from aos_gym.evaluation.cells import COLUMNS
-from aos_gym.evaluation.figures import STYLE, to_png
-from aos_gym.evaluation.scores import Entrant, OnCase, Ranking, Share, figure
-from aos_gym.evaluation.summary import RESAMPLES, broken_bounds
+from aos_gym.evaluation.figures import STYLE
+from aos_gym.evaluation.leads import Leads
+from aos_gym.evaluation.scores import Entrant, OnCase, Ranking, figure
+from aos_gym.evaluation.summary import broken_bounds
 from aos_gym.evaluation.sweep import Results
-from aos_gym.rules.catalog import STORED_HEADINGS
+from aos_gym.evaluation.table import Table, interval_text
+from aos_gym.evaluation.writer import Section, Writer
 
-SCORE_COLUMNS = (
-    *("suite", "suite_version", "policy", "guard", "case", "score", "interval_low"),
-    *(
-        "interval_high",
-        "cost",
-        "rule_cost",
-        "optimum",
-        "trained_on_it",
-        "failure",
-        "format_version",
-    ),
-)
+CASE_HEADINGS = ["policy", "guard", "score", "95% interval", "cost", "the optimum's"]
 LOWEST = -0.25  # of the scores that are drawn to scale
 
 
-def write_all(folder: Path, ranking: Ranking, results: list[Results]) -> None:
+def write_all(
+    folder: Path,
+    ranking: Ranking,
+    results: list[Results],
+    leads: Leads | None = None,
+    sections: Sequence[Section] = (),
+) -> None:
+    """The `sections` stand after the ranking."""
     suite, version = ranking.suite, {"format_version": files.VERSIONS["results"]}
     episodes = (
         {"case": case.name, **cell.labels, **row, **version}
@@ -42,49 +40,59 @@ def write_all(folder: Path, ranking: Ranking, results: list[Results]) -> None:
         for row in result["rows"]
     )
     files.write_csv(folder / "results.csv", ("case", *COLUMNS), episodes)
+    writer = Writer(folder)
     entrants = [entrant for each in ranking.policies.values() for entrant in each]
-    rows = (row for entrant in entrants for row in _score_rows(ranking, entrant))
-    files.write_csv(folder / "scores.csv", SCORE_COLUMNS, rows)
+    runs = [run for entrant in entrants for run in entrant.runs or [entrant]]
+    writer.csv("scores", [row for run in runs for row in _score_rows(ranking, run)], "scores")
+    methods = [
+        row | entrant.method.labels
+        for entrant in entrants
+        if entrant.runs
+        for row in _score_rows(ranking, entrant)
+    ]
+    writer.csv("methods", methods, "scores")
     with matplotlib.rc_context(STYLE):
-        images = {"ranking": to_png(_ranking(ranking)), "cases": to_png(_cases(ranking))}
-    for name, image in images.items():
-        files.write_atomic(folder / f"{name}.png", image)
+        bars, grid = _ranking(ranking), _cases(ranking)
 
-    method = (
+    how = (
         f"A score is the share of the possible saving: {suite.rule} has 0, and hindsight 1. It is "
-        f"the mean over the cases. Intervals come from {RESAMPLES:,} resamples of their episodes."
+        f"the mean over the cases. Intervals come from {RESAMPLES:,} resamples of their episodes, "
+        "and cases that cover the same times are resampled together."
     )
+    if methods:
+        how += " A row of several seeds is their mean, and its interval is over the seeds too."
     parts = [
         *page.notes(broken_bounds([pair for cells in results for pair in cells])),
-        page.image("The ranking", images["ranking"]),
-        *(f"<p class=lead>{escape(verdict)}</p>" for verdict in ranking.verdicts()),
-        page.table(*ranking.table(), text_columns=1),
-        f"<p>{escape(method)}</p>",
+        writer.figure("ranking", "The ranking", bars),
+        *map(page.lead, ranking.verdicts()),
+        writer.table("ranking", ranking.table(), text_columns=1),
+        page.paragraph(how),
+        writer.leads(leads, "scores"),
+        *map(writer.section, sections),
         page.section("Each case", "The score of each policy alone."),
-        page.image("Each case", images["cases"]),
-        *(_case_details(ranking, case.name) for case in suite.cases),
+        writer.figure("cases", "Each case", grid),
+        *_case_tables(writer, ranking),
     ]
-    about = f"The suite {suite.name}, version {suite.version}: {suite.about}."
-    files.write_atomic(folder / "report.html", page.page(about, parts))
+    writer.page(f"The suite {suite.name}, version {suite.version}: {suite.about}.", parts)
 
 
 def _score_rows(ranking: Ranking, entrant: Entrant) -> Iterator[dict[str, object]]:
     """The suite's own score stands under the case "all"."""
-    seen = ranking.seen.get(entrant.policy, [])
+    seen = ranking.cases_seen(entrant.method)
 
-    def row(case: str, share: Share | None, **more: object) -> dict[str, object]:
-        low, high = share.interval if share else (None, None)
+    def row(case: str, share: Estimate | None, **more: object) -> dict[str, object]:
+        low, high = (share.interval() if share else None) or (None, None)
         return {
             "suite": ranking.suite.name,
             "suite_version": ranking.suite.version,
-            "policy": entrant.policy,
-            "guard": STORED_HEADINGS.get(entrant.guard, entrant.guard),
+            **entrant.labels,
             "case": case,
             "score": share and share.value,
             "interval_low": low,
             "interval_high": high,
+            **dict.fromkeys(("cost", "rule_cost", "optimum")),
             "trained_on_it": bool(seen) if case == "all" else case in seen,
-            "format_version": files.VERSIONS["scores"],
+            "failure": None,
             **more,
         }
 
@@ -96,7 +104,15 @@ def _score_rows(ranking: Ranking, entrant: Entrant) -> Iterator[dict[str, object
             yield row(case, own.share, cost=own.cost, rule_cost=own.rule_cost, optimum=own.optimum)
 
 
-def _case_details(ranking: Ranking, case: str) -> str:
+def _case_tables(writer: Writer, ranking: Ranking) -> list[str]:
+    """The page has a table for each case, and cases.tex has them all in one."""
+    tables = {case.name: _case_rows(ranking, case.name) for case in ranking.suite.cases}
+    together = [[case, *row] for case, rows in tables.items() for row in rows]
+    writer.latex("cases", Table(["case", *CASE_HEADINGS], together), text_columns=3)
+    return [page.details(case, page.table(CASE_HEADINGS, rows)) for case, rows in tables.items()]
+
+
+def _case_rows(ranking: Ranking, case: str) -> list[list[str]]:
     rows = []
     for policy, entrants in ranking.policies.items():
         for entrant in entrants:
@@ -104,11 +120,9 @@ def _case_details(ranking: Ranking, case: str) -> str:
             if isinstance(own := entrant.cases[case], str):
                 rows.append([*names, "failed", own, "", ""])
                 continue
-            interval = "{:.3f} to {:.3f}".format(*own.share.interval)
             costs = (f"{cost:,.2f}" for cost in (own.cost, own.optimum))
-            rows.append([*names, figure(own.share), interval, *costs])
-    headings = ["policy", "guard", "score", "95% interval", "cost", "the optimum's"]
-    return page.details(case, page.table(headings, rows))
+            rows.append([*names, figure(own.share), interval_text(own.share.interval()), *costs])
+    return rows
 
 
 def _ranking(ranking: Ranking) -> Figure:
@@ -116,9 +130,10 @@ def _ranking(ranking: Ranking) -> Figure:
     axes = drawing.subplots()
     for y, (policy, (first, *others)) in enumerate(ranking.policies.items()):
         if share := first.share:
-            color = "C1" if policy in ranking.own else "C0"
+            color = "C1" if ranking.is_own(policy) else "C0"
             axes.barh(y, max(share.value, LOWEST), height=0.62, color=color, alpha=0.75)
-            axes.plot(np.maximum(share.interval, LOWEST), [y, y], color="k", linewidth=1.2)
+            if interval := share.interval():
+                axes.plot(np.maximum(interval, LOWEST), [y, y], color="k", linewidth=1.2)
         axes.text(1.01, y, figure(share), va="center")
         for marker, guarded in zip(itertools.cycle("Dos^v"), others):
             if guarded.share:

@@ -1,7 +1,6 @@
 """Ratios to the optimum, with their uncertainty."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,48 +8,77 @@ from aos_gym._core.solvers.optimum import how_to_be_exact
 from aos_gym._core.support.text import count
 from aos_gym._experiments.guarding import NO_GUARD, Guarding
 from aos_gym.envs.problem.task import ProblemTask
+from aos_gym.evaluation import bootstrap
+from aos_gym.evaluation.against import Row
+from aos_gym.evaluation.bootstrap import Estimate, Interval
 from aos_gym.evaluation.cells import Cell
+from aos_gym.evaluation.leads import Lead, Leads
+from aos_gym.evaluation.methods import Method, methods_of
 from aos_gym.evaluation.sweep import Results, Sweep
+from aos_gym.evaluation.table import STAR, Table, interval_text
 from aos_gym.rules import catalog
 
-RESAMPLES = 2_000
 HEADINGS = ("policy", "guard", "σ", "μ", "ratio", "95% interval", "worst episode")
 ALONE = "alone"  # the heading of a policy with no guard
-NO_FIGURES = ("policy", "guarding", "is_infinite")  # the fields of a score that are no columns
-STAR = "* "  # before the name of the user's own agent
-
-
-class Table(NamedTuple):
-    headings: list[str]
-    rows: list[list[str]]
 
 
 @dataclass(frozen=True)
 class Score:
     """Total cost over total optimum. Where the optimum is only bounded, so is the ratio."""
 
-    policy: str
+    method: Method
     guarding: Guarding
-    forecast_noise: float
-    forecast_bias: float
-    ratio: float
-    ratio_at_most: float
-    interval_low: float | None  # None for a single episode
-    interval_high: float | None
+    forecast: tuple[float, float]  # noise σ and bias μ
+    over_upper: Estimate = field(repr=False)  # the cost over the best plan that was found
+    over_lower: Estimate = field(repr=False)  # and over the optimum's lower bound
+    cost: Estimate = field(repr=False)  # of a mean episode
     worst_ratio: float
     worst_episode: int
-    is_infinite: bool  # whether the cost is, as when a forbidden action was played
 
     @property
-    def forecast(self) -> tuple[float, float]:
-        return self.forecast_noise, self.forecast_bias
+    def policy(self) -> str:
+        return self.method.name
+
+    @property
+    def ratio(self) -> float:
+        return self.over_upper.value
+
+    @property
+    def ratio_at_most(self) -> float:
+        return self.over_lower.value
+
+    @property
+    def is_infinite(self) -> bool:
+        """Whether the cost is, as when a forbidden action was played."""
+        return self.cost.value == np.inf
+
+    @property
+    def interval(self) -> Interval | None:
+        least, most = self.over_upper.interval("nearest"), self.over_lower.interval("nearest")
+        if least is None or most is None:
+            return None
+        if self.method.has_seeds and self.ratio == self.ratio_at_most:
+            return max(least[0], min(self.ratio, 1)), most[1]  # nothing beats the optimum
+        return least[0], most[1]
+
+    @property
+    def labels(self) -> dict[str, object]:
+        guard = {**Guarding().labels, "max_credit": None} | self.guarding.labels
+        guard.pop("settings", None)  # a newer column, which stands after the figures
+        noise, bias = self.forecast
+        return {"policy": self.policy, **guard, "forecast_noise": noise, "forecast_bias": bias}
 
     def row(self) -> dict[str, object]:
-        guarding = self.guarding
-        figures = {name: x for name, x in vars(self).items() if name not in NO_FIGURES}
-        labels = {**Guarding().labels, "max_credit": None} | guarding.labels
-        labels.pop("settings", None)  # a newer column, which stands last
-        return {"policy": self.policy, **labels, **figures, "settings": guarding.settings}
+        low, high = self.interval or (None, None)
+        return self.labels | {
+            "ratio": self.ratio,
+            "ratio_at_most": self.ratio_at_most,
+            "interval_low": low,
+            "interval_high": high,
+            "worst_ratio": self.worst_ratio,
+            "worst_episode": self.worst_episode,
+            "settings": self.guarding.settings,
+        }
 
     @property
     def ratio_text(self) -> str:
@@ -66,7 +94,7 @@ class Score:
             str(self.guarding),
             *(f"{value:g}" for value in self.forecast),
             self.ratio_text,
-            f"{self.interval_low:.3f}–{self.interval_high:.3f}" if self.interval_low else "",
+            "{:.3f}–{:.3f}".format(*interval) if (interval := self.interval) else "",
             f"{self.worst_ratio:.3f} (#{self.worst_episode})",
         )
 
@@ -78,7 +106,20 @@ def _ratio(cost: np.ndarray, optimum: np.ndarray) -> np.ndarray:
 
 
 def summarize(results: Results) -> list[Score]:
-    """A score for each policy, guard and forecast. Seeds are averaged, and episodes resampled."""
+    """A score for each method, guard and forecast."""
+    methods = methods_of(cell.policy for cell, _ in results)
+    groups: dict[tuple[Method, Guarding, tuple[float, float]], dict[str, Score]] = {}
+    for score in of_each_run(results):
+        key = methods[score.policy], score.guarding, score.forecast
+        groups.setdefault(key, {})[score.policy] = score
+    return [
+        _of_method(method, [runs[name] for name in method.runs])
+        for (method, *_), runs in groups.items()
+    ]
+
+
+def of_each_run(results: Results) -> list[Score]:
+    """A score for each policy, guard and forecast. The evaluation's seeds are averaged."""
     groups: dict[tuple[str, Guarding, float, float], Results] = {}
     for cell, result in results:
         key = cell.policy.name, cell.guarding, cell.noise, cell.bias
@@ -92,26 +133,52 @@ def _score(seeds: Results) -> Score:
         for name in ("cost", "optimum", "optimum_lower")
     )
     cost, upper, lower = costs.mean(axis=0), uppers.mean(axis=0), lowers.mean(axis=0)
-    picks = np.random.default_rng(0).integers(len(cost), size=(RESAMPLES, len(cost)))
-
-    def quantile(optimum: np.ndarray, share: float) -> float | None:
-        resampled = _ratio(cost[picks].sum(axis=1), optimum[picks].sum(axis=1))
-        return float(np.quantile(resampled, share, method="nearest")) if len(cost) > 1 else None
-
     (cell, _), worst = seeds[0], _ratio(costs, lowers).max(axis=0)
     return Score(
-        policy=cell.policy.name,
+        method=Method.of_one(cell.policy.name),
         guarding=cell.guarding,
-        forecast_noise=cell.noise,
-        forecast_bias=cell.bias,
-        ratio=float(_ratio(cost.sum(), upper.sum())),
-        ratio_at_most=float(_ratio(cost.sum(), lower.sum())),
-        interval_low=quantile(upper, 0.025),
-        interval_high=quantile(lower, 0.975),
+        forecast=(cell.noise, cell.bias),
+        over_upper=bootstrap.of_totals(_ratio, cost, upper),
+        over_lower=bootstrap.of_totals(_ratio, cost, lower),
+        cost=bootstrap.of_mean(cost),
         worst_ratio=float(worst.max()),
         worst_episode=int(worst.argmax()),
-        is_infinite=bool(np.isposinf(cost).any()),
     )
+
+
+def _of_method(method: Method, runs: list[Score]) -> Score:
+    """The mean over its runs, with the worst episode of any."""
+    worst = max(runs, key=lambda run: run.worst_ratio)
+    return Score(
+        method=method,
+        guarding=worst.guarding,
+        forecast=worst.forecast,
+        over_upper=bootstrap.over_seeds([run.over_upper for run in runs], method.agents),
+        over_lower=bootstrap.over_seeds([run.over_lower for run in runs], method.agents),
+        cost=bootstrap.over_seeds([run.cost for run in runs], method.agents),
+        worst_ratio=worst.worst_ratio,
+        worst_episode=worst.worst_episode,
+    )
+
+
+def leads(sweep: Sweep, scores: list[Score], against: Row) -> Leads:
+    """At each forecast setting. They are in money where the optimum may cost nothing, or earn."""
+    has_ratios = all(
+        np.isfinite(score.over_upper.resampled).all() for score in scores if not score.is_infinite
+    )
+    guards, found = dict(zip(sweep.guardings, guard_names(sweep), strict=True)), []
+    for forecast in sweep.forecasts:
+        rows = ranked(scores, forecast)
+        rival = next(s for s in rows if (s.method, s.guarding) == (against.method, against.guard))
+        for score in (score for score in rows if score is not rival):
+            lead = rival.over_upper - score.over_upper if has_ratios else rival.cost - score.cost
+            shown = {"policy": shown_name(sweep, score.policy), "guard": guards[score.guarding]}
+            if len(sweep.forecasts) > 1:
+                shown |= {"σ": f"{forecast[0]:g}", "μ": f"{forecast[1]:g}"}
+            labels = score.labels | {"settings": score.guarding.settings}
+            found.append(Lead(shown, labels, lead.value, lead.interval()))
+    unit = "cost over the optimum" if has_ratios else "cost an episode"
+    return Leads(str(against), unit, found)
 
 
 def ranked(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
@@ -121,8 +188,10 @@ def ranked(scores: list[Score], forecast: tuple[float, float]) -> list[Score]:
     return sorted(shown, key=lambda score: (first[score.policy], score.policy))
 
 
-def shown_name(sweep: Sweep, policy: str) -> str:
-    return f"{STAR}{policy} (yours)" if policy == sweep.star else policy
+def shown_name(sweep: Sweep, name: str) -> str:
+    """Of a policy or a method. The user's own run has a star, and so has its method."""
+    own = methods_of(sweep.policies).get(sweep.star or "")
+    return f"{STAR}{name} (yours)" if own and name in (sweep.star, own.name) else name
 
 
 def guard_names(sweep: Sweep) -> list[str]:
@@ -161,8 +230,13 @@ def broken_bounds(results: Results) -> list[str]:
 
 
 def remarks(sweep: Sweep, scores: list[Score]) -> list[str]:
-    """What a reader must know about the ratios that are infinite, or are ranges."""
+    """What a reader must know about the ratios that are means, are infinite, or are ranges."""
     texts = []
+    if any(score.method.has_seeds for score in scores):
+        texts.append(
+            "A row of several seeds is the mean of those runs, with a 95% interval over seeds and "
+            "episodes."
+        )
     if any(score.is_infinite for score in scores):
         texts.append("A cost is infinite where a forbidden action was played.")
     is_bounded = any(score.ratio != score.ratio_at_most for score in scores)
@@ -173,9 +247,12 @@ def remarks(sweep: Sweep, scores: list[Score]) -> list[str]:
 
 
 def leaderboard(sweep: Sweep, scores: list[Score], forecast: tuple[float, float]) -> Table:
-    """A row for each policy, the best first, and a column for each guard."""
+    """A row for each method, the best first, and a column for each guard."""
     rows: dict[str, list[str]] = {}
     for score in ranked(scores, forecast):
-        rows.setdefault(score.policy, [shown_name(sweep, score.policy)]).append(score.ratio_text)
+        text = score.ratio_text
+        if score.method.has_seeds and score.interval:
+            text += f" ({interval_text(score.interval)})"
+        rows.setdefault(score.policy, [shown_name(sweep, score.policy)]).append(text)
     guards = [str(each) if each.is_guarded else ALONE for each in sweep.guardings]
     return Table(["policy", *guards], list(rows.values()))

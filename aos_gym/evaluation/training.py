@@ -1,6 +1,7 @@
 """What an evaluation knows of how an agent was trained."""
 
 import hashlib
+import json
 from typing import NamedTuple
 
 from aos_gym._core.support import files
@@ -16,7 +17,13 @@ class Training(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Training":
-        recipe = run.recipe.stored() | {"seed": None}
-        given = {"recipe": recipe, "scenario": run.scenario.describe()}
-        method = hashlib.sha256(files.dumps("run", given).encode()).hexdigest()
+        """An allowance that was fitted is a result of training, and so no part of the method."""
+        given = {
+            "recipe": run.recipe.stored() | {"seed": None},
+            "scenario": run.scenario.describe(),
+            "problem and data": run.identity and run.identity._asdict(),
+            "controller": run.controllers_name(),
+        }
+        text = json.dumps(files.plain(given), sort_keys=True)
+        method = hashlib.sha256(text.encode()).hexdigest()
         return cls(method, run.recipe.algorithm, run.recipe.seed)

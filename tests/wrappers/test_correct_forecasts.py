@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from helpers import MICROGRID, home, microgrid
 
+from aos_gym._core.problems.correction import Corrector
 from aos_gym.wrappers import AOSWrapper, CorrectForecasts, vector
 
 
@@ -20,6 +21,19 @@ def test_corrected_forecasts_are_nearer_the_truth(errors, share):
     corrected = observed(AOSWrapper(CorrectForecasts(microgrid(**errors))))[20:]
     assert np.abs(corrected - true)[:, 1:11].mean() < share * np.abs(given - true)[:, 1:11].mean()
     assert np.array_equal(corrected[:, 0], true[:, 0])
+
+
+def test_the_latest_error_is_taken_off_the_coming_forecasts_as_far_as_errors_last():
+    """Each step's forecast is 1 too high for ten steps, and then 1 too low for ten."""
+    steps = np.arange(60)
+    load, error = 500.0 + 100 * (-1) ** steps, np.where(steps % 20 < 10, 1.0, -1.0)
+    corrector = Corrector(copies=1, lookahead=1)
+    for t in range(41):
+        [[corrected]] = corrector.corrected(np.array([[load[t], load[t + 1] + error[t + 1]]]))
+    # The load leaps so far that smoothing does nothing, and the 40 errors so far have no bias. Of
+    # their 39 neighbouring pairs 4 differ, so the autocorrelation is (35 − 4) / (40 + 3). The last
+    # error was 1, and so is that of the forecast.
+    assert corrected - load[41] == pytest.approx(1 - 31 / 43, abs=0.005)
 
 
 def test_perfect_forecasts_stay_so():
