@@ -107,7 +107,7 @@ def _for_the_operator(
     )
     return [
         *headline.write(writer),
-        writer.table("savings", operator.brief(sweep, results, headline.rule), text_columns=1),
+        writer.table("saving", operator.brief(sweep, results, headline.rule), text_columns=1),
         page.details("How the plant ran under each policy", operations),
         page.details("Ratios to the best plan in hindsight", "".join(leaderboard)),
     ]
@@ -135,7 +135,7 @@ def _leaderboard(writer: Writer, sweep: Sweep, scores: list[Score]) -> list[str]
         for forecast in sweep.forecasts
     }
     together = [row for own in rows.values() for row in own]
-    writer.latex("intervals", Table(list(HEADINGS), together), text_columns=2)
+    writer.latex("summary", Table(list(HEADINGS), together), text_columns=2)
     tables = [
         page.details(
             f"forecast noise σ = {noise:g} and bias μ = {bias:g}", page.table(HEADINGS, own)
