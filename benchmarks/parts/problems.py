@@ -45,9 +45,9 @@ WORK: dict[str, Callable[[int], object]] = {
 
 
 def seconds(work: Callable[[int], object], steps: int) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     work(steps)
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def peak_bytes(work: Callable[[int], object], steps: int) -> int:
