@@ -6,7 +6,7 @@ from evaluation.made_up import baseline, ranking_of, results_of, run, sweep_of
 
 from aos_gym._experiments.guarding import Promising
 from aos_gym.evaluation import bootstrap, return_report, summary
-from aos_gym.evaluation.return_sweep import Lineup
+from aos_gym.evaluation.return_sweep import Series
 from aos_gym.evaluation.suites import HOMES, PAPER
 
 # The number of ones in a resample is binomial. It is at most 2 with a chance of 1.9%, and at most 3
@@ -27,7 +27,7 @@ def test_a_scores_interval_holds_95_percent_of_the_resamples():
 
 def test_a_mean_returns_interval_holds_95_percent_of_the_resamples():
     rows = [{"episode": i, "return": 12 * earned} for i, earned in enumerate(COIN)]
-    [score] = return_report.summarize([(Lineup(baseline("mpc"), Promising(), 0), {"rows": rows})])
+    [score] = return_report.summarize([(Series(baseline("mpc"), Promising(), 0), {"rows": rows})])
     assert score.texts()[2:4] == ("6", "3 to 9")
 
 

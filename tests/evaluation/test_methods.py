@@ -15,7 +15,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED, Recipe, Run
 from aos_gym.evaluation import operator, return_report, suite_report, summary
 from aos_gym.evaluation.methods import methods_of
-from aos_gym.evaluation.return_sweep import Lineup
+from aos_gym.evaluation.return_sweep import Series
 from aos_gym.evaluation.suites import PAPER
 from aos_gym.evaluation.training import Training
 
@@ -128,7 +128,7 @@ def test_a_suite_judges_the_method_and_not_its_luckiest_seed(tmp_path):
 def test_a_methods_returns_and_lead_are_over_its_seeds():
     earned = {baseline("rule"): 1, run("a-0", 0): 4, run("a-1", 1): 5, run("a-2", 2): 6}
     results = [
-        (Lineup(policy, Promising(), 0), {"rows": [{"return": each}] * 3})
+        (Series(policy, Promising(), 0), {"rows": [{"return": each}] * 3})
         for policy, each in earned.items()
     ]
     _, method = return_report.summarize(results)

@@ -11,7 +11,7 @@ from aos_gym.data.datasets.cutting import cut
 from aos_gym.envs import ProblemEnv
 from aos_gym.envs.home.cases import case
 from aos_gym.evaluation.overlap import cases_seen
-from aos_gym.evaluation.suites import HOMES, PAPER, Case
+from aos_gym.evaluation.suites import HOMES, PAPER, ReadyCase
 
 FLEET = PAPER._replace(cases=PAPER.cases[:1])
 TWO_HOMES = HOMES._replace(cases=(HOMES.cases[2], HOMES.cases[10]))
@@ -74,7 +74,7 @@ def problem_on(signals, steps=100):
 
 
 def suite_on(scenario):
-    return PAPER._replace(cases=(Case("mine", scenario, "mine"),))
+    return PAPER._replace(cases=(ReadyCase("mine", scenario, "mine"),))
 
 
 def test_a_problems_signals_are_compared():
