@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+from aos_gym._core.support import folders
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
@@ -51,12 +52,16 @@ def train(
         raise ValueError("resume=True needs the run folder, as out")
     promising = Promising.of(env.guard.terms)
     recipe = Recipe("ppo", steps, seed, (0, 0), (0, 0), promising, deviation=deviation)
-    with tempfile.TemporaryDirectory() as spare:
+    earlier = Run.open(Path(out)) if resume and out is not None else None
+    with (
+        tempfile.TemporaryDirectory() as spare,
+        folders.claimed(Path(spare if out is None else out)) as folder,
+    ):
         task = OtherTask(f"an object of the class {type(env.unwrapped).__name__}")
-        run = Run(Path(spare if out is None else out), task, recipe)
-        if resume:
-            run = Run.open(run.folder).aiming_at(steps)
-        elif any(run.folder.glob("[!.]*")):
+        run = Run(folder, task, recipe)
+        if earlier:
+            run = earlier.aiming_at(steps)
+        elif folders.is_taken(folder):
             raise ValueError(f"{out} already exists. Choose another out, or pass resume=True")
         else:
             env.guard.seed_if_unseeded(seed)

@@ -1,6 +1,5 @@
 """Run folders: what training writes and evaluation reads."""
 
-import contextlib
 import csv
 import dataclasses
 import importlib.metadata
@@ -14,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from aos_gym._core.oracles.fallbacks import Controller
-from aos_gym._core.support import checks, files
+from aos_gym._core.support import checks, files, folders
 from aos_gym._core.support.version import VERSION
 from aos_gym._core.support.wrapping import AnyEnv
 from aos_gym._experiments.guarding import Guarding, Promising
@@ -113,7 +112,7 @@ class Run:
         )
 
     def require_free(self, overwrite: bool) -> None:
-        if not overwrite and any(self.folder.glob("[!.]*")):
+        if not overwrite and folders.is_taken(self.folder):
             raise ValueError(
                 f"{self.folder} already exists. Choose another --out, or pass --resume or "
                 "--overwrite"
@@ -162,12 +161,10 @@ class Run:
         files.rename(folder / ".run.json", folder / "run.json")
 
     def remove_if_empty(self) -> None:
-        """Undo `create`, unless an agent has been saved since."""
+        """Remove what `create` wrote, unless an agent has been saved since."""
         if not (self.folder / "agent.npz").exists():
             for name in FILES:
                 (self.folder / name).unlink(missing_ok=True)
-            with contextlib.suppress(OSError):  # it holds other files
-                self.folder.rmdir()
 
     @classmethod
     def open(cls, folder: Path) -> "Run":

@@ -5,7 +5,7 @@ import itertools
 import textwrap
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from aos_gym._cli import (
     console,
@@ -18,20 +18,16 @@ from aos_gym._cli import (
     scenario_flags,
 )
 from aos_gym._cli.data_flags import SEVERAL
-from aos_gym._cli.policy_flags import chosen_policies
-from aos_gym._cli.progress import announce, open_store
-from aos_gym._core.support import checks
+from aos_gym._cli.policy_flags import chosen_policies, kept_policies
+from aos_gym._cli.progress import announce, folder_for, open_store
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
-from aos_gym.evaluation import policies
-from aos_gym.evaluation.guards import Choice, count, usual_guards
-from aos_gym.evaluation.guards import guardings as made_guardings
+from aos_gym.evaluation import guards, policies, store, sweep
+from aos_gym.evaluation.guards import Choice
 from aos_gym.evaluation.suites import SUITES
+from aos_gym.evaluation.sweep import Sweep
 from aos_gym.rules.catalog import COMPARED
-
-if TYPE_CHECKING:  # it loads joblib
-    from aos_gym.evaluation.sweep import Sweep
 
 # What --study sets, where no other flag does.
 STUDY = {
@@ -65,7 +61,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable(arguments), or a .zip (which runs pickle)"
     add("--policy", help=f"{text}; default: all built-in ones that fit", **SEVERAL)
-    add("--suite", metavar="NAME", help=f"{' or '.join(SUITES)}: one score over fixed cases")
+    text = f"{', '.join(SUITES)}, or module:name for your own: one score over fixed cases"
+    add("--suite", metavar="NAME", help=text)
     add("--out", type=Path, metavar="DIR", help="default: a folder in results/ for these settings")
     add = parser.add_argument_group("more about the sweep").add_argument
     add("--episodes", type=int, metavar="N", help="only the first N; of returns, how many (100)")
@@ -94,13 +91,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def _guardings(
-    flags: argparse.Namespace, own: Run | None, scenario: Scenario, guards: list[Choice]
+    flags: argparse.Namespace, own: Run | None, scenario: Scenario, choices: list[Choice]
 ) -> list[Guarding]:
     """With no guard flags, a run on its own plant is measured under its own guard."""
     if own and (own.scenario.env != scenario.env or own.misfit(scenario.plant)):
         own = None
     fitted = own.guarding if own and own.allowance is not None else None
-    chosen = made_guardings(guards, scenario, guard_flags.options(flags, scenario, fitted))
+    chosen = guards.guardings(choices, scenario, guard_flags.options(flags, scenario, fitted))
     if own is None or data_flags.given(flags, ("guard", *FLAGGED, *OPTIONS)):
         return chosen
     try:
@@ -119,13 +116,6 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
     return list(dict.fromkeys(forecasts))
 
 
-def _is_earlier(flags: argparse.Namespace) -> bool:
-    """Whether the sweep to resume is an earlier release's."""
-    from aos_gym.evaluation.store import earlier_policies
-
-    return bool(flags.out and not flags.overwrite and earlier_policies(flags.out))
-
-
 def run(flags: argparse.Namespace) -> None:
     if flags.suite is not None:
         return evaluate_suite.run(flags)
@@ -138,46 +128,41 @@ def run(flags: argparse.Namespace) -> None:
         _evaluate(flags, own, _planned(flags, own))
 
 
-def _planned(flags: argparse.Namespace, own: Run | None) -> "Sweep":
-    from aos_gym.evaluation import store, sweep
-
+def _planned(flags: argparse.Namespace, own: Run | None) -> Sweep:
     if flags.study:
         for name, values in STUDY.items():
             setattr(flags, name, getattr(flags, name) or values)
     is_new = flags.overwrite or not flags.out or not store.is_older(flags.out)
     scenario = scenario_flags.scenario(flags, cast(Scenario, own.scenario) if own else None, is_new)
-    episodes = scenario.make("test").episodes
-    if flags.episodes is not None:
-        episodes = min(episodes, checks.whole("--episodes", flags.episodes, 1))
+    episodes = sweep.episodes_to_play(scenario, flags.episodes, "--episodes")
     chosen, forecasts = chosen_policies(flags, own, scenario), _forecasts(flags, scenario)
     if flags.correct_forecasts:
         chosen = policies.with_corrected(chosen, scenario)
-    elif flags.study and scenario.make("test").task.correctable and not _is_earlier(flags):
+    elif flags.study and scenario.make("test").task.correctable and not kept_policies(flags):
         networks = [policy for policy in chosen if policy.kind == "network"]
         chosen += policies.with_corrected(networks[:1], scenario)[1:]
-    seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
-    guards = guard_flags.choices(flags.guard or usual_guards([scenario]))
-    sizes = {"policies": len(chosen), "guards": count(guards, guard_flags.swept(flags))}
+    seeds = sweep.checked_seeds("--seed", flags.seed)
+    choices = guards.choices_of(dict.fromkeys(flags.guard or guards.usual_guards([scenario])))
+    sizes = {"policies": len(chosen), "guards": guards.count(choices, guard_flags.swept(flags))}
     announce(sizes | {"forecast settings": len(forecasts), "seeds": len(seeds)}, episodes)
-    for forecast in forecasts:
-        scenario.make("test", *forecast)
-    guardings, star = _guardings(flags, own, scenario, guards), chosen[0].name if own else None
+    forecasts = sweep.checked_forecasts(scenario, forecasts)
+    guardings, star = _guardings(flags, own, scenario, choices), chosen[0].name if own else None
     if scenario.slow and episodes > 2:
         what = "a guard that runs a solver" if scenario.has_signals else "a large plant"
         warnings.warn(f"{what} is slow over {episodes} episodes; see --episodes", stacklevel=1)
-    return sweep.Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
+    return Sweep(scenario, chosen, guardings, forecasts, seeds, episodes, star)
 
 
-def _evaluate(flags: argparse.Namespace, own: Run | None, plan: "Sweep") -> None:
-    from aos_gym.evaluation import operator, report, summary, sweep
+def _evaluate(flags: argparse.Namespace, own: Run | None, plan: Sweep) -> None:
+    from aos_gym.evaluation import operator, report, summary
     from aos_gym.evaluation.headline import headline_of
 
-    scenario, forecasts = plan.scenario, plan.forecasts
-    label = flags.run.resolve().name if own else "sweep"
-    with open_store(flags, label, plan.settings, scenario.sources) as (kept, progress):
+    scenario, forecasts, settings = plan.scenario, plan.forecasts, plan.settings
+    folder = folder_for(flags, flags.run.resolve().name if own else "sweep", settings)
+    with open_store(flags, folder, settings, scenario.sources) as (kept, progress):
         [results] = sweep.run([plan], kept, progress)
-    scores, headline = summary.summarize(results), headline_of(plan, results)
-    report.write_all(kept.folder, plan, results, scores, headline)
+        scores, headline = summary.summarize(results), headline_of(plan, results)
+        report.write_all(folder, plan, results, scores, headline)
 
     if headline:
         print("", *map(textwrap.TextWrapper(100).fill, headline.sentences), "", sep="\n")
@@ -196,5 +181,5 @@ def _evaluate(flags: argparse.Namespace, own: Run | None, plan: "Sweep") -> None
     fallbacks = [] if headline else [summary.fallbacks_in_words(plan)]
     remarks = [*fallbacks, *summary.remarks(plan, scores), *summary.broken_bounds(results)]
     console.print_paragraphs(filter(None, remarks))
-    print(f"\nWrote results.csv, summary.csv and more to {kept.folder}")
-    print(f"Open {kept.folder / 'report.html'} for figures, intervals and the certificates.")
+    print(f"\nWrote results.csv, summary.csv and more to {folder}")
+    print(f"Open {folder / 'report.html'} for figures, intervals and the certificates.")

@@ -5,9 +5,10 @@ import warnings
 
 from aos_gym._cli import console, promise_flags
 from aos_gym._cli.policy_flags import chosen_policies
-from aos_gym._cli.progress import announce, open_store
+from aos_gym._cli.progress import announce, folder_for, open_store
 from aos_gym._core.support import checks
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.evaluation.sweep import checked_seeds
 
 EPISODES = 100
 
@@ -18,7 +19,7 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     controller = promise_flags.controller(flags)
     task, promisings = promise_flags.task(flags, own), promise_flags.promisings(flags, own)
     chosen = chosen_policies(flags, own, task, controller)
-    seeds = [checks.whole("--seed", seed, 0) for seed in dict.fromkeys(flags.seed or [0])]
+    seeds = checked_seeds("--seed", flags.seed)
     episodes = checks.whole("--episodes", EPISODES if flags.episodes is None else flags.episodes, 1)
     announce(
         {"policies": len(chosen), "guards": 1 + len(promisings), "seeds": len(seeds)}, episodes
@@ -26,10 +27,11 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     plan = return_sweep.ReturnSweep(task, controller, chosen, promisings, seeds, episodes)
     for promising in promisings:  # so that nothing is written for a guard that does not fit
         promising.wrap(task.make("test"), controller.imported.controller()).close()
-    with open_store(flags, "returns", plan.settings, task.sources) as (store, progress):
+    folder = folder_for(flags, "returns", plan.settings)
+    with open_store(flags, folder, plan.settings, task.sources) as (store, progress):
         results = return_sweep.run(plan, store, progress)
-    scores = return_report.summarize(results)
-    return_report.write_all(store.folder, plan, results, scores)
+        scores = return_report.summarize(results)
+        return_report.write_all(folder, plan, results, scores)
 
     for reason in dict.fromkeys(score.reason for score in scores if score.reason):
         warnings.warn(f"a promise is withheld: {reason}", stacklevel=1)
@@ -39,5 +41,5 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     console.print_table(return_report.HEADINGS, (score.texts() for score in scores))
     print(f"\nThe lead is over the controller, {pairs}.")
     console.print_paragraphs(return_report.waiting_notes(scores))
-    print(f"\nWrote results.csv and summary.csv to {store.folder}")
-    print(f"Open {store.folder / 'report.html'} for the figure and the certificates.")
+    print(f"\nWrote results.csv and summary.csv to {folder}")
+    print(f"Open {folder / 'report.html'} for the figure and the certificates.")

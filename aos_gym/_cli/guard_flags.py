@@ -2,7 +2,6 @@
 
 import argparse
 import inspect
-from collections.abc import Sequence
 from dataclasses import replace
 
 from aos_gym._cli.data_flags import ONE, SEVERAL, flag
@@ -12,7 +11,7 @@ from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import FILTERS
 from aos_gym.evaluation import policies
-from aos_gym.evaluation.guards import Choice, Options, fallback_policy
+from aos_gym.evaluation.guards import Options, choices_of, fallback_policy
 from aos_gym.rules import catalog
 
 FLAG_HELP = {
@@ -49,10 +48,6 @@ def _help_for(setting: str) -> str:
     return "; ".join([f"of {' and '.join(owners)}", *filter(None, [FLAG_HELP.get(setting)])])
 
 
-def choices(texts: Sequence[str]) -> list[Choice]:
-    return [Choice.of(text) for text in dict.fromkeys(texts)]
-
-
 def swept(flags: argparse.Namespace) -> dict[str, list[float]]:
     """The values of each flag that sets a rule's setting."""
     return {name: getattr(flags, name) or [] for name in FLAGGED}
@@ -69,7 +64,7 @@ def options(
             checks.number(name, value, low=0)
     if fitted and not flags.fallback:
         _refuse_stored_code(fitted)
-    fallback = flags.fallback or (fitted and fitted.fallback)
+    fallback = flags.fallback or (fitted.fallback if fitted else None)
     statistics = statistics_of(flags) if hasattr(flags, "vec_normalize") else {}
     policy = fallback_policy(fallback, scenario, statistics.get(fallback)) if fallback else None
     return Options(fallback, policy, flags.advice_filter, flags.work_limit, swept(flags), fitted)
@@ -78,7 +73,7 @@ def options(
 def as_in_training(flags: argparse.Namespace, stored: Guarding, scenario: Scenario) -> Guarding:
     """A run's guard. Any code that its labels name must be named by the flags again."""
     if stored.is_a_label:
-        named = [each for each in choices(flags.guard or ()) if each.name == stored.guard]
+        named = [each for each in choices_of(flags.guard or ()) if each.name == stored.guard]
         stored = replace(stored, rule_code=named[0].code if named else None)
         stored.rule()  # which says what to pass
     if stored.fallback is None:

@@ -2,46 +2,41 @@
 
 import argparse
 import contextlib
-import math
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from aos_gym._cli import console
-from aos_gym._core.support import checks
 from aos_gym._core.support.version import VERSION
 from aos_gym._experiments.scenario import Sources
-
-if TYPE_CHECKING:  # it loads joblib
-    from aos_gym.evaluation.store import Progress, Store
-
-
-MOST_CELLS = 20_000
+from aos_gym.evaluation.store import Progress, Store, fingerprint
+from aos_gym.evaluation.sweep import require_modest
+from aos_gym.evaluation.workers import checked_jobs, workers
 
 
 def announce(sizes: dict[str, int], episodes: int) -> None:
     """Say how large a sweep is, or refuse it."""
-    cells = math.prod(sizes.values())
-    factors = " × ".join(f"{name} {count:,}" for name, count in sizes.items())
-    if cells > MOST_CELLS:
-        raise ValueError(
-            f"this sweep has {cells:,} combinations ({factors}), and the limit is {MOST_CELLS:,}. "
-            "Give fewer values, or split it over several --out folders"
-        )
-    print(f"{cells:,} combinations ({factors}), on {episodes:,} episode(s) each", file=sys.stderr)
+    print(f"{require_modest(sizes)}, on {episodes:,} episode(s) each", file=sys.stderr)
+
+
+def folder_for(flags: argparse.Namespace, label: str, settings: Mapping[str, object]) -> Path:
+    """By default the same settings have the same folder, and so resume."""
+    name = re.sub(r"[/\\:]", "-", label)
+    return flags.out or Path("results", f"{name}-{VERSION}-{fingerprint(settings)}")
 
 
 @contextlib.contextmanager
 def open_store(
-    flags: argparse.Namespace, label: str, settings: Mapping[str, object], sources: Sources
-) -> Iterator[tuple["Store", "Progress"]]:
-    from aos_gym.evaluation.store import Store, fingerprint
-    from aos_gym.evaluation.workers import workers
-
-    jobs = -1 if flags.jobs in (None, -1) else checks.whole("--jobs", flags.jobs, 1)
-    folder = flags.out or Path("results", f"{label}-{VERSION}-{fingerprint(settings)}")
-    with workers(jobs, flags.scheduler), console.progress_bar() as bar:
+    flags: argparse.Namespace, folder: Path, settings: Mapping[str, object], sources: Sources
+) -> Iterator[tuple[Store, Progress]]:
+    """The folder is locked inside, so write the report there too."""
+    jobs = checked_jobs("--jobs", -1 if flags.jobs is None else flags.jobs)
+    with (
+        workers(jobs, flags.scheduler),
+        Store.open(folder, settings, sources, flags.overwrite) as store,
+        console.progress_bar() as bar,
+    ):
         bars = {}
 
         def progress(title: str, done: int, total: int) -> None:
@@ -49,5 +44,4 @@ def open_store(
                 bars[title] = bar.add_task(title, total=total)
             bar.update(bars[title], completed=done)
 
-        with Store.open(folder, settings, sources, flags.overwrite) as store:
-            yield store, progress
+        yield store, progress

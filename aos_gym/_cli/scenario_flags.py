@@ -2,9 +2,6 @@
 
 import argparse
 import dataclasses
-import warnings
-
-import numpy as np
 
 from aos_gym import data
 from aos_gym._cli import env_flag, plant_flags, signal_flags
@@ -14,16 +11,15 @@ from aos_gym._cli.data_flags import (
 )
 from aos_gym._core.support.files import parse_json
 from aos_gym._experiments import env_names
-from aos_gym._experiments.scenario import NOTHING_HELD_OUT, Scenario
+from aos_gym._experiments.doubts import warn_of_doubts
+from aos_gym._experiments.scenario import Scenario
 from aos_gym.envs._profile import DEFAULT_ENV, Arguments
-from aos_gym.envs.problem.task import ProblemTask
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.kinds import kind_of
 from aos_gym.envs.sites.site import rest_of_a_day
 
 SET_BY_THE_COMMAND = {"split", "load", "net_load", "clock", "history", "forecast_history"}
 SET_BY_THE_COMMAND |= {"forecast_noise", "forecast_bias"}
-MOST_TRIED = 10_000  # signals, at which a user's cost is tried at once
 
 
 def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool = True) -> Scenario:
@@ -57,24 +53,8 @@ def scenario(flags: argparse.Namespace, base: Scenario | None = None, new: bool 
     if new and (step := chosen.profile.inputs.step(chosen.all_arguments)) and step.hours != 1:
         ahead = {"lookahead": rest_of_a_day(step.hours)}
         chosen = dataclasses.replace(chosen, arguments=ahead | chosen.arguments)
-    tasks = (chosen.make(split).task for split in ("test", "train"))
-    doubts = next(filter(None, (list(chosen.profile.inputs.doubts(t) or ()) for t in tasks)), [])
-    if not chosen.holds_out("test"):
-        doubts.append(NOTHING_HELD_OUT)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=1)
-    if chosen.registration and isinstance(task := chosen.make("test").task, ProblemTask):
-        _try_the_cost(task)
+    warn_of_doubts(chosen)
     return chosen
-
-
-def _try_the_cost(task: ProblemTask) -> None:
-    """Price the initial action at the signals, so that most mistakes show before any work."""
-    rows = task.series.rows
-    distinct = np.unique(rows[~np.isnan(rows).any(axis=1)], axis=0)
-    places = np.linspace(0, len(distinct) - 1, min(len(distinct), MOST_TRIED)).astype(int)
-    for signal in task.series.as_signals(distinct[places]):
-        task.prices.hitting(task.prices.reveal(signal), task.prices.start)
 
 
 def env_arguments(flags: argparse.Namespace) -> Arguments:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 
 from aos_gym._cli import console, data_flags, env_flag, guard_flags, promise_flags, scenario_flags
 from aos_gym._cli.verdicts import Verdict, verdict_on
+from aos_gym._core.support import folders
 from aos_gym._core.support.files import differences
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding, Promising
 from aos_gym._experiments.identity import Identity
@@ -29,7 +30,7 @@ from aos_gym.agents._stored.run_folder import (
     Run,
 )
 from aos_gym.envs._profile import our_ids, profile_of, short_name
-from aos_gym.evaluation.guards import guardings
+from aos_gym.evaluation.guards import choices_of, guardings
 from aos_gym.evaluation.policies import AnyScenario, names_code
 from aos_gym.rules.catalog import DEFAULT
 from aos_gym.wrappers._return import ReturnWrapper
@@ -132,7 +133,7 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         )
     else:
         scenario = scenario_flags.scenario(flags)
-        [choice] = guard_flags.choices(flags.guard or [_usual_rule(flags, scenario, algorithm)])
+        [choice] = choices_of(flags.guard or [_usual_rule(flags, scenario, algorithm)])
         [guarding] = guardings([choice], scenario, guard_flags.options(flags, scenario))
         fits = scenario.batched and is_fitted_on(scenario, guarding)
         if fits and flags.fallback is None:
@@ -151,10 +152,9 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
         fits_allowance=fits,
         deviation=flags.deviation,
     )
-    folder = flags.out or Path("runs", time.strftime(f"{algorithm}-%Y%m%d-%H%M%S"))
     if isinstance(scenario, Scenario) and scenario.registration is not None:
-        return Run(folder, scenario, recipe, identity=Identity.of(scenario))
-    return Run(folder, scenario, recipe)
+        return Run(flags.out, scenario, recipe, identity=Identity.of(scenario))
+    return Run(flags.out, scenario, recipe)
 
 
 def _scenario_to_resume(flags: argparse.Namespace, run: Run) -> AnyScenario:
@@ -180,7 +180,7 @@ def _resumed_run(flags: argparse.Namespace, run: Run) -> Run:
     if isinstance(recipe.guarding, Guarding):
         wanted |= data_flags.given(flags, OPTIONS)
         stored |= {f"the rule's {name}": x for name, x in recipe.guarding.arguments.items()}
-        for choice in guard_flags.choices(flags.guard or ()):
+        for choice in choices_of(flags.guard or ()):
             wanted |= {"guard": choice.name}
             wanted |= {f"the rule's {name}": x for name, x in choice.given.items()}
     ranges = data_flags.given(flags, ("noise", "bias"), "forecast_")
@@ -219,6 +219,13 @@ def run(flags: argparse.Namespace) -> None:
     if flags.resume and flags.out is None:
         raise ValueError("--resume needs the run folder, as --out")
     earlier = Run.open(flags.out) if flags.resume else None
+    usual = Path("runs", time.strftime(f"{flags.algorithm or 'ppo'}-%Y%m%d-%H%M%S"))
+    with folders.claimed(flags.out or usual, anew=flags.out is None) as folder:
+        flags.out = folder
+        _train_as_flagged(flags, earlier)
+
+
+def _train_as_flagged(flags: argparse.Namespace, earlier: Run | None) -> None:
     by_return = promise_flags.is_asked_for(flags, earlier)
     if not by_return:
         with env_flag.clear_failures(flags.env):

@@ -38,6 +38,10 @@ class FallbackPolicy(Protocol):
     def foreign(self) -> bool:
         """Whether it is the user's code, which may keep state."""
 
+    @property
+    def is_unverified(self) -> bool:
+        """Whether it may have changed since an earlier evaluation, though its checksum has not."""
+
     def as_fallback(self, env: Any, seeds: Sequence[int], solver: SolverChoice) -> Controller:
         """For this bare environment, which has a copy for each seed."""
 

@@ -78,6 +78,11 @@ class Scenario:
         """Whether it names a user's environment that cannot be made, as it came from a file."""
         return self.registration is None and self.env not in our_ids()
 
+    @property
+    def is_unverified(self) -> bool:
+        """Whether the user made it in Python, so that no file shows if it is the same as before."""
+        return self.registration is not None and self.registration.module is None
+
     @cached_property
     def env_class(self) -> type[Profiled]:
         if self.is_a_label:

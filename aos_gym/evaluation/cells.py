@@ -1,9 +1,9 @@
 """One cell of a sweep: a policy, under a guard, on every test episode."""
 
-import hashlib
+import contextlib
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from aos_gym.envs._batch import BatchEnv
 from aos_gym.evaluation.fresh import fresh
 from aos_gym.evaluation.policies import BLIND, Policy
 from aos_gym.evaluation.results import Certified, Figures, Prepared, Result, Solved, Worst
+from aos_gym.evaluation.store import key_of
 from aos_gym.evaluation.users_fallback import FallbackFailed
 from aos_gym.rules import RuleError
 
@@ -80,6 +81,13 @@ class Cell:
         fallback = self.guarding.fallback_policy
         return self.policy.foreign or (fallback is not None and fallback.foreign)
 
+    @property
+    def is_unverified(self) -> bool:
+        """Whether its policy, its fallback or its rule may have changed without our knowing."""
+        policies = self.policy, self.guarding.fallback_policy
+        has_own_rule = self.guarding.rule_code is not None
+        return has_own_rule or any(each.is_unverified for each in policies if each)
+
     def is_a_plan(self, scenario: Scenario) -> bool:
         """Whether its proposals are kept, and replayed under each guard."""
         is_mpc_alone = self.policy.kind == "mpc" and not self.guarding.is_guarded
@@ -94,7 +102,7 @@ class Cell:
         is_random = policy.kind == "random" or policy.foreign or self.guarding.depends_on_the_seed
         if labels["forecast_noise"] == 0 and not is_random:
             labels["seed"] = 0
-        return hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:20]
+        return key_of(labels)
 
 
 class PolicyFailed(ValueError):
@@ -121,6 +129,18 @@ def _replaying(proposals: np.ndarray) -> Player:
     return player
 
 
+@contextlib.contextmanager
+def playing(cell: Cell) -> Iterator[None]:
+    """Inside, the cell's code is `fresh`, and an error of the user's policy is a `PolicyFailed`."""
+    try:
+        with fresh(cell.policy, cell.guarding, seed=cell.seed):
+            yield
+    except (Exception, SystemExit) as error:
+        if not cell.policy.foreign or isinstance(error, RuleError | FallbackFailed):
+            raise
+        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from error
+
+
 def play_cell(
     scenario: Scenario,
     cell: Cell,
@@ -133,31 +153,28 @@ def play_cell(
     An optimum of None depends on the play, and is found after it. A policy proposes the same under
     any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
     """
-    task = scenario.make("test").task  # before `fresh`, so that it is not made of reloaded modules
+    task = scenario.make(
+        "test"
+    ).task  # before `playing`, so that it is not made of reloaded modules
     if prepared:
         task.recall(unpack(prepared))
 
     def player(env: OurEnv, seeds: Sequence[int]) -> Agent:
         return cell.policy.agent(env, seeds, cell.guarding.solver)
 
-    try:
-        with fresh(cell.policy, cell.guarding, seed=cell.seed):
-            traces = play(
-                cell.policy.scenario_for(scenario),
-                _replaying(unpack(recorded)) if recorded else player,
-                "test",
-                range(len(optima)),
-                guarding=cell.guarding,
-                noise=cell.noise,
-                bias=cell.bias,
-                seed=cell.seed,
-                batched=not cell.runs_users_code and len(optima) > 1,
-                corrected=cell.policy.corrected and not recorded,
-            )
-    except (Exception, SystemExit) as error:
-        if not cell.policy.foreign or isinstance(error, RuleError | FallbackFailed):
-            raise
-        raise PolicyFailed(f"the policy {cell.policy.name} failed: {error!r}") from error
+    with playing(cell):
+        traces = play(
+            cell.policy.scenario_for(scenario),
+            _replaying(unpack(recorded)) if recorded else player,
+            "test",
+            range(len(optima)),
+            guarding=cell.guarding,
+            noise=cell.noise,
+            bias=cell.bias,
+            seed=cell.seed,
+            batched=not cell.runs_users_code and len(optima) > 1,
+            corrected=cell.policy.corrected and not recorded,
+        )
     rows: list[Figures] = []
     certificates = []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):

@@ -45,7 +45,7 @@ def policy_of(policy: PolicyEntry, scenario: Scenario, name: str | None = None) 
     elif not isinstance(policy, str):
         made = policy_objects.from_object(policy, scenario, name)
     elif policy in SHIPPED_NAMES and (reason := policies.shipped_misfit(policy, scenario)):
-        raise ValueError(f"the shipped agents such as {policy} do not fit: {reason}")
+        raise ValueError(f"the shipped agent {policy} does not fit: {reason}")
     else:
         made = policies.resolve(policy, scenario, None, None)
     return made if name is None else replace(made, name=name)

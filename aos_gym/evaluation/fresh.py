@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from aos_gym._core.oracles.imported import Copied, Imported
 from aos_gym._core.support.seeding import seeded_episodes
 from aos_gym._core.support.snapshot import Snapshot
+from aos_gym._core.support.user_code import UserCode
 from aos_gym._core.support.user_modules import imported_afresh
 from aos_gym._experiments.guarding import Guarding
 from aos_gym.evaluation.policies import Policy
@@ -23,18 +24,12 @@ def fresh(*players: Policy | Guarding, seed: int = 0) -> Iterator[None]:
     seeds the global random generators, and `seed` does so for any import. All of that is undone at
     the end. If none of the players runs the user's code, this does nothing.
     """
-    guardings = [each for each in players if isinstance(each, Guarding)]
-    everyone = [*players, *(guarding.fallback_policy for guarding in guardings)]
-    policies = [each for each in everyone if isinstance(each, Policy) and each.foreign]
-    rules = [guarding.rule_code for guarding in guardings if guarding.rule_code is not None]
-    if not policies and not rules:
+    if not any(map(_runs_users_code, players)):
         yield
         return
-    codes = [policy.code for policy in policies]
-    named = [code.user_code for code in codes if isinstance(code, Imported)]
-    named += [rule for rule in rules if not isinstance(rule, Snapshot)]
-    snapshots = [code.snapshot for code in codes if isinstance(code, Copied)]
-    snapshots += [rule for rule in rules if isinstance(rule, Snapshot)]
+    codes = [code for player in players for code in _codes_of(player)]
+    named = [code for code in codes if isinstance(code, UserCode)]
+    snapshots = [code for code in codes if isinstance(code, Snapshot)]
     with _TURN:
         for code in named:  # in a new worker, this loads the libraries that are to be seeded
             code.load()
@@ -45,3 +40,28 @@ def fresh(*players: Policy | Guarding, seed: int = 0) -> Iterator[None]:
             for code in named:
                 code.load()
             yield
+
+
+def can_be_sent(*players: Policy | Guarding) -> bool:
+    """Whether another process can play them, which takes a copy of each object."""
+    codes = (code for player in players for code in _codes_of(player))
+    return not any(isinstance(code, Snapshot) and code.obstacle for code in codes)
+
+
+def _runs_users_code(player: Policy | Guarding) -> bool:
+    if isinstance(player, Policy):
+        return player.foreign
+    fallback = player.fallback_policy
+    return player.rule_code is not None or (fallback is not None and fallback.foreign)
+
+
+def _codes_of(player: object) -> Iterator[UserCode | Snapshot]:
+    match player:
+        case Guarding():
+            yield from _codes_of(player.fallback_policy)
+            if player.rule_code is not None:
+                yield player.rule_code
+        case Policy(code=Imported() as imported):
+            yield imported.user_code
+        case Policy(code=Copied() as copied):
+            yield copied.snapshot

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -76,6 +76,22 @@ class Choice(NamedTuple):
         takes = inspect.signature(self.kind).parameters if self.kind else {}
         names = (name for name in FLAGGED if name in takes and name not in self.given)
         return {name: values[name] for name in names if values.get(name)}
+
+
+def choices_of(guards: Iterable[object]) -> list[Choice]:
+    """Rule objects that have the same name and settings may still differ, so they are numbered."""
+    choices: list[Choice] = []
+    for guard in guards:
+        choice = first = Choice.of(guard)
+        numbers = itertools.count(2)
+        while isinstance(choice.code, Snapshot) and _has_the_labels_of(choice, choices):
+            choice = choice._replace(name=f"{first.name} ({next(numbers)})")
+        choices.append(choice)
+    return choices
+
+
+def _has_the_labels_of(choice: Choice, others: Sequence[Choice]) -> bool:
+    return any((choice.name, choice.given) == (other.name, other.given) for other in others)
 
 
 def _label(setting: object) -> object:

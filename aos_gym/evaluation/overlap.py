@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.envs.problem.task import ProblemTask
 from aos_gym.envs.sites.task import SiteTask
-from aos_gym.evaluation.suites import Suite
+from aos_gym.evaluation.suites import ReadySuite
 
 WINDOW = 16  # values
 FACTORS = (1, 2, 3, 4, 6, 12)  # by which a step is made longer
@@ -31,7 +31,7 @@ class Episodes(NamedTuple):
     step_hours: float | None = None
 
 
-def cases_seen(suite: Suite, trained_on: Scenario) -> list[str]:
+def cases_seen(suite: ReadySuite, trained_on: Scenario) -> list[str]:
     """The cases whose loads or signals are among a run's training episodes."""
     sites = {case.site: case.scenario for case in suite.cases}
     if trained_on.is_a_label:  # it can be made only if a case has the same environment

@@ -91,6 +91,16 @@ class Policy:
         return self.kind in ("residual", "zip", "callable")
 
     @property
+    def is_unverified(self) -> bool:
+        """Whether nothing shows that it is the same as before: a module may load any file."""
+        return self.code is not None or (self.kind == "network" and not self.checksum)
+
+    @property
+    def identity(self) -> list[str]:
+        """As an evaluation's settings name it."""
+        return [self.name, self.kind, self.checksum]
+
+    @property
     def is_ours(self) -> bool:
         """Whether it needs one of our environments."""
         return not self.foreign and self.kind != "random"

@@ -1,6 +1,5 @@
 """Measure returns on any task: a trusted controller's, and each policy's alone and guarded."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -11,20 +10,22 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 
+from aos_gym._core.support.seeding import seed_episode
 from aos_gym._experiments.guarding import Labels, Promising
 from aos_gym._guards.returns.certificate import describe_returns
 from aos_gym._guards.returns.controller import Predicting
 from aos_gym._guards.returns.episodes import reward_of
 from aos_gym._guards.returns.masks import MaskReader
-from aos_gym.evaluation.policies import AnyScenario, Policy
+from aos_gym.evaluation.fresh import fresh
+from aos_gym.evaluation.policies import FALLBACK_SEEDS, AnyScenario, Policy
 from aos_gym.evaluation.results import Figures, Returned
-from aos_gym.evaluation.store import Progress, Store
+from aos_gym.evaluation.store import Progress, Store, key_of
 from aos_gym.wrappers import ReturnWrapper
 from aos_gym.wrappers._return import step_limit
 
 
 @dataclass(frozen=True, eq=False)
-class Lineup:
+class Series:
     """One policy under one guard, over all the episodes of one seed."""
 
     policy: Policy
@@ -37,10 +38,10 @@ class Lineup:
 
     @property
     def key(self) -> str:
-        return hashlib.sha256(json.dumps(self.labels).encode()).hexdigest()[:20]
+        return key_of(self.labels)
 
 
-Returns = list[tuple[Lineup, Returned]]
+Returns = list[tuple[Series, Returned]]
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,17 @@ class ReturnSweep:
         return self.promisings[0].period
 
     @property
-    def series(self) -> list[Lineup]:
+    def series(self) -> list[Series]:
         """The controller's come first."""
         pairs = [(self.controller, Promising())]
         pairs += [(p, guard) for p in self.policies for guard in (Promising(), *self.promisings)]
-        return [Lineup(*pair, seed) for pair in pairs for seed in self.seeds]
+        return [Series(*pair, seed) for pair in pairs for seed in self.seeds]
 
     @property
     def settings(self) -> dict[str, object]:
         return self.task.describe() | {
             "controller": [self.controller.imported.spec, self.controller.checksum],
-            "policies": [[p.name, p.kind, p.checksum] for p in self.policies],
+            "policies": [policy.identity for policy in self.policies],
             "guards": [promising.labels for promising in self.promisings],
             "seeds": self.seeds,
             "episodes": self.episodes,
@@ -77,12 +78,18 @@ class ReturnSweep:
 
 def run(sweep: ReturnSweep, store: Store, progress: Progress) -> Returns:
     pieces = {series.key: (sweep, series) for series in sweep.series}
-    played = store.complete("results", play_series, pieces, progress)
+    # The task may be the user's code, as the controller is, so no series can be verified.
+    played = store.complete("results", play_series, pieces, progress, unverified=pieces)
     return [(series, played[series.key]) for series in sweep.series]
 
 
-def play_series(sweep: ReturnSweep, series: Lineup) -> Returned:
+def play_series(sweep: ReturnSweep, series: Series) -> Returned:
     """A row for each episode, and the guard's last certificate. All meet the same seeds."""
+    with fresh(series.policy, sweep.controller, seed=series.seed):
+        return _play_series(sweep, series)
+
+
+def _play_series(sweep: ReturnSweep, series: Series) -> Returned:
     task = series.policy.scenario_for(sweep.task).make("test")
     env = series.promising.wrap(task, sweep.controller.imported.controller(), series.seed)
     try:
@@ -98,7 +105,7 @@ def play_series(sweep: ReturnSweep, series: Lineup) -> Returned:
     return {"rows": rows, "text": describe_returns(last), "data": json.loads(last.to_json())}
 
 
-def _rows(env: gym.Env, series: Lineup, count: int, period: int | None) -> list[Figures]:
+def _rows(env: gym.Env, series: Series, count: int, period: int | None) -> list[Figures]:
     """For each episode or period."""
     rows: list[Figures] = []
     row = {"return": 0.0, "steps": 0}
@@ -117,11 +124,13 @@ def _rows(env: gym.Env, series: Lineup, count: int, period: int | None) -> list[
     return rows
 
 
-def _steps(env: gym.Env, series: Lineup, limit: int | None) -> Iterator[tuple[float, bool, bool]]:
+def _steps(env: gym.Env, series: Series, limit: int | None) -> Iterator[tuple[float, bool, bool]]:
     """For ever: the reward, whether a guard overrode the policy, and whether an episode ended."""
     policy, agent, read_mask = series.policy, None, MaskReader(env)
     for seed in itertools.count(series.seed * 1_000_003):
+        seed_episode(seed + FALLBACK_SEEDS)  # for the guard's controller, which the reset resets
         observation, info = env.reset(seed=seed)
+        seed_episode(seed)
         if agent is None or policy.kind != "zip":  # a zip is slow to open
             agent = policy.agent(env.unwrapped if policy.is_ours else env, [seed], "auto")
             takes_masks = Predicting(agent).takes_masks

@@ -12,7 +12,7 @@ from aos_gym.evaluation.bootstrap import Estimate
 from aos_gym.evaluation.leads import BETTER, WORSE, Lead, Leads, verdict_on
 from aos_gym.evaluation.methods import Method, methods_of
 from aos_gym.evaluation.results import Result
-from aos_gym.evaluation.suites import Suite
+from aos_gym.evaluation.suites import ReadySuite
 from aos_gym.evaluation.sweep import Results
 from aos_gym.evaluation.table import STAR, Table, interval_text
 from aos_gym.rules.catalog import STORED_HEADINGS
@@ -58,7 +58,7 @@ class Entrant:
 
 @dataclass(frozen=True)
 class Ranking:
-    suite: Suite
+    suite: ReadySuite
     policies: dict[str, list[Entrant]]  # of each method, the best first: alone, and then guarded
     own: tuple[str, ...]  # the user's policies
     seen: dict[str, list[str]]  # the cases whose data a policy was trained on
@@ -132,7 +132,7 @@ def _verdict(entrant: Entrant, best: Entrant) -> str:
 
 
 def ranked_policies(
-    suite: Suite, results: list[Results], guards: list[str]
+    suite: ReadySuite, results: list[Results], guards: list[str]
 ) -> dict[str, list[Entrant]]:
     """`results` are of each case, and hold each policy under each of these guards, in order."""
     runs = _of_each_run(suite, results, guards)
@@ -151,7 +151,7 @@ def ranked_policies(
 
 
 def _of_each_run(
-    suite: Suite, results: list[Results], guards: list[str]
+    suite: ReadySuite, results: list[Results], guards: list[str]
 ) -> dict[tuple[str, int], Entrant]:
     """Under the policy's name and the guard's place."""
     entrants: dict[tuple[str, int], Entrant] = {}

@@ -137,6 +137,8 @@ class Store:
 
         `unverified` has the keys of the pieces that run the user's code.
         """
+        if not pieces:
+            return {}
         stored = {key: self._kept(key, key in unverified) for key in pieces}
         done = {key: kept for key, kept in stored.items() if kept and "failure" not in kept}
         left = {key: arguments for key, arguments in pieces.items() if key not in done}

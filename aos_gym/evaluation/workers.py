@@ -8,14 +8,20 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
-import joblib
+from aos_gym._core.support import checks
 
 T = TypeVar("T")
+
+
+def checked_jobs(name: str, jobs: int) -> int:
+    return -1 if jobs == -1 else checks.whole(name, jobs, 1)
 
 
 @contextlib.contextmanager
 def workers(jobs: int, scheduler: str | None = None) -> Iterator[None]:
     """Inside, `as_finished` uses so many processes: one for each core if `jobs` is -1."""
+    import joblib
+
     if scheduler is None:
         with joblib.parallel_config(n_jobs=jobs):
             yield
@@ -33,6 +39,8 @@ def as_finished(
     work: Callable[..., T], pieces: Mapping[str, tuple]
 ) -> Iterator[Iterable[tuple[str, T]]]:
     """Each key with `work(*arguments)`. If anything goes wrong, those left are cancelled."""
+    import joblib
+
     if not pieces:
         yield ()
         return

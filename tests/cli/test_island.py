@@ -1,5 +1,4 @@
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -169,9 +168,9 @@ def test_a_runs_data_is_cut_anew_and_never_swapped(cli, tmp_path):
 
 HOURS = """
 import numpy as np
-hours = []
 def watch(seen):
-    hours.append(round(np.arctan2(*seen[2:4]) * 12 / np.pi) % 24)
+    with open("hours.txt", "a") as file:
+        print(round(np.arctan2(*seen[2:4]) * 12 / np.pi) % 24, file=file)
     return [0] * 4
 """
 
@@ -186,6 +185,6 @@ def test_the_clock_is_the_files_but_an_older_agent_sees_what_it_saw(cli, mine, m
     )
     flags = ("--load", "load.csv", "--episode-steps", "all", "--guard", "none", "--jobs", 1)
     cli("evaluate", old, "--policy", "mine:watch", *flags)
-    assert sys.modules["mine"].hours == [6, 7, 8, 9, 10]
+    assert np.loadtxt("hours.txt").tolist() == [6, 7, 8, 9, 10]
     sines = [seen[2] for seen in seen_by_old[-5:]]
     assert sines == pytest.approx(np.sin(np.arange(5) * np.pi / 12), abs=1e-6)

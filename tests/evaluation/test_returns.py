@@ -47,7 +47,7 @@ def test_returns_on_a_task_that_a_module_registers(evaluate, tmp_path):
     assert len(last) == 4 and all(each["certificate"]["holds"] for each in last)
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "data:image/png" in page and "Certificate of the return" in page and "-17" in page
-    assert "kept 7 of 7" in evaluate(f"{flags} --jobs 1")
+    assert "kept" not in evaluate(f"{flags} --jobs 1")
 
 
 def test_a_zip_our_own_environments_and_a_withheld_promise(evaluate):

@@ -102,7 +102,7 @@ def test_a_run_that_was_trained_on_a_cases_data_is_found_out():
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--suite castles", "--suite must be one of 'paper', 'homes'"),
+        ("--suite castles", "give paper or homes, or your own"),
         ("--site castle", "site must be one of 'house1-tariff'"),
         ("--suite homes --episodes 2", "a suite fixes its cases, so it takes no --episodes"),
         ("--suite homes --policy imitation_home", "does not fit"),

@@ -19,7 +19,7 @@ from aos_gym import agents, wrappers
 from aos_gym._cli import _parser
 
 MODULES = ["", ".theory", ".data", ".agents", ".adversaries", ".wrappers", ".wrappers.vector"]
-MODULES += [".rules", ".envs"]
+MODULES += [".rules", ".envs", ".evaluation"]
 STEPS = 40
 
 

@@ -130,7 +130,7 @@ def test_a_plant_with_an_operator_saves_against_the_policy_that_is_its_fallback(
 def test_a_changed_rule_is_not_given_its_old_results(cli, rules_module):
     command = (*EVALUATE, "--policy", "always_off", "--guard", "mine:Lead")
     cli(*command)
-    assert "kept 1 of 1 results" in cli(*command)
+    assert "results that" not in cli(*command), "the rule may load a file that has changed"
     rules_module(MORE + "# changed")
     assert "other settings" in cli(*command, code=2)
 
