@@ -24,7 +24,9 @@ from aos_gym.envs._profile import (
 )
 from aos_gym.envs._single import TaskEnv
 from aos_gym.envs.problem.env import ProblemEnv, variant
+from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.forecasts import Range, in_words
+from aos_gym.envs.sites.kinds import kind_of
 from aos_gym.envs.sites.plant import Plant
 
 # For each file that the data came from, its path, its checksum and the reader's options; and under
@@ -110,8 +112,11 @@ class Scenario:
 
     @property
     def all_arguments(self) -> Arguments:
-        """With those that the user registered."""
-        return (self.registration.spec.kwargs if self.registration else {}) | self.arguments
+        """With those that the user registered. A plant among them is in its stored form."""
+        registered = self.registration.spec.kwargs if self.registration else {}
+        if kind_of(plant := registered.get("plant")):
+            registered = registered | {"plant": plain(plant)}
+        return registered | self.arguments
 
     @property
     def plant(self) -> Plant | None:

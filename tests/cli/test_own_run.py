@@ -102,7 +102,7 @@ def test_other_episodes_may_be_evaluated_but_not_trained_on(register, cli, evalu
 def test_the_printed_commands_work_until_the_signals_change(register, cli):
     register()
     text = cli("train", *ENV, *BRIEFLY)
-    assert "the fallback, minimizer" in text and "on persistence forecasts" in text
+    assert "simple baseline, minimizer" in text and "on persistence forecasts" in text
     assert "validation episodes" in text
     command = shlex.split(text.partition("Next: aos-gym ")[2].splitlines()[0])
     assert command == ["evaluate", "run", *ENV]
@@ -136,7 +136,7 @@ def test_a_problem_that_needs_a_solver_is_trained_with_no_guard(register, cli, t
     register(MANY_ACTIONS)
     text = cli("train", *ENV, *BRIEFLY)
     assert "The agent learns the same, and --guard aos trains under it" in text
-    assert "the baseline" in text and "on persistence forecasts" in text
+    assert "simple baseline" in text and "on persistence forecasts" in text
     assert record(tmp_path / "run/run.json")["recipe"]["guarding"]["guard"] == "none"
 
 

@@ -110,7 +110,7 @@ def test_a_registered_forecast_cannot_go_with_other_signals(register, trace):
     trace()
     with pytest.raises(ValueError, match="an array of forecasts"):
         task_of(*ENV, *LOAD)
-    assert task_of(*ENV, *LOAD, "--forecast", "persistence").forecast == "seasonal"
+    assert task_of(*ENV, *LOAD, "--forecast", "persistence").forecast == "present"
 
 
 @pytest.mark.parametrize(

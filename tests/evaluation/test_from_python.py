@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,6 +14,7 @@ import pytest
 from aos_gym import L1, Domain, Fleet, Problem, agents
 from aos_gym.envs import ProblemEnv
 from aos_gym.envs.microgrid.env import MicrogridEnv
+from aos_gym.envs.sites.kinds import PLANT_KINDS
 from aos_gym.evaluation import Case, Suite, evaluate
 from aos_gym.evaluation.entries import guarding_of, scenario_of
 from aos_gym.rules import AOS, Budget, Rule
@@ -62,6 +63,15 @@ def test_an_object_gives_its_problem_and_its_test_split_is_played(capsys):
     with pytest.warns(UserWarning, match="nothing is held out"):
         rows = evaluate("always_off", [None], env)
     assert (rows.cost.item(), rows.optimum.item()) == (35, 7)
+
+
+@pytest.mark.parametrize("kind", PLANT_KINDS.values(), ids=PLANT_KINDS)
+def test_a_plant_may_be_an_object(kind):
+    plant = replace(kind.usual, battery=replace(kind.usual.battery, power=0.1))
+    env = gym.make(kind.env, plant=plant, split="test")
+    rows = evaluate("random", [None], env, episodes=1)
+    assert rows.optimum.item() == env.unwrapped.optimum(0).cost
+    assert rows.optimum.item() != gym.make(kind.env, split="test").unwrapped.optimum(0).cost
 
 
 def test_our_agent_as_an_object_plays_in_one_batch(monkeypatch):
@@ -212,6 +222,7 @@ def test_a_suite_of_your_own_scores_the_mean_share_of_its_cases():
 def test_the_command_takes_a_suite_of_your_own_and_sees_a_changed_case(cli, mine):
     source = """
 import gymnasium as gym
+from aos_gym.envs.sites.kinds import PLANT_KINDS
 from aos_gym.evaluation import Case, Suite
 
 dear = gym.make("aos_gym/Microgrid-v0", penalty={})
