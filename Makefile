@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 run: .venv/.installed
 	$(BIN)/python train.py --out $(RUN)
-	$(BIN)/python evaluate.py $(RUN) --out $(RUN)/evaluation
+	$(BIN)/python evaluate.py $(RUN) --out $(RUN)/evaluation --worst-case --forecast-radius 4
 
 test: .venv/.installed-dev
 	$(MAKE) -j 2 types docs lint

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from aos_gym.evaluation.leads import Leads
+
 
 def progress_bar() -> "Progress":
     from rich.console import Console
@@ -27,6 +29,13 @@ def print_table(
         texts = map(str.ljust, row[:text_columns], widths)
         figures = map(str.rjust, row[text_columns:], widths[text_columns:])
         print("  ".join([*texts, *figures]).rstrip())
+
+
+def print_leads(leads: "Leads | None") -> None:
+    if leads is not None:
+        print("", leads.title, "", sep="\n")
+        print_table(*leads.table())
+        print_paragraphs([leads.text])
 
 
 def print_paragraphs(texts: Iterable[str]) -> None:

@@ -16,6 +16,7 @@ from aos_gym._cli import (
     guard_flags,
     promise_flags,
     scenario_flags,
+    worst_case_flags,
 )
 from aos_gym._cli.data_flags import SEVERAL
 from aos_gym._cli.policy_flags import chosen_policies, kept_policies
@@ -44,6 +45,7 @@ examples:
   aos-gym evaluate                                 the built-in policies on the microgrid
   aos-gym evaluate runs/first                      your agent beside them
   aos-gym evaluate --suite homes --policy mine:act one score, beside the baselines'
+  aos-gym evaluate --policy ppo --worst-case --forecast-radius 4
   aos-gym evaluate --guard aos "weights(rate=0.1)" "mine:Lead(margin=24)"
   aos-gym evaluate runs/racks --env racks:Racks-v0 on a ProblemEnv that racks.py registers
   aos-gym evaluate --env island --plant site.toml --forecast persistence
@@ -81,10 +83,13 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--correct-forecasts", action="store_true", help=text)
     text = "on anyhome, also show your own policy the raw loads and prices"
     add("--raw", action="store_true", help=text)
+    text = 'also give each row\'s paired lead over this one, such as mpc or "ppo under budget"'
+    add("--against", metavar="NAME", help=text)
     add("--study", action="store_true", help="the paper's whole study: sweep δ, γ, σ and μ")
     add("--jobs", type=int, metavar="N", help="processes (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--overwrite", action="store_true", help="start anew instead of resuming --out")
+    worst_case_flags.add_flags(parser)
     guard_flags.add_flags(parser, " ".join([NO_GUARD, *COMPARED]), several=True)
     promise_flags.add_flags(parser, several=True)
     data_flags.add_flags(parser)
@@ -134,6 +139,7 @@ def _planned(flags: argparse.Namespace, own: Run | None) -> Sweep:
             setattr(flags, name, getattr(flags, name) or values)
     is_new = flags.overwrite or not flags.out or not store.is_older(flags.out)
     scenario = scenario_flags.scenario(flags, cast(Scenario, own.scenario) if own else None, is_new)
+    scenario = worst_case_flags.replayed(flags, scenario)
     episodes = sweep.episodes_to_play(scenario, flags.episodes, "--episodes")
     chosen, forecasts = chosen_policies(flags, own, scenario), _forecasts(flags, scenario)
     if flags.correct_forecasts:
@@ -155,14 +161,21 @@ def _planned(flags: argparse.Namespace, own: Run | None) -> Sweep:
 
 def _evaluate(flags: argparse.Namespace, own: Run | None, plan: Sweep) -> None:
     from aos_gym.evaluation import operator, report, summary
+    from aos_gym.evaluation.against import row_named
     from aos_gym.evaluation.headline import headline_of
 
     scenario, forecasts, settings = plan.scenario, plan.forecasts, plan.settings
+    rival = None if flags.against is None else row_named(flags.against, plan)
+    # Beside a run, the default policies are only there to compare with.
+    searched = [plan.star] if plan.star and not flags.policy else [x.name for x in plan.policies]
+    searches = worst_case_flags.searches(flags, [plan], searched)
     folder = folder_for(flags, flags.run.resolve().name if own else "sweep", settings)
     with open_store(flags, folder, settings, scenario.sources) as (kept, progress):
         [results] = sweep.run([plan], kept, progress)
         scores, headline = summary.summarize(results), headline_of(plan, results)
-        report.write_all(folder, plan, results, scores, headline)
+        leads = summary.leads(plan, scores, rival) if rival else None
+        findings, sections = worst_case_flags.search(searches, kept, progress, folder)
+        report.write_all(folder, plan, results, scores, headline, leads, sections)
 
     if headline:
         print("", *map(textwrap.TextWrapper(100).fill, headline.sentences), "", sep="\n")
@@ -181,5 +194,7 @@ def _evaluate(flags: argparse.Namespace, own: Run | None, plan: Sweep) -> None:
     fallbacks = [] if headline else [summary.fallbacks_in_words(plan)]
     remarks = [*fallbacks, *summary.remarks(plan, scores), *summary.broken_bounds(results)]
     console.print_paragraphs(filter(None, remarks))
+    console.print_leads(leads)
+    worst_case_flags.print_findings(findings, folder)
     print(f"\nWrote results.csv, summary.csv and more to {folder}")
     print(f"Open {folder / 'report.html'} for figures, intervals and the certificates.")

@@ -5,7 +5,7 @@ import dataclasses
 import textwrap
 from functools import partial
 
-from aos_gym._cli import console, data_flags, guard_flags
+from aos_gym._cli import console, data_flags, guard_flags, worst_case_flags
 from aos_gym._cli.policy_flags import entries
 from aos_gym._cli.progress import announce, folder_for, open_store
 from aos_gym._experiments.guarding import FLAGGED, OPTIONS
@@ -17,7 +17,8 @@ from aos_gym.evaluation.suites import ReadyCase
 # What may be given beside --suite. All else would change its cases.
 FREE = {
     *("command", "command_line", "suite", "run", "policy", "out", "jobs", "scheduler"),
-    *("overwrite", "vec_normalize", "correct_forecasts", "raw", "guard"),
+    *("overwrite", "vec_normalize", "correct_forecasts", "raw", "guard", "against"),
+    *worst_case_flags.NAMES,
     *FLAGGED,
     *OPTIONS,
 }
@@ -25,6 +26,7 @@ FREE = {
 
 def run(flags: argparse.Namespace) -> None:
     from aos_gym.evaluation import suite_report, summary
+    from aos_gym.evaluation.against import row_named
     from aos_gym.evaluation.suite_sweep import SuiteSweep
 
     for name, value in vars(flags).items():
@@ -37,12 +39,19 @@ def run(flags: argparse.Namespace) -> None:
     guards = choices_of(flags.guard) if flags.guard else None
     options_for = partial(guard_flags.options, flags)
     plan = SuiteSweep.of(suite, entered, guards, options_for, flags.correct_forecasts)
+    first = plan.sweeps[0]
+    rival = None if flags.against is None else row_named(flags.against, first)
+    named = [*plan.own, *(name for name in flags.policy or () if name in suite.baselines)]
+    searched = named or [policy.name for policy in first.policies]
+    searches = worst_case_flags.searches(flags, plan.sweeps, searched)
     announce(plan.sizes, max(each.episodes for each in plan.sweeps))
     folder = folder_for(flags, suite.name, plan.settings)
     with open_store(flags, folder, plan.settings, {}) as (store, progress):
         results = sweep.run(plan.sweeps, store, progress)
         ranking = plan.ranking(results)
-        suite_report.write_all(folder, ranking, results)
+        leads = ranking.leads(rival) if rival else None
+        findings, sections = worst_case_flags.search(searches, store, progress, folder)
+        suite_report.write_all(folder, ranking, results, leads, sections)
 
     title = (
         f"The suite {suite.name}, version {suite.version}: the share of the possible saving "
@@ -52,6 +61,8 @@ def run(flags: argparse.Namespace) -> None:
     console.print_table(*ranking.table(), text_columns=1)
     broken = summary.broken_bounds([pair for cells in results for pair in cells])
     console.print_paragraphs([*ranking.verdicts(), *broken])
+    console.print_leads(leads)
+    worst_case_flags.print_findings(findings, folder)
     print(f"\nWrote scores.csv and results.csv to {folder}")
     print(f"Open {folder / 'report.html'} for the ranking and each case.")
 

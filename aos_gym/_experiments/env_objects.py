@@ -11,7 +11,8 @@ from aos_gym._experiments.registration import ONLY_CHECKS, Registration
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.envs._profile import our_ids
 from aos_gym.envs._single import TaskEnv
-from aos_gym.envs.problem.env import ProblemEnv, variant
+from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.variants import variant
 
 ERRORS = ("forecast_noise", "forecast_bias")
 SET_BY_THE_EVALUATION = ("split", "render_mode", *ERRORS)

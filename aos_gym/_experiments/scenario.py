@@ -23,7 +23,8 @@ from aos_gym.envs._profile import (
     our_ids,
 )
 from aos_gym.envs._single import TaskEnv
-from aos_gym.envs.problem.env import ProblemEnv, variant
+from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.variants import variant
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.forecasts import Range, in_words
 from aos_gym.envs.sites.kinds import kind_of
@@ -65,6 +66,7 @@ class Scenario:
     # What an id that is not built in stands for. It is never stored, so an id that is read from a
     # file stays a label.
     registration: Registration | None = None
+    is_a_replay: bool = False  # whether its episodes are the inputs that a search has saved
 
     def __post_init__(self) -> None:
         for name in self.arguments.keys() & GYMNASIUMS_OWN:
@@ -221,8 +223,8 @@ class Scenario:
 
     def holds_out(self, split: str) -> bool:
         """Whether the "test" or the "validation" episodes are other than those learned from."""
-        if not self.profile.inputs.splits:
-            return False
+        if self.is_a_replay or not self.profile.inputs.splits:
+            return self.is_a_replay
         held, learned = (self.make(each).task for each in (split, LEARNED_BESIDE[split]))
         if self.has_signals:
             return held.held_out and (split == "test" or self.make("train").episodes > 1)
@@ -231,6 +233,8 @@ class Scenario:
 
     def episode_name(self, split: str) -> str:
         """What to call an episode of "test" or "validation", which may not be held out."""
+        if self.is_a_replay:
+            return "saved episode"
         return f"{split} episode" if self.holds_out(split) else "training episode"
 
     def on_forecasts(self, noise: Range, bias: Range) -> str:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from aos_gym.envs.problem.env import ProblemEnv, variant
+from aos_gym.envs.problem.env import ProblemEnv
+from aos_gym.envs.problem.variants import variant
 
 
 def with_signals(env: ProblemEnv, signals: np.ndarray, **changes: Any) -> ProblemEnv:

@@ -13,6 +13,7 @@ from aos_gym._core.problems.view import Practice, View
 from aos_gym._core.task import Task
 from aos_gym.data.datasets.cutting import Series
 from aos_gym.envs import BUILT_IN
+from aos_gym.envs._searchable import Searchable
 from aos_gym.rules.catalog import DEFAULT
 
 DEFAULT_ENV = "aos_gym/Microgrid-v0"
@@ -101,6 +102,8 @@ class Benchmark(Generic[OwnTask]):
     remarks: Callable[[OwnTask], Iterable[str] | None] = _nothing
     is_prepared: bool = False  # whether its task has anything `worked_out`
     plans_once: bool = False  # whether MPC is so slow that its proposals are kept for each guard
+    # From a single environment, what the search for a worst case needs, if it can be searched.
+    searchable: Callable[[Any], Searchable | None] = _nothing
     shipped: tuple[str, ...] = ()  # the agents that were trained on it
     # What must match the task that the shipped agents were trained on.
     traits: Callable[[OwnTask], Hashable] = _nothing

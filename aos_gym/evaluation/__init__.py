@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from aos_gym.evaluation.own_suites import Case, Suite
     from aos_gym.evaluation.python_api import evaluate
+    from aos_gym.evaluation.worst.api import worst_case
+    from aos_gym.evaluation.worst.found import WorstCase
 
-__all__ = ["Case", "Suite", "evaluate"]
+__all__ = ["Case", "Suite", "WorstCase", "evaluate", "worst_case"]
 
-_MODULES = {"Case": "own_suites", "Suite": "own_suites", "evaluate": "python_api"}
+_MODULES = {
+    "Case": "own_suites",
+    "Suite": "own_suites",
+    "WorstCase": "worst.found",
+    "evaluate": "python_api",
+    "worst_case": "worst.api",
+}
 
 
 def __getattr__(name: str) -> object:

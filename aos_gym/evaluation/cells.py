@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aos_gym._core.problems.problem import Problem
 from aos_gym._core.solvers.optimum import Optimum
 from aos_gym._core.support.values import pack, unpack
 from aos_gym._experiments.exposure import has_exposure
 from aos_gym._experiments.guarding import Guarding, Labels
-from aos_gym._experiments.play import Agent, OurEnv, Player, Trace, play
+from aos_gym._experiments.play import Agent, OurEnv, Player, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.bounds import BROKEN, BrokenBoundWarning
 from aos_gym._guards.certificate import Certificate, describe
@@ -153,9 +152,8 @@ def play_cell(
     An optimum of None depends on the play, and is found after it. A policy proposes the same under
     any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
     """
-    task = scenario.make(
-        "test"
-    ).task  # before `playing`, so that it is not made of reloaded modules
+    # Made before `playing`, so that it is not made of reloaded modules.
+    task = scenario.make("test").task
     if prepared:
         task.recall(unpack(prepared))
 
@@ -179,7 +177,7 @@ def play_cell(
     certificates = []
     for episode, (trace, known) in enumerate(zip(traces, optima, strict=True)):
         optimum = known or trace.task.optimum(episode)
-        eta = _eta(trace, optimum)
+        eta = trace.eta(optimum.actions, optimum.cost)
         row = {"episode": episode, "cost": trace.cost} | ({} if eta is None else {"eta": eta})
         rows.append(row | {"optimum": optimum.cost, "optimum_lower": optimum.lower})
         if trace.certificate is not None:
@@ -230,18 +228,3 @@ def _certified(certificates: list[Certificate]) -> Certified:
     if not any(broken):
         return {"worst": shown}
     return {"worst": shown, "broken": {str(i): found for i, found in enumerate(broken) if found}}
-
-
-def _eta(trace: Trace, optimum: Optimum) -> float | None:
-    """η: the distance between the proposals and the optimum's actions, over the optimum's cost."""
-    problem, steps = trace.task.problem, len(optimum.actions)
-    if not isinstance(problem, Problem):
-        return None
-    proposed = np.reshape(trace.steps.proposed, (steps, -1)).astype(float)
-    best = np.reshape(optimum.actions, (steps, -1)).astype(float)
-    between = problem.switching_cost.between
-    if problem.domain.shape:  # our norms take all the rows at once
-        error = between(proposed, best).sum()
-    else:
-        error = sum(map(between, proposed, best))
-    return float(error / optimum.cost) if optimum.cost else None

@@ -150,7 +150,7 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
     panels = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False).ravel()
     ordered = sorted(shown.values(), key=lambda pair: pair[0].policy.name != rule)
     for axes, (cell, result) in zip(panels, ordered, strict=True):
-        beside = axes if one_scale else _second_axis(axes, demand)
+        beside = axes if one_scale else second_axis(axes, demand)
         beside.plot(result["demand"], color="0.55", linewidth=0.9, label=demand)
         axes.plot(result["levels"], drawstyle="steps-mid", linewidth=1.4, label=level)
         if "overridden" in result:
@@ -170,7 +170,7 @@ def _dispatch(sweep: Sweep, results: Results) -> Figure:
     return figure
 
 
-def _second_axis(axes: Axes, label: str) -> Axes:
+def second_axis(axes: Axes, label: str) -> Axes:
     """On the right, and drawn behind the first."""
     second = axes.twinx()
     second.set_ylabel(label, color="0.4")

@@ -17,10 +17,12 @@ from aos_gym._experiments.doubts import warn_of_doubts
 from aos_gym._experiments.scenario import Scenario, Sources
 from aos_gym._guards.bounds import BrokenBoundWarning
 from aos_gym.evaluation import lineup, summary, sweep
+from aos_gym.evaluation.against import row_named
 from aos_gym.evaluation.cells import COLUMNS
 from aos_gym.evaluation.entries import EnvEntry, GuardEntry, PolicyEntry, options_of, scenario_of
 from aos_gym.evaluation.fresh import can_be_sent
 from aos_gym.evaluation.guards import choices_of, guardings, usual_guards
+from aos_gym.evaluation.leads import Leads
 from aos_gym.evaluation.lineup import Entry
 from aos_gym.evaluation.own_suites import Suite, suite_of
 from aos_gym.evaluation.scores import Ranking
@@ -45,6 +47,7 @@ def evaluate(
     seeds: int | Iterable[int] | None = None,
     fallback: PolicyEntry | None = None,
     advice_filter: str | None = None,
+    against: str | None = None,
     jobs: int = 1,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -69,6 +72,8 @@ def evaluate(
         seeds: of the forecasts' errors, and of any random policy or rule; by default 0.
         fallback: of every guard: one of the plant's own rules, or any policy.
         advice_filter: "smooth", which is the default, "ftp" or "none".
+        against: a row, such as "mpc" or "ppo under budget". `attrs["leads"]` then lists each
+            other row's paired lead over it.
         jobs: the number of processes, or -1 for one on each core. With 1 all is done in this one.
         out: a folder for the tables, the figures and the report. The same call resumes there.
         overwrite: start anew in `out`.
@@ -85,7 +90,8 @@ def evaluate(
             forecast_bias=forecast_bias,
             seeds=seeds,
         )
-        return _of_suite(SuiteSweep.of(suite_of(suite), entries or [], choices, options_for), work)
+        entered = SuiteSweep.of(suite_of(suite), entries or [], choices, options_for)
+        return _of_suite(entered, against, work)
 
     warn_of_doubts(scenario := scenario_of(env))
     choices = choices or choices_of(usual_guards([scenario]))
@@ -97,7 +103,7 @@ def evaluate(
         sweep.checked_seeds("seeds", None if seeds is None else _several("seeds", seeds)),
         sweep.episodes_to_play(scenario, episodes),
     )
-    return _of_sweep(plan, work)
+    return _of_sweep(plan, against, work)
 
 
 class _Work(NamedTuple):
@@ -121,28 +127,33 @@ class _Work(NamedTuple):
             warnings.warn(broken, BrokenBoundWarning, stacklevel=1)
 
 
-def _of_sweep(plan: Sweep, work: _Work) -> "pd.DataFrame":
+def _of_sweep(plan: Sweep, against: str | None, work: _Work) -> "pd.DataFrame":
     sweep.require_modest({"cells": len(plan.cells)})
+    rival = None if against is None else row_named(against, plan)
     with work.played([plan], plan.settings, plan.scenario.sources) as [results]:
+        scores = summary.summarize(results)
+        leads = summary.leads(plan, scores, rival) if rival else None
         if work.folder is not None:
             from aos_gym.evaluation import headline, report
 
-            scores, lead = summary.summarize(results), headline.headline_of(plan, results)
-            report.write_all(work.folder, plan, results, scores, lead)
-    return _frame(_rows(results), COLUMNS)
+            first_screen = headline.headline_of(plan, results)
+            report.write_all(work.folder, plan, results, scores, first_screen, leads)
+    return _frame(_rows(results), COLUMNS, leads)
 
 
-def _of_suite(plan: SuiteSweep, work: _Work) -> "pd.DataFrame":
+def _of_suite(plan: SuiteSweep, against: str | None, work: _Work) -> "pd.DataFrame":
     sweep.require_modest(plan.sizes)
+    rival = None if against is None else row_named(against, plan.sweeps[0])
     with work.played(plan.sweeps, plan.settings, {}) as results:
         ranking = plan.ranking(results)
+        leads = ranking.leads(rival) if rival else None
         if work.folder is not None:
             from aos_gym.evaluation import suite_report
 
-            suite_report.write_all(work.folder, ranking, results)
+            suite_report.write_all(work.folder, ranking, results, leads)
     cases = zip(plan.suite.cases, results, strict=True)
     rows = [{"case": case.name} | row for case, own in cases for row in _rows(own)]
-    frame = _frame(rows, ("case", *COLUMNS))
+    frame = _frame(rows, ("case", *COLUMNS), leads)
     frame.attrs["scores"] = list(_scores(ranking))
     return frame
 
@@ -155,12 +166,16 @@ def _rows(results: Results) -> Iterator[dict[str, Any]]:
             yield cell.labels | figures | {"format_version": files.VERSIONS["results"]}
 
 
-def _frame(rows: Iterable[dict[str, Any]], columns: Sequence[str]) -> "pd.DataFrame":
+def _frame(
+    rows: Iterable[dict[str, Any]], columns: Sequence[str], leads: Leads | None
+) -> "pd.DataFrame":
     """What is unknown is NaN, as when pandas reads the file."""
     import pandas as pd
 
     known = [{name: x for name, x in row.items() if x is not None} for row in rows]
-    return pd.DataFrame(known, columns=list(columns))
+    frame = pd.DataFrame(known, columns=list(columns))
+    frame.attrs.update({"leads": leads.rows()} if leads else {})
+    return frame
 
 
 def _scores(ranking: Ranking) -> Iterator[dict[str, object]]:

@@ -60,7 +60,7 @@ def write_all(
     leads: Leads | None = None,
     sections: Sequence[Section] = (),
 ) -> None:
-    """The `sections` stand after the leaderboard."""
+    """The `sections` stand after the leaderboard, and replace any figure with the same stem."""
     writer = Writer(folder)
     version = {"format_version": files.VERSIONS["results"]}
     rows = (cell.labels | row | version for cell, result in results for row in result["rows"])
@@ -77,6 +77,8 @@ def write_all(
         parts = _for_the_operator(writer, sweep, results, headline, parts)
     parts += [writer.leads(leads, "results"), *map(writer.section, sections)]
     for name, figure in draw_all(sweep, results, scores).items():
+        if any(section.stem == name for section in sections):
+            continue
         title, caption = SECTIONS[name]
         shown = writer.section(Section(title, caption.format(episode=episode), name, figure=figure))
         parts.append(page.details(title, shown) if headline and name != "week" else shown)

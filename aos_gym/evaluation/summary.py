@@ -84,18 +84,21 @@ class Score:
     def ratio_text(self) -> str:
         if self.ratio == np.inf:
             return "infinite" if self.is_infinite else "none"
+        if self.ratio_at_most == np.inf:  # the optimum's lower bound is 0
+            return f"at least {self.ratio:.3f}"
         bounded = f" to {self.ratio_at_most:.3f}" if self.ratio_at_most != self.ratio else ""
         return f"{self.ratio:.3f}{bounded}"
 
     def texts(self) -> tuple[str, ...]:
         """Under `HEADINGS`."""
+        is_known = self.worst_ratio < np.inf or self.ratio == np.inf
         return (
             self.policy,
             str(self.guarding),
             *(f"{value:g}" for value in self.forecast),
             self.ratio_text,
             "{:.3f}–{:.3f}".format(*interval) if (interval := self.interval) else "",
-            f"{self.worst_ratio:.3f} (#{self.worst_episode})",
+            f"{self.worst_ratio:.3f} (#{self.worst_episode})" if is_known else "unknown",
         )
 
 

@@ -27,6 +27,7 @@ VERSIONS = {
     "returns": 1,
     "run": 4,
     "scores": 1,
+    "worst-case": 1,
 }
 RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 0.6)
 MOST_DIGITS = 80  # room for any seed

@@ -9,6 +9,7 @@ import numpy as np
 from aos_gym.envs._profile import Arguments, Benchmark, Guards, Inputs, Learning, Profile
 from aos_gym.envs.microgrid.commitment import EXACT_UNITS, plan_ahead
 from aos_gym.envs.microgrid.fleet import Fleet, cheapest
+from aos_gym.envs.microgrid.searchable import OnAFleet
 from aos_gym.envs.microgrid.task import Dispatch
 from aos_gym.envs.microgrid.view import FleetView
 from aos_gym.envs.sites.env import SiteEnv, SiteVectorEnv
@@ -89,6 +90,7 @@ class MicrogridEnv(SiteEnv):
         Benchmark(
             baselines=("always_off", "random", "mpc"),
             planner=lambda task, rounds: partial(_first_step, task, rounds),
+            searchable=lambda env: OnAFleet(env.task),
             shipped=("imitation", "ppo", "robust"),
             traits=_traits,
             shipped_for="the paper's fleet, penalty and look-ahead",

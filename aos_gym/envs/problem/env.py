@@ -1,9 +1,7 @@
 """Any smoothed problem as an environment, and what training and evaluation need to know of it."""
 
-import copy
-import dataclasses
 from functools import partial
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -17,12 +15,11 @@ from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Benchmark, Guards, Inputs, Learning, Profile
 from aos_gym.envs._single import TaskEnv
 from aos_gym.envs.problem.oracle import lists_its_filters
+from aos_gym.envs.problem.searchable import OnAProblem
 from aos_gym.envs.problem.shown import Reader
 from aos_gym.envs.problem.task import ProblemTask, Settings
 from aos_gym.envs.problem.view import ProblemView
 from aos_gym.envs.sites.forecasts import Range
-
-Env = TypeVar("Env", bound="ProblemEnv")
 
 
 def _needs_a_solver(task: ProblemTask) -> bool:
@@ -64,7 +61,9 @@ PROFILE = Profile[ProblemTask](
     Inputs(forecasts=True, files=("load",), series=("signals",), batch=_batch),
     Guards(("minimizer", "work_function"), is_slow=_needs_a_solver),
     Learning(view=ProblemView, steps={"ppo": 500_000, "a2c": 1_000_000, "imitation": 1_000_000}),
-    Benchmark(("always_off", "random", "mpc"), _left_out, _planner, plans_once=True),
+    Benchmark(
+        ("always_off", "random", "mpc"), _left_out, _planner, plans_once=True, searchable=OnAProblem
+    ),
 )
 
 
@@ -137,12 +136,3 @@ class ProblemVectorEnv(BatchEnv):
             checks.whole("num_envs", num_envs, 1),
         )
         super().__init__(ProblemTask(checked, copies), num_envs, autoreset_mode, render_mode)
-
-
-def variant(env: Env, **changes: Any) -> Env:
-    """A new environment of the same class, with some of its `Settings` changed."""
-    task = env.make_task(dataclasses.replace(env.task.settings, **changes))
-    other = copy.copy(env)
-    TaskEnv.__init__(other, task, None)
-    other.spec, other.np_random = None, np.random.default_rng()
-    return other

@@ -61,7 +61,8 @@ class Moves:
         points = self._nearest(previous + self._probes)
         costs = self._reader.costs(signals, np.hstack([previous, points]))
         staying, moving = costs[..., :1], costs[..., 1:]
-        rows, probes = np.nonzero(np.isinf(moving[:, 0]) & np.isfinite(staying[:, 0]))
+        is_blocked = np.isinf(moving[:, 0]) & np.isfinite(staying[:, 0])
+        rows, probes = np.argwhere(is_blocked).T
         if len(rows) and self.groups > 1:
             swaps = self._best_swaps(signals[rows], previous[rows], probes)
             points[rows, probes] = swaps
