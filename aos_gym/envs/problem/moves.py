@@ -83,8 +83,8 @@ class Moves:
         swaps = self._nearest(previous + own + self._probes * is_another[..., None])
         judged_at = np.stack([signals[:, 0], signals.mean(axis=1)], axis=1)
         now, usually = self._reader.costs(judged_at, swaps).swapaxes(0, 1)
-        costs = np.where(np.isinf(now) | np.isinf(usually), now, usually)
-        return swaps[np.arange(len(swaps)), costs.argmin(axis=1)]
+        best = np.argmin(np.where(np.isinf(now) | np.isinf(usually), now, usually), axis=1)
+        return swaps[np.arange(len(swaps)), best]
 
     def features(self, shown: Shown) -> np.ndarray:
         savings = np.arcsinh(self._probed(shown).savings).reshape(len(shown.previous), -1)

@@ -112,7 +112,7 @@ class Findings:
             "Each figure is a cost over the hindsight optimum. Ordinary is on the episodes as they "
             f"are, with true forecasts. Worst found is from a search of {rounds}, and so is a "
             "lower bound on the true worst case. Proved is the guard's least bound that holds on "
-            "the inputs found."
+            "the inputs found; on other inputs it may be higher."
         )
         broken = [f"{each.title}: {each.found.broken}" for each in self.each if each.found.broken]
         return [meaning, *broken]
