@@ -25,6 +25,6 @@ plugins:
 nav:
   - index.md
   - Start: [aos.md, paper.md, rules.md, your-problem.md, suites.md, your-task.md, noisy-plant.md, home.md, island.md]
-  - Go on: [evaluating.md, live.md, your-data.md, declared-costs.md, glossary.md]
+  - Go on: [worst-case.md, evaluating.md, for-a-paper.md, live.md, your-data.md, declared-costs.md, glossary.md]
   - Evidence: [guarantees.md, results.md, performance.md]
   - Look up: [reference.md, api.md, architecture.md]
