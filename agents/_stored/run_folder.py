@@ -41,7 +41,15 @@ DEFAULT_STEPS = {
 WITHOUT_A_PLANT = ("imitation", "backprop")  # so that no guard plays while they learn
 TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
 Row: TypeAlias = dict[str, float | None]  # of the curve
-FILES = ("agent.npz", "checkpoint.npz", "curve.csv", "guard.json", "net_load.npz", "run.json")
+FILES = (
+    "agent.npz",
+    "checkpoint.npz",
+    "config.toml",
+    "curve.csv",
+    "guard.json",
+    "net_load.npz",
+    "run.json",
+)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,18 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from aos_gym._cli import bounds, dispatch, evaluate, inspect, plant, report, train
+from aos_gym._cli import (
+    bounds,
+    common_flags,
+    config_file,
+    dispatch,
+    evaluate,
+    inspect,
+    plant,
+    report,
+    short_help,
+    train,
+)
 from aos_gym._cli.env_flag import EXPECTED
 from aos_gym._core.support.text import SPELL_OUT
 from aos_gym._core.support.version import VERSION
@@ -21,6 +32,7 @@ COMMANDS = {
     "inspect": inspect,
     "plant": plant,
 }
+COMMON = {"train": common_flags.TRAIN, "evaluate": common_flags.EVALUATE}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,9 +49,13 @@ def _parser() -> argparse.ArgumentParser:
             usage="%(prog)s [flags]" if examples else None,  # all of them would fill the screen
             description=f"{module.__doc__}\n{examples}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
+            add_help=name not in COMMON,
             allow_abbrev=False,  # a flag added later must not change what an old command means
         )
+        if name in COMMON:
+            short_help.add_flags(own, COMMON[name])
         module.add_flags(own)
+        own.set_defaults(parser=own)
     return parser
 
 
@@ -53,6 +69,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="default", category=UserWarning):
             warnings.showwarning = _note
+            if getattr(flags, "config", None):
+                config_file.add_config(flags.parser, flags)
+            flags.given = config_file.given_flags(flags.parser, flags)
             COMMANDS[flags.command].run(flags)
     except KeyboardInterrupt:
         print("Interrupted. What was saved is intact.", file=sys.stderr)

@@ -16,7 +16,7 @@ from aos_gym.evaluation.suites import ReadyCase
 
 # What may be given beside --suite. All else would change its cases.
 FREE = {
-    *("command", "command_line", "suite", "run", "policy", "out", "jobs", "scheduler"),
+    *("suite", "run", "policy", "out", "jobs", "scheduler"),
     *("overwrite", "vec_normalize", "correct_forecasts", "raw", "guard", "against"),
     *worst_case_flags.NAMES,
     *FLAGGED,
@@ -29,8 +29,8 @@ def run(flags: argparse.Namespace) -> None:
     from aos_gym.evaluation.against import row_named
     from aos_gym.evaluation.suite_sweep import SuiteSweep
 
-    for name, value in vars(flags).items():
-        if name not in FREE and value is not None and value is not False:
+    for name in flags.given:
+        if name not in FREE:
             raise ValueError(f"a suite fixes its cases, so it takes no {data_flags.flag(name)}")
     suite = suite_of(flags.suite)
     if flags.raw:

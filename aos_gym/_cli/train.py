@@ -12,7 +12,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from aos_gym._cli import console, data_flags, env_flag, guard_flags, promise_flags, scenario_flags
+from aos_gym._cli import (
+    config_file,
+    console,
+    data_flags,
+    env_flag,
+    guard_flags,
+    promise_flags,
+    scenario_flags,
+    several_seeds,
+)
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._core.support import folders
 from aos_gym._core.support.files import differences
@@ -63,7 +72,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"default: {steps}; fewer in a home; from a controller {TASK_STEPS:,}",
     )
-    add("--seed", type=int, help="default: 0")
+    text = "default: 0. Several are trained side by side, each into a folder below --out"
+    add("--seed", type=int, nargs="+", help=text)
     more = parser.add_argument_group("more about training")
     either = more.add_mutually_exclusive_group()
     either.add_argument("--resume", action="store_true", help="go on with the run in --out")
@@ -216,6 +226,9 @@ def _stop_requests() -> Iterator[list[int]]:
 
 
 def run(flags: argparse.Namespace) -> None:
+    if several_seeds.are_asked_for(flags):
+        return several_seeds.run(flags)
+    flags.seed = flags.seed[0] if flags.seed else None
     if flags.resume and flags.out is None:
         raise ValueError("--resume needs the run folder, as --out")
     earlier = Run.open(flags.out) if flags.resume else None
@@ -266,7 +279,7 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
     if flags.resume and guarded:
         training.require_controller(flags.fallback.partition("(")[0])
     with _stop_requests() as requests:
-        chosen.update() if flags.resume else chosen.create(flags.command_line)
+        _write_settings(flags, chosen)
         guard = "" if recipe.algorithm in WITHOUT_A_PLANT else f", guard {recipe.guarding}"
         what = f"{recipe.algorithm} on {chosen.scenario.env}{guard}"
         print(f"Training {what}, into {folder}", flush=True)
@@ -286,6 +299,17 @@ def _train(flags: argparse.Namespace, chosen: Run, guarded: ReturnWrapper | None
     if not verdict.is_better:
         print(f"To train on: {resume} --steps {3 * training.learner.steps}")
     print(f"Next: aos-gym evaluate {folder}{again}")
+
+
+def _write_settings(flags: argparse.Namespace, run: Run) -> None:
+    recipe = run.recipe
+    if flags.resume:
+        run.update()
+        config_file.store_steps(run.folder, recipe.steps)
+        return
+    run.create(flags.command_line)
+    settled = {"algorithm": recipe.algorithm, "steps": recipe.steps, "seed": recipe.seed}
+    config_file.store(run.folder, flags.given, **settled)
 
 
 def _train_in_view(

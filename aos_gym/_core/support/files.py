@@ -18,6 +18,7 @@ VERSIONS = {
     "agent": 4,
     "certificate": 1,
     "checkpoint": 1,
+    "config": 1,
     "dispatch-log": 2,
     "dispatch-state": 2,
     "guard-state": 4,
