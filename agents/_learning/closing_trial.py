@@ -12,7 +12,7 @@ from aos_gym._core.support.text import printable
 from aos_gym._guards.returns.certificate import ReturnCertificate
 from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
-from aos_gym.agents._stored.residual import Residual
+from aos_gym.agents._stored.residual import ResidualAgent
 
 if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._learning.from_controller import FromController
@@ -172,7 +172,7 @@ def _trial(learner: "FromController") -> list[Round]:
 
 
 def _agent_first(
-    plant: TrainingPlant, agent: Residual, seeds: list[int], recovery: int
+    plant: TrainingPlant, agent: ResidualAgent, seeds: list[int], recovery: int
 ) -> Round | None:
     if (own := _agents_turns(plant, agent, seeds)) is None:
         return None
@@ -181,7 +181,7 @@ def _agent_first(
 
 
 def _controller_first(
-    plant: TrainingPlant, agent: Residual, seeds: list[int], recovery: int
+    plant: TrainingPlant, agent: ResidualAgent, seeds: list[int], recovery: int
 ) -> Round | None:
     """The two sides' counted turns lie as far apart as when the agent plays first."""
     safe = _controllers_turns(plant, seeds)
@@ -195,7 +195,9 @@ def _controllers_turns(plant: TrainingPlant, seeds: list[int]) -> list[float]:
     return [sum(reward for _, reward in plant.turns.controllers_turn(seed)) for seed in seeds]
 
 
-def _agents_turns(plant: TrainingPlant, agent: Residual, seeds: list[int]) -> list[float] | None:
+def _agents_turns(
+    plant: TrainingPlant, agent: ResidualAgent, seeds: list[int]
+) -> list[float] | None:
     """The agent's return for each seed, in consecutive turns. None if the guard interrupts them."""
     guard, returns = plant.guard, list[float]()
     for seed in seeds:

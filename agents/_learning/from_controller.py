@@ -27,7 +27,7 @@ from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
 from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
 from aos_gym.agents._learning.same_turns import SameTurns
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
-from aos_gym.agents._stored.residual import Beside, Nudges, Residual
+from aos_gym.agents._stored.residual import Beside, Nudges, ResidualAgent
 from aos_gym.agents._stored.run_folder import Recipe, Row
 from aos_gym.wrappers._return import ReturnWrapper
 
@@ -211,9 +211,9 @@ class FromController(Learner):
         own = "" if row["learner_return"] is None else f"the learner {row['learner_return']:.4g}, "
         return f"{own}the controller {row['controller_return']:.4g} each {unit}"
 
-    def network(self) -> Residual:
+    def network(self) -> ResidualAgent:
         needs_masks = self.has_seen_masks and not isinstance(self.beside.departures, Nudges)
-        return Residual(self.shift, self.scale, self._layers(), self.beside, needs_masks)
+        return ResidualAgent(self.shift, self.scale, self._layers(), self.beside, needs_masks)
 
     def _modules(self) -> Iterable[torch.nn.Module]:
         return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]

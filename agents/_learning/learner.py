@@ -8,7 +8,7 @@ import torch
 
 from aos_gym.agents._stored.layers import Layer, Layers
 from aos_gym.agents._stored.network import Network
-from aos_gym.agents._stored.residual import Residual
+from aos_gym.agents._stored.residual import ResidualAgent
 from aos_gym.agents._stored.run_folder import Recipe, Row
 
 Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
@@ -43,7 +43,7 @@ class Learner:
         """Describe a row of the curve in a few words, to show beside the progress bar."""
         raise NotImplementedError
 
-    def network(self) -> Network | Residual:
+    def network(self) -> Network | ResidualAgent:
         raise NotImplementedError
 
     def _modules(self) -> Iterable[torch.nn.Module]:

@@ -13,7 +13,7 @@ from aos_gym._core.support import checks, files
 from aos_gym.agents._baselines.stateless import Stateless, as_rows
 from aos_gym.agents._stored.adapter import KINDS, Adapter
 from aos_gym.agents._stored.layers import Layers
-from aos_gym.agents._stored.residual import Residual
+from aos_gym.agents._stored.residual import ResidualAgent
 from aos_gym.envs._profile import our_ids, profile_of
 from aos_gym.envs.problem.view import DetachedView
 from aos_gym.envs.sites.fields import plain
@@ -98,11 +98,11 @@ class Network(Stateless):
         return network
 
 
-def open_agent(path: Path) -> Network | Residual:
+def open_agent(path: Path) -> Network | ResidualAgent:
     header, arrays = files.read_arrays(path, "agent", [lambda old: old.update(view=None)])
     try:
         for name, array in arrays.items():
             checks.finite(name, array)
-        return (Residual if "spaces" in header else Network).stored(header, arrays)
+        return (ResidualAgent if "spaces" in header else Network).stored(header, arrays)
     except Exception as error:  # whatever a changed value makes NumPy or Gymnasium raise
         raise ValueError(f"{path} is damaged: {error!r:.300}") from None

@@ -175,7 +175,7 @@ class Beside:
 
 
 @dataclass(frozen=True, eq=False)
-class Residual:
+class ResidualAgent:
     """It needs its controller whenever it acts, and no file holds that."""
 
     shift: np.ndarray
@@ -187,7 +187,7 @@ class Residual:
     # One for each copy of the task, since a controller may keep state.
     controllers: list[Trusted] = field(default_factory=list)
 
-    def around(self, controller: Controller) -> "Residual":
+    def around(self, controller: Controller) -> "ResidualAgent":
         trusted = Trusted(own_copy(controller), self.beside.actions, "controller")
         trusted.reset()
         return dataclasses.replace(self, controllers=[trusted])
@@ -247,7 +247,7 @@ class Residual:
         self.layers.save(path, {"spaces": self.beside.plain, "masks": self.needs_masks}, **arrays)
 
     @classmethod
-    def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Residual":
+    def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "ResidualAgent":
         beside = Beside(*(from_plain(header["spaces"][key]) for key in ("observations", "actions")))
         beside.departures.restore(arrays)
         layers, needs_masks = Layers.stored(header, arrays), bool(header.get("masks"))

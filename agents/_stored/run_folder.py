@@ -22,7 +22,7 @@ from aos_gym._experiments.other_task import OtherTask
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import NEEDS_ENV, Scenario
 from aos_gym.agents._stored.network import NEEDS_ITS_PROBLEM, Network, open_agent
-from aos_gym.agents._stored.residual import Residual
+from aos_gym.agents._stored.residual import ResidualAgent
 from aos_gym.envs._profile import from_every, our_ids
 from aos_gym.envs.sites.fields import plain
 from aos_gym.envs.sites.plant import Plant
@@ -195,7 +195,7 @@ class Run:
         except Exception as error:  # whatever a changed value makes an environment raise
             raise ValueError(f"the run folder {folder} is damaged: {error!r:.300}") from None
 
-    def agent(self) -> Network | Residual:
+    def agent(self) -> Network | ResidualAgent:
         if not (path := self.folder / "agent.npz").is_file():
             raise ValueError(f"the run folder {self.folder} has no agent.npz; try train --resume")
         agent, scenario = open_agent(path), self.scenario

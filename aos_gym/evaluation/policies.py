@@ -26,7 +26,7 @@ from aos_gym.agents._baselines.mpc import MPC, planned
 from aos_gym.agents._baselines.rules import always_off, fallback_alone, uniformly_random
 from aos_gym.agents._baselines.stateless import as_agent
 from aos_gym.agents._stored.network import Network
-from aos_gym.agents._stored.residual import Beside, Residual
+from aos_gym.agents._stored.residual import Beside, ResidualAgent
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
 from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
 from aos_gym.envs._batch import BatchEnv
@@ -57,7 +57,7 @@ class ForAnyPlant(NamedTuple):
 
 
 class WithController(NamedTuple):
-    agent: Residual
+    agent: ResidualAgent
     controller: Imported
 
 
@@ -237,7 +237,7 @@ def _agent_of(run: Run, scenario: AnyScenario, name: str, controller: Policy | N
         scenario = Policy(name, "network").scenario_for(scenario)
     env = scenario.make("test")
     checksum, curve, clock = _checksum(run.folder / "agent.npz"), run.curve(), run.recipe.clock
-    if isinstance(network, Residual):
+    if isinstance(network, ResidualAgent):
         if controller is None:
             raise ValueError(NEEDS_CONTROLLER.format(run.folder))
         theirs = Beside(env.observation_space, env.action_space)

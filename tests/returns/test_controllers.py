@@ -8,7 +8,7 @@ import pytest
 from returns.worlds import World, operate, usual
 
 from aos_gym.agents._stored.layers import Layer, Layers
-from aos_gym.agents._stored.residual import Beside, Residual
+from aos_gym.agents._stored.residual import Beside, ResidualAgent
 from aos_gym.wrappers import ReturnWrapper
 
 
@@ -36,7 +36,7 @@ def test_guards_that_are_given_one_controller_each_have_its_state_to_themselves(
 def test_an_agent_keeps_a_controller_for_each_copy_of_the_task():
     beside = Beside(World.observation_space, World.action_space)
     silent = Layers([Layer(np.zeros((2, 4)), np.zeros(2), "none")])
-    agent = Residual(np.zeros(2), np.ones(2), silent, beside).around(Integrator())
+    agent = ResidualAgent(np.zeros(2), np.ones(2), silent, beside).around(Integrator())
     seen = np.float32([[1, 0], [5, 0]])
     agent.predict(seen)
     assert agent.predict(seen, episode_start=np.array([False, True]))[0][:, 0].tolist() == [2, 5]
