@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 import torch
 
+from aos_gym.agents._learning.callback import AcrossStages
 from aos_gym.agents._stored.layers import Layer, Layers
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.residual import ResidualAgent
@@ -15,6 +16,11 @@ Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
 
 
 class Learner:
+    """A learner that uses Stable-Baselines3 passes `self.callback`, as it is, to `model.learn`.
+
+    That callback runs the user's own, and also asks the training loop's `keep_going` at each step.
+    """
+
     columns: ClassVar[tuple[str, ...]]  # the learning curve's columns, after "steps"
     totals: ClassVar[tuple[str, ...]] = ("steps",)  # the attributes that a checkpoint keeps
 
@@ -23,6 +29,7 @@ class Learner:
         torch.set_num_threads(1)
         torch.manual_seed(recipe.seed)
         self.recipe, self.steps = recipe, 0
+        self.callback = AcrossStages()
 
     def begin(self) -> None:
         """Do what must come before the first step, and not again on resuming."""

@@ -86,6 +86,7 @@ class Training:
     def train(self, keep_going: Callable[[], bool], on_stage: Callable[[Row], object]) -> None:
         learner, total = self.learner, self.run.recipe.steps
         stage = math.ceil(total / STAGES)
+        learner.callback.keep_going = keep_going
         if not self.curve:
             on_stage(self._save())
         while not self.finished and keep_going():

@@ -11,6 +11,8 @@ from aos_gym._core.support import files
 ACTIVATIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
+    "elu": lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
+    "leakyrelu": lambda x: np.maximum(x, 0.01 * x),
     "none": np.asarray,
 }
 

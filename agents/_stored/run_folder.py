@@ -6,7 +6,7 @@ import importlib.metadata
 import os
 import platform
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -66,6 +66,7 @@ class Recipe:
     clock: bool = True  # whether it knows the time of day, and so how many steps make one
     fits_allowance: bool = False  # whether training ends by choosing the guard's
     deviation: float | None = None  # from a controller on a Box, at first; by default it is found
+    hyperparams: dict[str, Any] = field(default_factory=dict)  # only those that the user gave
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
@@ -77,7 +78,10 @@ class Recipe:
     def stored(self) -> dict[str, object]:
         guarding = self.guarding
         labels = guarding.labels if isinstance(guarding, Guarding) else vars(guarding)
-        return vars(self) | {"guarding": labels}
+        stored = vars(self) | {"guarding": labels}
+        if not self.hyperparams:  # as in older runs
+            del stored["hyperparams"]
+        return stored
 
 
 MIGRATIONS: list[files.Migration] = [

@@ -135,8 +135,8 @@ def _new_run(flags: argparse.Namespace, by_return: bool) -> Run:
     fits = False
     guarding: Guarding | Promising
     if by_return:
-        if algorithm != "ppo":
-            raise ValueError("only ppo starts from a controller. For another, use LearnerView")
+        if algorithm not in ("ppo", "sac"):
+            raise ValueError("only ppo and sac start from a controller. For another, use Residual")
         scenario, [guarding] = (
             promise_flags.task(flags, None),
             promise_flags.promisings(flags, None),
