@@ -16,10 +16,3 @@ def runs_below(folder: Path) -> dict[int, Path]:
         return {}
     matches = (NAME.fullmatch(path.parent.name) for path in folder.glob("seed-*/run.json"))
     return {seed: folder_of(folder, seed) for seed in sorted(int(m[1]) for m in matches if m)}
-
-
-def name_of(run_folder: Path) -> str:
-    """What to call a run: "mine" for runs/mine, and "mine-2" for runs/mine/seed-2."""
-    folder = run_folder.resolve()
-    match = NAME.fullmatch(folder.name)
-    return f"{folder.parent.name}-{match[1]}" if match else folder.name

@@ -4,6 +4,7 @@ import argparse
 import itertools
 import textwrap
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import cast
 
@@ -19,13 +20,14 @@ from aos_gym._cli import (
     worst_case_flags,
 )
 from aos_gym._cli.data_flags import SEVERAL
-from aos_gym._cli.policy_flags import chosen_policies, kept_policies
+from aos_gym._cli.policy_flags import chosen_policies, kept_policies, own_run
 from aos_gym._cli.progress import announce, folder_for, open_store
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 from aos_gym.evaluation import guards, policies, store, sweep
 from aos_gym.evaluation.guards import Choice
+from aos_gym.evaluation.methods import methods_of
 from aos_gym.evaluation.suites import SUITES
 from aos_gym.evaluation.sweep import Sweep
 from aos_gym.rules.catalog import COMPARED
@@ -58,7 +60,12 @@ Flags that take several values are swept in every combination, up to 20,000.
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("common flags").add_argument
-    add("run", nargs="?", type=Path, help="a run folder; its data and plant are used too")
+    add(
+        "run",
+        nargs="?",
+        type=Path,
+        help="a run folder, or one of seeds; its data and plant are used too",
+    )
     add("--env", help=env_flag.env_help())
     names = ", ".join(policies.BASELINES + SHIPPED_NAMES)
     text = f"{names}, a run folder, module:callable(arguments), or a .zip (which runs pickle)"
@@ -126,7 +133,7 @@ def run(flags: argparse.Namespace) -> None:
         return evaluate_suite.run(flags)
     if flags.raw:
         flags.env_arg = [*(flags.env_arg or ()), "raw=true"]
-    own = Run.open(flags.run) if flags.run else None
+    own = own_run(flags)
     if promise_flags.is_asked_for(flags, own):
         return evaluate_returns.run(flags, own)
     with env_flag.clear_failures(flags.env):
@@ -167,7 +174,9 @@ def _evaluate(flags: argparse.Namespace, own: Run | None, plan: Sweep) -> None:
     scenario, forecasts, settings = plan.scenario, plan.forecasts, plan.settings
     rival = None if flags.against is None else row_named(flags.against, plan)
     # Beside a run, the default policies are only there to compare with.
-    searched = [plan.star] if plan.star and not flags.policy else [x.name for x in plan.policies]
+    searched: Collection[str] = [policy.name for policy in plan.policies]
+    if plan.star and not flags.policy:
+        searched = methods_of(plan.policies)[plan.star].runs
     searches = worst_case_flags.searches(flags, [plan], searched)
     folder = folder_for(flags, flags.run.resolve().name if own else "sweep", settings)
     with open_store(flags, folder, settings, scenario.sources) as (kept, progress):

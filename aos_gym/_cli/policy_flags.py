@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.agents._stored.seed_folders import runs_below
 from aos_gym.evaluation import lineup, policies
 from aos_gym.evaluation.lineup import Entry
 from aos_gym.evaluation.policies import AnyScenario, Policy
@@ -28,7 +29,15 @@ def statistics_of(flags: argparse.Namespace) -> dict[str, Path]:
 
 def entries(flags: argparse.Namespace, specs: Iterable[str]) -> list[Entry]:
     statistics = statistics_of(flags)
-    return [Entry(spec, statistics=statistics.get(spec)) for spec in dict.fromkeys(specs)]
+    given = (Entry(spec, statistics=statistics.get(spec)) for spec in dict.fromkeys(specs))
+    return lineup.with_each_seed(given)
+
+
+def own_run(flags: argparse.Namespace) -> Run | None:
+    """The run whose data and plant are used. Of a folder of seeds, that is the first."""
+    if flags.run is None:
+        return None
+    return Run.open(next(iter(runs_below(flags.run).values()), flags.run))
 
 
 def kept_policies(flags: argparse.Namespace) -> list[str] | None:
@@ -42,7 +51,11 @@ def chosen_policies(
     scenario: AnyScenario,
     controller: Policy | None = None,
 ) -> list[Policy]:
-    first = [policies.from_run(own, scenario, own.recipe.algorithm, controller)] if own else []
+    first = []
+    if own and runs_below(flags.run):
+        first = lineup.lined_up(lineup.with_each_seed([Entry(flags.run)]), scenario, (), controller)
+    elif own:
+        first = [policies.from_run(own, scenario, own.recipe.algorithm, controller)]
     specs = flags.policy or lineup.usual_names(scenario)
     if not flags.policy and (kept := kept_policies(flags)):
         specs = [spec for spec in specs if spec in kept or f"shipped_{spec}" in kept]

@@ -59,6 +59,7 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
 
     They do if they name a controller, unless they also name a rule for it to be the fallback of.
     """
+    _refuse_a_dot_for_the_colon(flags.fallback or "")
     env_flag.require_named(flags.env, own and own.scenario)
     is_built_in = our_id(flags.env or (own.scenario if own else Scenario()).env)
     has_a_rule = flags.guard or (
@@ -69,9 +70,10 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
     if not names_a_module or (may_be_for_a_rule and (is_built_in or _is_registered(flags))):
         if own and isinstance(own.recipe.guarding, Promising):
             raise ValueError(policies.NEEDS_CONTROLLER.format(own.folder))
+        got = f", and {flags.fallback!r} is none" if flags.fallback else ""
         for name in data_flags.given(flags, OWN):
             raise ValueError(
-                f"{data_flags.flag(name)} needs a controller, as --fallback module:callable"
+                f"{data_flags.flag(name)} needs a controller, as --fallback module:callable{got}"
             )
         return False
     for name in ["study"] if getattr(flags, "study", False) else data_flags.given(flags, OF_COSTS):
@@ -85,6 +87,19 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
             f"a task's return{hint}"
         )
     return True
+
+
+def _refuse_a_dot_for_the_colon(fallback: str) -> None:
+    """Otherwise the complaint would be about some other flag, which needs a controller."""
+    name, bracket, arguments = fallback.partition("(")
+    parts = name.split(".")
+    is_dotted = len(parts) > 1 and all(part.isidentifier() for part in parts)
+    if is_dotted and parts[-1] not in ("zip", "npz", "py") and not Path(fallback).exists():
+        module, _, attribute = name.rpartition(".")
+        raise ValueError(
+            f"--fallback {fallback} has a dot where it needs a colon, between the module and the "
+            f"name: write {module}:{attribute}{bracket}{arguments}"
+        )
 
 
 def _is_registered(flags: argparse.Namespace) -> bool:

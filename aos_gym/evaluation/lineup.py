@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
+from aos_gym.agents._stored.seed_folders import runs_below
 from aos_gym.evaluation import policies
 from aos_gym.evaluation.entries import PolicyEntry, policy_of
 from aos_gym.evaluation.policies import AnyScenario, Policy
@@ -28,14 +29,29 @@ class Entry(NamedTuple):
         return os.fspath(self.given) if isinstance(self.given, str | os.PathLike) else None
 
     @property
-    def run(self) -> Run | None:
+    def folder(self) -> Path | None:
         is_a_path = self.text and self.given not in policies.BASELINES + SHIPPED_NAMES
-        return Run.open(path) if is_a_path and (path := Path(str(self.text))).is_dir() else None
+        return path if is_a_path and (path := Path(str(self.text))).is_dir() else None
+
+    @property
+    def run(self) -> Run | None:
+        return Run.open(self.folder) if self.folder else None
 
     def on(self, scenario: AnyScenario, controller: Policy | None = None) -> Policy:
         if isinstance(scenario, Scenario) and not (self.statistics or controller):
             return policy_of(self.given, scenario, self.name)
-        return policies.resolve(str(self.text), scenario, self.statistics, controller)
+        policy = policies.resolve(str(self.text), scenario, self.statistics, controller)
+        return replace(policy, name=self.name or policy.name)
+
+
+def with_each_seed(entries: Iterable[Entry]) -> list[Entry]:
+    """A folder of seeds stands for the run of each."""
+    each_run = []
+    for entry in entries:
+        runs = runs_below(entry.folder) if entry.folder else {}
+        name = entry.name or (entry.folder.resolve().name if entry.folder else None)
+        each_run += [Entry(run, f"{name}-{seed}") for seed, run in runs.items()] or [entry]
+    return each_run
 
 
 def usual_names(scenario: AnyScenario) -> list[str]:

@@ -82,6 +82,7 @@ def evaluate(
     choices = None if guards is None else choices_of(_several("guards", guards))
     options_for = partial(options_of, fallback=fallback, advice_filter=advice_filter)
     entries = None if policies is None else _entries(policies, may_be_empty=suite is not None)
+    entries = entries and lineup.with_each_seed(entries)
     if suite is not None:
         _refuse_beside_a_suite(
             env=env,

@@ -57,6 +57,10 @@ def test_every_flag_takes_its_values_as_it_did(release):
     for name, flag in released.items():
         choices = today[name].pop("choices")
         assert not choices or set(choices) >= set(flag["choices"]) != set(), name
+        if flag["kind"] == "_HelpAction":  # which may show less, and has its own test
+            continue
+        if (flag["nargs"], today[name]["nargs"]) == (None, "+") and name.startswith("train "):
+            today[name]["nargs"] = None  # one value still does, as no positional argument follows
         assert today[name].items() < flag.items(), name
     commands = {name.split()[0] for name in released}
     added = [name for name in today.keys() - released.keys() if name.split()[0] in commands]
