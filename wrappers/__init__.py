@@ -3,6 +3,7 @@
 from aos_gym.wrappers import vector
 from aos_gym.wrappers._correct_forecasts import CorrectForecasts
 from aos_gym.wrappers._learner_view import LearnerView
+from aos_gym.wrappers._residual import Residual
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._single import AOBDWrapper, AOSWrapper, BudgetWrapper, GuardWrapper
 
@@ -13,6 +14,7 @@ __all__ = [
     "CorrectForecasts",
     "GuardWrapper",
     "LearnerView",
+    "Residual",
     "ReturnWrapper",
     "vector",
 ]

@@ -27,8 +27,9 @@ from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
 from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
 from aos_gym.agents._learning.same_turns import SameTurns
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
-from aos_gym.agents._stored.residual import Beside, Nudges, ResidualAgent
+from aos_gym.agents._stored.residual import Beside, ResidualAgent
 from aos_gym.agents._stored.run_folder import Recipe, Row
+from aos_gym.wrappers._nudges import Nudges
 from aos_gym.wrappers._return import ReturnWrapper
 
 RATE = 2e-3  # the initial learning rate

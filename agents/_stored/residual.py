@@ -20,63 +20,14 @@ from aos_gym._experiments.play import Recurrence
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
+from aos_gym.wrappers._nudges import Nudges
 
 AGREEMENT = 0.85  # the chance that a new learner makes the controller's own discrete choice
-WIDEST = 200.0  # of a nudge, so that even a short reach spans the whole range
 FARTHEST = 10.0  # of a scaled feature
 NO_MASKS = (
     "this agent was trained with the task's action mask, and may choose a forbidden action without "
     "it. Pass the mask to predict, as action_masks="
 )
-
-
-class Nudges:
-    """On a `Box`, the network's output is added to the controller's action, in half-ranges.
-
-    Only the share `reach` of it counts, which suits a plant that is sensitive.
-    """
-
-    def __init__(self, actions: spaces.Box) -> None:
-        low, high = actions.low.astype(float).ravel(), actions.high.astype(float).ravel()
-        self._bounded = (np.maximum(-low, high) < 1e30) & (low < high)
-        low, high = np.where(self._bounded, low, -1), np.where(self._bounded, high, 1)
-        self._actions, self._middle, self._half = actions, (low + high) / 2, (high - low) / 2
-        self.reach, self._limit = 1.0, WIDEST
-        self.space: spaces.Space = spaces.Box(-WIDEST, WIDEST, low.shape)
-        self.pull = np.zeros(low.shape, np.float32)
-
-    def fit(self, safe: Sequence[Action]) -> None:
-        """Where an action has no range, the controller's own actions give it one."""
-        played = np.reshape(safe, (len(safe), -1)).astype(float)
-        size = np.maximum(np.abs(played).mean(axis=0), played.std(axis=0))
-        self._middle = np.where(self._bounded, self._middle, played.mean(axis=0))
-        self._half = np.where(self._bounded | (size == 0), self._half, size)
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {
-            "middle": self._middle,
-            "half": self._half,
-            "reach": np.array([self.reach, self._limit]),
-        }
-
-    def restore(self, arrays: dict[str, np.ndarray]) -> None:
-        if "reach" not in arrays:  # before version 4, no output counted beyond 2
-            self._limit = 2.0
-            return
-        self._middle, self._half = arrays["middle"], arrays["half"]
-        self.reach, self._limit = arrays["reach"].tolist()
-
-    def code(self, safe: Action) -> np.ndarray:
-        return (np.ravel(safe) - self._middle) / self._half
-
-    def likeliest(self, outputs: np.ndarray) -> np.ndarray:
-        return outputs
-
-    def action(self, choice: np.ndarray, safe: Action, mask: np.ndarray | None = None) -> Action:
-        """A mask has no meaning on a `Box`."""
-        box, nudge = self._actions, choice.clip(-self._limit, self._limit) * self._half * self.reach
-        wanted = (np.ravel(safe) + nudge).reshape(box.shape).clip(box.low, box.high)
-        return (wanted if np.dtype(box.dtype).kind == "f" else wanted.round()).astype(box.dtype)
 
 
 class Choices:
