@@ -22,11 +22,12 @@ from aos_gym._cli import (
 from aos_gym._cli.data_flags import SEVERAL
 from aos_gym._cli.policy_flags import chosen_policies, kept_policies, own_run
 from aos_gym._cli.progress import announce, folder_for, open_store
+from aos_gym._experiments import guard_choices
+from aos_gym._experiments.guard_choices import Choice
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import SHIPPED_NAMES, Run
 from aos_gym.evaluation import guards, policies, store, sweep
-from aos_gym.evaluation.guards import Choice
 from aos_gym.evaluation.methods import methods_of
 from aos_gym.evaluation.suites import SUITES
 from aos_gym.evaluation.sweep import Sweep
@@ -109,7 +110,9 @@ def _guardings(
     if own and (own.scenario.env != scenario.env or own.misfit(scenario.plant)):
         own = None
     fitted = own.guarding if own and own.allowance is not None else None
-    chosen = guards.guardings(choices, scenario, guard_flags.options(flags, scenario, fitted))
+    chosen = guard_choices.guardings(
+        choices, scenario, guard_flags.options(flags, scenario, fitted)
+    )
     if own is None or data_flags.given(flags, ("guard", *FLAGGED, *OPTIONS)):
         return chosen
     try:
@@ -155,8 +158,13 @@ def _planned(flags: argparse.Namespace, own: Run | None) -> Sweep:
         networks = [policy for policy in chosen if policy.kind == "network"]
         chosen += policies.with_corrected(networks[:1], scenario)[1:]
     seeds = sweep.checked_seeds("--seed", flags.seed)
-    choices = guards.choices_of(dict.fromkeys(flags.guard or guards.usual_guards([scenario])))
-    sizes = {"policies": len(chosen), "guards": guards.count(choices, guard_flags.swept(flags))}
+    choices = guard_choices.choices_of(
+        dict.fromkeys(flags.guard or guards.usual_guards([scenario]))
+    )
+    sizes = {
+        "policies": len(chosen),
+        "guards": guard_choices.count(choices, guard_flags.swept(flags)),
+    }
     announce(sizes | {"forecast settings": len(forecasts), "seeds": len(seeds)}, episodes)
     forecasts = sweep.checked_forecasts(scenario, forecasts)
     guardings, star = _guardings(flags, own, scenario, choices), chosen[0].name if own else None

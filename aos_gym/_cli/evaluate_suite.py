@@ -8,9 +8,9 @@ from functools import partial
 from aos_gym._cli import console, data_flags, guard_flags, worst_case_flags
 from aos_gym._cli.policy_flags import entries
 from aos_gym._cli.progress import announce, folder_for, open_store
+from aos_gym._experiments.guard_choices import choices_of
 from aos_gym._experiments.guarding import FLAGGED, OPTIONS
 from aos_gym.evaluation import sweep
-from aos_gym.evaluation.guards import choices_of
 from aos_gym.evaluation.own_suites import suite_of
 from aos_gym.evaluation.suites import ReadyCase
 

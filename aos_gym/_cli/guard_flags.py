@@ -7,11 +7,12 @@ from dataclasses import replace
 from aos_gym._cli.data_flags import ONE, SEVERAL, flag
 from aos_gym._cli.policy_flags import statistics_of
 from aos_gym._core.support import checks
+from aos_gym._experiments.guard_choices import Options, choices_of
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, Guarding
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.engine import FILTERS
 from aos_gym.evaluation import policies
-from aos_gym.evaluation.guards import Options, choices_of, fallback_policy
+from aos_gym.evaluation.guards import fallback_policy
 from aos_gym.rules import catalog
 
 FLAG_HELP = {

@@ -25,6 +25,7 @@ from aos_gym._cli import (
 from aos_gym._cli.verdicts import Verdict, verdict_on
 from aos_gym._core.support import folders
 from aos_gym._core.support.files import differences
+from aos_gym._experiments.guard_choices import choices_of, guardings
 from aos_gym._experiments.guarding import FLAGGED, NO_GUARD, OPTIONS, Guarding, Promising
 from aos_gym._experiments.identity import Identity
 from aos_gym._experiments.other_task import OtherTask
@@ -39,7 +40,6 @@ from aos_gym.agents._stored.run_folder import (
     Run,
 )
 from aos_gym.envs._profile import our_ids, profile_of, short_name
-from aos_gym.evaluation.guards import choices_of, guardings
 from aos_gym.evaluation.policies import AnyScenario, names_code
 from aos_gym.rules.catalog import DEFAULT
 from aos_gym.wrappers._return import ReturnWrapper

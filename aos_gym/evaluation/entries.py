@@ -10,6 +10,7 @@ import gymnasium as gym
 from aos_gym._core.oracles.fallbacks import Controller
 from aos_gym._experiments import env_names
 from aos_gym._experiments.env_objects import scenario_like
+from aos_gym._experiments.guard_choices import Choice, Options, guardings
 from aos_gym._experiments.guarding import Guarding
 from aos_gym._experiments.play import Agent
 from aos_gym._experiments.scenario import Scenario
@@ -60,20 +61,20 @@ def guarding_of(
 ) -> Guarding:
     """From None, a `Rule`, or a text that `--guard` takes. What is not set is the plant's own."""
     options = options_of(scenario, fallback, advice_filter)
-    [guarding] = guards.guardings([guards.Choice.of(guard)], scenario, options)
+    [guarding] = guardings([Choice.of(guard)], scenario, options)
     return guarding
 
 
 def options_of(
     scenario: Scenario, fallback: PolicyEntry | None, advice_filter: str | None
-) -> guards.Options:
+) -> Options:
     """The `fallback` is one of the plant's own rules, or any policy."""
     if fallback is None:
-        return guards.Options(advice_filter=advice_filter)
+        return Options(advice_filter=advice_filter)
     if isinstance(fallback, str | os.PathLike):
         name = os.fspath(fallback)
-        return guards.Options(name, guards.fallback_policy(name, scenario), advice_filter)
+        return Options(name, guards.fallback_policy(name, scenario), advice_filter)
     policy = policy_of(fallback, scenario)
     # A certificate takes a fallback by the name of a plant's rule to have that rule's bounds.
     name = f"your {policy.name}" if policy.name in policies.FALLBACKS else policy.name
-    return guards.Options(name, policy, advice_filter)
+    return Options(name, policy, advice_filter)

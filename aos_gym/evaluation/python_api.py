@@ -14,6 +14,7 @@ import numpy as np
 from aos_gym._core.oracles.imported import is_a_policy
 from aos_gym._core.support import checks, files
 from aos_gym._experiments.doubts import warn_of_doubts
+from aos_gym._experiments.guard_choices import choices_of, guardings
 from aos_gym._experiments.scenario import Scenario, Sources
 from aos_gym._guards.bounds import BrokenBoundWarning
 from aos_gym.evaluation import lineup, summary, sweep
@@ -21,7 +22,7 @@ from aos_gym.evaluation.against import row_named
 from aos_gym.evaluation.cells import COLUMNS
 from aos_gym.evaluation.entries import EnvEntry, GuardEntry, PolicyEntry, options_of, scenario_of
 from aos_gym.evaluation.fresh import can_be_sent
-from aos_gym.evaluation.guards import choices_of, guardings, usual_guards
+from aos_gym.evaluation.guards import usual_guards
 from aos_gym.evaluation.leads import Leads
 from aos_gym.evaluation.lineup import Entry
 from aos_gym.evaluation.own_suites import Suite, suite_of

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from aos_gym._experiments import guard_choices
+from aos_gym._experiments.guard_choices import Choice, Options
 from aos_gym._experiments.guarding import NO_GUARD
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.evaluation import guards, policies, scores, summary
-from aos_gym.evaluation.guards import Choice, Options
 from aos_gym.evaluation.lineup import Entry, lined_up
 from aos_gym.evaluation.overlap import cases_seen
 from aos_gym.evaluation.policies import Policy
@@ -32,7 +33,9 @@ class SuiteSweep:
     ) -> "SuiteSweep":
         """Each policy also plays with no guard. If it `corrects`, each entry has such a twin."""
         if choices is None:
-            choices = guards.choices_of(guards.usual_guards([x.scenario for x in suite.cases]))
+            choices = guard_choices.choices_of(
+                guards.usual_guards([x.scenario for x in suite.cases])
+            )
         choices = [Choice(NO_GUARD), *choices]
         entries = [each for each in entries if each.name or each.text not in suite.baselines]
         sweeps: list[Sweep] = []
@@ -41,7 +44,7 @@ class SuiteSweep:
             try:
                 if not (sweeps and suite.is_uniform):
                     baselines, entered = _policies(suite, scenario, entries, corrects)
-                guardings = guards.guardings(choices, scenario, options_for(scenario))
+                guardings = guard_choices.guardings(choices, scenario, options_for(scenario))
             except ValueError as error:
                 if suite.is_uniform:
                     raise
