@@ -212,6 +212,6 @@ def _evaluate(flags: argparse.Namespace, own: Run | None, plan: Sweep) -> None:
     remarks = [*fallbacks, *summary.remarks(plan, scores), *summary.broken_bounds(results)]
     console.print_paragraphs(filter(None, remarks))
     console.print_leads(leads)
-    worst_case_flags.print_findings(findings, folder)
+    worst_case_flags.print_findings(flags, findings, folder)
     print(f"\nWrote results.csv, summary.csv and more to {folder}")
     print(f"Open {folder / 'report.html'} for figures, intervals and the certificates.")

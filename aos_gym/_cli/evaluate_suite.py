@@ -62,7 +62,7 @@ def run(flags: argparse.Namespace) -> None:
     broken = summary.broken_bounds([pair for cells in results for pair in cells])
     console.print_paragraphs([*ranking.verdicts(), *broken])
     console.print_leads(leads)
-    worst_case_flags.print_findings(findings, folder)
+    worst_case_flags.print_findings(flags, findings, folder)
     print(f"\nWrote scores.csv and results.csv to {folder}")
     print(f"Open {folder / 'report.html'} for the ranking and each case.")
 

@@ -1,6 +1,7 @@
 """Flags that search for the worst case, or play a saved one again."""
 
 import argparse
+import shlex
 import textwrap
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -58,7 +59,7 @@ def searches(
 
 
 def replayed(flags: argparse.Namespace, scenario: Scenario) -> Scenario:
-    """The saved inputs in place of the scenario's episodes. A file has its own fleet."""
+    """The saved inputs in place of the scenario's episodes. A file has its fleet and its seed."""
     if flags.replay is None:
         return scenario
     if flags.worst_case:
@@ -71,8 +72,11 @@ def replayed(flags: argparse.Namespace, scenario: Scenario) -> Scenario:
     is_named = flags.env is not None or flags.run is not None
     takes_the_problem = is_named and (scenario.has_signals or not found.is_of_a_fleet)
     env = found.make_env(scenario if takes_the_problem else None)
-    sources = {"replay": {"path": str(flags.replay)}}
-    return replace(scenario_of(env), sources=sources, is_a_replay=True)
+    flags.seed = flags.seed or [found.settings.get("seed", 0)]
+    replay = replace(scenario_of(env), sources={"replay": {"path": str(flags.replay)}})
+    return (
+        replace(replay, env=scenario.env) if scenario.registration and takes_the_problem else replay
+    )
 
 
 def search(
@@ -87,11 +91,14 @@ def search(
     return findings, write_files(folder, findings)
 
 
-def print_findings(findings: "Findings | None", folder: Path) -> None:
+def print_findings(flags: argparse.Namespace, findings: "Findings | None", folder: Path) -> None:
     if findings is None:
         return
     print("", textwrap.fill(findings.title, 100), "", sep="\n")
     console.print_table(*findings.table(), text_columns=findings.text_columns)
     console.print_paragraphs(findings.remarks())
-    first = folder / findings.file_names()[0]
-    print(f"\nworst_case.csv lists the inputs' files. To play the first again: --replay {first}")
+    first = findings.each[0]
+    again = ["--replay", str(folder / first.file_name)]
+    again += ["--env", flags.env] if flags.env and first.sweep.scenario.has_signals else []
+    print("\nworst_case.csv names each row's file of inputs. To play the first with any policy:")
+    print(f"  aos-gym evaluate {shlex.join(again)}")

@@ -50,6 +50,7 @@ class Task(Generic[P, S]):
     # How many forecasts `CorrectForecasts` may correct. They follow the observation's first value.
     correctable = 0
     forecast: str | None = None  # the kind of forecast that the observations hold
+    is_a_replay = False  # whether its episodes are the inputs that a search has saved
     held_out = True  # false if it is known that its test episodes are its training episodes
 
     def __init__(

@@ -18,6 +18,7 @@ from aos_gym.agents._stored.run_folder import SHIPPED_NAMES
 from aos_gym.evaluation import guards, policies, policy_objects
 from aos_gym.evaluation.policies import Policy
 from aos_gym.rules import Rule
+from aos_gym.wrappers._declare import task_inside
 
 EnvEntry: TypeAlias = str | gym.Env | None
 PolicyEntry: TypeAlias = str | os.PathLike[str] | Agent | Controller
@@ -36,6 +37,8 @@ def scenario_of(env: EnvEntry | Scenario) -> Scenario:
         raise TypeError(f"env is a name, or a single environment of ours; got {env!r:.80}")
     scenario = env_names.named(env) if isinstance(env, str) else scenario_like(env)
     env_names.require_ours(scenario)
+    if isinstance(env, gym.Env) and (task := task_inside(env)) and task.is_a_replay:
+        return replace(scenario, is_a_replay=True)
     return scenario
 
 

@@ -49,7 +49,8 @@ class Leads:
             "is called better or worse only if its whole 95% interval says so."
         )
 
-    def table(self) -> Table:
+    def table(self, names_the_row: bool = False) -> Table:
+        """A table that stands without its title must name the row that the leads are over."""
         names = list(self.leads[0].shown) if self.leads else ["policy", "guard"]
         rows = [
             [
@@ -60,7 +61,15 @@ class Leads:
             ]
             for lead in self.leads
         ]
-        return Table([*names, "lead", "95% interval", "verdict"], rows)
+        return Table(
+            [
+                *names,
+                f"lead over {self.against}" if names_the_row else "lead",
+                "95% interval",
+                "verdict",
+            ],
+            rows,
+        )
 
     def rows(self) -> list[dict[str, object]]:
         """Those of leads.csv."""

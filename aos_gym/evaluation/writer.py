@@ -71,8 +71,8 @@ class Writer:
         if leads is None:
             (self.folder / "leads.tex").unlink(missing_ok=True)
             return ""
-        section = Section(leads.title, leads.text, "leads", leads.table(), text_columns=2)
-        return self.section(section)
+        self.latex("leads", leads.table(names_the_row=True), text_columns=2)
+        return page.section(leads.title, leads.text) + page.table(*leads.table(), 2)
 
     def page(self, about: str, parts: Iterable[str]) -> None:
         files.write_atomic(self.folder / "report.html", page.page(about, filter(None, parts)))

@@ -29,6 +29,8 @@ def test_the_three_figures_are_printed_saved_and_played_again(cli):
     report = Path("out/report.html").read_text("utf-8")
     assert report.count("<h2>Good advice against bad") == 1 and "worst that was found" in report
 
+    cli("evaluate", "--policy", "ppo", *SEARCH, *SMALL)
+    assert len(list(Path("out").glob("worst_case_*.npz"))) == 6
     file = f"out/{rows.file[1]}"
     text = cli("evaluate", "--replay", file, "--policy", "ppo", "--jobs", 1, "--out", "again")
     assert "1 saved episode" in text and "nothing is held out" not in text

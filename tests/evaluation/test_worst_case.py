@@ -135,10 +135,31 @@ class Trusting(Rule):
         return {"hope": 1.1 * run.fallback_total}
 
 
+class Silent(Trusting):
+    def bounds(self, run):
+        return {}
+
+
+class Gentle(Trusting):
+    """Its bound is false only where the cost has risen a little, which the search soon leaves."""
+
+    def bounds(self, run):
+        return {"odd": 0 if 1.03 < run.cost / run.optimum < 1.2 else np.inf}
+
+
+def test_a_broken_bound_is_kept_although_worse_inputs_keep_it():
+    found = worst_case("ppo", Gentle(), short(), forecast_radius=4, rounds=10)
+    least, most = sorted(found.costs / found.optima)
+    assert "BROKEN" in found.broken and 1.03 < least < 1.2 < most
+
+
 def test_a_false_bound_that_ordinary_episodes_keep_is_found_broken():
     assert worst_case("ppo", Trusting(), short(), rounds=0).broken is None
     found = worst_case("ppo", Trusting(), short(), forecast_radius=4, rounds=10)
     assert "BROKEN" in found.broken and "'hope'" in str(found) and found.proved is None
+    again = evaluate(["ppo"], [AOS()], found.make_env())
+    assert (again.advice_cost > 1.1 * again.fallback_cost).any()
+    assert found.ratio == worst_case("ppo", Silent(), short(), forecast_radius=4, rounds=10).ratio
 
 
 def test_under_a_randomized_rule_the_expected_cost_is_searched_and_bounded():

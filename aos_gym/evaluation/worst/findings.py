@@ -8,7 +8,7 @@ import numpy as np
 
 from aos_gym._core.support.text import count
 from aos_gym.evaluation.cells import Cell
-from aos_gym.evaluation.store import Progress, Store
+from aos_gym.evaluation.store import Progress, Store, key_of
 from aos_gym.evaluation.summary import ALONE
 from aos_gym.evaluation.sweep import Sweep
 from aos_gym.evaluation.table import STAR, Table
@@ -26,6 +26,12 @@ class Finding(NamedTuple):
     @property
     def guard(self) -> str:
         return str(self.cell.guarding) if self.cell.guarding.is_guarded else ALONE
+
+    @property
+    def file_name(self) -> str:
+        """Another search has another name, so that none replaces what an earlier one found."""
+        identity = [self.sweep.case, self.found.settings, self.cell.policy.checksum]
+        return f"{STEM}_{key_of(identity)[:8]}.npz"
 
     @property
     def title(self) -> str:
@@ -114,21 +120,20 @@ class Findings:
             "lower bound on the true worst case. Proved is the guard's least bound that holds on "
             "the inputs found; on other inputs it may be higher."
         )
+        if any(each.cell.guarding.rule_code for each in self.each):
+            meaning += " Under a rule of your own, it is only what that rule claims."
         broken = [f"{each.title}: {each.found.broken}" for each in self.each if each.found.broken]
         return [meaning, *broken]
-
-    def file_names(self) -> list[str]:
-        return [f"{STEM}_{number}.npz" for number in range(1, len(self.each) + 1)]
 
     def rows(self) -> list[dict[str, object]]:
         """Those of worst_case.csv."""
         names = ("ordinary", "ratio", "proved", "in_expectation", "broken")
         return [
-            ({"case": sweep.case} if sweep.case else {})
-            | found.settings
-            | {name: getattr(found, name) for name in names}
-            | {"file": file}
-            for (sweep, _, found), file in zip(self.each, self.file_names(), strict=True)
+            ({"case": each.sweep.case} if each.sweep.case else {})
+            | each.found.settings
+            | {name: getattr(each.found, name) for name in names}
+            | {"file": each.file_name}
+            for each in self.each
         ]
 
 

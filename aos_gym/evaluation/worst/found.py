@@ -4,7 +4,7 @@ import dataclasses
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +13,7 @@ from aos_gym._core.support import checks, files
 from aos_gym._core.support.text import printable
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.envs._searchable import Inputs, Searchable
+from aos_gym.envs._single import TaskEnv
 from aos_gym.evaluation.entries import EnvEntry, scenario_of
 from aos_gym.evaluation.worst.inputs import searchable
 
@@ -77,13 +78,16 @@ class WorstCase:
         that environment again, as `evaluate` takes it.
         """
         given = self.searched if env is None and self.searched else self._searchable(env)
-        return given.single(Inputs(self.signals, self.forecasts, self.past))
+        made = cast(TaskEnv, given.single(Inputs(self.signals, self.forecasts, self.past)))
+        made.task.is_a_replay = True
+        return made
 
     def _searchable(self, env: EnvEntry | Scenario) -> Searchable:
         label = self.settings["env"]
         if env is None and not self.is_of_a_fleet:
             raise ValueError(
-                f"these inputs are of {label}, and a file holds no code: name that environment too"
+                f"these inputs are of {label}, and a file holds no code. Name that environment "
+                "too, with --env or as `env`"
             )
         scenario = Scenario(arguments=self.problem) if env is None else scenario_of(env)
         given = searchable(scenario)

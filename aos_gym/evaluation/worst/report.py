@@ -16,18 +16,15 @@ from aos_gym.evaluation.writer import Section, Writer
 
 DRAWN_STEPS = 128
 MOST_PANELS = 5
+SMALL_OPTIMUM = 0.25  # of the mean; below it, an episode's ratio says little
 FAR_OFF = 2  # times the worst under any guard; no guard beyond this would flatten the chart
 
 
 def write_files(folder: Path, findings: Findings) -> list[Section]:
     """Write worst_case.csv and the inputs, and return the report's sections."""
-    names = findings.file_names()
-    for finding, name in zip(findings.each, names, strict=True):
-        finding.found.save(folder / name)
+    for finding in findings.each:
+        finding.found.save(folder / finding.file_name)
     Writer(folder).csv(STEM, findings.rows(), FORMAT)
-    for earlier in folder.glob(f"{STEM}_*.npz"):
-        if earlier.name not in names:
-            earlier.unlink()
 
     with matplotlib.rc_context(STYLE):
         episode, tradeoff = _episodes(findings), _tradeoff(findings)
@@ -36,8 +33,8 @@ def write_files(folder: Path, findings: Findings) -> list[Section]:
         Section("The worst case", text, STEM, findings.table(), None, findings.text_columns),
         Section(
             "The inputs that were found",
-            "For each guard, the episode that loses the most, around the steps where the play is "
-            "farthest from the optimum.",
+            "For each guard, the episode with the worst ratio, of those whose optimum is not "
+            "small. Each panel has the steps at which its own play is farthest from the optimum.",
             f"{STEM}_episode",
             figure=episode,
         ),
@@ -73,7 +70,10 @@ def _episodes(findings: Findings) -> Figure:
 
 def _draw_episode(axes: Axes, finding: Finding) -> None:
     found, task = finding.found, finding.sweep.scenario.make("test").task
-    episode = int((found.costs - found.optima).argmax())
+    is_typical = found.optima >= SMALL_OPTIMUM * found.optima.mean()
+    episode = int(
+        np.flatnonzero(is_typical)[(found.costs[is_typical] / found.optima[is_typical]).argmax()]
+    )
     played, best = (task.level(each[episode]) for each in (found.actions, found.optimal_actions))
     steps = _farthest_steps(played, best)
     signal, level, unit, one_scale = task.labels
@@ -107,6 +107,7 @@ def _tradeoff(findings: Findings) -> Figure:
         points[finding.guard] = rule, min(best, found.ordinary), max(worst, found.ratio)
     rules = list(dict.fromkeys(rule for rule, _, _ in points.values()))
     guarded = [worst for rule, _, worst in points.values() if rule != NO_GUARD]
+    broken = {finding.guard for finding in findings.each if finding.found.broken}
     figure = Figure((10, 4.5))
     axes = figure.subplots()
     for label, (rule, best, worst) in points.items():
@@ -114,7 +115,8 @@ def _tradeoff(findings: Findings) -> Figure:
             axes.set_title(f"With no guard: {best:.3f} at best, and {worst:.3f} at worst")
         if rule != NO_GUARD or worst <= FAR_OFF * max(guarded, default=np.inf):
             marker = MARKERS[rules.index(rule) % len(MARKERS)]
-            axes.plot(best, worst, marker, markersize=8, alpha=0.85, label=label)
+            note = ": its bound is BROKEN" if label in broken else ""
+            axes.plot(best, worst, marker, markersize=8, alpha=0.85, label=label + note)
     axes.set(xlabel=f"{RATIO} on ordinary inputs", ylabel=f"{RATIO} on the worst inputs found")
     axes.margins(0.12)
     figure.legend(loc="outside right upper")

@@ -48,7 +48,7 @@ class State(NamedTuple):
     kept: np.ndarray  # the worst shifts so far
     costs: np.ndarray  # their totals
     optima: np.ndarray
-    is_broken: np.ndarray  # whether they break a bound, so that they are kept for good
+    breaking: tuple[int, np.ndarray] | None  # the first episode and shifts that broke a bound
 
     @property
     def ratio(self) -> float:
@@ -128,7 +128,7 @@ class Search:
         solving = _seconds(lambda: self._ordinary_best)
         played = self.play(shifts)
         totals = played.costs.sum(axis=1), played.best.costs.sum(axis=1)
-        state = State(0, shifts, shifts, *totals, self._broken(played))
+        state = State(0, shifts, shifts, *totals, self._breaking(played, shifts))
 
         # The first play has filled the caches, so a second one shows the pace.
         if self.cell.runs_users_code:
@@ -154,13 +154,10 @@ class Search:
         )
         gains = np.nan_to_num(costs - state.ratio * optima, nan=-np.inf, posinf=np.inf)
 
-        # For each episode, keep the best whole candidate if it beats the one that is kept. One that
-        # breaks a bound beats all others.
-        is_broken = self._broken(played).reshape(CANDIDATES, self.episodes)
-        merits = np.where(is_broken, np.inf, gains.sum(axis=2))
+        # For each episode, keep the best whole candidate if it beats the one that is kept.
+        merits = gains.sum(axis=2)
         best = merits.argmax(axis=0), np.arange(self.episodes)
-        to_beat = np.where(state.is_broken, np.inf, state.costs - state.ratio * state.optima)
-        is_worse = merits[best] > to_beat
+        is_worse = merits[best] > state.costs - state.ratio * state.optima
         is_stuck = np.isnan(optima).all(axis=(0, 2))  # no candidate has an optimum
         return done._replace(
             merger=np.where(
@@ -169,7 +166,7 @@ class Search:
             kept=np.where(is_worse[:, None, None, None], candidates[best], state.kept),
             costs=np.where(is_worse, costs[best].sum(axis=1), state.costs),
             optima=np.where(is_worse, optima[best].sum(axis=1), state.optima),
-            is_broken=state.is_broken | is_broken[best],
+            breaking=state.breaking or self._breaking(played, np.concatenate(candidates)),
         )
 
     def play(self, shifts: np.ndarray) -> Played:
@@ -196,13 +193,26 @@ class Search:
                 seeds=np.array(episode_seeds(cell.seed, self.episodes))[episodes].tolist(),
                 batched=not cell.runs_users_code,
                 corrected=cell.policy.corrected,
+                observe_guard=cell.observes_guard,
             )
         return Played(inputs, best, traces)
 
-    def _broken(self, played: Played) -> np.ndarray:
+    def conclude(self, start: State, end: State) -> Played:
+        """Play the inputs found once more, by themselves. If any broke a bound, some still do."""
+        shifts, played = end.kept, self.play(end.kept)
+        if played.ratio < start.ratio:  # a policy that remembers may not repeat what it did
+            shifts, played = start.kept, self.play(start.kept)
+        if end.breaking is None or self._breaking(played, shifts):
+            return played
+        (episode, breaking), shifts = end.breaking, shifts.copy()
+        shifts[episode] = breaking
+        return self.play(shifts)
+
+    def _breaking(self, played: Played, shifts: np.ndarray) -> tuple[int, np.ndarray] | None:
         """Our own rules' bounds are proved, so they are checked only on the inputs found."""
-        guarding, count = self.cell.guarding, len(played.traces)
+        guarding = self.cell.guarding
         if not guarding.is_guarded or is_built_in(guarding.rule()):
-            return np.zeros(count, bool)
-        has_optimum = ~np.isnan(played.best.lower)
-        return np.array([has_optimum[i] and bool(played.broken(i)) for i in range(count)])
+            return None
+        with_optimum = np.flatnonzero(~np.isnan(played.best.lower)).tolist()
+        row = next(filter(played.broken, with_optimum), None)
+        return None if row is None else (row % self.episodes, shifts[row])

@@ -133,11 +133,9 @@ def _advance(search: Search, packed: object, until: int) -> Stage:
 
 
 def _conclude(search: Search, first: object, last: object) -> Stage:
-    """Play the kept inputs once more, by themselves, and report only what that shows."""
+    """Only what the last play shows is reported."""
     start, end = State(*unpack(first)), State(*unpack(last))
-    played = search.play(end.kept)
-    if played.ratio < start.ratio and not end.is_broken.any():
-        played = search.play(start.kept)  # a policy that remembers may not repeat what it did
+    played = search.conclude(start, end)
     costs, optima = played.costs.sum(axis=1), played.best.costs.sum(axis=1)
     bound = _least_bound(played)
     broken = next(filter(None, map(played.broken, range(search.episodes))), None)
