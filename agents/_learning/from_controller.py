@@ -1,4 +1,4 @@
-"""PPO on any task. The learner starts at the controller, and plays only the episodes granted."""
+"""Learn on any task, starting at the controller, and playing only the episodes granted."""
 
 import contextlib
 import dataclasses
@@ -9,36 +9,37 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
-from aos_gym._core.support import records
+from aos_gym._core.support import checks, records
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.values import snapshot
 from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER, fits_probe, probe_of
+from aos_gym.agents._learning.hyperparams import sb3_arguments
 from aos_gym.agents._learning.learner import Learner, Part
 from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
 from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
 from aos_gym.agents._learning.same_turns import SameTurns
+from aos_gym.agents._learning.starting_ppo import StartingPPO
+from aos_gym.agents._learning.starting_sac import StartingSAC
 from aos_gym.agents._learning.training_plant import Stopped, TrainingPlant
 from aos_gym.agents._stored.residual import Beside, ResidualAgent
 from aos_gym.agents._stored.run_folder import Recipe, Row
 from aos_gym.wrappers._nudges import Nudges
 from aos_gym.wrappers._return import ReturnWrapper
 
-RATE = 2e-3  # the initial learning rate
+ALGORITHMS: dict[str, type[StartingPPO | StartingSAC]] = {"ppo": StartingPPO, "sac": StartingSAC}
 # The controller's first turns set the scale of each observed value.
 FEWEST_TURNS, MOST_TURNS, ENOUGH_STEPS = 5, 40, 1_000
 
 
 class _Lessons(gym.Env):
-    """The environment that PPO sees: only the learner's episodes, with its features and actions."""
+    """What the algorithm sees: only the learner's episodes, with its features and actions."""
 
     def __init__(self, learner: "FromController") -> None:
         self._learner, departures = learner, learner.beside.departures
@@ -64,6 +65,7 @@ class _Lessons(gym.Env):
     def step(self, choice: Action) -> Transition:
         learner, turns = self._learner, self._learner.plant.turns
         departures = learner.beside.departures
+        learner.algorithm.before_step()
         action = departures.action(choice, self._safe, self._mask)
         was_forbidden = self._mask is not None and not np.array_equal(
             action, departures.action(choice, self._safe)
@@ -81,9 +83,9 @@ class _Lessons(gym.Env):
         return self._shown(seen, terminated), lesson, terminated, truncated, {}
 
     def _lesson(self, reward: float, was_forbidden: bool) -> float:
-        """The reward that PPO learns from: a forbidden choice costs it a step's mean |reward|.
+        """The reward to learn from: a forbidden choice costs a step's mean |reward|.
 
-        Otherwise it would learn to choose a forbidden action whenever it wants the controller's,
+        Otherwise the learner would choose a forbidden action whenever it wants the controller's,
         and the agent would be useless wherever it is given no mask.
         """
         self._sizes, self._count = self._sizes + abs(reward), self._count + 1
@@ -91,7 +93,7 @@ class _Lessons(gym.Env):
 
 
 class FromController(Learner):
-    """Trains PPO through a `ReturnWrapper`, starting from the guard's controller.
+    """Trains PPO or SAC through a `ReturnWrapper`, starting from the guard's controller.
 
     It keeps its latest agent, since a real plant offers no free validation episodes to choose by.
     """
@@ -103,8 +105,15 @@ class FromController(Learner):
         self, guarded: ReturnWrapper, recipe: Recipe, state_file: Path, resumed_at: int
     ) -> None:
         super().__init__(recipe)
+        kind = ALGORITHMS[
+            checks.choice("from a controller, algorithm", recipe.algorithm, ALGORITHMS)
+        ]
+        if (copies := recipe.hyperparams.get("n_envs", 1)) != 1:
+            raise ValueError(f"n_envs must be 1, since a guarded task is one plant; got {copies}")
         self.plant = TrainingPlant(guarded, state_file)
-        self.beside = Beside(guarded.observation_space, guarded.action_space)
+        self.beside = Beside(guarded.observation_space, guarded.action_space, kind.limit)
+        if recipe.deviation is not None and not isinstance(self.beside.departures, Nudges):
+            raise ValueError("deviation is for actions in a Box, and these are discrete")
         self.shift, self.scale = np.zeros(self.beside.width), np.ones(self.beside.width)
         self.probe: object = None
         self.worst_loss = 0.0  # the largest loss in one turn, in the second half of training
@@ -116,27 +125,20 @@ class FromController(Learner):
         lessons: gym.Env = _Lessons(self)
         if not guarded.guard.terms.period:
             lessons = gym.wrappers.TimeLimit(lessons, guarded.guard.max_steps)
-        self._envs = VecNormalize(DummyVecEnv([lambda: lessons]), norm_obs=False)
-        self.model = sb3.PPO(
-            "MlpPolicy",
+        keywords = sb3_arguments(recipe.algorithm, kind.defaults, recipe.hyperparams)
+        rate, discount = keywords.pop("learning_rate"), keywords["gamma"]
+        self._envs = VecNormalize(DummyVecEnv([lambda: lessons]), norm_obs=False, gamma=discount)
+        self.algorithm = kind(
             self._envs,
-            learning_rate=lambda _: RATE * self._remaining(),
-            policy_kwargs={"log_std_init": math.log(DEVIATION)},
+            self.beside.departures,
+            learning_rate=lambda _: rate * self._remaining(),
             seed=derived_seed(recipe.seed, guarded.guard.totals.episodes),
             device="cpu",
-            n_steps=1024,
-            batch_size=256,
-            n_epochs=6,
-            gamma=0.99,
-            gae_lambda=0.9,
-            ent_coef=0.003,
+            **keywords,
         )
+        self.model = self.algorithm.model
         self.model.set_logger(Logger(None, []))
         self.model.num_timesteps = resumed_at
-        if not isinstance(self.beside.departures, Nudges):
-            if recipe.deviation is not None:
-                raise ValueError("deviation is for actions in a Box, and these are discrete")
-            _pull_logits(self.model.policy, torch.tensor(self.beside.departures.pull))
 
     def begin(self) -> None:
         """Watch the controller's first turns, to scale the observations and the actions."""
@@ -174,8 +176,7 @@ class FromController(Learner):
         self.plant.keep_going = keep_going
         try:
             with contextlib.suppress(Stopped):
-                steps = until - self.steps
-                self.model.learn(steps, lambda *_: keep_going(), reset_num_timesteps=False)
+                self.model.learn(until - self.steps, self.callback, reset_num_timesteps=False)
         finally:
             self.plant.save()
 
@@ -217,16 +218,16 @@ class FromController(Learner):
         return ResidualAgent(self.shift, self.scale, self._layers(), self.beside, needs_masks)
 
     def _modules(self) -> Iterable[torch.nn.Module]:
-        return [*self.model.policy.mlp_extractor.policy_net, self.model.policy.action_net]
+        return self.algorithm.modules()
 
     def _parts(self) -> dict[str, Part]:
-        return {"policy": self.model.policy, "optimizer": self.model.policy.optimizer}
+        return self.algorithm.parts()
 
     def state(self) -> dict[str, np.ndarray]:
         rewards = self._envs.ret_rms
         moments = np.array([rewards.mean, rewards.var, rewards.count])
         scaling = {"shift": self.shift, "scale": self.scale, "rewards": moments}
-        return super().state() | scaling | self.beside.departures.arrays()
+        return super().state() | scaling | self.beside.departures.arrays() | self.algorithm.arrays()
 
     def notes(self) -> dict[str, object]:
         search = self._search and dataclasses.asdict(self._search)
@@ -248,15 +249,4 @@ class FromController(Learner):
         self.shift, self.scale, rewards = arrays["shift"], arrays["scale"], self._envs.ret_rms
         rewards.mean, rewards.var, rewards.count = arrays["rewards"]
         self.beside.departures.restore(arrays)
-
-
-def _pull_logits(policy: ActorCriticPolicy, pull: torch.Tensor) -> None:
-    """Add the bonus `pull` to the logit of the action that the controller would choose.
-
-    The last features are a one-hot encoding of that action.
-    """
-    flags: dict[str, torch.Tensor] = {}
-    policy.mlp_extractor.policy_net.register_forward_pre_hook(
-        lambda _, features: flags.update(latest=features[0][:, -len(pull) :])
-    )
-    policy.action_net.register_forward_hook(lambda _, __, logits: logits + pull * flags["latest"])
+        self.algorithm.restore(arrays)

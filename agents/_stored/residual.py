@@ -20,7 +20,7 @@ from aos_gym._experiments.play import Recurrence
 from aos_gym._guards.returns.controller import Trusted
 from aos_gym.agents._stored.layers import Layers
 from aos_gym.agents._stored.spaces import from_plain, is_batch, to_plain
-from aos_gym.wrappers._nudges import Nudges
+from aos_gym.wrappers._nudges import WIDEST, Nudges
 
 AGREEMENT = 0.85  # the chance that a new learner makes the controller's own discrete choice
 FARTHEST = 10.0  # of a scaled feature
@@ -88,14 +88,19 @@ class Choices:
 
 
 class Beside:
-    """A task as the learner sees it: the scaled observation, and then the controller's action."""
+    """A task as the learner sees it: the scaled observation, and then the controller's action.
 
-    def __init__(self, observations: spaces.Space, actions: spaces.Space) -> None:
+    On a `Box`, the learner's output is clipped to ±`limit`.
+    """
+
+    def __init__(
+        self, observations: spaces.Space, actions: spaces.Space, limit: float = WIDEST
+    ) -> None:
         self.plain = {"observations": to_plain(observations)}
         self.observations, self.actions = from_plain(self.plain["observations"]), actions
         self.departures: Nudges | Choices
         if isinstance(actions, spaces.Box):
-            self.departures = Nudges(actions)
+            self.departures = Nudges(actions, limit=limit)
         elif isinstance(actions, spaces.Discrete | spaces.MultiDiscrete | spaces.MultiBinary):
             self.departures = Choices(actions)
         else:
@@ -199,7 +204,8 @@ class ResidualAgent:
 
     @classmethod
     def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "ResidualAgent":
-        beside = Beside(*(from_plain(header["spaces"][key]) for key in ("observations", "actions")))
+        plain = header["spaces"]
+        beside = Beside(from_plain(plain["observations"]), from_plain(plain["actions"]))
         beside.departures.restore(arrays)
         layers, needs_masks = Layers.stored(header, arrays), bool(header.get("masks"))
         agent = cls(arrays["shift"], arrays["scale"], layers, beside, needs_masks)
