@@ -28,7 +28,7 @@ from aos_gym.agents._baselines.stateless import as_agent
 from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.residual import Beside, ResidualAgent
 from aos_gym.agents._stored.run_folder import SHIPPED, SHIPPED_NAMES, Row, Run
-from aos_gym.agents._stored.sb3_zip import ZipAgent, ZipFiles
+from aos_gym.agents._stored.sb3_zip import Zipped
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.envs._profile import Profile, from_every, offered_by
 from aos_gym.envs.sites.kinds import kind_in
@@ -58,7 +58,7 @@ class ForAnyPlant(NamedTuple):
 
 class WithController(NamedTuple):
     agent: ResidualAgent
-    controller: Imported
+    controller: Imported | Zipped
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Policy:
     name: str
     kind: str
     checksum: str = ""
-    source: Network | ForAnyPlant | WithController | ZipFiles | Imported | Copied | None = None
+    source: Network | ForAnyPlant | WithController | Zipped | Imported | Copied | None = None
     curve: list[Row] = field(default_factory=list)
     clock: bool = True  # as in a run's recipe
     corrected: bool = False  # whether it is shown forecasts through `CorrectForecasts`
@@ -106,9 +106,9 @@ class Policy:
         return not self.foreign and self.kind != "random"
 
     @property
-    def imported(self) -> Imported:
-        """Of one that `from_module` made."""
-        assert isinstance(self.source, Imported)
+    def imported(self) -> Imported | Zipped:
+        """The module or the `.zip` that it is loaded from, which can make a guard's controller."""
+        assert isinstance(self.source, Imported | Zipped)
         return self.source
 
     @property
@@ -128,8 +128,8 @@ class Policy:
                 return planned(env, network)
             case WithController(agent, controller):
                 return agent.around(controller.controller())
-            case ZipFiles(model, statistics):
-                return ZipAgent(model, statistics)
+            case Zipped():
+                return self.source.agent()
             case Imported() | Copied():
                 reset_controller(target := self.source.target())
                 return as_agent(target, env.action_space)
@@ -299,7 +299,7 @@ def from_path(
 ) -> Policy:
     """A policy from a run folder or a `.zip`."""
     if path.suffix == ".zip" and not path.is_dir():
-        return _from_zip(path, statistics, scenario)
+        return _from_zip(path, statistics, scenario, controller)
     return from_run(Run.open(path), scenario, path.resolve().name, controller)
 
 
@@ -324,29 +324,12 @@ def _baseline(spec: str, scenario: AnyScenario) -> Policy:
     return Policy(spec, call.name, arguments=arguments)
 
 
-def require_same_spaces(name: object, model: Any, scenario: AnyScenario) -> None:
-    """Refuse a Stable-Baselines3 model that was trained on other observations or actions."""
-    env = scenario.make("test")
-    theirs, ours = model.observation_space.shape, env.observation_space.shape
-    if theirs != ours or model.action_space != env.action_space:
-        raise ValueError(
-            f"{name} does not fit: it has observations {theirs} and actions "
-            f"{model.action_space}, and the environment {ours} and {env.action_space}"
-        )
-
-
-def _from_zip(path: Path, statistics: Path | None, scenario: AnyScenario) -> Policy:
-    checksum = _checksum(path) + (_checksum(statistics) if statistics else "")
-    agent = ZipAgent(path, statistics)
-    require_same_spaces(path, agent.model, scenario)
-    if agent.lacks_statistics:
-        warnings.warn(
-            f"{path} seems to have been trained under VecNormalize. If so, its scores on raw "
-            "observations are wrong: pass the saved statistics with --vec-normalize FILE",
-            stacklevel=1,
-        )
-    source = ZipFiles(path.resolve(), statistics.resolve() if statistics else None)
-    return Policy(path.stem, "zip", checksum, source)
+def _from_zip(
+    path: Path, statistics: Path | None, scenario: AnyScenario, controller: Policy | None
+) -> Policy:
+    make_controller = controller.imported.controller if controller else None
+    source = Zipped.on(scenario.make("test"), path, statistics, make_controller)
+    return Policy(path.stem, "zip", source.checksum, source)
 
 
 def from_module(spec: str) -> Policy:

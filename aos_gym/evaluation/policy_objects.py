@@ -9,10 +9,12 @@ from aos_gym._core.oracles.imported import Copied, is_a_policy
 from aos_gym._core.support.snapshot import Snapshot
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.network import Network
+from aos_gym.agents._stored.sb3_model import as_trained, trained_through
 from aos_gym.envs.sites.kinds import kind_in
-from aos_gym.evaluation.policies import ForAnyPlant, Policy, require_same_spaces
+from aos_gym.evaluation.policies import ForAnyPlant, Policy
 
 UNNAMED_NETWORK = "agent"
+LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
 def from_object(given: object, scenario: Scenario, name: str | None = None) -> Policy:
@@ -66,12 +68,9 @@ def _acting_part(given: Any, scenario: Scenario, name: str) -> object:
     """Of a Stable-Baselines3 model only the policy, without its buffers, logs and environments."""
     if not hasattr(given, "get_vec_normalize_env"):
         return given
-    require_same_spaces(f"the policy {name}", given, scenario)
-    if getattr(given.get_vec_normalize_env(), "norm_obs", False):
-        warnings.warn(
-            f"the policy {name} was trained under VecNormalize, so its scores on raw observations "
-            "are wrong: pass a function that calls normalize_obs, and then predict",
-            stacklevel=1,
-        )
-    has_its_own_predict = not type(given).predict.__module__.startswith("stable_baselines3")
-    return given if has_its_own_predict else given.policy
+    wrapper = trained_through(f"the policy {name}", given, scenario.make("test"))
+    normalizer = given.get_vec_normalize_env()
+    if normalizer is not None and not normalizer.norm_obs:
+        normalizer = None
+    has_its_own_predict = not type(given).predict.__module__.startswith(LIBRARIES)
+    return as_trained(given if has_its_own_predict else given.policy, normalizer, wrapper)

@@ -126,14 +126,13 @@ def _rows(env: gym.Env, series: Series, count: int, period: int | None) -> list[
 
 def _steps(env: gym.Env, series: Series, limit: int | None) -> Iterator[tuple[float, bool, bool]]:
     """For ever: the reward, whether a guard overrode the policy, and whether an episode ended."""
-    policy, agent, read_mask = series.policy, None, MaskReader(env)
+    policy, read_mask = series.policy, MaskReader(env)
     for seed in itertools.count(series.seed * 1_000_003):
         seed_episode(seed + FALLBACK_SEEDS)  # for the guard's controller, which the reset resets
         observation, info = env.reset(seed=seed)
         seed_episode(seed)
-        if agent is None or policy.kind != "zip":  # a zip is slow to open
-            agent = policy.agent(env.unwrapped if policy.is_ours else env, [seed], "auto")
-            takes_masks = Predicting(agent).takes_masks
+        agent = policy.agent(env.unwrapped if policy.is_ours else env, [seed], "auto")
+        takes_masks = Predicting(agent).takes_masks
         steps, state, ended = 0, None, False
         while not ended:
             if steps == limit:
