@@ -3,11 +3,12 @@
 from typing import Any, NoReturn
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from aos_gym._core.support.infos import Info
+from aos_gym._core.support.values import same
 
 
 class SB3VecEnv(VecEnv):
@@ -36,12 +37,24 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> VecEnvObs:
         seeds: Any = None if self._seeds[0] is None else self._seeds  # Gymnasium's type lacks lists
-        options = {key: [own[key] for own in self._options] for key in self._options[0]}
-        observations, info = self.envs.reset(seed=seeds, options=options or None)
+        observations, info = self.envs.reset(seed=seeds, options=self._merged_options() or None)
         self.reset_infos = [_entry(info, i) for i in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observations
+
+    def _merged_options(self) -> dict[str, Any]:
+        """For a batch, each option is a list, which has None for a copy that was not given it."""
+        each = self._options
+        if not isinstance(self.envs.unwrapped, SyncVectorEnv | AsyncVectorEnv):
+            names = dict.fromkeys(name for own in each for name in own)
+            return {name: [own.get(name) for own in each] for name in names}
+        if not all(same(own, each[0]) for own in each):
+            raise ValueError(
+                f"{type(self.envs.unwrapped).__name__} gives all its copies the same options, and "
+                f"these differ: {each!r:.80}. Use a native batch, or DummyVecEnv"
+            )
+        return each[0]
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions

@@ -20,7 +20,8 @@ class BatchEnv(Profiled, VectorEnv):
     """With seed s, copy i equals a single environment with seed s + i.
 
     Episodes are equally long, so all copies end together. Every autoreset mode works; only a
-    `reset_mask` that picks some copies and not others is refused.
+    `reset_mask` that picks some copies and not others is refused. The option "episode" is one
+    index, or a list with one for each copy, in which None lets that copy draw its own.
     """
 
     def __init__(
@@ -57,19 +58,19 @@ class BatchEnv(Profiled, VectorEnv):
                 "a native batch resets all its copies together; for a partial reset_mask pass "
                 "vectorization_mode='sync'"
             )
-        episodes = options.get("episode")
-        if episodes is not None:
-            last = self.episodes - 1
-            episodes = [
-                checks.whole("episode", e, 0, last) for e in self._each("episode", episodes)
-            ]
+        chosen = [
+            None if episode is None else checks.whole("episode", episode, 0, self.episodes - 1)
+            for episode in self._each("episode", options.get("episode"))
+        ]
         if isinstance(seed, int):
             super().reset(seed=seed)
             seed = range(seed, seed + self.num_envs)
         if seed is not None or not self._rngs:
             self._rngs = [seeding.np_random(own)[0] for own in self._each("seed", seed)]
-        if episodes is None:
-            episodes = [rng.integers(self.episodes) for rng in self._rngs]
+        episodes = [
+            int(rng.integers(self.episodes)) if episode is None else episode
+            for episode, rng in zip(chosen, self._rngs, strict=True)
+        ]
         observation = self.task.begin(episodes, self._rngs)
         return observation, with_masks({"episode_index": np.array(episodes)})
 
