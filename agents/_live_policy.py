@@ -166,6 +166,11 @@ def asker_for(policy: LivePolicy, run: Run | None, setting: Setting, timeout: fl
         return policy
     if isinstance(policy, Imported):
         return ProcessAsker(policy, timeout)
+    if run.recipe.observe_guard if run else isinstance(policy, Network) and policy.sees_guard:
+        raise ValueError(
+            "this agent was trained to see its guard's state, which a dispatcher does not show. "
+            "Train one without --observe-guard"
+        )
     return Asker(_function_for(_fitting(run, setting) if run else policy, setting), timeout)
 
 

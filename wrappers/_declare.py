@@ -52,11 +52,17 @@ def as_native_batch(envs: VectorEnv) -> VectorEnv:
     return bare.profile.inputs.batch(bare, envs.num_envs, envs.metadata["autoreset_mode"]) or envs
 
 
-def keeps_observations(env: AnyEnv) -> bool:
-    """Whether the environment's observations come out of its wrappers as they went in."""
+def keeps_observations(env: AnyEnv, but_for: Any = None) -> bool:
+    """Whether the environment's observations come out of its wrappers as they went in.
+
+    `but_for` is one of those wrappers, whose own change does not count.
+    """
     reshapes = gym.ObservationWrapper | gym.vector.VectorObservationWrapper
-    changed = any(isinstance(layer, reshapes) for layer in layers(env))
-    return not changed and env.observation_space == env.unwrapped.observation_space
+    if any(isinstance(layer, reshapes) for layer in layers(env)):
+        return False
+    if but_for is None:
+        return env.observation_space == env.unwrapped.observation_space
+    return env.observation_space == but_for.observation_space and keeps_observations(but_for.env)
 
 
 @dataclass(frozen=True, eq=False)

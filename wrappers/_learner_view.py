@@ -10,19 +10,27 @@ from gymnasium.vector.utils import batch_space
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
 from aos_gym._core.problems.spaces import choice_space
-from aos_gym._core.problems.view import View
+from aos_gym._core.problems.view import GUARD_VALUES, View
 from aos_gym._core.support import checks
 from aos_gym._core.support.infos import Info, ResetOptions, Transition
 from aos_gym._core.support.wrapping import AnyEnv, layers
 from aos_gym._guards.returns.turns import OnWait, Turns
 from aos_gym.wrappers._declare import as_native_batch, keeps_observations, own_task
+from aos_gym.wrappers._guarded_step import Guarded
 from aos_gym.wrappers._return import ReturnWrapper
 from aos_gym.wrappers._spec import RecordedWrapper
 from aos_gym.wrappers._stretches import Stretches
 
 
+def _observed_guard(env: AnyEnv) -> AnyEnv | None:
+    """The guard among the wrappers that appends its state to the observations, if any does."""
+    guards = (each for each in layers(env) if isinstance(each, Guarded))
+    return next((x for x in guards if x.observation_space != x.env.observation_space), None)
+
+
 def _plants_view(env: AnyEnv) -> View | None:
-    if (task := own_task(env)) is None or not keeps_observations(env):
+    guard = _observed_guard(env)
+    if (task := own_task(env)) is None or not keeps_observations(env, but_for=guard):
         return None
     bare: Any = env.unwrapped  # one of our environments, whose classes this layer may not import
     return bare.profile.learning.view(task)
@@ -41,9 +49,10 @@ def _required_view(env: AnyEnv) -> View:
 class _Viewing:
     """The code shared by the single wrapper and the vector one. Arrays have a row for each copy."""
 
-    def __init__(self, view: View, continuous: bool, shape_reward: bool) -> None:
+    def __init__(self, view: View, continuous: bool, shape_reward: bool, sees_guard: bool) -> None:
         self.view, self._continuous, self._shape_reward = view, continuous, shape_reward
-        features = view.count_features()
+        self._sees_guard = sees_guard
+        features = view.count_features() + sees_guard * GUARD_VALUES
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (features,))
         self.action_space: gym.Space = choice_space(view.groups, view.choices)
         if continuous:
@@ -51,8 +60,15 @@ class _Viewing:
         self._seen: np.ndarray | None = None
 
     def show(self, seen: np.ndarray) -> np.ndarray:
-        self._seen = seen
-        return self.view.features(seen)
+        self._seen = self._of_the_plant(seen)
+        return self.features(seen)
+
+    def _of_the_plant(self, seen: np.ndarray) -> np.ndarray:
+        return seen[:, :-GUARD_VALUES] if self._sees_guard else seen
+
+    def features(self, seen: np.ndarray) -> np.ndarray:
+        features = self.view.features(self._of_the_plant(seen))
+        return np.hstack([features, seen[:, -GUARD_VALUES:]]) if self._sees_guard else features
 
     def actions(self, given: Action) -> np.ndarray:
         if self._seen is None:
@@ -72,7 +88,9 @@ class _Viewing:
 
     def rewards(self, rewards: np.ndarray, after: np.ndarray) -> np.ndarray:
         assert self._seen is not None
-        return self.view.rewards(rewards, self._seen, after) if self._shape_reward else rewards
+        if not self._shape_reward:
+            return rewards
+        return self.view.rewards(rewards, self._seen, self._of_the_plant(after))
 
 
 class LearnerView(RecordedWrapper):
@@ -91,7 +109,8 @@ class LearnerView(RecordedWrapper):
     a fleet, a choice changes how many units run in merit order, and loads are seen beside the
     running capacity. On an island, a choice is a set of generators and the charge bit. In a
     home it is self-consumption, or the first step of one of several plans. On a `ProblemEnv` each
-    coordinate moves by a few units, and the learner sees what each move would save.
+    coordinate moves by a few units, and the learner sees what each move would save. Under a guard
+    with `observe_guard=True`, the guard's three values follow the features unchanged.
 
     Args:
         continuous: on a plant, for SAC: take a score for each choice, and play the highest.
@@ -126,7 +145,8 @@ class LearnerView(RecordedWrapper):
             self._turns = (Stretches if guards[0].terms.period else Turns)(env, guards[0], on_wait)
         self._viewing = None
         if not takes_turns or _plants_view(env):
-            self._viewing = viewing = _Viewing(_required_view(env), continuous, shape_reward)
+            view, sees_guard = _required_view(env), _observed_guard(env) is not None
+            self._viewing = viewing = _Viewing(view, continuous, shape_reward, sees_guard)
             self.observation_space = viewing.observation_space
             self.action_space = viewing.action_space
 
@@ -152,10 +172,16 @@ class Viewed(VectorWrapper):
     """Copies of an environment, which all end together, as seen through this view."""
 
     def __init__(
-        self, env: VectorEnv, view: View, continuous: bool = False, shape_reward: bool = True
+        self,
+        env: VectorEnv,
+        view: View,
+        continuous: bool = False,
+        shape_reward: bool = True,
+        *,
+        sees_guard: bool,
     ) -> None:
         super().__init__(env)
-        self._viewing = viewing = _Viewing(view, continuous, shape_reward)
+        self._viewing = viewing = _Viewing(view, continuous, shape_reward, sees_guard)
         self.single_observation_space = viewing.observation_space
         self.single_action_space = viewing.action_space
         self.observation_space = batch_space(viewing.observation_space, env.num_envs)
@@ -175,7 +201,7 @@ class Viewed(VectorWrapper):
         after = seen
         if "final_obs" in info:
             after = np.stack(info["final_obs"])
-            info = info | {"final_obs": np.fromiter(viewing.view.features(after), object)}
+            info = info | {"final_obs": np.fromiter(viewing.features(after), object)}
         if not self._resets_next:
             rewards = viewing.rewards(rewards, after)
         later = self.env.unwrapped.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
@@ -190,4 +216,5 @@ class VectorLearnerView(Viewed):
         if not isinstance(env, VectorEnv):
             raise TypeError("for a single environment, use aos_gym.wrappers.LearnerView")
         env = as_native_batch(env)
-        super().__init__(env, _required_view(env), continuous, shape_reward)
+        view, sees_guard = _required_view(env), _observed_guard(env) is not None
+        super().__init__(env, view, continuous, shape_reward, sees_guard=sees_guard)

@@ -8,12 +8,20 @@ import torch
 from torch import nn
 
 from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._learning.in_simulation import InSimulation
+from aos_gym.agents._learning.in_simulation import InSimulation, hidden_layers
 from aos_gym.agents._learning.learner import Part
 from aos_gym.agents._stored.adapter import Adapter
+from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import Recipe, Row
 
-WIDTH, WINDOWS, RATE, DECAY = 64, 256, 1e-2, 1.0
+DEFAULTS = {
+    "net_arch": [64, 64],
+    "activation_fn": "ReLU",
+    "batch_size": 256,  # windows
+    "learning_rate": 1e-2,
+    "weight_decay": 1.0,
+    "max_grad_norm": 1.0,
+}
 
 
 class _Torch:
@@ -45,33 +53,37 @@ class Backprop(InSimulation):
     The network starts by acting as the planner does, and no plant runs during training.
     """
 
-    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+    def __init__(self, scenario: Scenario, recipe: Recipe, initial: Network | None) -> None:
         if (practice := scenario.profile.learning.practice(scenario.make("fit").task)) is None:
             raise ValueError(f"backprop needs --env anyhome, and not {scenario.env}")
-        super().__init__(scenario, recipe)
+        super().__init__(scenario, recipe, initial)
+        self.settings = settings = self._settings(DEFAULTS, {})
         self._practice, self.view = practice, practice.view
         self.adapter = Adapter("box", np.array([-practice.reach, practice.reach]))
         features = self.view.count_features()
         self.shift, self.scale = np.zeros(features, np.float32), np.ones(features, np.float32)
-        last = nn.Linear(WIDTH, len(practice.reach))
+        last = nn.Linear([features, *settings["net_arch"]][-1], len(practice.reach))
         for parameter in last.parameters():
             nn.init.zeros_(parameter)
-        hidden = nn.Linear(features, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU()
-        self.layers = nn.Sequential(*hidden, last, nn.Tanh())
-        self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
+        self.layers = nn.Sequential(*hidden_layers(features, settings), last, nn.Tanh())
+        self.optimizer = torch.optim.AdamW(
+            self.layers.parameters(), weight_decay=settings["weight_decay"]
+        )
+        self._take_over()
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         use, reach = _Torch(), _Torch.array(self._practice.reach)
+        size, rate = self.settings["batch_size"], self.settings["learning_rate"]
         while self.steps < until and keep_going():
             rng = np.random.default_rng([self.recipe.seed, self.steps])
-            windows = self._practice.draw(rng, WINDOWS)
+            windows = self._practice.draw(rng, size)
             loss: Any = windows.loss(use, reach * self.layers(use.array(windows.features)))
-            self.optimizer.param_groups[0]["lr"] = RATE * self._remaining()
+            self.optimizer.param_groups[0]["lr"] = rate * self._remaining()
             self.optimizer.zero_grad()
             loss.mean().backward()
-            nn.utils.clip_grad_norm_(self.layers.parameters(), 1.0)
+            nn.utils.clip_grad_norm_(self.layers.parameters(), self.settings["max_grad_norm"])
             self.optimizer.step()
-            self.steps += WINDOWS
+            self.steps += size
 
     def kept(self, curve: list[Row]) -> Row:
         """Keep the latest agent, since the learning rate has decayed to almost zero by then.

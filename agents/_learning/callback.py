@@ -2,7 +2,19 @@
 
 from collections.abc import Callable
 
-from stable_baselines3.common.callbacks import BaseCallback, CallbackList
+from stable_baselines3.common.callbacks import BaseCallback, CallbackList, ConvertCallback
+from stable_baselines3.common.type_aliases import MaybeCallback
+
+
+def as_list(given: MaybeCallback) -> list[BaseCallback]:
+    """From None, a callback, a function of the locals and globals, or a list of those."""
+    if given is None or isinstance(given, list | tuple):
+        return [callback for each in given or () for callback in as_list(each)]
+    if isinstance(given, BaseCallback):
+        return [given]
+    if isinstance(given, type) or not callable(given):
+        raise TypeError(f"callback is a BaseCallback object, or a list of them; got {given!r:.80}")
+    return [ConvertCallback(given)]
 
 
 class AcrossStages(CallbackList):
@@ -29,9 +41,6 @@ class AcrossStages(CallbackList):
 
     def _on_training_end(self) -> None:
         """Only a stage has ended. `close` ends the run."""
-
-    def add(self, callback: BaseCallback) -> None:
-        self.callbacks.append(callback)
 
     def close(self) -> None:
         if self._has_started:

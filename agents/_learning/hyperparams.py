@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from aos_gym._core.support import checks
+from aos_gym.agents._stored.layers import Layers
 
 # Takes a name and a value. Returns the value in a form that JSON can store, or raises ValueError.
 Check: TypeAlias = Callable[[str, Any], object]
@@ -72,20 +73,20 @@ def _activation(name: str, value: object) -> str:
     )
 
 
-_count = partial(checks.whole, low=1)
-_share = partial(checks.number, low=0, high=1)
-_not_negative = partial(checks.number, low=0)
+_count: Check = partial(checks.whole, low=1)
+_share: Check = partial(checks.number, low=0, high=1)
+_not_negative: Check = partial(checks.number, low=0)
 _ANY_LEARNER: dict[str, Check] = {
     "learning_rate": checks.positive,
     "net_arch": _widths,
     "activation_fn": _activation,
 }
-_REINFORCEMENT = _ANY_LEARNER | {
+_REINFORCEMENT: dict[str, Check] = _ANY_LEARNER | {
     "n_envs": partial(checks.whole, low=1, high=MOST_COPIES),
     "gamma": _share,
     "n_steps": _count,
 }
-_ON_POLICY = _REINFORCEMENT | {
+_ON_POLICY: dict[str, Check] = _REINFORCEMENT | {
     "net_arch": _widths_beside("vf"),
     "gae_lambda": _share,
     "ent_coef": _not_negative,
@@ -97,7 +98,7 @@ _ON_POLICY = _REINFORCEMENT | {
     "ortho_init": _flag,
     "log_std_init": partial(checks.number, low=-20, high=20),
 }
-_OFF_POLICY = _REINFORCEMENT | {
+_OFF_POLICY: dict[str, Check] = _REINFORCEMENT | {
     "batch_size": _count,
     "buffer_size": _count,
     "learning_starts": partial(checks.whole, low=0),
@@ -106,7 +107,10 @@ _OFF_POLICY = _REINFORCEMENT | {
     "gradient_steps": partial(checks.whole, low=-1),
     "target_update_interval": _count,
 }
-_BY_GRADIENTS = _ANY_LEARNER | {"batch_size": _count, "weight_decay": _not_negative}
+_BY_GRADIENTS: dict[str, Check] = _ANY_LEARNER | {
+    "batch_size": _count,
+    "weight_decay": _not_negative,
+}
 CHECKS: dict[str, dict[str, Check]] = {
     "ppo": _ON_POLICY
     | {
@@ -184,6 +188,14 @@ def _refusal(algorithm: str, name: str) -> str:
     nearest = " or ".join(difflib.get_close_matches(str(name), known))
     hint = f"Did you mean {nearest}?" if nearest else f"It takes {', '.join(known)}"
     return f"{algorithm} has no hyperparameter {name!r:.80}. {hint}"
+
+
+def shape_of(layers: Layers) -> dict[str, Any]:
+    """The hyperparameters that make a network like this one."""
+    shape: dict[str, Any] = {"net_arch": [len(layer.biases) for layer in layers[:-1]]}
+    if shape["net_arch"]:
+        shape["activation_fn"] = _activation("its activation", layers[0].activation)
+    return shape
 
 
 def sb3_arguments(

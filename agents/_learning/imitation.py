@@ -12,15 +12,22 @@ from aos_gym._core.problems.view import View
 from aos_gym._experiments.play import Agent, play
 from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._baselines.stateless import Acting
-from aos_gym.agents._learning.in_simulation import InSimulation
+from aos_gym.agents._learning.in_simulation import InSimulation, hidden_layers
 from aos_gym.agents._learning.learner import Part
+from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import Recipe
 from aos_gym.envs.sites.task import SiteTask
 
-WIDTH, BATCH, RATE, DECAY = 64, 256, 5e-3, 0.05
-ROUNDS_KEPT = 8
-# An entropy bonus that decays to zero; without it, a choice dropped early is never tried again.
-ENTROPY = 0.1
+DEFAULTS = {
+    "net_arch": [64, 64],
+    "activation_fn": "ReLU",
+    "batch_size": 256,
+    "learning_rate": 5e-3,
+    "weight_decay": 0.05,
+    # An entropy bonus that decays to zero; without it, a choice dropped early is never tried again.
+    "ent_coef": 0.1,
+}
+ROUNDS_KEPT, ROUND_BATCHES = 8, 64
 LOSSES = {"bits": nn.BCEWithLogitsLoss, "menu": nn.CrossEntropyLoss, "box": nn.L1Loss}
 
 
@@ -35,23 +42,25 @@ class Imitation(InSimulation):
     One training step is one example: an observation, and what the optimum does there.
     """
 
-    def __init__(self, scenario: Scenario, recipe: Recipe) -> None:
+    def __init__(self, scenario: Scenario, recipe: Recipe, initial: Network | None) -> None:
         if scenario.make("fit").task.adaptive:
             raise ValueError(
                 f"{scenario.env} adapts to its player, so it has no optimum to imitate"
             )
-        super().__init__(scenario, recipe)
-        self.layers = nn.Sequential(
-            nn.Linear(len(self.shift), WIDTH),
-            nn.ReLU(),
-            nn.Linear(WIDTH, WIDTH),
-            nn.ReLU(),
-            nn.Linear(WIDTH, self.adapter.outputs),
+        super().__init__(scenario, recipe, initial)
+        if "ent_coef" in recipe.hyperparams and self.view is None:
+            raise ValueError(f"on {scenario.env} imitation has no entropy bonus, so no ent_coef")
+        self.settings = settings = self._settings(DEFAULTS, {"ent_coef": 0.0})
+        hidden = hidden_layers(len(self.shift), settings)
+        width = [len(self.shift), *settings["net_arch"]][-1]
+        self.layers = nn.Sequential(*hidden, nn.Linear(width, self.adapter.outputs))
+        self.optimizer = torch.optim.AdamW(
+            self.layers.parameters(), weight_decay=settings["weight_decay"]
         )
-        self.optimizer = torch.optim.AdamW(self.layers.parameters(), RATE, weight_decay=DECAY)
         self._plans: list[np.ndarray] = []
         self._round = 0
         self._rounds: list[list[torch.Tensor]] = []
+        self._take_over()
 
     def _seen_by(self, agent: Agent, scenario: Scenario) -> np.ndarray:
         """The observations of every "fit" episode as `agent` plays it, with new forecast errors."""
@@ -105,7 +114,8 @@ class Imitation(InSimulation):
     def _expected_regret(self, outputs: torch.Tensor, regrets: torch.Tensor) -> torch.Tensor:
         regrets = regrets.flatten(end_dim=1)  # a row for each choice that is made
         logs = outputs.reshape(regrets.shape).log_softmax(dim=1)
-        return (logs.exp() * (regrets + ENTROPY * self._remaining() * logs)).sum(dim=1).mean()
+        entropy = self.settings["ent_coef"] * self._remaining()
+        return (logs.exp() * (regrets + entropy * logs)).sum(dim=1).mean()
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
         needs_plans = not (self.view and isinstance(self.env.task, SiteTask))
@@ -114,15 +124,16 @@ class Imitation(InSimulation):
                 return
             self._plans.append(self.env.optimum(len(self._plans)).actions)
         loss = self._expected_regret if self.view else LOSSES[self.adapter.kind]()
+        size, rate = self.settings["batch_size"], self.settings["learning_rate"]
         while self.steps < until and keep_going():
             seen, labels = self._coached(self.view) if self.view else self._copied()
             fresh = [torch.tensor(x).float() for x in ((seen - self.shift) / self.scale, labels)]
             self._round += 1
             self._rounds = [fresh, *self._rounds][:ROUNDS_KEPT]
             inputs, targets = map(torch.cat, zip(*self._rounds, strict=True))
-            count = min(max(len(seen), 64 * BATCH), until - self.steps)
-            for batch in torch.randint(len(inputs), (count,)).split(BATCH):
-                self.optimizer.param_groups[0]["lr"] = RATE * self._remaining()
+            count = min(max(len(seen), ROUND_BATCHES * size), until - self.steps)
+            for batch in torch.randint(len(inputs), (count,)).split(size):
+                self.optimizer.param_groups[0]["lr"] = rate * self._remaining()
                 self.optimizer.zero_grad()
                 loss(self.layers(inputs[batch]), targets[batch]).backward()
                 self.optimizer.step()

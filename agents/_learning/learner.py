@@ -5,6 +5,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import torch
+from stable_baselines3.common.utils import ConstantSchedule
 
 from aos_gym.agents._learning.callback import AcrossStages
 from aos_gym.agents._stored.layers import Layer, Layers
@@ -13,6 +14,22 @@ from aos_gym.agents._stored.residual import ResidualAgent
 from aos_gym.agents._stored.run_folder import Recipe, Row
 
 Part: TypeAlias = torch.nn.Module | torch.optim.Optimizer
+
+
+class Falling:
+    """A schedule for Stable-Baselines3 that follows the whole run, and not one stage of it.
+
+    A model that a callback saves keeps only the present value, since a learner cannot be pickled.
+    """
+
+    def __init__(self, first: float, share: Callable[[], float]) -> None:
+        self._first, self._share = first, share
+
+    def __call__(self, _: float) -> float:
+        return self._first * self._share()
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return ConstantSchedule, (self(0.0),)
 
 
 class Learner:

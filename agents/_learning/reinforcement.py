@@ -1,7 +1,8 @@
 """Stable-Baselines3's learners, learning through a guard."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -17,54 +18,23 @@ from gymnasium.vector import (
 )
 from stable_baselines3.common.logger import Logger
 
-from aos_gym._core.problems.view import View
 from aos_gym._core.support.infos import Info, Transition
 from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.bounds import BROKEN
+from aos_gym.agents._learning.hyperparams import sb3_arguments
 from aos_gym.agents._learning.in_simulation import InSimulation
-from aos_gym.agents._learning.learner import Part
+from aos_gym.agents._learning.learner import Falling, Part
+from aos_gym.agents._learning.sb3_defaults import GENTLE, usual_settings
 from aos_gym.agents._learning.vec_env import SB3VecEnv
 from aos_gym.agents._stored.adapter import Adapter
+from aos_gym.agents._stored.network import Network
 from aos_gym.agents._stored.run_folder import Recipe
 from aos_gym.wrappers._learner_view import Viewed
 
-# The entropy bonus on discrete actions starts here and falls to nothing. With less, a policy gets
-# stuck on whichever generators it tried first, instead of the cheapest.
-ENTROPY = 0.1
-SHORT_RUN = 200_000  # below this many steps, more environments would leave too few updates
-_ON_POLICY = {"gamma": 0.93, "gae_lambda": 0.9}
-_LIKE_PPO = {"normalize_advantage": True, "use_rms_prop": False}
-_OFF_POLICY = {"gamma": 0.95, "batch_size": 256, "learning_starts": 2_000, "buffer_size": 200_000}
-
-
-class Setup(NamedTuple):
-    copies: int  # of the environment
-    rate: float  # the initial learning rate
-    settings: dict[str, object]  # for Stable-Baselines3
-
-
-SETUPS = {
-    "ppo": Setup(64, 3e-3, {**_ON_POLICY, "n_steps": 64, "batch_size": 512, "n_epochs": 4}),
-    "a2c": Setup(64, 7e-4, {**_ON_POLICY, "n_steps": 8, "vf_coef": 0.1, **_LIKE_PPO}),
-    "dqn": Setup(16, 1e-3, {**_OFF_POLICY, "train_freq": 1, "target_update_interval": 2_000}),
-    "sac": Setup(
-        16, 2e-3, {**_OFF_POLICY, "ent_coef": 0.02, "policy_kwargs": {"net_arch": [64, 64]}}
-    ),
-}
-
-
-def _setup(recipe: Recipe, view: View | None) -> Setup:
-    usual = SETUPS[recipe.algorithm]
-    if view is None:
-        return usual
-    tuning = view.tuning
-    settings = usual.settings | {"gamma": tuning.discount}
-    if "gae_lambda" in settings:
-        settings["gae_lambda"] = tuning.gae_lambda
-    if recipe.algorithm != "ppo":
-        return usual._replace(settings=settings)
-    copies = usual.copies if recipe.steps < SHORT_RUN else tuning.ppo_copies
-    return Setup(copies, tuning.ppo_rate, settings | {"n_steps": 32, "batch_size": 8 * copies})
+# From a trained agent, the new critic first learns alone: for this share of the steps, up to a
+# limit. Until then its advantages are noise, which would only harm the policy.
+WARM_UP_SHARE, MOST_WARM_UP = 0.1, 50_000
+ONLY_FOR_A_BOX = ("log_std_init", "use_sde", "sde_sample_freq")
 
 
 class _Meter(VectorWrapper):
@@ -79,7 +49,10 @@ class _Meter(VectorWrapper):
         transition = _, rewards, _, _, info = self.env.step(actions)
         bills = [each for each in (info, info.get("final_info", {})) if "hitting_cost" in each]
         paid = sum(float((bill["hitting_cost"] + bill["switching_cost"]).sum()) for bill in bills)
-        self.learner.count(self.num_envs, paid, -float(rewards.sum()))
+        proposed = -float(rewards.sum())
+        if self.learner.recipe.reward == "executed":  # a forbidden proposal has no price to add
+            proposed = sum(float(np.nan_to_num(x["proposal_cost"], posinf=0).sum()) for x in bills)
+        self.learner.count(self.num_envs, paid, proposed)
         for run in bills[-1].get("certificate", ()) if self._checks_bounds else ():
             # Reading the bounds warns of a broken one. One such warning is enough.
             if run is not None and self._checks_bounds:
@@ -127,45 +100,83 @@ class _Scaled(VectorWrapper):
 
 
 class Reinforcement(InSimulation):
-    """The learner is rewarded for its own proposals, while the plant pays for the guard's."""
+    """By default the learner is rewarded for its proposals, while the plant pays for the guard's.
 
-    def __init__(self, scenario: Scenario, recipe: Recipe, resumed_at: int = 0) -> None:
-        super().__init__(scenario, recipe)
-        size, rate, settings = _setup(recipe, self.view)
-        guarding, mode = self.guarding, AutoresetMode.SAME_STEP
-        envs: VectorEnv
-        if scenario.batched and scenario.profile.learning.in_a_batch and guarding.fits_a_batch:
-            envs = scenario.make_batch(size, "fit", recipe.noise, recipe.bias, autoreset_mode=mode)
-            envs = guarding.wrap(envs, reward="proposal")
-        else:
-            envs = SyncVectorEnv([self._one_copy] * 16, autoreset_mode=mode)
-        envs = _Meter(envs, self)
-        envs = _Scaled(envs, self) if self.view is None else Viewed(envs, self.view)
-        envs = _Adapted(envs, self.adapter)
-        self.model = getattr(sb3, recipe.algorithm.upper())(
-            "MlpPolicy",
-            SB3VecEnv(envs, infos=False),
-            learning_rate=lambda _: rate * self._remaining(),
-            seed=(recipe.seed + resumed_at) % 2**32,
-            device="cpu",
-            **settings,
-        )
+    `infos` is whether each step's `info` is split by copy, which only a user's callback reads.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        recipe: Recipe,
+        initial: Network | None,
+        resumed_at: int = 0,
+        infos: bool = False,
+    ) -> None:
+        super().__init__(scenario, recipe, initial)
+        algorithm, is_a_box = recipe.algorithm, self.adapter.kind == "box"
+        for name in () if is_a_box else recipe.hyperparams.keys() & ONLY_FOR_A_BOX:
+            raise ValueError(
+                f"{name} is for continuous actions, and here {algorithm} picks from a list"
+            )
+        in_a_batch = scenario.profile.learning.in_a_batch and self.guarding.fits_a_batch
+        is_batched = scenario.batched and in_a_batch
+        usual = usual_settings(recipe, self.view, is_batched, is_a_box)
+        self.settings = settings = self._settings(usual, GENTLE[algorithm])
+        envs = SB3VecEnv(self._envs(settings["n_envs"], is_batched), infos)
+        keywords = sb3_arguments(algorithm, settings, {})
+        keywords["learning_rate"] = Falling(settings["learning_rate"], self._remaining)
+        try:
+            self.model = getattr(sb3, algorithm.upper())(
+                "MlpPolicy", envs, seed=(recipe.seed + resumed_at) % 2**32, device="cpu", **keywords
+            )
+        except AssertionError as error:
+            raise ValueError(f"Stable-Baselines3 refuses these hyperparameters: {error}") from None
         self.model.set_logger(Logger(None, []))
         self.model.num_timesteps = resumed_at
         if "learning_starts" in settings:  # a checkpoint holds no replay buffer, so it refills
             self.model.learning_starts += resumed_at
-        if recipe.algorithm == "dqn":  # exploration falls over the first quarter of the steps
-            self.model.exploration_schedule = lambda _: max(0.03, 4 * self._remaining() - 3)
+        self._take_over()
+        if algorithm == "dqn":
+            self.model.exploration_schedule = Falling(1.0, self._exploration)
+            self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
-    def _one_copy(self) -> gym.Env:
-        env = self.scenario.make("fit", self.recipe.noise, self.recipe.bias)
-        return self.guarding.wrap(env, reward="proposal")
+    def _envs(self, copies: int, is_batched: bool) -> VectorEnv:
+        scenario, recipe, mode = self.scenario, self.recipe, AutoresetMode.SAME_STEP
+        guarded = partial(
+            self.guarding.wrap, reward=recipe.reward, observe_guard=recipe.observe_guard
+        )
+
+        def one_copy() -> gym.Env:
+            return guarded(scenario.make("fit", recipe.noise, recipe.bias))
+
+        envs: VectorEnv
+        if is_batched:
+            envs = guarded(scenario.make_batch(copies, "fit", recipe.noise, recipe.bias, mode))
+        else:
+            envs = SyncVectorEnv([one_copy] * copies, autoreset_mode=mode)
+        envs = _Meter(envs, self)
+        if self.view is None:
+            return _Adapted(_Scaled(envs, self), self.adapter)
+        return _Adapted(Viewed(envs, self.view, sees_guard=recipe.observe_guard), self.adapter)
+
+    def _exploration(self) -> float:
+        """DQN's ε. Stable-Baselines3's own schedule would take each stage for the whole run."""
+        ends = [self.settings[f"exploration_{end}_eps"] for end in ("initial", "final")]
+        progress = 1 - self._remaining()
+        return float(np.interp(progress, [0, self.settings["exploration_fraction"]], ends))
 
     def learn(self, until: int, keep_going: Callable[[], bool]) -> None:
-        if self.recipe.algorithm in ("ppo", "a2c") and self.adapter.kind != "box":
-            entropy = self.view.tuning.entropy if self.view else ENTROPY
-            self.model.ent_coef = entropy * self._remaining()
-        self.model.learn(until - self.steps, lambda *_: keep_going(), reset_num_timesteps=False)
+        algorithm = self.recipe.algorithm
+        if algorithm in ("ppo", "a2c"):
+            self.model.ent_coef = self.settings["ent_coef"] * self._remaining()
+        if self._initial is not None and algorithm != "dqn":  # which has no separate critic
+            warm_up = min(WARM_UP_SHARE * self.recipe.steps, MOST_WARM_UP)
+            is_warm = self.steps >= warm_up + self.settings.get("learning_starts", 0)
+            for module in self._modules():
+                module.requires_grad_(is_warm)
+        self.callback.keep_going = keep_going
+        self.model.learn(until - self.steps, self.callback, reset_num_timesteps=False)
 
     def _modules(self) -> Iterable[torch.nn.Module]:
         policy = self.model.policy
@@ -178,4 +189,9 @@ class Reinforcement(InSimulation):
     def _parts(self) -> dict[str, Part]:
         policy = self.model.policy
         owners = (policy.actor, policy.critic) if self.recipe.algorithm == "sac" else (policy,)
-        return {"policy": policy, **{f"optimizer{i}": x.optimizer for i, x in enumerate(owners)}}
+        parts = {"policy": policy, **{f"optimizer{i}": x.optimizer for i, x in enumerate(owners)}}
+        if (optimizer := getattr(self.model, "ent_coef_optimizer", None)) is not None:
+            # A parameter that is made of a tensor shares its memory.
+            parts["entropy"] = torch.nn.ParameterList([self.model.log_ent_coef])
+            parts["entropy_optimizer"] = optimizer
+        return parts

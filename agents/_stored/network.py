@@ -8,7 +8,7 @@ import numpy as np
 
 from aos_gym._core.oracles.oracle import Observation
 from aos_gym._core.problems.domain import Action
-from aos_gym._core.problems.view import View
+from aos_gym._core.problems.view import GUARD_VALUES, NEUTRAL_GUARD_STATE, View
 from aos_gym._core.support import checks, files
 from aos_gym.agents._baselines.stateless import Stateless, as_rows
 from aos_gym.agents._stored.adapter import KINDS, Adapter
@@ -35,19 +35,30 @@ class Network(Stateless):
     adapter: Adapter
     view: View | None = None
     detached: DetachedView | None = None  # in place of a view that still needs its problem
+    sees_guard: bool = False  # whether a guard's state follows its other inputs
 
     @property
     def width(self) -> int:
-        """Of the observations that it takes."""
+        """Of the observations that it takes, without a guard's state."""
         if self.detached:
             return self.detached.settings["width"]
-        return self.view.width if self.view else len(self.shift)
+        return self.view.width if self.view else self._features
+
+    @property
+    def _features(self) -> int:
+        return len(self.shift) - self.sees_guard * GUARD_VALUES
 
     def _act(self, observation: Observation) -> Action:
         if self.detached:
             raise ValueError(NEEDS_ITS_PROBLEM)
-        seen = as_rows(observation, self.width)
-        x = ((self.view.features(seen) if self.view else seen) - self.shift) / self.scale
+        is_shown = self.sees_guard and np.shape(observation)[-1:] == (self.width + GUARD_VALUES,)
+        rows = as_rows(observation, self.width + is_shown * GUARD_VALUES)
+        seen, guards = rows[:, : self.width], rows[:, self.width :]
+        features = self.view.features(seen) if self.view else seen
+        if self.sees_guard:
+            guards = guards if is_shown else np.tile(NEUTRAL_GUARD_STATE, (len(rows), 1))
+            features = np.hstack([features, guards], dtype=features.dtype)
+        x = (features - self.shift) / self.scale
         actions = self.adapter.actions(self.adapter.decide(self.layers(x)))
         if self.view:
             actions = self.view.actions(seen, actions)
@@ -74,20 +85,22 @@ class Network(Stateless):
         view = profile_of(self.view.env).learning.stored_view(settings)
         assert view is not None
         features = view.count_features()
-        fits = (features, view.choices) == (len(self.shift), self.view.choices)
+        fits = (features, view.choices) == (self._features, self.view.choices)
         return replace(self, view=view) if fits else None
 
     def save(self, path: Path) -> None:
         view = {"env": self.view.env, "settings": self.view.settings} if self.view else None
         header: dict[str, object] = {"adapter": self.adapter.kind, "view": view}
         header |= {"groups": self.adapter.groups} if self.adapter.groups > 1 else {}
+        header |= {"sees_guard": True} if self.sees_guard else {}
         self.layers.save(path, header, shift=self.shift, scale=self.scale, table=self.adapter.table)
 
     @classmethod
     def stored(cls, header: dict[str, Any], arrays: dict[str, np.ndarray]) -> "Network":
         kind = checks.choice("adapter", header["adapter"], KINDS)
         adapter = Adapter(kind, arrays["table"], checks.whole("groups", header.get("groups", 1), 1))
-        network = cls(arrays["shift"], arrays["scale"], Layers.stored(header, arrays), adapter)
+        layers, sees_guard = Layers.stored(header, arrays), bool(header.get("sees_guard"))
+        network = cls(arrays["shift"], arrays["scale"], layers, adapter, sees_guard=sees_guard)
         if (stored := header["view"]) and stored["env"] == DetachedView.env:
             return replace(network, detached=DetachedView(stored["settings"]))
         if stored:

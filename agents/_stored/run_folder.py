@@ -40,6 +40,15 @@ DEFAULT_STEPS = {
 }
 WITHOUT_A_PLANT = ("imitation", "backprop")  # so that no guard plays while they learn
 TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
+REWARDS = ("proposal", "executed")
+# A stored recipe lacks the settings that have these values, as those of older releases do.
+LEFT_OUT: dict[str, object] = {
+    "hyperparams": {},
+    "init": None,
+    "init_sha256": None,
+    "reward": "proposal",
+    "observe_guard": False,
+}
 Row: TypeAlias = dict[str, float | None]  # of the curve
 FILES = (
     "agent.npz",
@@ -47,6 +56,7 @@ FILES = (
     "config.toml",
     "curve.csv",
     "guard.json",
+    "init.npz",
     "net_load.npz",
     "run.json",
 )
@@ -67,6 +77,10 @@ class Recipe:
     fits_allowance: bool = False  # whether training ends by choosing the guard's
     deviation: float | None = None  # from a controller on a Box, at first; by default it is found
     hyperparams: dict[str, Any] = field(default_factory=dict)  # only those that the user gave
+    init: str | None = None  # a label for the agent that it started from; the run keeps a copy
+    init_sha256: str | None = None
+    reward: str = "proposal"  # or that of the "executed" action
+    observe_guard: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("algorithm", self.algorithm, DEFAULT_STEPS)
@@ -74,14 +88,20 @@ class Recipe:
         checks.whole("seed", self.seed, 0, 2**32 - 1)
         if self.deviation is not None:
             checks.positive("deviation", self.deviation)
+        checks.choice("reward", self.reward, REWARDS)
+        if not isinstance(self.hyperparams, dict):
+            raise ValueError(f"hyperparams must be a dict, got {self.hyperparams!r:.80}")
+
+    @property
+    def knows_guard(self) -> bool:
+        """Whether what the agent learns depends on its guard."""
+        return self.reward == "executed" or self.observe_guard
 
     def stored(self) -> dict[str, object]:
         guarding = self.guarding
         labels = guarding.labels if isinstance(guarding, Guarding) else vars(guarding)
-        stored = vars(self) | {"guarding": labels}
-        if not self.hyperparams:  # as in older runs
-            del stored["hyperparams"]
-        return stored
+        own = {name: x for name, x in vars(self).items() if x != LEFT_OUT.get(name, ...)}
+        return own | {"guarding": labels}
 
 
 MIGRATIONS: list[files.Migration] = [
@@ -101,6 +121,12 @@ class Run:
     recipe: Recipe
     allowance: float | None = None  # that was fitted to the agent
     identity: Identity | None = None  # of its environment, if the user registered that
+    init_source: Path | None = None  # the file to start from, until `create` has copied it
+
+    @property
+    def init_file(self) -> Path | None:
+        """An agent's file to start from; or from a controller, another run's checkpoint."""
+        return self.init_source or (self.folder / "init.npz" if self.recipe.init else None)
 
     @property
     def guarding(self) -> Guarding:
@@ -164,12 +190,15 @@ class Run:
         }
         if self.identity is not None:
             record["identity"] = self.identity._asdict()
+        initial = self.init_source and self.init_source.read_bytes()  # it may lie in this folder
         # Written aside first, so that a full disk is found before an earlier run is removed.
         files.write_atomic(folder / ".run.json", files.dumps("run", record))
         for path in [*(folder / name for name in FILES), *folder.glob("tensorboard/events.out.*")]:
             path.unlink(missing_ok=True)
         if isinstance(scenario, Scenario) and scenario.series:
             files.write_arrays(folder / "net_load.npz", "run", {}, scenario.series)
+        if initial:
+            files.write_atomic(folder / "init.npz", initial)
         files.rename(folder / ".run.json", folder / "run.json")
 
     def remove_if_empty(self) -> None:
@@ -267,6 +296,9 @@ def load(
 
     No file can hold code. So an agent that was trained from a `controller` needs it again, and one
     that was trained on a `ProblemEnv` needs an `env` with the same problem.
+
+    An agent that was trained with `observe_guard` takes the observations of a guard that has this
+    option. Given plain ones, it acts as if a guard were following it and had cost nothing so far.
 
     >>> import numpy as np
     >>> load("imitation").predict(np.r_[np.full(11, 3.9), np.zeros(6)])[0].tolist()

@@ -1,19 +1,17 @@
 """What training says at its end."""
 
-import dataclasses
-import math
-from collections.abc import Callable, Iterator
+import argparse
+import shlex
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from aos_gym._core.support.intervals import is_shown
-from aos_gym._experiments.exposure import taken_back
-from aos_gym._experiments.guarding import Guarding
-from aos_gym._experiments.scenario import Scenario
-from aos_gym.agents._learning.guard_fitting import fit, is_fitted_on
+from aos_gym._experiments.guarding import Promising
+from aos_gym.agents._learning.closing_trial import sum_up
+from aos_gym.agents._learning.closing_validation import validate
 from aos_gym.agents._stored.run_folder import Run
+from aos_gym.evaluation.policies import names_code
 
-if TYPE_CHECKING:  # they load torch
-    from aos_gym.agents._learning.in_simulation import InSimulation
+if TYPE_CHECKING:  # it loads torch
     from aos_gym.agents._learning.stages import Training
 
 
@@ -23,12 +21,12 @@ class Verdict(NamedTuple):
 
 
 def verdict_on(training: "Training", keep_going: Callable[[], bool]) -> Verdict:
-    from aos_gym.agents._learning.closing_trial import sum_up
     from aos_gym.agents._learning.from_controller import FromController
     from aos_gym.agents._learning.in_simulation import InSimulation
 
     if isinstance(learner := training.learner, InSimulation):
-        return _on_validation(training, learner)
+        validation = validate(training, learner)
+        return Verdict([validation.text], validation.beats_baseline)
     assert isinstance(learner, FromController)
     learner.plant.keep_going = keep_going
     summary = sum_up(learner, tried=training.finished)
@@ -36,65 +34,27 @@ def verdict_on(training: "Training", keep_going: Callable[[], bool]) -> Verdict:
     return Verdict([str(summary.certificate), str(summary), saved], summary.beats_controller)
 
 
-def _on_validation(training: "Training", learner: "InSimulation") -> Verdict:
-    from aos_gym.agents._learning.in_simulation import mean_cost
-
-    lines, best, recipe = [], learner.kept(training.curve), learner.recipe
-    if learner.proposed:
-        lines = [
-            f"In {learner.steps:,} steps of training the plant paid {learner.paid:,.0f}.",
-            f"The raw proposals would have cost {learner.proposed:,.0f}, which is "
-            f"{learner.proposed / max(learner.paid, 1e-12):.2f} times as much.",
-        ]
-    agent, (name, theirs) = training.run.agent(), learner.rival()
-    ours = learner.validation_costs(lambda *_: agent)
-    own, rival = mean_cost(ours), mean_cost(theirs)
-    beats = own < rival and is_shown((theirs - ours).mean(axis=0))
-    scenario = learner.scenario
-    saved = (
-        f"Saved the agent of step {best['steps']:,} in {training.run.folder}: it costs {own:.4g} a "
-        f"step on the {scenario.episode_name('validation')}s."
-    )
-    if not scenario.holds_out("validation"):
-        saved += " Nothing was held out to choose it by."
-    if not best["steps"] and learner.steps:
-        saved += " That is the untrained agent: no later one was better."
-    is_the_best = scenario.has_signals and learner.guarding.fallback_policy is None
-    role = "best simple baseline" if is_the_best else "fallback"
-    forecasts = scenario.on_forecasts(recipe.noise, recipe.bias)
-    lines += [saved, _comparison(own, rival, beats, f"the {role}", name, forecasts)]
-    if scenario.batched and is_fitted_on(scenario, learner.guarding):
-        lines += _as_guarded(training.run, scenario, learner.guarding)
-    return Verdict(lines, beats)
+def tell(verdict: Verdict, training: "Training", flags: argparse.Namespace) -> None:
+    """Print the verdict, and the commands to go on with."""
+    print(*verdict.lines, sep="\n")
+    folder, again = training.run.folder, _to_name_again(flags, training.run)
+    resume = f"aos-gym train --resume --out {folder}{again}"
+    if not training.finished:
+        print(f"Interrupted. To go on: {resume}")
+        return
+    if not verdict.is_better:
+        print(f"To train on: {resume} --steps {3 * training.learner.steps}")
+    print(f"Next: aos-gym evaluate {folder}{again}")
 
 
-def _comparison(own: float, theirs: float, beats: bool, role: str, name: str, on: str) -> str:
-    """Of the agent's mean cost with a baseline's. `on` names the forecasts."""
-    share = f"{abs(own / theirs - 1):.1%} " if theirs and math.isfinite(own + theirs) else ""
-    than = f"than its {theirs:.4g}{on}."
-    if own > theirs:
-        return f"The agent is WORSE than {role}, {name}: {share}dearer {than}"
-    if own == theirs:
-        return f"The agent costs just what {role} does, {name}{on}."
-    if beats:
-        return f"The agent beats {role}, {name}: {share}cheaper {than}"
-    return (
-        f"The agent is NOT shown to be better than {role}, {name}. It is {share}cheaper {than} On "
-        "these episodes that may be chance."
-    )
-
-
-def _as_guarded(run: Run, scenario: Scenario, guarding: Guarding) -> Iterator[str]:
-    exposure, alone, is_fitted = fit(scenario, run.recipe, guarding, run.agent())
-    guarding, rule = exposure.guarding, float(exposure.rule.sum())
-    if run.recipe.fits_allowance:
-        dataclasses.replace(run, allowance=guarding.allowance if is_fitted else None).update()
-    if is_fitted:
-        why = "the least that keeps most of its saving" if alone < rule else "as it saves nothing"
-        yield f"Fitted its guard: an allowance of {guarding.allowance:,.12g}, {why}."
-    elif run.recipe.fits_allowance:
-        yield "Its guard keeps the usual allowance: the saving is too small to fit one to."
-    yield f"Under the guard it {exposure.saving()}, on those episodes and forecasts."
-    yield f"{exposure.worst_case('in those episodes')} {exposure.in_a_year()}"
-    taken = taken_back("the agent", guarding, rule, alone, float(exposure.guarded.sum()))
-    yield from (f"Note: {doubt}." for doubt in (taken, *exposure.doubts()) if doubt)
+def _to_name_again(flags: argparse.Namespace, run: Run) -> str:
+    """The flags that a later command must repeat, since a run folder cannot name code."""
+    guarding, words = run.recipe.guarding, []
+    if isinstance(guarding, Promising):
+        words += ["--fallback", flags.fallback]
+    elif guarding.rule_code is not None or names_code(guarding.fallback or ""):
+        words += ["--guard", guarding.as_flag]
+        words += ["--fallback", guarding.fallback] if guarding.fallback else []
+    if run.identity or ":" in (flags.env or ""):
+        words += ["--env", flags.env]
+    return "".join(f" {shlex.quote(word)}" for word in words)

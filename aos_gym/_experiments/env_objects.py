@@ -26,8 +26,8 @@ def scenario_like(env: gym.Env) -> Scenario:
     settings = vars(bare.task.settings) if isinstance(bare, ProblemEnv) else arguments
     for name in (name for name in ERRORS if np.any(settings.get(name, 0))):
         raise ValueError(
-            f"this environment has a {name}, which an evaluation sets itself. Make it without, "
-            f"and give the {name} to the evaluation, or to the case of a suite"
+            f"this environment has a {name}, which an evaluation sets itself, as training does. "
+            f"Make it without, and give the {name} to them, or to the case of a suite"
         )
     arguments = {name: x for name, x in arguments.items() if name not in SET_BY_THE_EVALUATION}
     if spec and spec.id in our_ids() and all(map(_is_plain, arguments.values())):
@@ -54,8 +54,8 @@ def _without_checks(env: gym.Env) -> TaskEnv:
     if not isinstance(env, TaskEnv):
         raise ValueError(
             f"the environment is wrapped in {type(env).__name__}, which an evaluation would leave "
-            "out. Pass it without wrappers. Give a guard's rule as a guard, and move any change of "
-            "the observations or actions into the policy"
+            "out, as training would. Pass it without wrappers. Give a guard's rule as a guard, and "
+            "move any change of the observations or actions into the policy"
         )
     return env
 

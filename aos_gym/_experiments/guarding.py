@@ -147,11 +147,17 @@ class Guarding:
     def solver(self) -> SolverChoice:
         return "auto" if self.work_limit is None else CpSat(self.work_limit)
 
-    def wrap(self, env: Env, reward: str = "executed", seeds: Sequence[int] | None = None) -> Env:
+    def wrap(
+        self,
+        env: Env,
+        reward: str = "executed",
+        seeds: Sequence[int] | None = None,
+        observe_guard: bool = False,
+    ) -> Env:
         """`seeds` has one for each copy, and matters only to a fallback that is random."""
         if not self.is_guarded:
             return env
-        options: dict[str, Any] = {"reward": reward}
+        options: dict[str, Any] = {"reward": reward, "observe_guard": observe_guard}
         if self.advice_filter is not None or self.fallback is not None:
             options |= {"advice_filter": self.advice_filter or "smooth", "solver": self.solver}
             options["fallback"] = self.fallback

@@ -107,19 +107,20 @@ def play(
     seeds: list[int] | None = None,
     batched: bool = True,
     corrected: bool = False,
+    observe_guard: bool = False,
 ) -> list[Trace]:
     """The forecast errors depend on the seed and the place in `episodes`, never on the player.
 
-    `seeds` gives each episode its own seed instead.
+    `seeds` gives each episode its own seed instead. With `observe_guard`, the state of any guard is
+    appended to the observations.
     """
     guarding = guarding or Guarding()
     seeds = seeds or episode_seeds(seed, len(episodes))
     if batched and scenario.batched and guarding.fits_a_batch:
         envs = scenario.make_batch(len(episodes), split, noise, bias)
         shown = wrappers.vector.CorrectForecasts(envs) if corrected else envs
-        steps, ends = _episode(
-            guarding.wrap(shown, seeds=seeds), player(envs, seeds), seeds, list(episodes)
-        )
+        guarded = guarding.wrap(shown, seeds=seeds, observe_guard=observe_guard)
+        steps, ends = _episode(guarded, player(envs, seeds), seeds, list(episodes))
         return [
             Trace(Steps._make(column[:, i] for column in steps), certificate, envs.task)
             for i, certificate in enumerate(ends)
@@ -128,9 +129,8 @@ def play(
     for episode, own in zip(episodes, seeds, strict=True):
         env = scenario.make(split, noise, bias)
         single = wrappers.CorrectForecasts(env) if corrected else env
-        steps, [certificate] = _episode(
-            guarding.wrap(single, seeds=[own]), player(env, [own]), own, episode
-        )
+        guarded_one = guarding.wrap(single, seeds=[own], observe_guard=observe_guard)
+        steps, [certificate] = _episode(guarded_one, player(env, [own]), own, episode)
         traces.append(Trace(steps, certificate, env.task))
     return traces
 

@@ -17,6 +17,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym._guards.bounds import BROKEN, BrokenBoundWarning
 from aos_gym._guards.certificate import Certificate, describe
 from aos_gym.agents._baselines.stateless import Acting
+from aos_gym.agents._stored.network import Network
 from aos_gym.envs._batch import BatchEnv
 from aos_gym.evaluation.fresh import fresh
 from aos_gym.evaluation.policies import BLIND, Policy
@@ -73,6 +74,11 @@ class Cell:
     @property
     def reads_forecasts(self) -> bool:
         return self.policy.kind not in BLIND or self.guarding.fallback_policy is not None
+
+    @property
+    def observes_guard(self) -> bool:
+        """Whether the policy is shown the guard's state, so that its proposals depend on it."""
+        return isinstance(self.policy.source, Network) and self.policy.source.sees_guard
 
     @property
     def runs_users_code(self) -> bool:
@@ -149,8 +155,8 @@ def play_cell(
 ) -> Result:
     """A row for each episode, the first episode to draw, and the worst one's certificate.
 
-    An optimum of None depends on the play, and is found after it. A policy proposes the same under
-    any guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
+    An optimum of None depends on the play, and is found after it. MPC proposes the same under any
+    guard, so its `recorded` proposals may stand in for it. What is `prepared` is of `prepare`.
     """
     # Made before `playing`, so that it is not made of reloaded modules.
     task = scenario.make("test").task
@@ -172,6 +178,7 @@ def play_cell(
             seed=cell.seed,
             batched=not cell.runs_users_code and len(optima) > 1,
             corrected=cell.policy.corrected and not recorded,
+            observe_guard=cell.observes_guard,
         )
     rows: list[Figures] = []
     certificates = []
@@ -197,7 +204,7 @@ def play_cell(
         result["operations"] = operations
         result["first_actions"] = first.steps.executed[:DRAWN_STEPS]
     tries_allowances = all(operations) and has_exposure(cell.guarding) and scenario.batched
-    if tries_allowances or cell.is_a_plan(scenario):
+    if (tries_allowances and not cell.observes_guard) or cell.is_a_plan(scenario):
         result["proposals"] = pack(np.array([trace.steps.proposed for trace in traces]))
     if certificates:
         result.update(_certified(certificates))  # type: ignore[typeddict-item]

@@ -17,9 +17,13 @@ class Training(NamedTuple):
 
     @classmethod
     def of(cls, run: Run) -> "Training":
-        """An allowance that was fitted is a result of training, and so no part of the method."""
+        """An allowance that was fitted is a result of training, and so no part of the method.
+
+        The agent that a run started from counts by its checksum, wherever its file lay.
+        """
+        recipe = {name: x for name, x in run.recipe.stored().items() if name != "init"}
         given = {
-            "recipe": run.recipe.stored() | {"seed": None},
+            "recipe": recipe | {"seed": None},
             "scenario": run.scenario.describe(),
             "problem and data": run.identity and run.identity._asdict(),
             "controller": run.controllers_name(),

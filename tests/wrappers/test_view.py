@@ -65,7 +65,7 @@ def test_refusals():
     for env in (
         gym.make("CartPole-v1"),
         gym.make("aos_gym/DataCenter-v0"),
-        AOSWrapper(microgrid(), observe_guard=True),
+        gym.wrappers.FlattenObservation(AOSWrapper(microgrid(), observe_guard=True)),
     ):
         with pytest.raises(ValueError, match="needs a microgrid, an island"):
             LearnerView(env)

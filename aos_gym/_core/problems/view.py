@@ -6,6 +6,11 @@ import numpy as np
 
 from aos_gym._core.support.arithmetic import Tensors
 
+# What `observe_guard=True` appends to an observation: whether the guard follows the advice, and the
+# plant's relative excess cost over the advice and over the fallback. With no guard there is none.
+NEUTRAL_GUARD_STATE = (1.0, 0.0, 0.0)
+GUARD_VALUES = len(NEUTRAL_GUARD_STATE)
+
 
 class Tuning(NamedTuple):
     """The hyperparameters that suit reinforcement learning through a view."""
