@@ -100,7 +100,9 @@ class Request:
 
     def _require_a_guard_to_know(self, scenario: Scenario, guarding: Guarding) -> None:
         if not guarding.is_guarded:
-            raise ValueError(f"{KNOWING} need a guard, and the guard is {NO_GUARD}")
+            raise ValueError(
+                f"{KNOWING} need a guard, and here there is none. Choose one with --guard"
+            )
         if self.chosen_algorithm in WITHOUT_A_PLANT:
             raise ValueError(
                 f"{KNOWING} need a guard, and none plays while {self.algorithm} learns"
