@@ -132,7 +132,7 @@ def test_an_agent_that_is_no_better_is_called_so(cli):
     [
         ("--env CartPole-v1", "needs a controller"),
         ("--best-return 0", "--best-return needs a controller"),
-        ("--env mine:Aim-v0 --fallback mine:high --algorithm sac", "only ppo"),
+        ("--env mine:Aim-v0 --fallback mine:high --algorithm dqn", "only ppo"),
         ("--env mine:Aim-v0 --fallback mine:high --promise average", "needs best_return"),
         ("--env mine:Aim-v0 --fallback mine:high --risk 0.1", "--risk is for --promise average"),
         ("--env mine:Aim-v0 --fallback mine:high --promise total --period 3", "--period is for"),
