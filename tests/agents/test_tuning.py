@@ -192,3 +192,10 @@ def test_the_optuna_example_prunes(monkeypatch):
     kept, pruned = runpy.run_path(ROOT / "examples/tuning.py")["tune"](trials=2, steps=100).trials
     assert kept.value == min(kept.intermediate_values.values())
     assert (pruned.state.name, list(pruned.intermediate_values)) == ("PRUNED", [0])
+
+
+@pytest.mark.slow
+def test_weights_that_have_diverged_are_not_saved(tmp_path):
+    with pytest.raises(ValueError, match="Lower the learning_rate"):
+        agents.train("polyhedral", 400, hyperparams=TINY | {"learning_rate": 1e30}, out=tmp_path)
+    assert np.isfinite(agents.load(tmp_path).layers[0].weights).all()

@@ -39,7 +39,7 @@ def test_a_lead_in_one_episode_of_several_is_not_announced(cli, monkeypatch):
     from aos_gym.agents._learning.in_simulation import InSimulation
 
     def barely_dearer(learner):
-        costs = learner.validation_costs(lambda *_: load("run"))
+        costs = learner.costs_of(load("run"))
         costs[0, 0] += 0.01
         return "self_consumption", costs
 
