@@ -24,7 +24,7 @@ plugins:
             docstring_options: {warnings: false}
 nav:
   - index.md
-  - Start: [aos.md, paper.md, rules.md, your-problem.md, suites.md, your-task.md, noisy-plant.md, home.md, island.md]
+  - Start: [aos.md, paper.md, training.md, rules.md, your-problem.md, suites.md, your-task.md, noisy-plant.md, home.md, island.md]
   - Go on: [worst-case.md, evaluating.md, for-a-paper.md, live.md, your-data.md, declared-costs.md, glossary.md]
   - Evidence: [guarantees.md, results.md, performance.md]
   - Look up: [reference.md, api.md, architecture.md]
