@@ -21,7 +21,7 @@ from aos_gym._core.support.values import snapshot
 from aos_gym._guards.returns.episodes import derived_seed, reward_of
 from aos_gym.agents._learning.controller_probe import OTHER_CONTROLLER, fits_probe, probe_of
 from aos_gym.agents._learning.hyperparams import sb3_arguments
-from aos_gym.agents._learning.learner import Learner, Part
+from aos_gym.agents._learning.learner import Falling, Learner, Part
 from aos_gym.agents._learning.reach import DEVIATION, ReachSearch
 from aos_gym.agents._learning.reach import FIRST as FIRST_REACH
 from aos_gym.agents._learning.same_turns import SameTurns
@@ -131,7 +131,7 @@ class FromController(Learner):
         self.algorithm = kind(
             self._envs,
             self.beside.departures,
-            learning_rate=lambda _: rate * self._remaining(),
+            learning_rate=Falling(rate, self._remaining),
             seed=derived_seed(recipe.seed, guarded.guard.totals.episodes),
             device="cpu",
             **keywords,

@@ -18,6 +18,7 @@ from aos_gym.agents._learning.hyperparams import checked
 from aos_gym.agents._learning.warm_start import started_from
 from aos_gym.agents._stored.run_folder import (
     DEFAULT_STEPS,
+    SAC_TASK_STEPS,
     TASK_STEPS,
     WITHOUT_A_PLANT,
     Recipe,
@@ -63,7 +64,8 @@ class Request:
                 f"{KNOWING} are for a guard with a rule. A learner that starts from a controller "
                 "plays its own episodes, and earns their rewards"
             )
-        return self._run(folder, task, self._recipe(TASK_STEPS, promising))
+        steps = SAC_TASK_STEPS if self.chosen_algorithm == "sac" else TASK_STEPS
+        return self._run(folder, task, self._recipe(steps, promising))
 
     def in_simulation(
         self, folder: Path, scenario: Scenario, choice: Choice | None, options: Options

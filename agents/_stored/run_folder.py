@@ -40,6 +40,7 @@ DEFAULT_STEPS = {
 }
 WITHOUT_A_PLANT = ("imitation", "backprop")  # so that no guard plays while they learn
 TASK_STEPS = 100_000  # by default, of the learner that starts from a controller
+SAC_TASK_STEPS = 40_000  # the command's default if that learner is SAC, whose steps are slower
 REWARDS = ("proposal", "executed")
 # A stored recipe lacks the settings that have these values, as those of older releases do.
 LEFT_OUT: dict[str, object] = {

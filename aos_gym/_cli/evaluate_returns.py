@@ -18,7 +18,7 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
     from aos_gym.evaluation.against import row_named
 
     worst_case_flags.refuse(flags, "needs a hindsight optimum, and a task's own return has none")
-    controller = promise_flags.controller(flags)
+    controller = promise_flags.controller(flags, own)
     task, promisings = promise_flags.task(flags, own), promise_flags.promisings(flags, own)
     chosen = chosen_policies(flags, own, task, controller)
     seeds = checked_seeds("--seed", flags.seed)

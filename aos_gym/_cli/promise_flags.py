@@ -8,6 +8,7 @@ from pathlib import Path
 
 from aos_gym._cli import data_flags, env_flag, scenario_flags
 from aos_gym._cli.data_flags import ONE, SEVERAL
+from aos_gym._cli.policy_flags import statistics_of
 from aos_gym._experiments.env_names import our_id
 from aos_gym._experiments.guarding import Promising
 from aos_gym._experiments.other_task import OtherTask
@@ -67,7 +68,16 @@ def is_asked_for(flags: argparse.Namespace, own: Run | None) -> bool:
     )
     names_a_module = ":" in (flags.fallback or "") and not Path(flags.fallback).exists()
     may_be_for_a_rule = has_a_rule and not data_flags.given(flags, OWN)
-    if not names_a_module or (may_be_for_a_rule and (is_built_in or _is_registered(flags))):
+    if _names_a_zip(flags):  # on our environments it is a rule's fallback, unless a flag says not
+        needs_one = data_flags.given(flags, OWN) or (
+            own and isinstance(own.recipe.guarding, Promising)
+        )
+        is_a_controller = bool(needs_one) or not (is_built_in or _is_registered(flags))
+    else:
+        is_a_controller = names_a_module and not (
+            may_be_for_a_rule and (is_built_in or _is_registered(flags))
+        )
+    if not is_a_controller:
         if own and isinstance(own.recipe.guarding, Promising):
             raise ValueError(policies.NEEDS_CONTROLLER.format(own.folder))
         got = f", and {flags.fallback!r} is none" if flags.fallback else ""
@@ -104,13 +114,24 @@ def _refuse_a_dot_for_the_colon(fallback: str) -> None:
 
 def _is_registered(flags: argparse.Namespace) -> bool:
     """Whether --env names one of our environments, which the fallback's module may register."""
-    controller(flags)
+    if not _names_a_zip(flags):
+        policies.from_module(flags.fallback)
     return bool(flags.env) and env_flag.is_ours(flags.env, scenario_flags.env_arguments(flags))
 
 
-def controller(flags: argparse.Namespace) -> policies.Policy:
+def _names_a_zip(flags: argparse.Namespace) -> bool:
+    return (flags.fallback or "").endswith(".zip") and not Path(flags.fallback).is_dir()
+
+
+def controller(flags: argparse.Namespace, own: Run | None) -> policies.Policy:
     """Ask for it before the task, which its module may register."""
-    return dataclasses.replace(policies.from_module(flags.fallback), name="the controller")
+    if _names_a_zip(flags):
+        statistics = statistics_of(flags) if hasattr(flags, "vec_normalize") else {}
+        path = Path(flags.fallback)
+        policy = policies.from_path(path, task(flags, own), statistics.get(flags.fallback))
+    else:
+        policy = policies.from_module(flags.fallback)
+    return dataclasses.replace(policy, name="the controller")
 
 
 def task(flags: argparse.Namespace, own: Run | None) -> policies.AnyScenario:

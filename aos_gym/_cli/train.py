@@ -23,6 +23,7 @@ from aos_gym._experiments.scenario import Scenario
 from aos_gym.agents._stored.run_folder import (
     DEFAULT_STEPS,
     REWARDS,
+    SAC_TASK_STEPS,
     TASK_STEPS,
     WITHOUT_A_PLANT,
     Run,
@@ -49,12 +50,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--env", help=env_flag.env_help())
     add("--algorithm", choices=DEFAULT_STEPS, help="default: ppo")
     steps = ", ".join(f"{name} {count:,}" for name, count in DEFAULT_STEPS.items())
-    add(
-        "--steps",
-        type=int,
-        metavar="N",
-        help=f"default: {steps}; fewer in a home; from a controller {TASK_STEPS:,}",
-    )
+    text = f"default: {steps}; fewer in a home or on a ProblemEnv; "
+    text += f"from a controller {TASK_STEPS:,}, or with sac {SAC_TASK_STEPS:,}"
+    add("--steps", type=int, metavar="N", help=text)
     text = "default: 0. Several are trained side by side, each into a folder below --out"
     add("--seed", type=int, nargs="+", help=text)
     text = "Stable-Baselines3's own, and n_envs, as in net_arch=[128,128] gamma=0.95"
@@ -101,7 +99,7 @@ def _train_as_flagged(flags: argparse.Namespace, earlier: Run | None) -> None:
     if not by_return:
         with env_flag.clear_failures(flags.env):
             return _train(flags, chosen_run(flags, earlier, by_return), None)
-    controller = promise_flags.controller(flags).imported.controller()
+    controller = promise_flags.controller(flags, earlier).imported.controller()
     chosen = chosen_run(flags, earlier, by_return)
     if isinstance(guarding := chosen.recipe.guarding, Guarding):
         return _train(flags, chosen, None)

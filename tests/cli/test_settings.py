@@ -167,3 +167,17 @@ def test_the_stored_file_of_a_run_gives_its_flags():
         "delta": [0.2],
         "forecast_bias": [-1, 2],
     }
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_a_zip_is_the_controller_of_another_task(cli):
+    from stable_baselines3 import PPO
+
+    PPO("MlpPolicy", "CartPole-v1", seed=0).save("trusted")
+    given = ("--env", "CartPole-v1", "--fallback", "trusted.zip")
+    cli("evaluate", *given, "--policy", "trusted.zip", "--episodes", 3, "--jobs", 1, "--out", "out")
+    returns = pd.read_csv("out/summary.csv").set_index("policy").mean_return
+    assert (returns["trusted"] == returns["the controller"]).all()
+    assert "--fallback trusted.zip" in cli("train", *given, "--steps", 1, "--out", "run")
+    cli("train", *given, "--resume", "--out", "run")
