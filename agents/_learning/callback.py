@@ -20,8 +20,9 @@ def as_list(given: MaybeCallback) -> list[BaseCallback]:
 class AcrossStages(CallbackList):
     """Asks `keep_going` at each step, and shows a user's callbacks one unbroken training."""
 
-    def __init__(self) -> None:
+    def __init__(self, total_steps: int) -> None:
         super().__init__([])
+        self._total_steps = total_steps
         self.keep_going: Callable[[], bool] = lambda: True
         self.was_stopped = False  # whether one of the user's callbacks has returned False
         self._has_started = False
@@ -32,6 +33,7 @@ class AcrossStages(CallbackList):
 
     def _on_training_start(self) -> None:
         if not self._has_started:
+            self.locals = self.locals | {"total_timesteps": self._total_steps}  # not one stage's
             super()._on_training_start()
         self._has_started = True
 

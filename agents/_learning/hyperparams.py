@@ -30,6 +30,14 @@ def _or_auto(check: Check) -> Check:
     return lambda name, value: value if value == "auto" else check(name, value)
 
 
+def _first_rate(name: str, value: object) -> float:
+    if isinstance(value, str) and value.startswith("lin_"):  # RL Baselines3 Zoo's spelling
+        raise ValueError(
+            f"{name} always falls linearly: give its first value, as {name}={value[4:]}"
+        )
+    return checks.positive(name, value)
+
+
 def _sac_entropy(name: str, value: object) -> object:
     """A fixed coefficient, or "auto" to learn it, or "auto_0.1" to learn it from 0.1."""
     if not isinstance(value, str):
@@ -77,7 +85,7 @@ _count: Check = partial(checks.whole, low=1)
 _share: Check = partial(checks.number, low=0, high=1)
 _not_negative: Check = partial(checks.number, low=0)
 _ANY_LEARNER: dict[str, Check] = {
-    "learning_rate": checks.positive,
+    "learning_rate": _first_rate,
     "net_arch": _widths,
     "activation_fn": _activation,
 }

@@ -46,7 +46,7 @@ class Learner:
         torch.set_num_threads(1)
         torch.manual_seed(recipe.seed)
         self.recipe, self.steps = recipe, 0
-        self.callback = AcrossStages()
+        self.callback = AcrossStages(recipe.steps)
 
     def begin(self) -> None:
         """Do what must come before the first step, and not again on resuming."""

@@ -88,8 +88,9 @@ def _read(parser: argparse.ArgumentParser, path: Path) -> dict[str, Any]:
     actions = actions_of(parser)
     given = {key.lstrip("-").replace("-", "_"): value for key, value in content.items()}
     for name in (name for name in given if name not in actions):
-        nearest = " or ".join(difflib.get_close_matches(name, actions)) or "`--help-all`'s names"
-        raise ValueError(f"{path}: {name!r:.80} is no flag of {parser.prog}. Try {nearest}")
+        nearest = " or ".join(difflib.get_close_matches(name, actions)) or "those of --help-all"
+        hint = ". A learner's settings go under [hyperparams]" if "hyperparams" in actions else ""
+        raise ValueError(f"{path}: {name!r:.80} is no flag of {parser.prog}. Try {nearest}{hint}")
     for name, value in given.items():
         takes_several = actions[name].nargs == "+" or "Append" in type(actions[name]).__name__
         if isinstance(value, list) and len(value) != 1 and not takes_several:

@@ -1,6 +1,7 @@
 """Measure policies, alone and guarded: against the hindsight optimum, or by any task's return."""
 
 import argparse
+import importlib
 import itertools
 import textwrap
 import warnings
@@ -132,6 +133,7 @@ def _forecasts(flags: argparse.Namespace, scenario: Scenario) -> list[tuple[floa
 
 
 def run(flags: argparse.Namespace) -> None:
+    importlib.import_module("matplotlib")  # so that a small install says so before any work
     if flags.suite is not None:
         return evaluate_suite.run(flags)
     if flags.raw:

@@ -19,6 +19,9 @@ def run(flags: argparse.Namespace, own: Run | None) -> None:
 
     worst_case_flags.refuse(flags, "needs a hindsight optimum, and a task's own return has none")
     controller = promise_flags.controller(flags, own)
+    if own and (before := own.controllers_name()) not in (None, flags.fallback.partition("(")[0]):
+        note = f"{own.folder} was trained from the controller {before}, and its agent departs from"
+        warnings.warn(f"{note} {flags.fallback} here", stacklevel=1)
     task, promisings = promise_flags.task(flags, own), promise_flags.promisings(flags, own)
     chosen = chosen_policies(flags, own, task, controller)
     seeds = checked_seeds("--seed", flags.seed)

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
+from aos_gym import agents
 from aos_gym._cli import COMMON, _parser, config_file, main
 from aos_gym.evaluation import evaluate
 
@@ -181,3 +182,24 @@ def test_a_zip_is_the_controller_of_another_task(cli):
     assert (returns["trusted"] == returns["the controller"]).all()
     assert "--fallback trusted.zip" in cli("train", *given, "--steps", 1, "--out", "run")
     cli("train", *given, "--resume", "--out", "run")
+
+
+def test_a_schedule_in_the_zoos_spelling_is_explained(cli):
+    text = cli("train", "--hyperparams", "learning_rate=lin_3e-4", code=2)
+    assert "always falls linearly: give its first value, as learning_rate=3e-4" in text
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("no_pictures")
+def test_a_callback_is_told_the_whole_runs_steps_and_another_controller_gets_a_note(cli, mine):
+    totals = set()
+    agents.train(
+        "microgrid", 3000, callback=lambda names, _: totals.add(names["total_timesteps"]) or True
+    )
+    assert totals == {3000}
+
+    mine("def left(seen): return 0\ndef right(seen): return 1")
+    cli("train", "--env", "CartPole-v1", "--fallback", "mine:left", "--steps", 1, "--out", "run")
+    small = ("run", "--episodes", 1, "--jobs", 1, "--fallback")
+    assert "trained from the controller" not in cli("evaluate", *small, "mine:left")
+    assert "trained from the controller mine:left" in cli("evaluate", *small, "mine:right")

@@ -198,9 +198,9 @@ def test_bad_files_get_a_message_that_names_the_cause(bill, cli):
 
 
 WATCH = """
-seen = []
 def act(observation):
-    seen.append(observation)
+    with open("seen.txt", "a") as file:
+        print(*observation.tolist(), file=file)
     return [0, 1]
 """
 
@@ -219,9 +219,7 @@ def test_a_forecast_file_beside_the_sun(cli, mine, of):
     files = ("--load", "load.csv", "--solar", "sun.csv", "--forecast", "forecast.csv", "--buy", 0.3)
     text = cli("evaluate", "--env", "home", *files, *RULE[2:], "--policy", "mine:act")
     assert f"a forecast of the {of}" in text and "your own forecasts" in " ".join(text.split())
-    import mine as watched
-
-    assert watched.seen[30][1:24] == pytest.approx((LOAD + 0.1 - sun)[31:54], abs=1e-6)
+    assert np.loadtxt("seen.txt")[30][1:24] == pytest.approx((LOAD + 0.1 - sun)[31:54], abs=1e-6)
 
 
 @pytest.mark.slow
