@@ -65,6 +65,7 @@ small = Suite("small", [Case("a", episodes=2), Case("b", forecast_bias=1, episod
     assert Path("out/tradeoff.pdf").exists() and "Leads over minimizer" in text
 
 
+@pytest.mark.slow
 def test_leads_from_python_and_from_the_command_agree(cli):
     given = ("--policy", "ppo", "minimizer", "--guard", "none", "budget", "--episodes", 3)
     cli("evaluate", *given, "--against", "ppo under budget", "--jobs", 1, "--out", "out")

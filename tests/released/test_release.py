@@ -68,6 +68,7 @@ def test_every_flag_takes_its_values_as_it_did(release):
 
 
 @pytest.mark.parametrize(("release", "case"), cases("decisions"))
+@pytest.mark.slow
 def test_each_guard_decides_as_it_did(release, case):
     today, released = record.decisions(case), recorded(release, "decisions")[case]
     assert (today["on_advice"], today["holding"]) == (released["on_advice"], released["holding"])
@@ -107,6 +108,7 @@ def test_a_dispatcher_answers_as_it_did(release, case):
     assert {key: ours[key] for key in theirs} == pytest.approx(theirs)
 
 
+@pytest.mark.slow
 def test_evaluation_gives_the_same_results(cli):
     cli(*record.EVALUATE, "--out", "out")
     released = pd.read_csv(HERE / "0.1.0" / "results.csv").drop(columns="format_version")

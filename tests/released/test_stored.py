@@ -23,6 +23,7 @@ def test_an_agent():
     assert agent.predict([[0, 0, 0, 0], [5, 5, 1, 1]])[0].tolist() == [[1, 0], [1, 1]]
 
 
+@pytest.mark.slow
 def test_a_run_folder_evaluates_as_it_did_and_resumes(cli, v1):
     cli("evaluate", v1 / "run", "--policy", "minimizer", "--jobs", 1, "--out", "anew")
     stored = pd.read_csv(V1 / "results" / "results.csv")

@@ -33,6 +33,7 @@ def test_a_homes_agent_costs_what_its_results_say():
     assert cost == pytest.approx(results.cost["imitation", "none"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_homes_results_are_kept_and_reported_again(cli, stored, monkeypatch):
     monkeypatch.setattr("aos_gym.evaluation.sweep.play_cell", None)
     flags = ("--policy", "self_consumption", "--episodes", 1, "--guard", "none", "budget")
@@ -75,6 +76,7 @@ def test_return_state_in_mid_episode():
         ("island", "island", "2026-03-02T16:00", 5, 1283),
     ],
 )
+@pytest.mark.slow
 def test_a_dispatcher_goes_on_and_its_log_makes_a_report(
     cli, stored, name, plant, time, steps, cost
 ):
